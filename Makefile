@@ -1,0 +1,60 @@
+# Builds every command into $(BUILD)/bin. Sources are found by place: common/*/*.c make one
+# library, cmd/<tool>/*.c make a tool, and each *_test.c is a unit test program.
+
+BUILD ?= build
+CFLAGS ?= -O2 -g
+# No contraction into FMA: the filter must round as its exported copy does.
+BASE_CFLAGS = -std=c11 -Wall -Wextra -Wshadow -Wvla -ffp-contract=off -fno-math-errno -pthread
+BASE_CPPFLAGS = -D_GNU_SOURCE -Icommon
+LIBS = -lcsv -ljansson -lm -pthread
+
+NOT_PRODUCT = %_test.c %_fuzz.c
+TOOLS := $(patsubst cmd/%/main.c,%,$(wildcard cmd/*/main.c))
+LIB_SOURCES := $(filter-out $(NOT_PRODUCT),$(wildcard common/*/*.c))
+UNIT_TESTS := $(patsubst %.c,$(BUILD)/test/%,$(wildcard common/*/*_test.c))
+EMBEDDED := $(sort $(wildcard common/presets/*.json) \
+	$(filter-out $(NOT_PRODUCT),$(wildcard common/filter/*.[ch])))
+LIB = $(BUILD)/libdacbarf.a
+
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+tool_objects = $(call objects,$(filter-out $(NOT_PRODUCT),$(wildcard cmd/$(1)/*.c)))
+COMPILE = $(CC) $(BASE_CPPFLAGS) $(CPPFLAGS) $(BASE_CFLAGS) $(CFLAGS) -MMD -MP
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
+
+.PHONY: all unit-tests clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+.SECONDEXPANSION:
+
+all: $(TOOLS:%=$(BUILD)/bin/%)
+
+unit-tests: $(UNIT_TESTS)
+
+$(BUILD)/obj/%.o: %.c
+	@mkdir -p $(@D)
+	$(COMPILE) -c -o $@ $<
+
+$(BUILD)/embedded.c: scripts/mk/embed $(EMBEDDED)
+	@mkdir -p $(@D)
+	scripts/mk/embed $(EMBEDDED) >$@
+
+$(BUILD)/embedded.o: $(BUILD)/embedded.c
+	$(COMPILE) -c -o $@ $<
+
+$(LIB): $(call objects,$(LIB_SOURCES)) $(BUILD)/embedded.o
+	rm -f $@
+	$(AR) rcs $@ $^
+
+$(TOOLS:%=$(BUILD)/bin/%): $(BUILD)/bin/%: $$(call tool_objects,$$*) $(LIB)
+	@mkdir -p $(@D)
+	$(LINK)
+
+$(UNIT_TESTS): $(BUILD)/test/%: $(BUILD)/obj/%.o $(LIB)
+	@mkdir -p $(@D)
+	$(LINK)
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(wildcard $(BUILD)/obj/*/*/*.d)
+-include $(wildcard scripts/mk/*.mk)

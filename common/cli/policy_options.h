@@ -1,0 +1,28 @@
+/* -m, --method, --trust, --no-filter, --dither, --margin and --seed: the options of the tools that
+ * run the filter. */
+#ifndef CLI_POLICY_OPTIONS_H
+#define CLI_POLICY_OPTIONS_H
+
+#include "cli/options.h"
+#include "control/policy.h"
+
+typedef struct {
+    const char *model, *dither, *margin;
+    int method;
+    double trust;
+    bool no_filter;
+    uint64_t seed;
+    Option table[8];
+
+    Model *loaded;
+    Policy *policy;
+} PolicyOptions;
+
+/* Sets the defaults and returns the table to give to options_parse. */
+const Option *policy_options_table(PolicyOptions *options);
+
+/* Returns OPTIONS_PROCEED with `policy` set, or an exit status. Free the options either way. */
+int policy_options_load(PolicyOptions *options, const System *system);
+void policy_options_free(PolicyOptions *options);
+
+#endif

@@ -1,0 +1,30 @@
+/* One robot's controller: the desired input, dither, then the filter. After control_new nothing
+ * here allocates or does I/O. */
+#ifndef CONTROL_CONTROL_H
+#define CONTROL_CONTROL_H
+
+#include "control/policy.h"
+
+typedef struct Control Control;
+
+/* The arrays belong to the control and change at its next step. */
+typedef struct {
+    const double *input;   /* finite and within the limits */
+    const double *desired; /* as the filter was given it, dither included */
+    const double *h;       /* by barrier, at the state given */
+    CbfStatus status;
+} Decision;
+
+Control *control_new(const Policy *policy, Error *error);
+void control_free(Control *control);
+
+/* Begins a run, the first being 1: forgets the inputs in flight and seeds the dither. */
+void control_start(Control *control, uint64_t run);
+
+/* `desired` may be NULL for the system's controller. */
+Decision control_step(Control *control, double t, const double *state, const double *desired);
+
+/* Says that the robot was given `input` instead of the last decision, as in a replayed log. */
+void control_applied(Control *control, const double *input);
+
+#endif

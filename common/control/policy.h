@@ -1,0 +1,26 @@
+/* A policy joins a system, a model and the user's settings into the constant that the filter runs
+ * on. Threads may share one. */
+#ifndef CONTROL_POLICY_H
+#define CONTROL_POLICY_H
+
+#include "model/model.h"
+
+#include <stdint.h>
+
+typedef struct {
+    CbfMethod method;
+    double trust;
+    bool no_filter;
+    const double *dither; /* amplitude by input, NAN to choose one; NULL for none */
+    const double *margin; /* by barrier, NAN for the model's; NULL for the model's throughout */
+    uint64_t seed;
+} PolicySettings;
+
+typedef struct Policy Policy;
+
+/* `model` may be NULL. It and the system must outlive the policy. */
+Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,
+                   Error *error);
+void policy_free(Policy *policy);
+
+#endif

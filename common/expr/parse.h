@@ -1,0 +1,17 @@
+/* From text to an expression. */
+#ifndef EXPR_PARSE_H
+#define EXPR_PARSE_H
+
+#include "expr/graph.h"
+
+#include <stddef.h>
+
+/* Gives the meaning of a name, or fails with a message such as "unknown name 'x'". Besides plain
+ * names it is asked about column references, as written: $4 and ${any text}. */
+typedef bool ExprLookup(void *context, const char *name, Expr *expr, Error *error);
+
+/* A message gives the place in `text`. */
+bool expr_parse(Graph *graph, const char *text, ExprLookup *lookup, void *context, Expr *expr,
+                Error *error);
+
+#endif

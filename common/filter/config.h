@@ -1,0 +1,22 @@
+/* The filter's number type and sizes. The files of this folder are freestanding C99: no heap, no
+ * stdio, no header from outside it. An exported header is these files joined, with this one
+ * replaced by its own type and the exact sizes of its system. */
+#ifndef FILTER_CONFIG_H
+#define FILTER_CONFIG_H
+
+#include <float.h>
+
+typedef double cbf_real;
+#define CBF_EPSILON DBL_EPSILON
+#define CBF_MATH(function) function /* sqrt; in float, sqrtf */
+#define CBF_API                     /* static, in an exported header */
+
+#define CBF_MAX_STATES 128
+#define CBF_MAX_INPUTS 32
+#define CBF_MAX_BARRIERS 128
+#define CBF_MAX_ROWS 512   /* constraints in a QP, besides the limits */
+#define CBF_MAX_DELAY 256  /* samples */
+#define CBF_MAX_LAYERS 33  /* of a network, the output layer included */
+#define CBF_MAX_WIDTH 8192 /* of any layer, the features included */
+
+#endif

@@ -1,0 +1,71 @@
+/* A system: what the engineer believes about the robot. See dacbarf-system(5). */
+#ifndef SYSTEM_SYSTEM_H
+#define SYSTEM_SYSTEM_H
+
+#include "expr/program.h"
+
+#include <jansson.h>
+
+typedef struct {
+    const char *name;
+    Expr h;
+    int degree; /* 1 or 2: how often h is differentiated before an input appears */
+    /* Degree one asks that dh/dt >= -alpha[0](h). Degree two asks that d(psi)/dt >= -alpha[1](psi)
+     * of psi = dh/dt + alpha[0](h). Each is an expression in the variable system_h_variable(). */
+    Expr alpha[2];
+} Barrier;
+
+/* The graph's variables are the states, then t, then the inputs, then the argument of alpha. */
+typedef struct {
+    Pool pool;
+    json_t *source; /* after --set */
+    const char *name;
+    int states, inputs, barriers;
+    const char **state_names, **input_names;
+    double dt, duration;
+    double *lower, *upper; /* by input; infinite where there is no limit */
+    double *fallback;
+    double *start_low, *start_high; /* by state */
+
+    Graph *graph;
+    Expr *f;          /* by state */
+    Expr *g;          /* states x inputs */
+    Expr *controller; /* by input; zero where the system gives none */
+    Barrier *barrier;
+
+    const Program *h;    /* (x, t) -> h by barrier */
+    const Program *hdot; /* (x, t, u) -> the nominal dh/dt by barrier */
+} System;
+
+static inline int system_t_variable(const System *system)
+{
+    return system->states;
+}
+
+static inline int system_input_variable(const System *system, int input)
+{
+    return system->states + 1 + input;
+}
+
+static inline int system_h_variable(const System *system)
+{
+    return system->states + 1 + system->inputs;
+}
+
+/* `name` is a file or a preset; each of `sets` is KEY=VALUE. The caller frees the result. */
+System *system_load(const char *name, const char *const *sets, int set_count, Error *error);
+/* From JSON text, which `name` stands for in messages. */
+System *system_from_text(const char *name, const char *text, Error *error);
+void system_free(System *system);
+
+/* The rate of `expr` along the nominal drift: its gradient times f, plus its derivative in t. */
+Expr system_drift_rate(const System *system, Expr expr);
+
+/* A new JSON object that a model keeps to name the system it was fitted to. */
+json_t *system_identity(const System *system);
+
+/* Fails, saying what differs, unless the identity has this system's states, inputs and nominal
+ * dynamics and, with `barriers`, its barrier functions too. */
+bool system_matches(const System *system, const json_t *identity, bool barriers, Error *error);
+
+#endif
