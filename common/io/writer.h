@@ -1,4 +1,8 @@
-/* Buffered CSV output. A failed write is remembered and reported by the next flush or close. */
+/* Buffered CSV output. A failed write is remembered and reported by the next flush or close.
+ *
+ * Output that stops early never passes for whole. After a failed write or writer_abandon, its whole
+ * rows are followed by the line WRITER_INCOMPLETE, which the table reader refuses; on a full disk
+ * the last rows make room for it. A process that is killed leaves its last row short of a cell. */
 #ifndef IO_WRITER_H
 #define IO_WRITER_H
 
@@ -6,6 +10,8 @@
 
 #include <stddef.h>
 #include <stdint.h>
+
+#define WRITER_INCOMPLETE "#incomplete: the command that wrote this failed"
 
 typedef struct Writer Writer;
 
@@ -28,7 +34,7 @@ bool writer_flush(Writer *writer, Error *error);
 
 /* Flushes, closes the descriptor with a check, and frees. */
 bool writer_close(Writer *writer, Error *error);
-/* Frees without reporting, after some other failure. NULL is allowed. */
+/* After some other failure: marks any output so far as incomplete, and frees. NULL is allowed. */
 void writer_abandon(Writer *writer);
 
 #endif
