@@ -15,6 +15,11 @@ UNIT_TESTS := $(patsubst %.c,$(BUILD)/test/%,$(wildcard common/*/*_test.c))
 EMBEDDED := $(sort $(wildcard common/presets/*.json) \
 	$(filter-out $(NOT_PRODUCT),$(wildcard common/filter/*.[ch])))
 LIB = $(BUILD)/libdacbarf.a
+SCRIPTS := $(wildcard scripts/dacbarf scripts/cbfsweep scripts/cbfplot)
+SCRIPT_PARTS := $(wildcard scripts/lib/*)
+COMMANDS = $(TOOLS:%=$(BUILD)/bin/%) $(SCRIPTS:scripts/%=$(BUILD)/bin/%)
+# The scripts find these at ../share/dacbarf, in the build as when installed.
+SHARED = $(SCRIPT_PARTS:scripts/lib/%=$(BUILD)/share/dacbarf/%)
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 tool_objects = $(call objects,$(filter-out $(NOT_PRODUCT),$(wildcard cmd/$(1)/*.c)))
@@ -22,11 +27,12 @@ COMPILE = $(CC) $(BASE_CPPFLAGS) $(CPPFLAGS) $(BASE_CFLAGS) $(CFLAGS) -MMD -MP
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
 
 .PHONY: all unit-tests clean
+.SUFFIXES:
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
 
-all: $(TOOLS:%=$(BUILD)/bin/%)
+all: $(COMMANDS) $(SHARED)
 
 unit-tests: $(UNIT_TESTS)
 
@@ -48,6 +54,12 @@ $(LIB): $(call objects,$(LIB_SOURCES)) $(BUILD)/embedded.o
 $(TOOLS:%=$(BUILD)/bin/%): $(BUILD)/bin/%: $$(call tool_objects,$$*) $(LIB)
 	@mkdir -p $(@D)
 	$(LINK)
+
+$(SCRIPTS:scripts/%=$(BUILD)/bin/%): $(BUILD)/bin/%: scripts/%
+	install -D -m 755 $< $@
+
+$(SHARED): $(BUILD)/share/dacbarf/%: scripts/lib/%
+	install -D -m 644 $< $@
 
 $(UNIT_TESTS): $(BUILD)/test/%: $(BUILD)/obj/%.o $(LIB)
 	@mkdir -p $(@D)
