@@ -4,13 +4,19 @@
 
 #include "base/error.h"
 
+#include <stddef.h>
 #include <stdint.h>
 
 typedef struct Graph Graph;
 typedef int32_t Expr;
 
+enum { GRAPH_MAX_NODES = 1 << 21 };
+
 Graph *graph_new(Error *error);
 void graph_free(Graph *graph);
+
+/* Fails if the graph has run out of room, after which every new node is NaN. */
+bool graph_check(const Graph *graph, Error *error);
 
 /* Building a node cannot fail: a graph that runs out of room says so when it is compiled. */
 Expr expr_constant(Graph *graph, double value);
@@ -19,12 +25,24 @@ Expr expr_add(Graph *graph, Expr a, Expr b);
 Expr expr_subtract(Graph *graph, Expr a, Expr b);
 Expr expr_multiply(Graph *graph, Expr a, Expr b);
 Expr expr_divide(Graph *graph, Expr a, Expr b);
+Expr expr_negate(Graph *graph, Expr a);
+Expr expr_power(Graph *graph, Expr a, Expr b);
+Expr expr_min(Graph *graph, Expr a, Expr b);
+Expr expr_max(Graph *graph, Expr a, Expr b);
+Expr expr_abs(Graph *graph, Expr a);
+Expr expr_sqrt(Graph *graph, Expr a);
+Expr expr_exp(Graph *graph, Expr a);
 
 /* `value` may be NULL. */
 bool expr_is_constant(const Graph *graph, Expr expr, double *value);
 bool expr_is_zero(const Graph *graph, Expr expr);
+/* `index` may be NULL. */
+bool expr_is_variable(const Graph *graph, Expr expr, int *index);
 bool expr_depends(Graph *graph, Expr expr, int variable);
+/* Whether it has the form a + b * v in the `count` variables v from `first` on. */
+bool expr_is_affine(Graph *graph, Expr expr, int first, int count);
 
+/* At a kink the derivative is that of one side, or zero for abs; a jump has none. */
 Expr expr_derive(Graph *graph, Expr expr, int variable);
 
 /* Replaces each variable i below `count` by replacements[i], all at once. */

@@ -6,6 +6,9 @@
 
 #include <stddef.h>
 
+/* How deep parentheses, calls, signs and powers may nest. Sums and products may be any length. */
+enum { EXPR_MAX_DEPTH = 1000, EXPR_MAX_NAME = 1024 };
+
 /* Gives the meaning of a name, or fails with a message such as "unknown name 'x'". Besides plain
  * names it is asked about column references, as written: $4 and ${any text}. */
 typedef bool ExprLookup(void *context, const char *name, Expr *expr, Error *error);
