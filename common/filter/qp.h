@@ -5,7 +5,8 @@
  * The limits always hold. When the rows cannot, u makes the largest violation b - a u as small as
  * it can be, and is the nearest such input; so the caller scales rows to make violations
  * comparable. A row that no input affects is set aside: it makes the outcome CBF_QP_RELAXED if it
- * fails, and the others are still met. */
+ * fails, and the others are still met. That includes a row so faint that the input to meet it would
+ * all but overflow. Every tolerance is a few roundings of the terms that are compared. */
 #ifndef FILTER_QP_H
 #define FILTER_QP_H
 
@@ -28,6 +29,24 @@ typedef struct {
 
 typedef struct {
     cbf_real violation; /* the largest that is left, among rows that an input affects */
+
+    /* The rest is the solver's own. Constraints are numbered: the rows, then each input's lower and
+     * upper limit. Row i reads normal u >= offset - violation * give, its largest coefficient 1. */
+    cbf_real normal[CBF_MAX_ROWS * CBF_MAX_INPUTS], offset[CBF_MAX_ROWS], give[CBF_MAX_ROWS];
+    int met_until[CBF_MAX_ROWS + 2 * CBF_MAX_INPUTS]; /* not looked at before this many moves */
+    int moves, steps_left;
+
+    /* The active constraints. The first `locked` are equalities: with the row `implied` they make
+     * the conflict that sets the violation, and their multipliers are their weights in it. */
+    int count, locked, implied;
+    int active[CBF_MAX_INPUTS];
+    cbf_real multiplier[CBF_MAX_INPUTS], implied_weight;
+
+    /* Active normal k is the sum over i <= k of triangle[k][i] times orthonormal basis[i]. */
+    cbf_real basis[CBF_MAX_INPUTS * CBF_MAX_INPUTS], triangle[CBF_MAX_INPUTS * CBF_MAX_INPUTS];
+
+    /* The entering normal: in the basis, and its share of each active normal. */
+    cbf_real along[CBF_MAX_INPUTS], share[CBF_MAX_INPUTS];
 } CbfQpWork;
 
 CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u);
