@@ -11,6 +11,11 @@
 typedef enum { LOSS_MAE, LOSS_MSE, LOSS_HUBER } Loss;
 typedef enum { OPTIMIZER_SGD, OPTIMIZER_ADAM } Optimizer;
 
+/* By Loss and by Optimizer; each ends with NULL. */
+extern const char *const loss_names[], *const optimizer_names[];
+
+enum { TRAIN_MAX_WEIGHTS = 1 << 22 }; /* in one network */
+
 /* In the user's units: training scales them, and the networks that it returns undo that. */
 typedef struct {
     size_t rows;
@@ -28,6 +33,7 @@ typedef struct {
     long steps;       /* when positive, this many batches instead */
     bool zero_output; /* start from the estimate zero */
     uint64_t seed;
+    const struct Kernel *kernel; /* NULL: the fastest that the processor runs */
     void (*progress)(void *context, double done, double loss); /* optional; done is 0 to 1 */
     void *context;
 } TrainOptions;

@@ -1,0 +1,46 @@
+#include "learn/kernel.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define TARGET __attribute__((target("avx512f")))
+#define INLINE static inline __attribute__((always_inline)) TARGET
+
+enum { LANES = 16, TILE_ROWS = 6, TILE_VECTORS = 4 };
+
+typedef __m512 Vector;
+
+INLINE Vector splat(float value)
+{
+    return _mm512_set1_ps(value);
+}
+
+INLINE Vector multiply_add(Vector a, Vector b, Vector c)
+{
+    return _mm512_fmadd_ps(a, b, c);
+}
+
+INLINE Vector where_positive(Vector gate, Vector value)
+{
+    return _mm512_maskz_mov_ps(_mm512_cmp_ps_mask(gate, splat(0), _CMP_GT_OQ), value);
+}
+
+INLINE Vector relu(Vector value)
+{
+    return _mm512_max_ps(value, splat(0));
+}
+
+INLINE Vector root(Vector value)
+{
+    return _mm512_sqrt_ps(value);
+}
+
+INLINE float total(Vector value)
+{
+    return _mm512_reduce_add_ps(value);
+}
+
+#include "learn/kernel_body.h"
+
+const Kernel kernel_avx512 = {"avx512", forward, backward, descend, adam};
+#endif
