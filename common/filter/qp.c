@@ -11,7 +11,7 @@
 
 #define CBF_QP_ROUNDING (8 * CBF_EPSILON)
 #define CBF_QP_SINGLE (sizeof(cbf_real) == sizeof(float))
-#define CBF_QP_HUGE ((cbf_real)(CBF_QP_SINGLE ? 1e34 : 1e304)) /* leaves room for sums */
+#define CBF_QP_HUGE ((cbf_real)(CBF_QP_SINGLE ? 1e34 : 1e304))   /* leaves room for sums */
 #define CBF_QP_TINY ((cbf_real)(CBF_QP_SINGLE ? 1e-37 : 1e-307)) /* has a finite inverse */
 #define CBF_QP_STEPS_EACH 12 /* the bound on steps, for each constraint */
 #define CBF_QP_NEVER 32767   /* more moves than that bound allows */
@@ -270,13 +270,17 @@ static void cbf_qp_join(CbfQpConflict *conflict, int member, cbf_real weight)
  * weight positive or zero, and scales the weights to a sum of 1. */
 static void cbf_qp_find_conflict(const CbfQpWork *work, int entering, CbfQpConflict *conflict)
 {
-    cbf_real old = 0, total = 0;
-    for (int k = 0; k < work->locked; k++)
-        old = cbf_qp_max(old, work->share[k] / work->multiplier[k]);
+    cbf_real old = 0, divisor = 1, total = 0;
+    for (int k = 0; k < work->locked; k++) {
+        if (work->share[k] > old * work->multiplier[k]) {
+            divisor = work->multiplier[k];
+            old = work->share[k] / divisor;
+        }
+    }
     conflict->count = 0;
     for (int k = 0; k < work->count; k++) {
         cbf_real kept = k < work->locked ? old * work->multiplier[k] : 0;
-        if (kept - work->share[k] > 4 * CBF_QP_ROUNDING * kept)
+        if (kept - work->share[k] > CBF_QP_ROUNDING * (4 * old + kept / divisor))
             cbf_qp_join(conflict, work->active[k], kept - work->share[k]);
     }
     cbf_qp_join(conflict, entering, 1);
@@ -322,7 +326,8 @@ static void cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_rea
 
 /* ---- The method ---- */
 
-/* The active constraint whose multiplier reaches zero first, within `step`, which it cuts; or -1. */
+/* The active constraint whose multiplier reaches zero first, within `step`, which it cuts; or -1.
+ */
 static int cbf_qp_blocking(const CbfQpWork *work, cbf_real *step)
 {
     int blocking = -1;
