@@ -60,7 +60,7 @@ static void consider(Search *s, const Wide *x)
             return;
     for (int j = 0; j < s->size; j++)
         cost += (x[j] - s->from[j]) * (x[j] - s->from[j]);
-    cost = s->lowest ? x[s->size - 1] : cost;
+    cost = s->lowest ? x[s->size - 1] + 10 * rounding : cost; /* a far point is less certain */
     if (cost < s->cost) {
         s->cost = cost;
         memcpy(s->best, x, s->size * sizeof *x);
@@ -124,7 +124,7 @@ static double brute_force(const Problem *p, double *u, bool *hopeless)
     add_limit(&s, n, 1, 0);
     search(&s, s.from, chosen, 0, 0);
 
-    Wide violation = s.cost;
+    Wide violation = s.best[n];
     for (int i = 0; i < s.count; i++)
         s.planes[i].offset -= violation * s.planes[i].normal[n];
     s.size = n;
