@@ -1,0 +1,73 @@
+"""What the benchmarks share. run.py starts each one pinned to a core, which children inherit."""
+
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+TOP = Path(__file__).resolve().parents[2]
+BUILD = TOP / os.environ.get("BUILD", "build")
+BIN = BUILD / "bin"
+DRIVERS = BUILD / "bench"
+
+
+def output(*command: object) -> str:
+    """Runs a command, which must succeed, and gives its standard output."""
+    words = [str(word) for word in command]
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def cpu_clock() -> float:
+    """Processor seconds of this process and of the children that it has waited for."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """The processor time of one call: on one core it is the wall time, less other programs'."""
+    start = cpu_clock()
+    work()
+    return cpu_clock() - start
+
+
+def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    return statistics.median(seconds(work) for _ in range(repeats))
+
+
+@contextmanager
+def all_cores() -> Iterator[int]:
+    """Lifts the pinning, for work that is about several cores. Gives their number."""
+    pinned = os.sched_getaffinity(0)
+    listed = os.environ.get("BENCH_CORES")
+    cores = {int(core) for core in listed.split(",")} if listed else pinned
+    os.sched_setaffinity(0, cores)
+    try:
+        yield len(cores)
+    finally:
+        os.sched_setaffinity(0, pinned)
+
+
+def agree(what: str, difference: float, tolerance: float) -> None:
+    """Ends the benchmark unless the answers agree: a time for a wrong answer means nothing."""
+    if not abs(difference) <= tolerance:
+        sys.exit(f"bench: {what}: the answers differ by {difference:.3g}, over {tolerance:.3g}")
+
+
+def duration(time_s: float) -> str:
+    for unit, size in (("s", 1.0), ("ms", 1e-3), ("us", 1e-6)):
+        if time_s >= size:
+            return f"{time_s / size:.4g} {unit}"
+    return f"{time_s / 1e-9:.4g} ns"
+
+
+def compare(work: str, peer: str, ours: float, theirs: float, target: float | None = None) -> None:
+    """Prints two times in seconds, and how many times faster ours is, against any target."""
+    ratio = theirs / ours
+    verdict = f"  target {target:g}: {'met' if ratio >= target else 'MISSED'}" if target else ""
+    times = f"ours {duration(ours):>9}  {peer:<14} {duration(theirs):>9}"
+    print(f"{work:<24} {times} {ratio:7.1f} times{verdict}", flush=True)
