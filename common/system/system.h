@@ -28,6 +28,8 @@ typedef struct {
     double *start_low, *start_high; /* by state */
 
     Graph *graph;
+    Expr *rate;       /* by state: f + g u, as it was written */
+    int *exact;       /* by state: the other state that is its rate, or -1 */
     Expr *f;          /* by state */
     Expr *g;          /* states x inputs */
     Expr *controller; /* by input; zero where the system gives none */
@@ -35,6 +37,8 @@ typedef struct {
 
     const Program *h;    /* (x, t) -> h by barrier */
     const Program *hdot; /* (x, t, u) -> the nominal dh/dt by barrier */
+    /* (x, t) -> `initial_where`, which a drawn start must make >= 0; NULL if there is none. */
+    const Program *start_test;
 } System;
 
 static inline int system_t_variable(const System *system)
@@ -51,6 +55,9 @@ static inline int system_h_variable(const System *system)
 {
     return system->states + 1 + system->inputs;
 }
+
+/* The index of the state, or -1 after "unknown state ...". */
+int system_find_state(const System *system, const char *name, Error *error);
 
 /* `name` is a file or a preset; each of `sets` is KEY=VALUE. The caller frees the result. */
 System *system_load(const char *name, const char *const *sets, int set_count, Error *error);

@@ -1,0 +1,162 @@
+/* Barriers, their gains, and the condition on starts that may use them. */
+#include "filter/config.h"
+#include "system/degree.h"
+#include "system/fields.h"
+#include "system/load.h"
+
+#include <math.h>
+
+static const double default_gain = 1;
+/* Where the shape of an alpha is examined: near zero, since h may be on any scale. */
+static const double near_zero = 1e-6;
+
+static bool uses_only_h(const System *system, Expr alpha)
+{
+    for (int i = 0; i < system_h_variable(system); i++)
+        if (expr_depends(system->graph, alpha, i))
+            return false;
+    return true;
+}
+
+/* `alpha` must use no variable but its argument. */
+static Expr alpha_of(const System *system, Expr alpha, Expr argument)
+{
+    Expr replacements[CBF_MAX_STATES + CBF_MAX_INPUTS + 2] = {0};
+    replacements[system_h_variable(system)] = argument;
+    return expr_substitute(system->graph, alpha, replacements, system_h_variable(system) + 1);
+}
+
+static double alpha_at(const System *system, Expr alpha, double h)
+{
+    double value = NAN;
+    Expr result = alpha_of(system, alpha, expr_constant(system->graph, h));
+    expr_is_constant(system->graph, result, &value);
+    return value;
+}
+
+/* Outside the set alpha must be negative, to steer back. One that is not, such as sqrt(h) or h^2,
+ * is mirrored there. */
+static Expr extend_below_zero(const System *system, Expr alpha, Expr h)
+{
+    Graph *graph = system->graph;
+    if (alpha_at(system, alpha, -near_zero) < 0)
+        return alpha;
+    Expr zero = expr_constant(graph, 0);
+    Expr inside = alpha_of(system, alpha, expr_max(graph, h, zero));
+    Expr outside = alpha_of(system, alpha, expr_max(graph, expr_negate(graph, h), zero));
+    return expr_subtract(graph, inside, outside);
+}
+
+static bool read_alpha(Loader *loader, const json_t *value, Expr *alpha, Error *error)
+{
+    const System *system = loader->system;
+    Expr h = expr_variable(system->graph, system_h_variable(system));
+    *alpha = expr_constant(system->graph, default_gain);
+    if (value && !scope_read(&loader->scope, value, alpha, error))
+        return false;
+
+    double gain;
+    if (expr_is_constant(system->graph, *alpha, &gain)) {
+        *alpha = expr_multiply(system->graph, *alpha, h);
+        return gain > 0 || FAIL(error, "the gain must be positive, not %g", gain);
+    }
+    if (!uses_only_h(system, *alpha))
+        return FAIL(error, "may depend on h and on parameters, not on the states, inputs or t");
+    if (!(fabs(alpha_at(system, *alpha, 0)) < 1e-6 * alpha_at(system, *alpha, near_zero)))
+        return FAIL(error, "must be zero at h = 0 and rise with h");
+    *alpha = extend_below_zero(system, *alpha, h);
+    return true;
+}
+
+static bool read_alphas(Loader *loader, const json_t *value, Barrier *barrier, Error *error)
+{
+    bool pair = json_is_array(value);
+    if (pair && json_array_size(value) != 2)
+        return FAIL(error, "expected a gain, an expression in h, or a pair of them");
+    if (pair && barrier->degree == 1)
+        return FAIL(error, "a pair is for relative degree 2, but the input appears in dh/dt");
+    for (size_t i = 0; i < 2; i++)
+        if (!read_alpha(loader, pair ? json_array_get(value, i) : value, &barrier->alpha[i], error))
+            return false;
+    return true;
+}
+
+static json_t *barrier_json(const System *system, const Barrier *barrier)
+{
+    return json_object_get(json_object_get(system->source, "barriers"), barrier->name);
+}
+
+static bool read_function(Loader *loader, Barrier *barrier, Error *error)
+{
+    static const char *const keys[] = {"h", "alpha"};
+    json_t *json = barrier_json(loader->system, barrier);
+    if (!fields_check_keys(json, keys, COUNT_OF(keys), "key", error))
+        return FAIL_AT(error, "barriers.%s", barrier->name);
+    if (!json_object_get(json, "h"))
+        return FAIL(error, "barriers.%s: the key 'h' is missing", barrier->name);
+    if (!load_state_function(loader, json_object_get(json, "h"), &barrier->h, error))
+        return FAIL_AT(error, "barriers.%s.h", barrier->name);
+    return degree_find(loader->system, barrier->h, &barrier->degree, error) ||
+           FAIL_AT(error, "barriers.%s", barrier->name);
+}
+
+static bool compile_barriers(System *system, Error *error)
+{
+    Expr h[CBF_MAX_BARRIERS], hdot[CBF_MAX_BARRIERS];
+    for (int i = 0; i < system->barriers; i++) {
+        h[i] = system->barrier[i].h;
+        hdot[i] = rate_along(system, h[i], system->rate);
+    }
+    system->h = program_compile(system->graph, h, system->barriers, &system->pool, error);
+    system->hdot = program_compile(system->graph, hdot, system->barriers, &system->pool, error);
+    return system->h && system->hdot;
+}
+
+/* In an alpha, h is the argument, whatever else has that name. */
+static bool read_all_alphas(Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    Scope *scope = &loader->scope;
+    json_t *hidden = json_incref(json_object_get(scope->known, "h"));
+    bool ok =
+        scope_bind(scope, "h", expr_variable(system->graph, system_h_variable(system)), error);
+    for (int i = 0; ok && i < system->barriers; i++) {
+        Barrier *barrier = &system->barrier[i];
+        const json_t *alpha = json_object_get(barrier_json(system, barrier), "alpha");
+        ok = read_alphas(loader, alpha, barrier, error) ||
+             FAIL_AT(error, "barriers.%s.alpha", barrier->name);
+    }
+    if (hidden)
+        json_object_set_new(scope->known, "h", hidden);
+    else
+        json_object_del(scope->known, "h");
+    return ok;
+}
+
+bool load_barriers(Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    for (int i = 0; i < system->barriers; i++)
+        if (!read_function(loader, &system->barrier[i], error))
+            return false;
+    return read_all_alphas(loader, error) && compile_barriers(system, error);
+}
+
+bool load_start_test(Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    const json_t *value = json_object_get(system->source, "initial_where");
+    if (!value)
+        return true;
+    for (int i = 0; i < system->barriers; i++) {
+        char name[2 * NAME_MAX_LENGTH];
+        snprintf(name, sizeof name, "h_%s", system->barrier[i].name);
+        if (!scope_bind(&loader->scope, name, system->barrier[i].h, error))
+            return false;
+    }
+    Expr test;
+    if (!load_state_function(loader, value, &test, error))
+        return FAIL_AT(error, "initial_where");
+    system->start_test = program_compile(system->graph, &test, 1, &system->pool, error);
+    return system->start_test != NULL;
+}

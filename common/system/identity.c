@@ -1,0 +1,122 @@
+/* Whether a model belongs to a system. A model keeps the source of the dynamics and the barriers.
+ * To compare, that is read into the system's own graph, where equal expressions are one node: so
+ * spacing, order, the names of intermediates and unused parameters make no difference. */
+#include "filter/config.h"
+#include "system/fields.h"
+#include "system/scope.h"
+
+#include <string.h>
+
+static json_t *barrier_functions(const System *system)
+{
+    const json_t *barriers = json_object_get(system->source, "barriers");
+    json_t *functions = json_object();
+    for (int i = 0; i < system->barriers; i++) {
+        const char *name = system->barrier[i].name;
+        json_t *h = json_object_get(json_object_get(barriers, name), "h");
+        if (json_object_set_new(functions, name, json_pack("{s:O, s:i}", "h", h, "index", i)) !=
+            0) {
+            json_decref(functions);
+            return NULL;
+        }
+    }
+    return functions;
+}
+
+json_t *system_identity(const System *system)
+{
+    const json_t *source = system->source;
+    return json_pack("{s:s, s:O, s:O, s:O*, s:O*, s:O, s:o}", "name", system->name, "states",
+                     json_object_get(source, "states"), "inputs", json_object_get(source, "inputs"),
+                     "parameters", json_object_get(source, "parameters"), "let",
+                     json_object_get(source, "let"), "dynamics",
+                     json_object_get(source, "dynamics"), "barriers", barrier_functions(system));
+}
+
+static bool same_names(const json_t *stored, const char *what, const char *const *names, int count,
+                       Error *error)
+{
+    for (int i = 0; i < count && (size_t)i < json_array_size(stored); i++) {
+        const char *name = json_string_value(json_array_get(stored, (size_t)i));
+        if (!name || strcmp(name, names[i]) != 0)
+            return FAIL(error, "%s %d is '%s' in the model and '%s' in the system", what, i + 1,
+                        name ? name : "", names[i]);
+    }
+    if (json_array_size(stored) != (size_t)count)
+        return FAIL(error, "the number of %ss is %zu in the model and %d in the system", what,
+                    json_array_size(stored), count);
+    return true;
+}
+
+/* Fails on the first parameter that the stored expressions have used and the system changes. */
+static bool same_parameters(const System *system, const Scope *stored, Error *error)
+{
+    const json_t *parameters = json_object_get(system->source, "parameters");
+    const char *name;
+    json_t *value;
+    json_object_foreach(stored->parameters, name, value)
+    {
+        const json_t *current = json_object_get(parameters, name);
+        double was, is;
+        if (current && scope_used(stored, name) &&
+            parameter_value(system->graph, value, &was, error) &&
+            parameter_value(system->graph, current, &is, error) && was != is)
+            return FAIL(error, "parameter '%s' is %.15g in the model and %.15g in the system", name,
+                        was, is);
+    }
+    return true;
+}
+
+static bool same_dynamics(const System *system, Scope *stored, const json_t *identity, Error *error)
+{
+    Expr rates[CBF_MAX_STATES];
+    if (!scope_read_rates(stored, system, identity, rates, error))
+        return FAIL_AT(error, "the model's copy of the system is damaged");
+    for (int i = 0; i < system->states; i++)
+        if (rates[i] != system->rate[i])
+            return same_parameters(system, stored, error) &&
+                   FAIL(error, "the nominal rate of state '%s' differs", system->state_names[i]);
+    return true;
+}
+
+static bool same_barriers(const System *system, Scope *stored, const json_t *barriers, Error *error)
+{
+    for (int i = 0; i < system->barriers; i++) {
+        const Barrier *barrier = &system->barrier[i];
+        const json_t *json = json_object_get(barriers, barrier->name);
+        Expr h;
+        if (!json)
+            return FAIL(error, "the model has no barrier '%s'", barrier->name);
+        if (json_number_value(json_object_get(json, "index")) != i)
+            return FAIL(error, "barrier '%s' is in another place in the model's order of barriers",
+                        barrier->name);
+        if (!scope_read(stored, json_object_get(json, "h"), &h, error))
+            return FAIL_AT(error, "the model's copy of barrier '%s' is damaged", barrier->name);
+        if (h != barrier->h)
+            return same_parameters(system, stored, error) &&
+                   FAIL(error, "the function h of barrier '%s' differs", barrier->name);
+    }
+    if (json_object_size(barriers) != (size_t)system->barriers)
+        return FAIL(error, "the number of barriers is %zu in the model and %d in the system",
+                    json_object_size(barriers), system->barriers);
+    return true;
+}
+
+bool system_matches(const System *system, const json_t *identity, bool barriers, Error *error)
+{
+    if (!json_is_object(identity))
+        return FAIL(error, "the model does not say which system it was fitted to");
+    if (!same_names(json_object_get(identity, "states"), "state", system->state_names,
+                    system->states, error) ||
+        !same_names(json_object_get(identity, "inputs"), "input", system->input_names,
+                    system->inputs, error))
+        return false;
+    Scope stored;
+    bool same =
+        (scope_open(&stored, system->graph, system, identity, error) ||
+         FAIL_AT(error, "the model's copy of the system is damaged")) &&
+        same_dynamics(system, &stored, identity, error) &&
+        (!barriers || same_barriers(system, &stored, json_object_get(identity, "barriers"), error));
+    scope_close(&stored);
+    return same;
+}

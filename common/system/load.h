@@ -1,0 +1,26 @@
+/* The stages of loading a system. Private to this folder. */
+#ifndef SYSTEM_LOAD_H
+#define SYSTEM_LOAD_H
+
+#include "system/scope.h"
+
+typedef struct {
+    System *system;
+    Scope scope;
+} Loader;
+
+/* Applies one KEY=VALUE. A name that it adds to `parameters` or `let` is noted in `added`, with the
+ * message to give if no expression turns out to use it. */
+bool load_set(json_t *document, const char *assignment, json_t *added, Error *error);
+
+/* The names of the states, inputs and barriers. */
+bool load_names(System *system, Error *error);
+/* dt, duration, limits, fallback, initial and uncertain. */
+bool load_settings(Loader *loader, Error *error);
+bool load_barriers(Loader *loader, Error *error);
+bool load_start_test(Loader *loader, Error *error);
+
+/* Reads an expression that must not depend on the inputs. */
+bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error *error);
+
+#endif

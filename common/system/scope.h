@@ -1,0 +1,40 @@
+/* The names that the expressions of a document may use: states, t, inputs, `parameters`, `let`. */
+#ifndef SYSTEM_SCOPE_H
+#define SYSTEM_SCOPE_H
+
+#include "system/system.h"
+
+typedef struct {
+    Graph *graph;
+    json_t *parameters, *lets; /* the document's; either may be NULL */
+    json_t *known;  /* name -> Expr; a parameter or a `let` enters when it is first needed */
+    json_t *used;   /* the set of names that an expression has mentioned */
+    json_t *wanted; /* a stack of the `let` names that are needed and not yet known */
+    bool in_order;  /* a `let` that is not yet known is a mistake */
+} Scope;
+
+/* The variables are numbered as the system's. Close the scope even after a failure. */
+bool scope_open(Scope *scope, Graph *graph, const System *system, const json_t *document,
+                Error *error);
+void scope_close(Scope *scope);
+
+/* Gives a name a meaning, in place of any that it had. */
+bool scope_bind(Scope *scope, const char *name, Expr expr, Error *error);
+/* Whether an expression read so far mentions the name. */
+bool scope_used(const Scope *scope, const char *name);
+
+/* Reads every `let`, each of which may use only those before it. */
+bool scope_read_lets_in_order(Scope *scope, Error *error);
+
+/* Both take a JSON number or the text of an expression. A number must be constant and finite. */
+bool scope_read(Scope *scope, const json_t *value, Expr *expr, Error *error);
+bool scope_read_number(Scope *scope, const json_t *value, double *number, Error *error);
+
+/* Reads the document's `dynamics`, which must give the rate of every state. */
+bool scope_read_rates(Scope *scope, const System *system, const json_t *document, Expr *rates,
+                      Error *error);
+
+/* The value of a parameter: a number, or an expression with no name but pi. */
+bool parameter_value(Graph *graph, const json_t *value, double *number, Error *error);
+
+#endif

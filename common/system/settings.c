@@ -1,0 +1,133 @@
+/* The numbers of a system: timing, limits, the fallback input, starts and uncertainty. */
+#include "system/fields.h"
+#include "system/load.h"
+
+#include <math.h>
+
+enum { DEFAULT_SAMPLES = 1000 };
+static const double max_samples = 1e12;
+
+static bool read_time(Loader *loader, const char *key, double *seconds, Error *error)
+{
+    const json_t *value = json_object_get(loader->system->source, key);
+    if (value && !scope_read_number(&loader->scope, value, seconds, error))
+        return FAIL_AT(error, "%s", key);
+    return *seconds > 0 || FAIL(error, "%s: must be positive, not %g", key, *seconds);
+}
+
+static bool read_timing(Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    if (!read_time(loader, "dt", &system->dt, error))
+        return false;
+    system->duration = DEFAULT_SAMPLES * system->dt;
+    if (!read_time(loader, "duration", &system->duration, error))
+        return false;
+    return system->duration / system->dt <= max_samples ||
+           FAIL(error, "duration: more than the limit of %g samples", max_samples);
+}
+
+/* With `open`, an end that is null keeps the value it has. */
+static bool read_range(Loader *loader, const json_t *range, bool open, double *low, double *high,
+                       Error *error)
+{
+    if (json_array_size(range) != 2)
+        return FAIL(error, "expected a range, [low, high]");
+    for (size_t i = 0; i < 2; i++) {
+        const json_t *end = json_array_get(range, i);
+        if (!(open && json_is_null(end)) &&
+            !scope_read_number(&loader->scope, end, i ? high : low, error))
+            return false;
+    }
+    return *low <= *high || FAIL(error, "the low end, %g, is above the high end, %g", *low, *high);
+}
+
+static bool read_limits(void *context, int input, const json_t *value, Error *error)
+{
+    Loader *loader = context;
+    System *system = loader->system;
+    if (!read_range(loader, value, true, &system->lower[input], &system->upper[input], error))
+        return false;
+    system->fallback[input] = fmin(fmax(0, system->lower[input]), system->upper[input]);
+    return true;
+}
+
+static bool read_fallback(void *context, int input, const json_t *value, Error *error)
+{
+    Loader *loader = context;
+    System *system = loader->system;
+    double *fallback = &system->fallback[input];
+    if (!scope_read_number(&loader->scope, value, fallback, error))
+        return false;
+    return (*fallback >= system->lower[input] && *fallback <= system->upper[input]) ||
+           FAIL(error, "%g is outside the limits, %g to %g", *fallback, system->lower[input],
+                system->upper[input]);
+}
+
+static bool read_fallbacks(Loader *loader, Section inputs, Error *error)
+{
+    const json_t *source = loader->system->source, *value = json_object_get(source, "fallback");
+    if (!json_is_number(value) && !json_is_string(value)) {
+        inputs.key = "fallback";
+        return fields_read_section(source, inputs, read_fallback, loader, error);
+    }
+    for (int i = 0; i < inputs.count; i++)
+        if (!read_fallback(loader, i, value, error))
+            return FAIL_AT(error, "fallback");
+    return true;
+}
+
+static bool read_start(void *context, int state, const json_t *value, Error *error)
+{
+    Loader *loader = context;
+    double *low = &loader->system->start_low[state], *high = &loader->system->start_high[state];
+    if (json_is_array(value))
+        return read_range(loader, value, false, low, high, error) &&
+               (isfinite(*high - *low) || FAIL(error, "the range is too wide to draw from"));
+    if (!scope_read_number(&loader->scope, value, low, error))
+        return false;
+    *high = *low;
+    return true;
+}
+
+static bool check_uncertain(const Loader *loader, Error *error)
+{
+    if (!fields_check_section(loader->system->source, "uncertain", error))
+        return false;
+    json_t *uncertain = json_object_get(loader->system->source, "uncertain"), *value;
+    const char *name;
+    json_object_foreach(uncertain, name, value)
+    {
+        double range = -1;
+        if (!fields_check_member(loader->scope.parameters, "parameter", name, error))
+            return FAIL_AT(error, "uncertain");
+        if (!parameter_value(loader->scope.graph, value, &range, error) || range < 0 || range > 1)
+            return FAIL(error, "uncertain.%s: expected a fraction from 0 to 1, as 0.15 for 15%%",
+                        name);
+    }
+    return true;
+}
+
+bool load_settings(Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    system->lower = POOL_NEW(&system->pool, double, system->inputs);
+    system->upper = POOL_NEW(&system->pool, double, system->inputs);
+    system->fallback = POOL_NEW(&system->pool, double, system->inputs);
+    system->start_low = POOL_NEW(&system->pool, double, system->states);
+    system->start_high = POOL_NEW(&system->pool, double, system->states);
+    if (system->pool.failed)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < system->inputs; i++) {
+        system->lower[i] = -INFINITY;
+        system->upper[i] = INFINITY;
+    }
+
+    Section limits = {"limits", "input", system->input_names, system->inputs};
+    Section initial = {"initial", "state", system->state_names, system->states};
+    return read_timing(loader, error) &&
+           fields_read_section(system->source, limits, read_limits, loader, error) &&
+           read_fallbacks(loader, limits, error) &&
+           fields_read_section(system->source, initial, read_start, loader, error) &&
+           check_uncertain(loader, error);
+}

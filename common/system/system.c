@@ -1,0 +1,180 @@
+/* Loading a system: the order of the stages, and its dynamics and controller. */
+#include "filter/config.h"
+#include "io/json.h"
+#include "system/fields.h"
+#include "system/load.h"
+#include "system/preset.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* The required keys come first. */
+enum { REQUIRED_KEYS = 6 };
+static const char *const keys[] = {
+    "format",  "states",        "inputs",    "dynamics",   "barriers", "dt",
+    "name",    "parameters",    "let",       "controller", "limits",   "fallback",
+    "initial", "initial_where", "uncertain", "duration"};
+
+static bool check_keys(System *system, Error *error)
+{
+    if (!document_check_format(system->source, DOCUMENT_SYSTEM, error) ||
+        !fields_check_keys(system->source, keys, COUNT_OF(keys), "key", error))
+        return false;
+    for (int i = 0; i < REQUIRED_KEYS; i++)
+        if (!json_object_get(system->source, keys[i]))
+            return FAIL(error, "the key '%s' is missing", keys[i]);
+    const json_t *name = json_object_get(system->source, "name");
+    system->name = name ? json_string_value(name) : "system";
+    return system->name || FAIL(error, "name: expected text in quotes");
+}
+
+bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error *error)
+{
+    const System *system = loader->system;
+    if (!scope_read(&loader->scope, value, expr, error))
+        return false;
+    for (int i = 0; i < system->inputs; i++)
+        if (expr_depends(system->graph, *expr, system_input_variable(system, i)))
+            return FAIL(error, "depends on the input '%s', but must be a function of the state",
+                        system->input_names[i]);
+    return true;
+}
+
+static bool check_affine(const System *system, Expr rate, Error *error)
+{
+    int first = system_input_variable(system, 0);
+    if (expr_is_affine(system->graph, rate, first, system->inputs))
+        return true;
+    for (int i = 0; i < system->inputs; i++)
+        if (!expr_is_affine(system->graph, rate, first + i, 1))
+            return FAIL(error, "not affine in the input '%s': a rate must have the form f + g*%s",
+                        system->input_names[i], system->input_names[i]);
+    return FAIL(error, "not affine in the inputs: one input multiplies another");
+}
+
+/* Splits the rate of one state into f and g. */
+static void split_rate(System *system, int state)
+{
+    Graph *graph = system->graph;
+    Expr rate = system->rate[state], no_input[CBF_MAX_STATES + 1 + CBF_MAX_INPUTS];
+    int first = system_input_variable(system, 0), count = first + system->inputs;
+    for (int i = 0; i < count; i++)
+        no_input[i] = i < first ? expr_variable(graph, i) : expr_constant(graph, 0);
+    system->f[state] = expr_substitute(graph, rate, no_input, count);
+    for (int i = 0; i < system->inputs; i++)
+        system->g[state * system->inputs + i] = expr_derive(graph, rate, first + i);
+
+    int other = -1;
+    expr_is_variable(graph, rate, &other);
+    system->exact[state] = other < system->states && other != state ? other : -1;
+}
+
+static bool load_dynamics(Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    system->rate = POOL_NEW(&system->pool, Expr, system->states);
+    system->exact = POOL_NEW(&system->pool, int, system->states);
+    system->f = POOL_NEW(&system->pool, Expr, system->states);
+    system->g = POOL_NEW(&system->pool, Expr, system->states * system->inputs);
+    if (system->pool.failed)
+        return FAIL_MEMORY(error);
+    if (!scope_read_rates(&loader->scope, system, system->source, system->rate, error))
+        return false;
+    for (int i = 0; i < system->states; i++) {
+        if (!check_affine(system, system->rate[i], error))
+            return FAIL_AT(error, "dynamics.%s", system->state_names[i]);
+        split_rate(system, i);
+    }
+    return graph_check(system->graph, error);
+}
+
+static bool read_desired(void *context, int input, const json_t *value, Error *error)
+{
+    Loader *loader = context;
+    return load_state_function(loader, value, &loader->system->controller[input], error);
+}
+
+static bool load_controller(Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    system->controller = POOL_NEW(&system->pool, Expr, system->inputs);
+    if (!system->controller)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < system->inputs; i++)
+        system->controller[i] = expr_constant(system->graph, 0);
+    Section section = {"controller", "input", system->input_names, system->inputs};
+    return fields_read_section(system->source, section, read_desired, loader, error);
+}
+
+/* A name that --set brought in and nothing reads is a misspelling of one that was there. */
+static bool check_additions(const Scope *scope, json_t *added, Error *error)
+{
+    const char *name;
+    json_t *message;
+    json_object_foreach(added, name, message) if (!scope_used(scope, name)) return FAIL(
+        error, "%s", json_string_value(message));
+    return true;
+}
+
+static bool build(System *system, json_t *added, Error *error)
+{
+    if (!check_keys(system, error) || !load_names(system, error))
+        return false;
+    system->graph = graph_new(error);
+    if (!system->graph)
+        return false;
+    Loader loader = {.system = system};
+    bool built = scope_open(&loader.scope, system->graph, system, system->source, error) &&
+                 scope_read_lets_in_order(&loader.scope, error) && load_settings(&loader, error) &&
+                 load_dynamics(&loader, error) && load_controller(&loader, error) &&
+                 load_barriers(&loader, error) && load_start_test(&loader, error) &&
+                 check_additions(&loader.scope, added, error);
+    scope_close(&loader.scope);
+    return built;
+}
+
+/* Takes over `source`, which may be NULL after a failure. */
+static System *from_json(const char *name, json_t *source, const char *const *sets, int set_count,
+                         Error *error)
+{
+    if (!source)
+        return NULL;
+    System *system = calloc(1, sizeof *system);
+    if (!system) {
+        json_decref(source);
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    system->source = source;
+    json_t *added = json_object();
+    bool ok = document_check_format(source, DOCUMENT_SYSTEM, error);
+    for (int i = 0; ok && i < set_count; i++)
+        ok = load_set(source, sets[i], added, error);
+    ok = ok && build(system, added, error);
+    json_decref(added);
+    if (ok)
+        return system;
+    error_locate(error, "%s", name);
+    system_free(system);
+    return NULL;
+}
+
+System *system_load(const char *name, const char *const *sets, int set_count, Error *error)
+{
+    return from_json(name, document_read(name, DOCUMENT_SYSTEM, error), sets, set_count, error);
+}
+
+System *system_from_text(const char *name, const char *text, Error *error)
+{
+    return from_json(name, json_read_bytes(name, text, strlen(text), error), NULL, 0, error);
+}
+
+void system_free(System *system)
+{
+    if (!system)
+        return;
+    graph_free(system->graph);
+    json_decref(system->source);
+    pool_free(&system->pool);
+    free(system);
+}
