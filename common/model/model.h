@@ -15,6 +15,7 @@ typedef struct {
      * For a barrier of degree two, psi (see Barrier) stands in for h. */
     CbfNetPair *paper;
     CbfResidual guarded;
+    double *margin;   /* by barrier, as the user set it; NAN, or NULL for all, where not */
     json_t *training; /* version, options, seed and digest of the data */
 } Model;
 
