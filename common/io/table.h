@@ -1,8 +1,8 @@
 /* The one reader of tables, for every tool. See dacbarf-csv(5).
  *
  * It finds the form of each file, and gives the columns asked for as numbers, in seconds and
- * radians, a row at a time and in constant memory. Unless `whole_runs` is set it never reads past
- * the row that it is about to return, so it can serve a co-process. */
+ * radians, a row at a time and in constant memory. Given `before_wait`, and not `whole_runs`, it
+ * never reads past the row that it is about to return, so it can serve a co-process. */
 #ifndef IO_TABLE_H
 #define IO_TABLE_H
 
@@ -25,13 +25,17 @@ typedef struct {
 typedef struct {
     const TableColumn *columns;
     int count;
+    /* Optional: the header of the toolkit's own file, for a copy that has lost it. See layout.h. */
+    const char *layout;
+    /* Optional: where such a file comes from, to say in place of --map when a column is missing. */
+    const char *origin;
     /* When positive, a file with no time is not refused: its rows are this far apart. */
     double default_dt;
     /* For a caller that wants whole signals, not an answer to each row: states and inputs logged
      * on different rows are merged, derived rates are centred, and gaps in time are marked. */
     bool whole_runs;
 
-    /* Optional. Called just before a read that would block; false ends the reading. */
+    /* For a co-process: called just before a read that would block; false ends the reading. */
     bool (*before_wait)(void *context, Error *error);
     void *context;
     /* Optional. Gets each warning, such as the count of damaged rows at the end of a file. */

@@ -25,13 +25,15 @@ typedef enum {
 
 typedef struct {
     OptionList maps;     /* NAME=EXPR */
+    OptionList holds;    /* columns that keep their value until the next one is logged */
+    double input_lag;    /* how long after a state its input may be logged, in seconds */
     const char *columns; /* names for the columns, in place of a header */
     double dt;           /* the step of a file with no time */
     double max_gap;      /* the longest step that is not a gap, in seconds */
     int skip;            /* lines to pass over at the top of each file */
     int delimiter, decimal, encoding;
     bool strict;
-    Option table[10];
+    Option table[12];
 } TableOptions;
 
 /* Sets the defaults and returns the table to give to options_parse. */

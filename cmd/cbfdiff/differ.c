@@ -1,0 +1,86 @@
+#include "differ.h"
+
+#include <math.h>
+#include <string.h>
+
+Differ differ_new(const System *system, Scheme scheme, Pool *pool)
+{
+    int states = system->states, inputs = system->inputs, barriers = system->barriers;
+    Differ differ = {.system = system,
+                     .scheme = scheme,
+                     .h_registers = program_registers(system->h, pool),
+                     .hdot_registers = program_registers(system->hdot, pool),
+                     .rates = POOL_NEW(pool, double, barriers + states),
+                     .width = 2 + 2 * states + inputs + 3 * barriers};
+    differ.row = POOL_NEW(pool, double, differ.width);
+    for (int i = 0; i < scheme_window(&scheme); i++)
+        differ.sample[i] = POOL_NEW(pool, double, barriers + states + 1 + inputs);
+    return differ;
+}
+
+static double *put(double *to, const double *from, int count)
+{
+    return mempcpy(to, from, (size_t)count * sizeof *to);
+}
+
+static bool all_finite(const double *values, int count)
+{
+    bool finite = true;
+    for (int i = 0; i < count; i++)
+        finite &= isfinite(values[i]) != 0;
+    return finite;
+}
+
+static void drop_oldest(Differ *differ)
+{
+    double *oldest = differ->sample[0];
+    differ->count--;
+    for (int i = 0; i < differ->count; i++) {
+        differ->sample[i] = differ->sample[i + 1];
+        differ->t[i] = differ->t[i + 1];
+    }
+    differ->sample[differ->count] = oldest;
+}
+
+static void fill_row(Differ *differ)
+{
+    const System *system = differ->system;
+    int at = differ->scheme.before, states = system->states, barriers = system->barriers;
+    const double *h = differ->sample[at], *variables = h + barriers;
+    scheme_rates(&differ->scheme, differ->t, (const double *const *)differ->sample,
+                 barriers + states, differ->rates);
+
+    double *cell = differ->row;
+    *cell++ = differ->t[at];
+    *cell++ = differ->t[at + 1] - differ->t[at];
+    cell = put(cell, variables, states);
+    cell = put(cell, variables + system_input_variable(system, 0), system->inputs);
+    cell = put(cell, h, barriers);
+    cell = put(cell, differ->rates, barriers);
+    program_run(system->hdot, differ->hdot_registers, variables, cell);
+    put(cell + barriers, differ->rates + barriers, states);
+}
+
+DifferResult differ_add(Differ *differ, double t, const double *values, bool follows)
+{
+    const System *system = differ->system;
+    if (!follows)
+        differ->count = 0;
+    if (differ->count == scheme_window(&differ->scheme))
+        drop_oldest(differ);
+
+    double *h = differ->sample[differ->count], *variables = h + system->barriers;
+    put(variables, values, system->states);
+    variables[system_t_variable(system)] = t;
+    put(variables + system_input_variable(system, 0), values + system->states, system->inputs);
+    program_run(system->h, differ->h_registers, variables, h);
+    differ->t[differ->count++] = t;
+    if (!all_finite(h, system->barriers)) {
+        differ->count = 0;
+        return DIFFER_NOT_FINITE;
+    }
+    if (differ->count < scheme_window(&differ->scheme))
+        return DIFFER_WAITING;
+    fill_row(differ);
+    return all_finite(differ->row, differ->width) ? DIFFER_ROW : DIFFER_NOT_FINITE;
+}

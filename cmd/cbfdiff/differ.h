@@ -1,0 +1,29 @@
+/* Turns a stream of samples into rows of a dataset, holding only one window of them. */
+#ifndef CBFDIFF_DIFFER_H
+#define CBFDIFF_DIFFER_H
+
+#include "scheme.h"
+#include "system/system.h"
+
+typedef struct {
+    const System *system;
+    Scheme scheme;
+    double *h_registers, *hdot_registers;
+    int count; /* samples in the window, oldest first */
+    double t[MAX_WINDOW];
+    double *sample[MAX_WINDOW]; /* each is h, then the states, t and the inputs */
+    double *rates;
+    double *row; /* t, then the columns of layout_dataset_columns */
+    int width;
+} Differ;
+
+typedef enum { DIFFER_WAITING, DIFFER_ROW, DIFFER_NOT_FINITE } DifferResult;
+
+/* A failure shows in the pool. */
+Differ differ_new(const System *system, Scheme scheme, Pool *pool);
+
+/* `values` are the states, then the inputs. No rate is taken across a sample that does not
+ * `follow` the one before. After DIFFER_ROW, `row` is that of the sample `scheme.after` back. */
+DifferResult differ_add(Differ *differ, double t, const double *values, bool follows);
+
+#endif
