@@ -332,11 +332,11 @@ LineKind form_judge(Form *form, Line *line, Error *error)
     }
     if (form->is_known)
         return judge_known(form, line, error);
-    if (++form->lines_tried > MAX_PREAMBLE) {
+    if (form->lines_tried == MAX_PREAMBLE) {
         form_give_up(form, error);
         return LINE_FAILED;
     }
-    form->is_binary |= form->lines_tried == 1 && memchr(text.start, 0, text.size);
+    form->is_binary |= ++form->lines_tried == 1 && memchr(text.start, 0, text.size);
     return judge_unknown(form, line, error);
 }
 

@@ -99,7 +99,7 @@ static Heading read_heading(Text whole)
     return heading;
 }
 
-/* Copies `first`, and `second` after a space, as UTF-8. A failure shows in the pool. */
+/* Copies `first`, and `second` after a space, as UTF-8 with a NUL. A failure shows in the pool. */
 static Text keep(Pool *pool, Text first, Text second)
 {
     char *copy = POOL_NEW(pool, char, 2 * (first.size + second.size) + 2);
@@ -116,7 +116,9 @@ static Text keep(Pool *pool, Text first, Text second)
         }
         copy[size++] = ' ';
     }
-    return text_trim((Text){copy, size});
+    Text kept = text_trim((Text){copy, size});
+    copy[kept.start - copy + (ptrdiff_t)kept.size] = '\0';
+    return kept;
 }
 
 bool header_unnamed(Header *header, int count, Error *error)
@@ -256,7 +258,7 @@ Unit header_unit(const Header *header, int column, Text name)
 {
     Unit unit = header->heading[column].unit;
     Heading wanted = read_heading(name);
-    bool same = wanted.name.size && unit_is_known(wanted.unit) && unit_is_known(unit) &&
+    bool same = unit_is_known(wanted.unit) && unit_is_known(unit) &&
                 wanted.unit.times == unit.times && wanted.unit.over == unit.over;
     return same ? no_unit : unit;
 }

@@ -77,8 +77,8 @@ static void judge(Merge *merge)
         changes += rows > 0 && has_input != had_input;
         had_input = has_input;
     }
-    /* One long stretch of empty cells is a dropout, unless it fills all that can be seen. */
-    bool is_mixed = changes > 2 || (partial == rows && rows > 1);
+    /* One long stretch of empty cells is a dropout, unless it fills nearly all that can be seen. */
+    bool is_mixed = changes > 2 || (partial > 0.9 * rows && rows > 1);
     merge->is_interleaved =
         merge->plan->options->holds.count > 0 || (is_mixed && partial >= interleaved_share * rows);
     if (merge->is_interleaved && !merge->plan->options->holds.count)

@@ -10,9 +10,9 @@
 enum { MAX_STEPS = 32 };
 
 /* In order of trust. A name's unit may follow it, as in time_ms. */
-static const char *const time_names[] = {"t",         "time",   "%time",    "__time",
-                                         "timestamp", "stamp",  "datetime", "elapsed_time",
-                                         "elapsed",   "millis", "micros",   "seconds"};
+static const char *const time_names[] = {"time",   "%time",    "__time",       "timestamp",
+                                         "stamp",  "datetime", "elapsed_time", "elapsed",
+                                         "millis", "micros",   "seconds"};
 
 static bool resolve_map(Resolver *resolver, const Map *map, Signal *signal, Expr *expr,
                         Error *error);
@@ -24,15 +24,18 @@ static Match find(const Resolver *resolver, Text name)
 
 static Match find_time(const Resolver *resolver)
 {
-    Match best = {FIT_NONE, -1, -1};
+    /* T may be a temperature or a thrust, so it is time only when nothing else is. */
+    Match t = find(resolver, text_from("t")), best = {FIT_NONE, -1, -1};
+    if (t.fit <= FIT_EXACT_NAME)
+        return t;
     for (size_t i = 0; i < sizeof time_names / sizeof *time_names && best.fit >= FIT_LEAF; i++) {
         Match match = find(resolver, text_from(time_names[i]));
         /* A state may be called time. */
-        bool is_taken = i > 0 && plan_find(resolver->plan, time_names[i]) >= 0;
+        bool is_taken = plan_find(resolver->plan, time_names[i]) >= 0;
         if (match.fit < best.fit && !is_taken)
             best = match;
     }
-    return best;
+    return best.fit >= FIT_LEAF && t.fit < best.fit ? t : best;
 }
 
 static bool check_single(const Resolver *resolver, Match match, Text name, Error *error)
