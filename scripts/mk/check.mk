@@ -7,7 +7,9 @@ PARALLEL_MAKE = $(MAKE) --no-print-directory -s -j$(JOBS)
 
 TESTS ?= $(wildcard scripts/*.bats scripts/*/*.bats cmd/*/*.bats common/*/*.bats \
 	common/*/*_test.c man/*.[1-9])
-SUITES = $(patsubst %.c,$(BUILD)/test/%,$(wildcard $(TESTS)))
+# Packages hold the plain build, so the sanitizers have nothing to say about them.
+LEFT_OUT = $(if $(SANITIZED),scripts/install.bats)
+SUITES = $(patsubst %.c,$(BUILD)/test/%,$(filter-out $(LEFT_OUT),$(wildcard $(TESTS))))
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 FILES ?= $(shell find $(wildcard .ci cmd common man scripts testdata) -type f)

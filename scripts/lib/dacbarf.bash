@@ -1,0 +1,190 @@
+# The plumbing of dacbarf(1): its options, its folder, and what it prints.
+# shellcheck disable=SC2034,SC2154
+
+source "${BASH_SOURCE[0]%/*}/common.bash"
+# shellcheck source=folder.bash
+source "$lib/folder.bash"
+# shellcheck source=learning.bash
+source "$lib/learning.bash"
+# shellcheck source=experiment.bash
+source "$lib/experiment.bash"
+# shellcheck source=report.bash
+source "$lib/report.bash"
+
+readonly USAGE='dacbarf -c SYSTEM -o DIR [OPTION...] [LOG...]
+Learns a safety filter over episodes, in simulation or on a device, or from recorded logs.'
+readonly OPTIONS="
+General:$SYSTEM_OPTIONS
+--output|-o|DIR||the folder to make
+--resume||||go on with the run in that folder
+--seed||N||chooses the starts, the dither and the first weights (default 1)
+--no-report||||leave out report.html and the errors in summary.csv$LEARNING_OPTIONS
+In simulation:
+--plant||PLANT|plant|the true physics: a plant file or a preset
+--plant-seed||N|plant|draw the true parameters from the system's uncertain ranges
+--x0||NAME=VALUE,...|plant|fix these states of every start
+--threads||N|threads|threads for the fresh runs (default all cores)
+--runs||N||fresh runs before and after (default 20; 0 for none)
+--check||||exit with status 3 if a fresh run is unsafe after learning
+On a device, passed to segrun:
+--port||PATH|device|a serial port
+--baud||N|device|its speed
+--tcp||HOST:PORT|device|a socket
+--exec||COMMAND|device|a program, started for each episode
+--lockstep|||device|the device waits for each answer
+--timeout||SECONDS|device|the longest silence
+--boot-timeout||SECONDS|device|the longest wait for the header
+--abort-below||LEVEL|device|stop when h falls below this
+--max-bad||N|device|bad lines to bear
+--log-buffer||ROWS|device|rows to hold for a slow disk
+--priority||N|device|real-time priority
+--lock-memory|||device|keep out of swap
+--ignore-desired|||device|use the system's controller, not the device's
+--zero-time|||device|count t from the first row
+--no-prompt||||do not wait for the operator before each episode
+Passed to cbfdiff:
+--scheme||forward/central/savgol|differencing|how to take differences
+--map||NAME=EXPR|differencing|build a state, an input or t from columns; may be repeated
+--dt||SECONDS|differencing|the step of logs that have no time
+--strict|||differencing|a damaged row is an error"
+plant=() threads=() device=() differencing=() logs=()
+
+# Sets `source` to simulation, device or logs, and refuses the options of the other two.
+choose_source() {
+    logs=("${operands[@]}")
+    if ((${#logs[@]})); then
+        source=logs episodes=1 weights=(0 1)
+        ((${#device[@]} == 0)) || misuse "${device[0]} does not go with recorded logs"
+        refuse_options "does not go with recorded logs" episodes weights dither
+    elif ((${#device[@]})); then
+        source=device
+        given port || given tcp || given exec || misuse "${device[0]} needs --port, --tcp or --exec"
+    else
+        source=simulation
+        ((runs > 0)) || refuse_options "needs fresh runs" check evaluate
+        ((runs > 0)) || evaluated=()
+        return
+    fi
+    refuse_options "is for simulation only" plant plant-seed x0 threads runs check evaluate no-before
+    runs=0 evaluated=()
+}
+
+settings() {
+    local log
+    setting format episodes/1
+    learning_settings
+    setting plant-seed ${option[plant-seed]:+"${option[plant-seed]}"}
+    setting x0 ${option[x0]:+"${option[x0]}"}
+    setting device "${device[@]}"
+    setting differences "${differencing[@]}"
+    setting no-report ${option[no-report]:+"yes"}
+    for log in "${logs[@]}"; do
+        [[ -f $log && -r $log ]] || fail "$log: not a file that can be read"
+        setting log "$(digest <"$log")"
+    done
+}
+
+# A run that fails before it has any result leaves no folder in the way of the next try.
+leave() {
+    local results=("$out"/episode-* "$out"/model-*)
+    ((${#results[@]} == 0)) && [[ ! -s $work/live.csv ]] || return 0
+    rm -rf "$work" "$out/settings.txt" "$out/system.json" "$out"/.outcome-*
+    rmdir "$out" 2>/dev/null || true
+}
+
+start() {
+    local wanted
+    parse_options "$USAGE" "$OPTIONS" "$@"
+    answer_system_queries
+    read_learning_options
+    given output || misuse "name a folder with -o"
+    read_integer seed seed 1 0 "$MOST_SEED"
+    read_integer runs runs 20 0 1000000
+    choose_source
+    given no-report || { need jq && need gnuplot gnuplot-nox; }
+    [[ ! ${option[plant]-} || -f ${option[plant]} || ! -e ${option[plant]} ]] ||
+        [[ -d ${option[plant]} ]] || fail "${option[plant]}: is read for each run, so must be a file"
+
+    system_json=$(print_system)
+    wanted=$(settings)
+    claim_folder "${option[output]}" "$wanted"
+    trap leave EXIT
+    # Every step reads this copy, so an edit during the run cannot mix two systems.
+    once "$out/system.json" echo "$system_json"
+    system=(-c "$out/system.json")
+    ((${#fitting[@]} == 0)) || rehearse cbffit "${system[@]}" --method "$method" "${fitting[@]}"
+    ((${#differencing[@]} == 0)) || rehearse cbfdiff "${system[@]}" "${differencing[@]}"
+    D=$work/dataset.csv
+    : >"$work/summary.csv"
+    [[ $source != simulation ]] || ((${#plant[@]})) ||
+        say "no --plant or --plant-seed: the simulated robot is just as the system describes it"
+}
+
+begin_episode() {
+    printf -v number %02d "$1"
+    index=$1 episode_seed=$((seed * SEED_STRIDE + $1))
+    episode=$out/episode-$number.csv
+    previous_model=${model-} model=$out/model-$number.json
+}
+
+# usage: aggregate DATASET <ROWS
+# Appends under one header, numbering the runs on from the last. The new rows stay in $work/new.csv.
+aggregate() {
+    local last
+    last=$(tail -n 1 "$1")
+    copy=$work/new.csv awk -F, -v run="${last%%,*}" '
+        NR == 1 { if (run == "") print; print >ENVIRON["copy"]; next }
+        $1 != seen { seen = $1; run++ }
+        { print run substr($0, length($1) + 1); print >ENVIRON["copy"] }' >>"$1"
+}
+
+# Scores the new rows with the model that has not seen them, and with the one that has.
+score_episode() {
+    given no-report && return
+    [[ ! $previous_model ]] ||
+        cbffit "${system[@]}" -m "$previous_model" --score "$work/new.csv" | sed 's/^/unseen,/'
+    cbffit "${system[@]}" -m "$model" --score "$work/new.csv" | sed 's/^/fitted,/'
+}
+
+# usage: end_episode FILTER-OPTION...
+end_episode() {
+    local rows=$episode outcome=''
+    [[ $source != logs ]] || rows=$work/new.csv
+    [[ ! -e $out/.outcome-$number ]] || outcome=$(<"$out/.outcome-$number")
+    score_episode >"$work/scores.csv"
+    summary=$work/summary.csv awk -F, -v episode="$index" -v trust="${weights[index - 1]}" \
+        -v outcome="$outcome" -v source="$source" -f "$lib/episode.awk" \
+        "$work/scores.csv" "$rows"
+    [[ ${evaluated[index]-} ]] || return 0
+    once "$out/after-$number.csv" judge "$@"
+    ((index == episodes)) || tell_verdict "after episode $index" "$out/after-$number.csv"
+    learned=("$@")
+}
+
+# usage: count_unsafe SUMMARY
+count_unsafe() {
+    awk -F, 'NR > 1 && $4 > 0 { unsafe++ } END { print unsafe + 0 }' "$1"
+}
+
+tell_verdict() {
+    echo "$1: $(count_unsafe "$2") of $runs fresh runs unsafe"
+}
+
+finish() {
+    local after=$out/after-$number.csv
+    mv -f "$D" "$out/dataset.csv"
+    mv -f "$work/summary.csv" "$out/summary.csv"
+    whole "$out/model.json" cat "$model"
+    ((runs == 0)) || given no-before || once "$out/before.csv" judge "${MODEL_BASED[@]}"
+    if ! given no-report; then
+        ((runs == 0)) || keep_examples
+        whole "$out/report.html" write_report
+        echo "report: ${out#./}/report.html"
+    fi
+    rm -rf "$work"
+    echo "model: ${out#./}/model.json"
+    ((runs > 0)) || return 0
+    given no-before || tell_verdict before "$out/before.csv"
+    tell_verdict after "$after"
+    if given check && (($(count_unsafe "$after") > 0)); then exit 3; fi
+}

@@ -1,0 +1,57 @@
+# Adds an episode's row to the file ENVIRON["summary"], and prints its line for the user.
+# The first file holds rows of cbffit --score, each led by "unseen" or "fitted"; the second holds
+# the episode. Variables: episode, trust, outcome, source.
+
+FILENAME == ARGV[1] {
+    scored = 1
+    nominal[$2] = $4
+    error[$1, $2] = $5
+    next
+}
+
+FNR == 1 {
+    for (i = 1; i <= NF; i++)
+        if ($i ~ /^h_/) {
+            name[++barriers] = substr($i, 3)
+            column[barriers] = i
+        }
+    next
+}
+
+{
+    rows++
+    for (b = 1; b <= barriers; b++)
+        if ($column[b] ~ /^-?[0-9.]/ && (!(b in least) || $column[b] + 0 < least[b] + 0))
+            least[b] = $column[b]
+}
+
+END {
+    header = "episode,trust,rows,outcome"
+    for (b = 1; b <= barriers; b++)
+        add_barrier(name[b], least[b])
+    if (outcome == "" || outcome == "finished")
+        outcome = left_the_set ? "unsafe" : "safe"
+
+    if (episode == 1)
+        print header >>ENVIRON["summary"]
+    print episode "," trust "," rows "," outcome cells >>ENVIRON["summary"]
+    label = source == "logs" ? "logs:" : sprintf("episode %2d: trust %.2f,", episode, trust)
+    printf "%s %d rows, %s%s\n", label, rows, outcome, words
+}
+
+function add_barrier(barrier, h,    unseen) {
+    left_the_set += h + 0 < 0
+    header = header ",min_h_" barrier
+    cells = cells "," h
+    words = words sprintf("; %s: min h %.3g", barrier, h)
+    if (!scored)
+        return
+    unseen = error["unseen", barrier]
+    header = header ",mae_nominal_" barrier ",mae_unseen_" barrier ",mae_fitted_" barrier
+    cells = cells "," nominal[barrier] "," unseen "," error["fitted", barrier]
+    words = words sprintf(", hdot error %.3g nominal", nominal[barrier])
+    if (unseen != "")
+        words = words sprintf(", %.3g learned", unseen)
+    else
+        words = words sprintf(", %.3g once fitted", error["fitted", barrier])
+}

@@ -1,0 +1,191 @@
+# Chooses what one barrier's panels show, from the output of plot-rows.awk. With a system.json in
+# the current folder it also maps the safe set, by asking cbfqp for h, into set-H.grid and
+# set-H.fill. Variables are numbered as the columns are: 1 is t, then come the states.
+# Variables: states; h, the barrier's column; x and y, the axes, or 0 to choose; has_system.
+# ENVIRON: columns; rates, pairs "state:rate" of the exact states.
+# Prints: x y x_low x_high y_low y_high h_low h_high, then the slice if h depends on more.
+
+BEGIN {
+    CONVFMT = OFMT = "%.17g"
+    GRID = 120     # cells along each side of the map
+    REACH = 5      # look for the set's edge this many spans of the data away
+    STEPS = 20     # probes in a span
+    DEEPEST = -3   # a run that falls further, relative to the highest h, leaves the picture
+    split(ENVIRON["columns"], names, ",")
+    variables = states + 1
+}
+
+NF {
+    line[++rows] = $0
+    if (rows == 1 || $h > h_high) {
+        h_high = $h + 0
+        split($0, safest)
+    }
+}
+
+END {
+    measure_data()
+    if (has_system)
+        probe()
+    if (!x)
+        choose_axes()
+    frame(x)
+    frame(y)
+    if (has_system)
+        map_set()
+    print x, y, low[x], high[x], low[y], high[y], h_low, h_high, slice()
+}
+
+function measure_data(    r, v, cell, seen) {
+    for (r = 1; r <= rows; r++) {
+        split(line[r], cell)
+        if (h_high > 0 && cell[h] < DEEPEST * h_high)
+            continue
+        if (!seen || cell[h] < h_low) {
+            h_low = cell[h] + 0
+            split(line[r], closest)
+        }
+        for (v = 1; v <= variables; v++) {
+            if (!seen || cell[v] < low[v]) low[v] = cell[v] + 0
+            if (!seen || cell[v] > high[v]) high[v] = cell[v] + 0
+        }
+        seen = 1
+    }
+    for (v = 1; v <= variables; v++)
+        span[v] = high[v] > low[v] ? high[v] - low[v] : low[v] ? abs(low[v]) : 1
+}
+
+function abs(value) {
+    return value < 0 ? -value : value
+}
+
+# Queues a question: h at `base`, with variables a and b changed.
+function ask(base, a, a_value, b, b_value,    v, header, row) {
+    for (v = 1; v <= variables; v++) {
+        header = header (v > 1 ? "," : "") names[v]
+        row = row (v > 1 ? "," : "") (v == a ? a_value : v == b ? b_value : base[v])
+    }
+    if (!asked++)
+        print header >"asked"
+    print row >"asked"
+}
+
+# Fills answer[1..asked]; where h is not a number, the answer is "".
+function get_answers(    command, row, cell, n, column, got) {
+    close("asked")
+    command = "cbfqp -c system.json --no-filter <asked 2>/dev/null"
+    command | getline row
+    for (n = split(row, cell, ","); n; n--)
+        if (cell[n] == names[h])
+            column = n
+    while ((command | getline row) > 0) {
+        split(row, cell, ",")
+        answer[++got] = cell[column] ~ /^-?[0-9.]/ ? cell[column] + 0 : ""
+    }
+    if (close(command) || got != asked)
+        exit 1
+    asked = 0
+}
+
+function inside(value) {
+    return value != "" && value >= 0
+}
+
+# Walks along each variable from the safest row and the closest, to learn how much h depends on it
+# and where the set ends.
+function probe(    v, k, n, far) {
+    far = REACH * STEPS
+    for (v = 1; v <= variables; v++)
+        for (k = -far; k <= far; k++) {
+            ask(safest, v, safest[v] + k * span[v] / STEPS)
+            ask(closest, v, closest[v] + k * span[v] / STEPS)
+        }
+    get_answers()
+    for (v = 1; v <= variables; v++) {
+        n = 2 * ((v - 1) * (2 * far + 1) + far) + 1
+        for (k = -2 * STEPS; k <= 2 * STEPS; k += 2)
+            effect[v] += abs(answer[n + k] - answer[n]) + abs(answer[n + k + 1] - answer[n + 1])
+        find_edge(v, n, -1, far)
+        find_edge(v, n, 1, far)
+    }
+}
+
+function find_edge(v, n, direction, far,    k) {
+    for (k = direction; abs(k) <= far; k += direction)
+        if (inside(answer[n + 2 * k]) != inside(answer[n])) {
+            edge[v, direction] = safest[v] + k * span[v] / STEPS
+            return
+        }
+}
+
+function strongest_state(except,    v, best) {
+    for (v = 2; v <= variables; v++)
+        if (v != except && effect[v] > (best ? effect[best] : 0))
+            best = v
+    return best
+}
+
+# A state's rate, or else the state whose rate it is, or else t.
+function partner(of,    v, rates) {
+    rates = "," ENVIRON["rates"] ","
+    for (v = 2; v <= variables; v++)
+        if (index(rates, "," names[of] ":" names[v] ","))
+            return v
+    for (v = 2; v <= variables; v++)
+        if (index(rates, "," names[v] ":" names[of] ","))
+            return v
+    return 1
+}
+
+function choose_axes(    first, second) {
+    if (!(first = strongest_state(0))) {
+        first = 2
+        second = states > 1 ? 3 : 1
+    } else if (!(second = strongest_state(first)))
+        second = effect[1] ? 1 : partner(first)
+    x = first < second ? first : second
+    y = first + second - x
+}
+
+function frame(v,    pad) {
+    if (v > 1 && (v, -1) in edge && edge[v, -1] < low[v]) low[v] = edge[v, -1]
+    if (v > 1 && (v, 1) in edge && edge[v, 1] > high[v]) high[v] = edge[v, 1]
+    pad = high[v] == low[v] ? span[v] / 2 : v > 1 ? (high[v] - low[v]) / 12 : 0
+    low[v] -= pad
+    high[v] += pad
+}
+
+function along(v, cells) {
+    return low[v] + (high[v] - low[v]) * cells / GRID
+}
+
+# The grid is for gnuplot's contour; the fill is a strip for each stretch of a line that is inside.
+function map_set(    i, j, n, from, grid, fill) {
+    grid = "set-" h ".grid"
+    fill = "set-" h ".fill"
+    for (j = 0; j <= GRID; j++)
+        for (i = 0; i <= GRID; i++)
+            ask(closest, x, along(x, i), y, along(y, j))
+    get_answers()
+    print "NaN NaN NaN NaN" >fill
+    for (j = 0; j <= GRID; j++) {
+        for (i = 0; i <= GRID; i++) {
+            n++
+            print along(x, i), along(y, j), (answer[n] == "" ? -abs(h_high) : answer[n]) >grid
+            if (!inside(answer[n]))
+                continue
+            if (i == 0 || !inside(answer[n - 1]))
+                from = i
+            if (i == GRID || !inside(answer[n + 1]))
+                print along(x, from), along(x, i), along(y, j - 0.5), along(y, j + 0.5) >fill
+        }
+        print "" >grid
+    }
+}
+
+function slice(    v, text, count) {
+    for (v = 1; v <= variables; v++)
+        if (v != x && v != y && effect[v] && ++count <= 3)
+            text = text sprintf("%s%s = %.3g", text ? ", " : "", names[v], closest[v])
+    return text (count > 3 ? ", ..." : "")
+}

@@ -1,0 +1,117 @@
+# report.html: one page that needs no other file.
+# shellcheck disable=SC2154
+
+# Users' text reaches the page only through this filter.
+escape_html() {
+    iconv -c -f UTF-8 -t UTF-8 | sed 's/&/\&amp;/g; s/</\&lt;/g; s/>/\&gt;/g; s/"/\&quot;/g'
+}
+
+# usage: page_start TITLE
+page_start() {
+    local title
+    title=$(escape_html <<<"$1")
+    cat <<EOF
+<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>$title</title>
+<style>
+body { font: 16px/1.5 sans-serif; color: #222; background: white; max-width: 66em;
+       margin: 2em auto; padding: 0 1em }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: 0.2em 0.8em; text-align: right; border-bottom: 1px solid #ddd }
+figure { margin: 1em 0 }
+figure svg { display: block; max-width: 100%; height: auto }
+figcaption { color: #555 }
+pre, .wide { overflow-x: auto }
+pre { background: #f4f6f8; padding: 1em }
+.columns { display: flex; gap: 1em }
+.columns > * { flex: 1; min-width: 0 }
+</style>
+<h1>$title</h1>
+EOF
+}
+
+html_table() {
+    escape_html | awk -F, '
+        BEGIN { print "<div class=\"wide\"><table>" }
+        {
+            row = "<tr>"
+            for (i = 1; i <= NF; i++) {
+                if (NR == 1) gsub(/_/, " ", $i)
+                row = row (NR == 1 ? "<th>" : "<td>")
+                row = row ($i ~ /^-?[0-9]*\.[0-9]+(e[-+]?[0-9]+)?$/ ? sprintf("%.3g", $i) : $i)
+            }
+            print row
+        }
+        END { print "</table></div>" }'
+}
+
+# usage: html_figure CAPTION CBFPLOT-ARGUMENT...
+# A figure that cannot be drawn must not cost the user the rest of the report.
+html_figure() {
+    echo '<figure>'
+    cbfplot --format svg "${@:2}" | sed -e '/^<?xml/d' \
+        -e 's/^ *viewBox="0 0 \([0-9]*\) [0-9]*"/& width="\1"/' ||
+        echo '<p>This figure could not be drawn.'
+    echo "<figcaption>$1</figcaption></figure>"
+}
+
+readonly VERDICT_COLUMNS=filter,runs,unsafe_runs,lowest_h,median_closest_approach
+
+# usage: verdict_row LABEL SUMMARY
+verdict_row() {
+    tail -n +2 "$2" | sort -t, -k7,7g | awk -F, -v label="$1" '
+        { unsafe += $4 > 0; closest[NR] = $7 }
+        NR == 1 || $3 < least { least = $3 }
+        END {
+            median = (closest[int((NR + 1) / 2)] + closest[int(NR / 2) + 1]) / 2
+            print label "," NR "," unsafe "," least "," median
+        }'
+}
+
+report_verdicts() {
+    local j file
+    echo "<h2>Fresh runs</h2>"
+    echo "<p>Every filter meets the same starts, which no episode used. A run is unsafe if the true"
+    echo "state leaves the safe set. Its closest approach is its lowest h over the largest h."
+    {
+        echo "$VERDICT_COLUMNS"
+        given no-before || verdict_row model-based "$out/before.csv"
+        for j in "${!evaluated[@]}"; do
+            printf -v file %s/after-%02d.csv "$out" "$j"
+            verdict_row "learned in $j episodes" "$file"
+        done
+    } | html_table
+}
+
+report_trajectories() {
+    local caption="Episodes are red." drawn=("$out"/episode-*.csv) file
+    if [[ $source == logs ]]; then
+        caption="The recorded logs are red." drawn=(--episode "$out/dataset.csv")
+    elif ((runs > 0)); then
+        caption+=" The first fresh runs are green with the model-based filter and blue with the"
+        caption+=" learned one."
+        for file in "$out"/{model-based,learned}.csv; do
+            [[ ! -e $file ]] || drawn+=("$file")
+        done
+    fi
+    echo "<h2>Trajectories</h2>"
+    html_figure "$caption The safe set, where h ≥ 0, is shaded." "${system[@]}" "${drawn[@]}"
+}
+
+write_report() {
+    page_start "dacbarf: $(jq -r '.name // "a system"' <<<"$system_json"), $method method"
+    ((runs == 0)) || report_verdicts
+    report_trajectories
+    echo "<h2>Episodes</h2>"
+    html_figure "The error on each episode's rows: of the nominal model, of the model learned
+before the episode (unseen), and of the one learned after it (fitted)." "$out/summary.csv"
+    html_table <"$out/summary.csv"
+    echo "<h2>Settings</h2><pre>"
+    escape_html <"$out/settings.txt"
+    echo "</pre><details><summary>The system</summary><pre>"
+    escape_html <<<"$system_json"
+    echo "</pre></details></html>"
+}
