@@ -6,242 +6,15 @@
  * equalities. So they are locked and the method starts again. A further conflict is a step of the
  * dual simplex method and raises the violation, so the last one gives the least that will do. */
 #include "filter/qp.h"
+#include "filter/qp_active.h"
 
-#include <math.h>
-
-#define CBF_QP_ROUNDING (8 * CBF_EPSILON)
-#define CBF_QP_SINGLE (sizeof(cbf_real) == sizeof(float))
-#define CBF_QP_HUGE ((cbf_real)(CBF_QP_SINGLE ? 1e34 : 1e304))   /* leaves room for sums */
-#define CBF_QP_TINY ((cbf_real)(CBF_QP_SINGLE ? 1e-37 : 1e-307)) /* has a finite inverse */
 #define CBF_QP_STEPS_EACH 12 /* the bound on steps, for each constraint */
-#define CBF_QP_NEVER 32767   /* more moves than that bound allows */
 
 typedef struct {
     int count;
     int member[CBF_MAX_INPUTS + 2];
     cbf_real weight[CBF_MAX_INPUTS + 2];
 } CbfQpConflict;
-
-static inline cbf_real cbf_qp_abs(cbf_real x)
-{
-    return CBF_MATH(fabs)(x);
-}
-
-static inline cbf_real cbf_qp_max(cbf_real x, cbf_real y)
-{
-    return x > y ? x : y;
-}
-
-static inline cbf_real cbf_qp_clamp(cbf_real x, cbf_real low, cbf_real high)
-{
-    x = x < low ? low : x;
-    return x > high ? high : x;
-}
-
-static inline cbf_real cbf_qp_dot(const cbf_real *x, const cbf_real *y, int n)
-{
-    cbf_real sum = 0;
-    for (int j = 0; j < n; j++)
-        sum += x[j] * y[j];
-    return sum;
-}
-
-static inline void cbf_qp_add_scaled(cbf_real *x, cbf_real factor, const cbf_real *y, int n)
-{
-    for (int j = 0; j < n; j++)
-        x[j] += factor * y[j];
-}
-
-/* ---- Constraints: rows and limits alike ---- */
-
-static inline cbf_real cbf_qp_offset(const CbfQp *qp, const CbfQpWork *work, int i)
-{
-    int limit = i - qp->rows;
-    if (limit < 0)
-        return work->offset[i];
-    return limit % 2 ? -qp->upper[limit / 2] : qp->lower[limit / 2];
-}
-
-static inline cbf_real cbf_qp_give(const CbfQp *qp, const CbfQpWork *work, int i)
-{
-    return i < qp->rows ? work->give[i] : 0;
-}
-
-static inline cbf_real cbf_qp_target(const CbfQp *qp, const CbfQpWork *work, int i)
-{
-    return cbf_qp_offset(qp, work, i) - work->violation * cbf_qp_give(qp, work, i);
-}
-
-static inline cbf_real cbf_qp_normal_dot(const CbfQp *qp, const CbfQpWork *work, int i,
-                                         const cbf_real *x)
-{
-    int limit = i - qp->rows, start = i * qp->inputs;
-    if (limit < 0)
-        return cbf_qp_dot(work->normal + start, x, qp->inputs);
-    return limit % 2 ? -x[limit / 2] : x[limit / 2];
-}
-
-static inline cbf_real cbf_qp_shortfall(const CbfQp *qp, const CbfQpWork *work, int i,
-                                        const cbf_real *u)
-{
-    return cbf_qp_target(qp, work, i) - cbf_qp_normal_dot(qp, work, i, u);
-}
-
-/* How much of a shortfall may be due to rounding. */
-static cbf_real cbf_qp_noise(const CbfQp *qp, const CbfQpWork *work, int i, const cbf_real *u)
-{
-    cbf_real size = cbf_qp_abs(cbf_qp_offset(qp, work, i));
-    if (i < qp->rows) {
-        size += work->violation * work->give[i];
-        for (int j = 0; j < qp->inputs; j++)
-            size += cbf_qp_abs(work->normal[i * qp->inputs + j] * u[j]);
-    }
-    return CBF_QP_ROUNDING * size;
-}
-
-/* The constraint that is furthest from holding, or -1. */
-static int cbf_qp_worst(const CbfQp *qp, const CbfQpWork *work, const cbf_real *u)
-{
-    int worst = -1;
-    cbf_real most = 0;
-    for (int i = 0; i < qp->rows + 2 * qp->inputs; i++) {
-        if (work->met_until[i] > work->moves)
-            continue;
-        cbf_real shortfall = cbf_qp_shortfall(qp, work, i, u);
-        if (shortfall > most && shortfall > cbf_qp_noise(qp, work, i, u)) {
-            most = shortfall;
-            worst = i;
-        }
-    }
-    return worst;
-}
-
-/* ---- The factors of the active normals ---- */
-
-static void cbf_qp_clear(const CbfQp *qp, CbfQpWork *work)
-{
-    int n = qp->inputs;
-    for (int i = 0; i < qp->rows + 2 * n; i++)
-        work->met_until[i] = 0;
-    for (int i = 0; i < n * n; i++)
-        work->basis[i] = 0;
-    for (int i = 0; i < n; i++)
-        work->basis[i * n + i] = 1;
-    work->count = work->locked = 0;
-    work->implied = -1;
-    work->implied_weight = 0;
-}
-
-/* Reflects the unused basis vectors so that only the first has a part of the entering normal.
- * Pivoting keeps inputs that the normal does not involve out of the arithmetic. */
-static void cbf_qp_reflect(CbfQpWork *work, int n)
-{
-    int first = work->count, pivot = first;
-    cbf_real *along = work->along, rest = 0, mirror[CBF_MAX_INPUTS];
-    for (int k = first + 1; k < n; k++)
-        pivot = cbf_qp_abs(along[k]) > cbf_qp_abs(along[pivot]) ? k : pivot;
-    cbf_real lead = along[pivot];
-    along[pivot] = along[first];
-    along[first] = lead;
-    for (int j = 0; j < n; j++) {
-        mirror[j] = work->basis[pivot * n + j];
-        work->basis[pivot * n + j] = work->basis[first * n + j];
-        work->basis[first * n + j] = mirror[j];
-    }
-    for (int k = first + 1; k < n; k++)
-        rest += along[k] * along[k];
-    if (rest < CBF_QP_TINY)
-        return;
-
-    cbf_real length = CBF_MATH(copysign)(CBF_MATH(sqrt)(lead * lead + rest), lead);
-    along[first] += length;
-    cbf_real factor = -1 / (length * along[first]);
-    for (int j = 0; j < n; j++)
-        mirror[j] *= along[first];
-    for (int k = first + 1, at = k * n; k < n; k++, at += n)
-        cbf_qp_add_scaled(mirror, along[k], work->basis + at, n);
-    for (int k = first, at = k * n; k < n; k++, at += n)
-        cbf_qp_add_scaled(work->basis + at, factor * along[k], mirror, n);
-    along[first] = -length;
-}
-
-/* Sets `along` and `share` for a constraint. Gives whether its normal is independent of the active
- * ones; if so, the first unused basis vector is the direction that only it responds to. */
-static int cbf_qp_express(const CbfQp *qp, CbfQpWork *work, int entering)
-{
-    int n = qp->inputs, count = work->count;
-    cbf_real size = 1;
-    for (int k = 0, at = 0; k < n; k++, at += n)
-        work->along[k] = cbf_qp_normal_dot(qp, work, entering, work->basis + at);
-    if (count < n - 1)
-        cbf_qp_reflect(work, n);
-    for (int k = count - 1; k >= 0; k--) {
-        cbf_real sum = work->along[k];
-        for (int later = count - 1; later > k; later--)
-            sum -= work->triangle[later * n + k] * work->share[later];
-        /* A share that is only rounding must be zero, or it would lock a bystander. */
-        sum = cbf_qp_abs(sum) > 4 * CBF_QP_ROUNDING * size ? sum : 0;
-        work->share[k] = sum / work->triangle[k * n + k];
-        size += cbf_qp_abs(work->share[k]);
-    }
-    return count < n && cbf_qp_abs(work->along[count]) > CBF_QP_ROUNDING * size;
-}
-
-/* Activates the constraint that was expressed last. */
-static void cbf_qp_activate(CbfQpWork *work, int n, int entering, cbf_real multiplier)
-{
-    int k = work->count++;
-    for (int i = 0; i <= k; i++)
-        work->triangle[k * n + i] = work->along[i];
-    work->active[k] = entering;
-    work->multiplier[k] = multiplier;
-    work->met_until[entering] = CBF_QP_NEVER;
-    work->moves++;
-}
-
-static inline void cbf_qp_rotate(cbf_real *x, cbf_real *y, cbf_real cosine, cbf_real sine)
-{
-    cbf_real turned = cosine * *x + sine * *y;
-    *y = cosine * *y - sine * *x;
-    *x = turned;
-}
-
-static void cbf_qp_release(CbfQpWork *work, int n, int leaving)
-{
-    cbf_real *triangle = work->triangle;
-    work->met_until[work->active[leaving]] = 0;
-    work->count--;
-    for (int k = leaving; k < work->count; k++) {
-        cbf_real x = triangle[(k + 1) * n + k], y = triangle[(k + 1) * n + k + 1];
-        cbf_real length = CBF_MATH(sqrt)(x * x + y * y), cosine = x / length, sine = y / length;
-        for (int later = k + 1; later <= work->count; later++)
-            cbf_qp_rotate(&triangle[later * n + k], &triangle[later * n + k + 1], cosine, sine);
-        for (int j = 0; j < n; j++)
-            cbf_qp_rotate(&work->basis[k * n + j], &work->basis[(k + 1) * n + j], cosine, sine);
-        for (int i = 0; i <= k; i++)
-            triangle[k * n + i] = triangle[(k + 1) * n + i];
-        work->active[k] = work->active[k + 1];
-        work->multiplier[k] = work->multiplier[k + 1];
-    }
-}
-
-/* The nearest input on the active constraints, free of the rounding of the way there. */
-static void cbf_qp_place(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
-{
-    int n = qp->inputs;
-    for (int j = 0; j < n; j++)
-        u[j] = 0;
-    for (int k = 0, at = 0; k < n; k++, at += n) {
-        if (k < work->count) {
-            cbf_real known = cbf_qp_dot(work->triangle + at, work->along, k);
-            cbf_real target = cbf_qp_target(qp, work, work->active[k]);
-            work->along[k] = (target - known) / work->triangle[at + k];
-        } else {
-            work->along[k] = cbf_qp_dot(work->basis + at, qp->desired, n);
-        }
-        cbf_qp_add_scaled(u, work->along[k], work->basis + at, n);
-    }
-}
 
 /* ---- Conflicts ---- */
 
@@ -293,8 +66,9 @@ static void cbf_qp_find_conflict(const CbfQpWork *work, int entering, CbfQpConfl
 }
 
 /* Raises the violation to resolve the conflict with `entering`, and starts again from there. The
- * member that gives most has the least certain target, so it is the one left implied. */
-static void cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real *u)
+ * member that gives most has the least certain target, so it is the one left implied. Gives 0 if
+ * the conflict was only rounding. */
+static int cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real *u)
 {
     CbfQpConflict conflict;
     cbf_real gap = 0, give = 0, most = 0;
@@ -307,21 +81,19 @@ static void cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_rea
         softest = part > most ? k : softest;
         most = cbf_qp_max(most, part);
     }
-    if (softest < 0 || gap <= 0) {
-        work->met_until[entering] = work->moves + 1;
-        return;
-    }
+    if (softest < 0 || gap <= 0)
+        return 0;
 
     work->violation = cbf_qp_max(work->violation, gap / give);
     cbf_qp_clear(qp, work);
     for (int k = 0; k < conflict.count; k++)
         if (k != softest && cbf_qp_express(qp, work, conflict.member[k]))
-            cbf_qp_activate(work, qp->inputs, conflict.member[k], conflict.weight[k]);
+            cbf_qp_activate(work, conflict.member[k], conflict.weight[k]);
     work->locked = work->count;
     work->implied = conflict.member[softest];
     work->implied_weight = conflict.weight[softest];
-    work->met_until[work->implied] = CBF_QP_NEVER;
     cbf_qp_place(qp, work, u);
+    return 1;
 }
 
 /* ---- The method ---- */
@@ -340,45 +112,111 @@ static int cbf_qp_blocking(const CbfQpWork *work, cbf_real *step)
     return blocking;
 }
 
-/* Moves u until a violated constraint holds, releasing those that cease to bind on the way. */
-static void cbf_qp_enter(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real *u)
+/* Along the first unused column of the basis. */
+static void cbf_qp_move(const CbfQp *qp, CbfQpWork *work, cbf_real distance, cbf_real *u)
 {
-    int n = qp->inputs, independent = cbf_qp_express(qp, work, entering);
-    cbf_real multiplier = 0;
-    if (!independent && !cbf_qp_truly_short(qp, work, entering, u)) {
-        work->met_until[entering] = work->moves + 1;
-        return;
-    }
+    for (int j = 0; j < qp->inputs; j++)
+        u[j] += distance * work->basis[j * work->width + work->count];
+    work->reach = cbf_qp_max(work->reach, cbf_qp_abs(distance));
+}
+
+/* Moves u until a violated constraint holds, releasing those that cease to bind on the way. Gives
+ * 0, and changes nothing, if the violation was only rounding. */
+static int cbf_qp_enter(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real *u)
+{
+    int independent = cbf_qp_express(qp, work, entering);
+    cbf_real multiplier = 0, shortfall = work->shortfall[entering];
+    if (!independent && !cbf_qp_truly_short(qp, work, entering, u))
+        return 0;
     for (;;) { /* each round but the last releases a constraint */
-        int unused = work->count * n;
-        cbf_real slope = independent ? work->along[work->count] : 0, step = (cbf_real)INFINITY;
-        if (independent)
-            step = cbf_qp_shortfall(qp, work, entering, u) / (slope * slope);
+        cbf_real slope = independent ? work->along[work->count] : 0;
+        cbf_real step = independent ? shortfall / (slope * slope) : (cbf_real)INFINITY;
         int blocking = cbf_qp_blocking(work, &step);
-        if (blocking < 0 && !independent) {
-            cbf_qp_relax(qp, work, entering, u);
-            return;
-        }
+        if (blocking < 0 && !independent)
+            return cbf_qp_relax(qp, work, entering, u);
         for (int k = work->locked; k < work->count; k++)
             work->multiplier[k] -= step * work->share[k];
         multiplier += step;
+        if (independent)
+            cbf_qp_move(qp, work, step * slope, u);
         if (blocking < 0)
             break;
-        if (independent)
-            cbf_qp_add_scaled(u, step * slope, work->basis + unused, n);
-        cbf_qp_release(work, n, blocking);
+        shortfall -= step * slope * slope;
+        cbf_qp_release(work, qp->inputs, blocking);
         independent = cbf_qp_express(qp, work, entering);
     }
-    cbf_qp_activate(work, n, entering, multiplier);
-    cbf_qp_place(qp, work, u);
+    cbf_qp_activate(work, entering, multiplier);
+
+    cbf_real size = 0;
+    for (int j = 0; j < qp->inputs; j++)
+        size += cbf_qp_abs(u[j]);
+    if (work->reach > 4 * size) /* u has lost digits by cancellation */
+        cbf_qp_place(qp, work, u);
+    return 1;
+}
+
+/* Sets the shortfall of each constraint that is not active. */
+static void cbf_qp_measure(const CbfQp *qp, CbfQpWork *work, const cbf_real *u)
+{
+    cbf_real *shortfall = work->shortfall, violation = work->violation;
+    cbf_qp_combine(work->normal, work->height, u, qp->inputs, shortfall);
+    for (int i = 0; i < qp->rows; i++)
+        shortfall[i] = work->offset[i] - violation * work->give[i] - shortfall[i];
+    for (int j = 0; j < qp->inputs; j++) {
+        shortfall[qp->rows + 2 * j] = qp->lower[j] - u[j];
+        shortfall[qp->rows + 2 * j + 1] = u[j] - qp->upper[j];
+    }
+    for (int k = 0; k < work->count; k++)
+        shortfall[work->active[k]] = 0;
+    if (work->implied >= 0)
+        shortfall[work->implied] = 0;
+}
+
+/* The constraint that is furthest from holding, or -1. */
+static int cbf_qp_worst(const CbfQp *qp, CbfQpWork *work, const cbf_real *u)
+{
+    for (;;) { /* each round but the last dismisses a constraint */
+        int worst = -1;
+        cbf_real most = 0;
+        for (int i = 0; i < qp->rows + 2 * qp->inputs; i++) {
+            worst = work->shortfall[i] > most ? i : worst;
+            most = cbf_qp_max(work->shortfall[i], most);
+        }
+        if (worst < 0 || most > cbf_qp_noise(qp, work, worst, u))
+            return worst;
+        work->shortfall[worst] = 0;
+    }
+}
+
+/* u is the desired input within its limits: makes those that it is pressed against active. */
+static void cbf_qp_start(const CbfQp *qp, CbfQpWork *work, const cbf_real *u)
+{
+    int width = work->width, spare = qp->inputs;
+    for (int i = 0; i < qp->inputs * width; i++)
+        work->basis[i] = work->triangle[i] = 0;
+    work->locked = 0;
+    work->reach = 0;
+    for (int j = 0; j < qp->inputs; j++) {
+        cbf_real push = u[j] - qp->desired[j];
+        int k = push != 0 ? work->count++ : --spare;
+        work->basis[j * width + k] = push < 0 ? -1 : 1;
+        work->triangle[k * width + k] = 1;
+        work->active[k] = qp->rows + 2 * j + (push < 0);
+        work->multiplier[k] = cbf_qp_abs(push);
+    }
 }
 
 /* Scales the rows. Gives CBF_QP_RELAXED if one that is set aside fails, else FREE or FAILED. */
 static CbfQpOutcome cbf_qp_scale_rows(const CbfQp *qp, CbfQpWork *work)
 {
     CbfQpOutcome outcome = CBF_QP_FREE;
-    int n = qp->inputs;
+    int n = qp->inputs, height = CBF_QP_PADDED(qp->rows);
     cbf_real poison = 0; /* NaN once any number is not finite */
+    work->width = CBF_QP_PADDED(n);
+    work->height = height;
+    for (int i = qp->rows; i < height; i++)
+        for (int j = 0; j < n; j++)
+            work->normal[j * height + i] = 0;
     for (int i = 0, at = 0; i < qp->rows; i++, at += n) {
         cbf_real largest = 0, b = qp->b[i];
         for (int j = 0; j < n; j++)
@@ -386,7 +224,7 @@ static CbfQpOutcome cbf_qp_scale_rows(const CbfQp *qp, CbfQpWork *work)
         int aside = largest < CBF_QP_TINY || cbf_qp_abs(b) * (1 / CBF_QP_HUGE) > largest;
         cbf_real give = aside ? 0 : 1 / largest, sum = b * 0;
         for (int j = 0; j < n; j++)
-            sum += work->normal[at + j] = qp->a[at + j] * give;
+            sum += work->normal[j * height + i] = qp->a[at + j] * give;
         work->offset[i] = b * give;
         work->give[i] = give;
         poison += sum;
@@ -443,18 +281,24 @@ CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
         return u[0] == limited ? CBF_QP_FREE : CBF_QP_SOLVED;
 
     CbfQpOutcome outcome = cbf_qp_scale_rows(qp, work);
-    work->moves = 0;
-    cbf_qp_clear(qp, work);
-    if (outcome == CBF_QP_FAILED || cbf_qp_worst(qp, work, u) < 0)
+    if (outcome == CBF_QP_FAILED)
+        return outcome;
+    work->count = 0;
+    work->implied = -1;
+    cbf_qp_measure(qp, work, u);
+    int entering = cbf_qp_worst(qp, work, u);
+    if (entering < 0)
         return outcome;
 
-    for (int j = 0; j < qp->inputs; j++)
-        u[j] = qp->desired[j];
-    work->steps_left = CBF_QP_STEPS_EACH * (qp->rows + 2 * qp->inputs);
-    for (int entering; (entering = cbf_qp_worst(qp, work, u)) >= 0;) {
-        if (work->steps_left-- == 0)
+    cbf_qp_start(qp, work, u);
+    for (int left = CBF_QP_STEPS_EACH * (qp->rows + 2 * qp->inputs); entering >= 0; left--) {
+        if (left == 0)
             return CBF_QP_FAILED;
-        cbf_qp_enter(qp, work, entering, u);
+        if (cbf_qp_enter(qp, work, entering, u))
+            cbf_qp_measure(qp, work, u);
+        else
+            work->shortfall[entering] = 0;
+        entering = cbf_qp_worst(qp, work, u);
     }
     if (!cbf_qp_settle(qp, work, u))
         return CBF_QP_FAILED;

@@ -27,14 +27,21 @@ typedef struct {
     const cbf_real *b;
 } CbfQp;
 
+/* The solver pads its vectors with zeros to whole blocks of four, which compilers vectorise. */
+#define CBF_QP_PADDED(count) (((count) + 3) & ~3)
+#define CBF_QP_WIDTH CBF_QP_PADDED(CBF_MAX_INPUTS)
+#define CBF_QP_HEIGHT CBF_QP_PADDED(CBF_MAX_ROWS)
+
 typedef struct {
     cbf_real violation; /* the largest that is left, among rows that an input affects */
 
     /* The rest is the solver's own. Constraints are numbered: the rows, then each input's lower and
-     * upper limit. Row i reads normal u >= offset - violation * give, its largest coefficient 1. */
-    cbf_real normal[CBF_MAX_ROWS * CBF_MAX_INPUTS], offset[CBF_MAX_ROWS], give[CBF_MAX_ROWS];
-    int met_until[CBF_MAX_ROWS + 2 * CBF_MAX_INPUTS]; /* not looked at before this many moves */
-    int moves, steps_left;
+     * upper limit. A row reads normal u >= offset - violation * give, its largest coefficient 1. */
+    int width, height;                               /* the inputs and the rows, padded */
+    cbf_real normal[CBF_MAX_INPUTS * CBF_QP_HEIGHT]; /* input by input */
+    cbf_real offset[CBF_MAX_ROWS], give[CBF_MAX_ROWS];
+    cbf_real shortfall[CBF_QP_HEIGHT + 2 * CBF_MAX_INPUTS];
+    cbf_real reach; /* the largest step since u was last placed afresh */
 
     /* The active constraints. The first `locked` are equalities: with the row `implied` they make
      * the conflict that sets the violation, and their multipliers are their weights in it. */
@@ -42,11 +49,12 @@ typedef struct {
     int active[CBF_MAX_INPUTS];
     cbf_real multiplier[CBF_MAX_INPUTS], implied_weight;
 
-    /* Active normal k is the sum over i <= k of triangle[k][i] times orthonormal basis[i]. */
-    cbf_real basis[CBF_MAX_INPUTS * CBF_MAX_INPUTS], triangle[CBF_MAX_INPUTS * CBF_MAX_INPUTS];
+    /* Active normal k is the sum over i <= k of triangle[k][i] times column i of the orthonormal
+     * basis. */
+    cbf_real basis[CBF_MAX_INPUTS * CBF_QP_WIDTH], triangle[CBF_MAX_INPUTS * CBF_QP_WIDTH];
 
     /* The entering normal: in the basis, and its share of each active normal. */
-    cbf_real along[CBF_MAX_INPUTS], share[CBF_MAX_INPUTS];
+    cbf_real along[CBF_QP_WIDTH], share[CBF_MAX_INPUTS];
 } CbfQpWork;
 
 CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u);

@@ -181,7 +181,7 @@ static void compare_with_brute_force(bool whole)
         Rng rng = rng_new(whole, RNG_TEST, trial);
         Problem p = random_problem(&rng, 4, 6, whole);
         cbf_real u[INPUTS];
-        double want[INPUTS];
+        double want[INPUTS] = {0};
         bool hopeless, moved = false;
         double violation = brute_force(&p, want, &hopeless);
         CbfQpOutcome outcome = solve(&p, u);

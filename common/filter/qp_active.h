@@ -1,0 +1,243 @@
+/* Part of qp.c: its constraints, and the factors of those that are active. */
+#ifndef FILTER_QP_ACTIVE_H
+#define FILTER_QP_ACTIVE_H
+
+#include "filter/qp.h"
+
+#include <math.h>
+
+#define CBF_QP_ROUNDING (8 * CBF_EPSILON)
+#define CBF_QP_SINGLE (sizeof(cbf_real) == sizeof(float))
+#define CBF_QP_HUGE ((cbf_real)(CBF_QP_SINGLE ? 1e34 : 1e304))   /* leaves room for sums */
+#define CBF_QP_TINY ((cbf_real)(CBF_QP_SINGLE ? 1e-37 : 1e-307)) /* has a finite inverse */
+
+static inline cbf_real cbf_qp_abs(cbf_real x)
+{
+    return CBF_MATH(fabs)(x);
+}
+
+static inline cbf_real cbf_qp_max(cbf_real x, cbf_real y)
+{
+    return x > y ? x : y;
+}
+
+static inline cbf_real cbf_qp_clamp(cbf_real x, cbf_real low, cbf_real high)
+{
+    x = x < low ? low : x;
+    return x > high ? high : x;
+}
+
+/* ---- Padded vectors ---- */
+
+static inline cbf_real cbf_qp_dot(const cbf_real *x, const cbf_real *y, int size)
+{
+    cbf_real sum[4] = {0, 0, 0, 0};
+    for (int i = 0; i < size; i += 4)
+        for (int lane = 0; lane < 4; lane++)
+            sum[lane] += x[i + lane] * y[i + lane];
+    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
+static inline void cbf_qp_add_scaled(cbf_real *x, cbf_real factor, const cbf_real *y, int size)
+{
+    for (int i = 0; i < size; i += 4) {
+        cbf_real y0 = y[i], y1 = y[i + 1], y2 = y[i + 2], y3 = y[i + 3];
+        x[i] += factor * y0;
+        x[i + 1] += factor * y1;
+        x[i + 2] += factor * y2;
+        x[i + 3] += factor * y3;
+    }
+}
+
+/* The weighted sum of `count` vectors that lie end to end. */
+static inline void cbf_qp_combine(const cbf_real *vectors, int size, const cbf_real *weights,
+                                  int count, cbf_real *sum)
+{
+    for (int i = 0; i < size; i += 4) {
+        cbf_real sum0 = 0, sum1 = 0, sum2 = 0, sum3 = 0;
+        for (int k = 0; k < count; k++) {
+            const cbf_real *block = vectors + k * size + i;
+            sum0 += weights[k] * block[0];
+            sum1 += weights[k] * block[1];
+            sum2 += weights[k] * block[2];
+            sum3 += weights[k] * block[3];
+        }
+        sum[i] = sum0;
+        sum[i + 1] = sum1;
+        sum[i + 2] = sum2;
+        sum[i + 3] = sum3;
+    }
+}
+
+/* ---- Constraints: rows and limits alike ---- */
+
+static inline cbf_real cbf_qp_offset(const CbfQp *qp, const CbfQpWork *work, int i)
+{
+    int limit = i - qp->rows;
+    if (limit < 0)
+        return work->offset[i];
+    return limit % 2 ? -qp->upper[limit / 2] : qp->lower[limit / 2];
+}
+
+static inline cbf_real cbf_qp_give(const CbfQp *qp, const CbfQpWork *work, int i)
+{
+    return i < qp->rows ? work->give[i] : 0;
+}
+
+static inline cbf_real cbf_qp_target(const CbfQp *qp, const CbfQpWork *work, int i)
+{
+    return cbf_qp_offset(qp, work, i) - work->violation * cbf_qp_give(qp, work, i);
+}
+
+static inline cbf_real cbf_qp_shortfall(const CbfQp *qp, const CbfQpWork *work, int i,
+                                        const cbf_real *u)
+{
+    int limit = i - qp->rows;
+    cbf_real shortfall = cbf_qp_target(qp, work, i);
+    if (limit >= 0)
+        return limit % 2 ? shortfall + u[limit / 2] : shortfall - u[limit / 2];
+    for (int j = 0; j < qp->inputs; j++)
+        shortfall -= work->normal[j * work->height + i] * u[j];
+    return shortfall;
+}
+
+/* How much of a shortfall may be due to rounding. */
+static inline cbf_real cbf_qp_noise(const CbfQp *qp, const CbfQpWork *work, int i,
+                                    const cbf_real *u)
+{
+    cbf_real size = cbf_qp_abs(cbf_qp_offset(qp, work, i));
+    if (i < qp->rows) {
+        size += work->violation * work->give[i];
+        for (int j = 0; j < qp->inputs; j++)
+            size += cbf_qp_abs(work->normal[j * work->height + i] * u[j]);
+    }
+    return CBF_QP_ROUNDING * size;
+}
+
+/* ---- The factors of the active normals ---- */
+
+static inline void cbf_qp_clear(const CbfQp *qp, CbfQpWork *work)
+{
+    for (int i = 0; i < qp->inputs * work->width; i++)
+        work->basis[i] = 0;
+    for (int j = 0; j < qp->inputs; j++)
+        work->basis[j * work->width + j] = 1;
+    work->count = work->locked = 0;
+}
+
+static inline void cbf_qp_swap(cbf_real *x, cbf_real *y)
+{
+    cbf_real kept = *x;
+    *x = *y;
+    *y = kept;
+}
+
+/* Reflects the unused columns of the basis so that only the first has a part of the entering
+ * normal. Pivoting keeps inputs that the normal does not involve out of the arithmetic. */
+static inline void cbf_qp_reflect(CbfQpWork *work, int n)
+{
+    int first = work->count, pivot = first, width = work->width;
+    cbf_real *along = work->along, most = 0, squares = 0, mirror[CBF_QP_WIDTH];
+    for (int k = first; k < n; k++) {
+        cbf_real square = along[k] * along[k];
+        pivot = square > most ? k : pivot;
+        most = cbf_qp_max(square, most);
+        squares += square;
+    }
+    if (squares < CBF_QP_TINY)
+        return;
+
+    cbf_real length = CBF_MATH(copysign)(CBF_MATH(sqrt)(squares), along[pivot]);
+    for (int k = 0; k < width; k++)
+        mirror[k] = k < first ? 0 : along[k];
+    mirror[pivot] += length;
+    cbf_real factor = -1 / (length * mirror[pivot]);
+    for (cbf_real *row = work->basis, *end = row + n * width; row < end; row += width)
+        cbf_qp_add_scaled(row, factor * cbf_qp_dot(row, mirror, width), mirror, width);
+    for (int j = 0; j < n; j++)
+        cbf_qp_swap(&work->basis[j * width + first], &work->basis[j * width + pivot]);
+    along[first] = -length;
+}
+
+/* Sets `along` and `share` for a constraint. Gives whether its normal is independent of the active
+ * ones; if so, the first unused column of the basis is the direction that only it responds to. */
+static inline int cbf_qp_express(const CbfQp *qp, CbfQpWork *work, int entering)
+{
+    int n = qp->inputs, count = work->count, width = work->width, limit = entering - qp->rows;
+    cbf_real normal[CBF_MAX_INPUTS], size = 1;
+    if (limit < 0) {
+        for (int j = 0; j < n; j++)
+            normal[j] = work->normal[j * work->height + entering];
+        cbf_qp_combine(work->basis, width, normal, n, work->along);
+    } else {
+        normal[0] = limit % 2 ? -1 : 1;
+        cbf_qp_combine(work->basis + limit / 2 * width, width, normal, 1, work->along);
+    }
+    if (count < n - 1)
+        cbf_qp_reflect(work, n);
+    for (int k = count - 1; k >= 0; k--) {
+        cbf_real sum = work->along[k];
+        for (int later = count - 1; later > k; later--)
+            sum -= work->triangle[later * width + k] * work->share[later];
+        /* A share that is only rounding must be zero, or it would lock a bystander. */
+        sum = cbf_qp_abs(sum) > 4 * CBF_QP_ROUNDING * size ? sum : 0;
+        work->share[k] = sum / work->triangle[k * width + k];
+        size += cbf_qp_abs(work->share[k]);
+    }
+    return count < n && cbf_qp_abs(work->along[count]) > CBF_QP_ROUNDING * size;
+}
+
+/* Activates the constraint that was expressed last. */
+static inline void cbf_qp_activate(CbfQpWork *work, int entering, cbf_real multiplier)
+{
+    int k = work->count++;
+    for (int i = 0; i <= k; i++)
+        work->triangle[k * work->width + i] = work->along[i];
+    work->active[k] = entering;
+    work->multiplier[k] = multiplier;
+}
+
+/* Turns the first two entries of each of `count` rows. */
+static inline void cbf_qp_rotate(cbf_real *row, int count, int width, cbf_real cosine,
+                                 cbf_real sine)
+{
+    for (int i = 0; i < count; i++) {
+        cbf_real x = row[i * width], y = row[i * width + 1];
+        row[i * width] = cosine * x + sine * y;
+        row[i * width + 1] = cosine * y - sine * x;
+    }
+}
+
+static inline void cbf_qp_release(CbfQpWork *work, int n, int leaving)
+{
+    int width = work->width;
+    work->count--;
+    for (int k = leaving; k < work->count; k++) {
+        cbf_real *next = work->triangle + (k + 1) * width, x = next[k], y = next[k + 1];
+        cbf_real length = CBF_MATH(sqrt)(x * x + y * y), cosine = x / length, sine = y / length;
+        cbf_qp_rotate(next + k, work->count - k, width, cosine, sine);
+        cbf_qp_rotate(work->basis + k, n, width, cosine, sine);
+        for (int i = 0; i <= k; i++)
+            next[i - width] = next[i];
+        work->active[k] = work->active[k + 1];
+        work->multiplier[k] = work->multiplier[k + 1];
+    }
+}
+
+/* The nearest input on the active constraints, free of the rounding of the way there. */
+static inline void cbf_qp_place(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
+{
+    int width = work->width;
+    cbf_qp_combine(work->basis, width, qp->desired, qp->inputs, work->along);
+    for (int k = 0; k < work->count; k++) {
+        cbf_real rest = cbf_qp_target(qp, work, work->active[k]);
+        for (int i = 0; i < k; i++)
+            rest -= work->triangle[k * width + i] * work->along[i];
+        work->along[k] = rest / work->triangle[k * width + k];
+    }
+    for (int j = 0; j < qp->inputs; j++)
+        u[j] = cbf_qp_dot(work->basis + j * width, work->along, width);
+    work->reach = 0;
+}
+
+#endif
