@@ -25,4 +25,8 @@ const Option *policy_options_table(PolicyOptions *options);
 int policy_options_load(PolicyOptions *options, const System *system);
 void policy_options_free(PolicyOptions *options);
 
+/* Reads the text of --margin: one value, or NAME=VALUE,... A value is a number that is not
+ * negative, or `auto`. Fills `margin` by barrier, with NAN for auto or for a barrier not named. */
+bool margin_parse(const char *text, const System *system, double *margin, Error *error);
+
 #endif

@@ -16,7 +16,15 @@ typedef struct {
     uint64_t seed;
 } PolicySettings;
 
-typedef struct Policy Policy;
+typedef struct Policy {
+    Pool pool;
+    const System *system;
+    PolicySettings settings;
+    CbfFilter filter;
+    const Program *programs[CBF_PROGRAMS]; /* NULL for those that the method never calls */
+    const Program
+        *grip; /* x, t -> by barrier: its guard and that guard's input gains; for dither */
+} Policy;
 
 /* `model` may be NULL. It and the system must outlive the policy. */
 Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,

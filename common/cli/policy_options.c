@@ -1,0 +1,124 @@
+#include "cli/policy_options.h"
+
+#include "base/number.h"
+#include "base/suggest.h"
+#include "cli/report.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+const Option *policy_options_table(PolicyOptions *options)
+{
+    *options = (PolicyOptions){
+        .method = -1,
+        .trust = 1,
+        .seed = 1,
+        .table = {
+            {"model", 'm', "FILE", "a model from cbffit", .text = &options->model},
+            {"method", 0, NULL, "the filter (default: the model's, else guarded)",
+             .choice = &options->method, .choices = method_names},
+            {"trust", 0, "W", "the weight of the learned filter", .real = &options->trust,
+             .max = 1},
+            {"no-filter", 0, NULL, "apply the desired input, within its limits",
+             .flag = &options->no_filter},
+            {"dither", 0, "A", "noise on the desired input: A, INPUT=A,... or auto",
+             .text = &options->dither},
+            {"margin", 0, "M", "keep h above M, BARRIER=M,... (default: from the model)",
+             .text = &options->margin},
+            {"seed", 0, "N", "the seed of starts, noise and dither", .seed = &options->seed},
+        }};
+    return options->table;
+}
+
+static bool parse_amount(const char *text, size_t length, double *value, Error *error)
+{
+    if (length == 4 && strncmp(text, "auto", 4) == 0) {
+        *value = NAN;
+        return true;
+    }
+    if (number_parse(text, length, value) && isfinite(*value) && *value >= 0)
+        return true;
+    return FAIL(error, "'%.*s' is neither a number of at least 0 nor auto", (int)length, text);
+}
+
+static int find_name(const char *text, size_t length, const char *const *names, int count,
+                     Error *error)
+{
+    char name[256];
+    snprintf(name, sizeof name, "%.*s", (int)length, text);
+    Suggestion suggestion = suggest_for(name);
+    for (int i = 0; i < count; i++) {
+        if (strcmp(names[i], name) == 0)
+            return i;
+        suggest_offer(&suggestion, names[i]);
+    }
+    error_set(error, "unknown name '%s'%s", name, suggestion.hint);
+    return -1;
+}
+
+/* One value for every name, or NAME=VALUE,... with `unnamed` for the rest. */
+static bool parse_by_name(const char *text, const char *const *names, int count, double unnamed,
+                          double *values, Error *error)
+{
+    bool named = strchr(text, '=') != NULL;
+    if (!named && !parse_amount(text, strlen(text), &unnamed, error))
+        return false;
+    for (int i = 0; i < count; i++)
+        values[i] = unnamed;
+    while (named) {
+        size_t length = strcspn(text, ","), name = strcspn(text, "=,");
+        if (name == length)
+            return FAIL(error, "'%.*s' is not NAME=VALUE", (int)length, text);
+        int index = find_name(text, name, names, count, error);
+        if (index < 0 || !parse_amount(text + name + 1, length - name - 1, &values[index], error))
+            return false;
+        named = text[length] == ',';
+        text += length + named;
+    }
+    return true;
+}
+
+bool margin_parse(const char *text, const System *system, double *margin, Error *error)
+{
+    const char *names[CBF_MAX_BARRIERS];
+    for (int k = 0; k < system->barriers; k++)
+        names[k] = system->barrier[k].name;
+    return parse_by_name(text, names, system->barriers, NAN, margin, error);
+}
+
+int policy_options_load(PolicyOptions *options, const System *system)
+{
+    Error error;
+    double dither[CBF_MAX_INPUTS], margin[CBF_MAX_BARRIERS];
+    if (options->dither &&
+        !parse_by_name(options->dither, system->input_names, system->inputs, 0, dither, &error))
+        return report_usage("--dither: %s", error.text);
+    if (options->margin && !margin_parse(options->margin, system, margin, &error))
+        return report_usage("--margin: %s", error.text);
+
+    PolicySettings settings = {.method = CBF_GUARDED,
+                               .trust = options->trust,
+                               .no_filter = options->no_filter,
+                               .dither = options->dither ? dither : NULL,
+                               .margin = options->margin ? margin : NULL,
+                               .seed = options->seed};
+    if (options->model) {
+        options->loaded = model_load(options->model, system, &error);
+        if (!options->loaded)
+            return report_failure(&error);
+        settings.method = options->loaded->method;
+    }
+    if (options->method >= 0)
+        settings.method = (CbfMethod)options->method;
+    options->policy = policy_new(system, options->loaded, &settings, &error);
+    return options->policy ? OPTIONS_PROCEED : report_failure(&error);
+}
+
+void policy_options_free(PolicyOptions *options)
+{
+    policy_free(options->policy);
+    model_free(options->loaded);
+    options->policy = NULL;
+    options->loaded = NULL;
+}

@@ -1,0 +1,101 @@
+#include "control/control.h"
+
+#include "control/dither.h"
+#include "filter/real.h"
+
+#include <stdlib.h>
+
+struct Control {
+    Pool pool;
+    const Policy *policy;
+    double *registers[CBF_PROGRAMS], *grip_registers, *grip;
+    double point[CBF_MAX_STATES + 1];
+    double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], h[CBF_MAX_BARRIERS];
+    Dither dither;
+    CbfWork work;
+};
+
+void cbf_evaluate(void *context, CbfProgram program, const double *in, double *out)
+{
+    Control *control = context;
+    program_run(control->policy->programs[program], control->registers[program], in, out);
+}
+
+Control *control_new(const Policy *policy, Error *error)
+{
+    Control *control = calloc(1, sizeof *control);
+    if (!control)
+        return error_set(error, "out of memory"), NULL;
+    control->policy = policy;
+    control->work.context = control;
+    for (int k = 0; k < CBF_PROGRAMS; k++)
+        if (policy->programs[k])
+            control->registers[k] = program_registers(policy->programs[k], &control->pool);
+    if (policy->grip) {
+        const System *system = policy->system;
+        control->grip_registers = program_registers(policy->grip, &control->pool);
+        control->grip = POOL_NEW(&control->pool, double, system->barriers *(system->inputs + 1));
+    }
+    if (control->pool.failed) {
+        control_free(control);
+        return error_set(error, "out of memory"), NULL;
+    }
+    control_start(control, 1);
+    return control;
+}
+
+void control_free(Control *control)
+{
+    if (control)
+        pool_free(&control->pool);
+    free(control);
+}
+
+void control_start(Control *control, uint64_t run)
+{
+    const Policy *policy = control->policy;
+    cbf_reset(&policy->filter, &control->work);
+    cbf_assign(control->input, policy->filter.fallback, policy->filter.inputs);
+    if (policy->grip)
+        dither_start(&control->dither, policy, run);
+}
+
+/* With no filter the limits and the fallback still apply. */
+static CbfStatus only_limit(Control *control)
+{
+    const CbfFilter *filter = &control->policy->filter;
+    bool valid = cbf_all_finite(control->point, filter->states + 1) &&
+                 cbf_all_finite(control->desired, filter->inputs);
+    for (int j = 0; j < filter->inputs; j++)
+        control->input[j] = cbf_within(valid ? control->desired[j] : filter->fallback[j],
+                                       filter->lower[j], filter->upper[j]);
+    return valid ? CBF_PASS : CBF_INVALID;
+}
+
+Decision control_step(Control *control, double t, const double *state, const double *desired)
+{
+    const Policy *policy = control->policy;
+    const CbfFilter *filter = &policy->filter;
+    cbf_assign(control->point, state, filter->states);
+    control->point[filter->states] = t;
+
+    cbf_evaluate(control, CBF_BARRIERS, control->point, control->h);
+    if (desired)
+        cbf_assign(control->desired, desired, filter->inputs);
+    else
+        cbf_evaluate(control, CBF_CONTROLLER, control->point, control->desired);
+    if (policy->grip) {
+        program_run(policy->grip, control->grip_registers, control->point, control->grip);
+        dither_add(&control->dither, policy, control->grip, control->input, control->desired);
+    }
+
+    CbfStatus status = policy->settings.no_filter ? only_limit(control)
+                                                  : cbf_step(filter, &control->work, t, state,
+                                                             control->desired, control->input);
+    return (Decision){control->input, control->desired, control->h, status};
+}
+
+void control_applied(Control *control, const double *input)
+{
+    cbf_applied(&control->policy->filter, &control->work, input);
+}

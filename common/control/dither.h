@@ -1,0 +1,23 @@
+/* Noise on the desired input, which lets the learner tell the input's effect from the drift. */
+#ifndef CONTROL_DITHER_H
+#define CONTROL_DITHER_H
+
+#include "base/rng.h"
+#include "control/policy.h"
+
+typedef struct {
+    Rng rng;
+    double held[CBF_MAX_INPUTS];
+    /* The largest magnitudes in the run so far, from which an amplitude is chosen. */
+    double input[CBF_MAX_INPUTS];
+    double guard[CBF_MAX_BARRIERS];
+    double gain[CBF_MAX_BARRIERS * CBF_MAX_INPUTS];
+} Dither;
+
+void dither_start(Dither *dither, const Policy *policy, uint64_t run);
+
+/* `grip` is the output of the policy's program of that name, and `last` the previous input. */
+void dither_add(Dither *dither, const Policy *policy, const double *grip, const double *last,
+                double *desired);
+
+#endif

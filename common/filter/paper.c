@@ -1,0 +1,39 @@
+/* The published filters, CBF-QP and LCBF-QP: one linear condition on dh/dt for each barrier. */
+#include "filter/methods.h"
+#include "filter/real.h"
+
+/* Adds the networks' estimate to a condition: its constant, then its gains, then the gradient. */
+static void cbf_paper_correct(const CbfFilter *filter, CbfWork *work, const CbfNetPair *pair,
+                              cbf_real *condition)
+{
+    int n = filter->states, m = filter->inputs;
+    cbf_real *features = work->predictor.terms;
+    cbf_assign(features, work->point, n);
+    cbf_assign(features + n, condition + 1 + m, n);
+
+    condition[0] += cbf_net_run(&pair->b, &work->predictor.net, features)[0];
+    const cbf_real *a = cbf_net_run(&pair->a, &work->predictor.net, features);
+    for (int j = 0; j < m; j++)
+        condition[1 + j] += a[j];
+}
+
+CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned,
+                            const cbf_real *desired, cbf_real *u)
+{
+    int m = filter->inputs;
+    cbf_evaluate(work->context, CBF_CONDITIONS, work->point, work->values);
+    for (int k = 0; k < filter->barriers; k++) {
+        cbf_real *condition = CBF_ROW(work->values, k, 1 + m + filter->states);
+        if (learned)
+            cbf_paper_correct(filter, work, &filter->paper[k], condition);
+        work->b[k] = -condition[0] / filter->scale[k];
+        for (int j = 0; j < m; j++)
+            work->a[k * m + j] = condition[1 + j] / filter->scale[k];
+    }
+
+    CbfQp qp = {m, filter->barriers, desired, filter->lower, filter->upper, work->a, work->b};
+    CbfQpOutcome outcome = cbf_qp_solve(&qp, &work->qp, u);
+    if (outcome == CBF_QP_FAILED)
+        return CBF_INVALID;
+    return outcome == CBF_QP_RELAXED ? CBF_INFEASIBLE : CBF_FILTERED;
+}

@@ -1,0 +1,63 @@
+/* Small arithmetic that the filter's files share. */
+#ifndef FILTER_REAL_H
+#define FILTER_REAL_H
+
+#include "filter/config.h"
+
+#include <math.h>
+#include <stdbool.h>
+
+static inline cbf_real cbf_magnitude(cbf_real x)
+{
+    return CBF_MATH(fabs)(x);
+}
+
+static inline cbf_real cbf_larger(cbf_real a, cbf_real b)
+{
+    return a > b ? a : b;
+}
+
+static inline cbf_real cbf_smaller(cbf_real a, cbf_real b)
+{
+    return a < b ? a : b;
+}
+
+static inline cbf_real cbf_within(cbf_real x, cbf_real low, cbf_real high)
+{
+    return x < low ? low : cbf_smaller(high, x);
+}
+
+static inline cbf_real cbf_inner(const cbf_real *a, const cbf_real *b, int count)
+{
+    cbf_real sum = 0;
+    for (int i = 0; i < count; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
+static inline void cbf_assign(cbf_real *to, const cbf_real *from, int count)
+{
+    for (int i = 0; i < count; i++)
+        to[i] = from[i];
+}
+
+static inline bool cbf_all_finite(const cbf_real *values, int count)
+{
+    for (int i = 0; i < count; i++)
+        if (!isfinite(values[i]))
+            return false;
+    return true;
+}
+
+static inline bool cbf_all_equal(const cbf_real *a, const cbf_real *b, int count)
+{
+    for (int i = 0; i < count; i++)
+        if (a[i] != b[i])
+            return false;
+    return true;
+}
+
+/* Row `index` of a matrix with `width` columns. */
+#define CBF_ROW(matrix, index, width) ((matrix) + (long)(index) * (width))
+
+#endif
