@@ -152,13 +152,21 @@ static Expr derive_node(Graph *graph, Expr expr, int variable)
     return pair_rule(graph, node.op, p);
 }
 
-Expr expr_derive(Graph *graph, Expr expr, int variable)
+void expr_derive_all(Graph *graph, const Expr *exprs, int count, int variable, Expr *derivatives)
 {
-    int length = graph_walk(graph, &expr, 1);
+    int length = graph_walk(graph, exprs, count);
     for (int i = 0; i < length; i++) {
         Expr at = graph->order[i];
         Expr derivative = derive_node(graph, at, variable);
         graph->marks[at].result = derivative;
     }
-    return graph->marks[expr].result;
+    for (int i = 0; i < count; i++)
+        derivatives[i] = graph->marks[exprs[i]].result;
+}
+
+Expr expr_derive(Graph *graph, Expr expr, int variable)
+{
+    Expr derivative;
+    expr_derive_all(graph, &expr, 1, variable, &derivative);
+    return derivative;
 }

@@ -44,6 +44,11 @@ bool expr_is_affine(Graph *graph, Expr expr, int first, int count);
 
 /* At a kink the derivative is that of one side, or zero for abs; a jump has none. */
 Expr expr_derive(Graph *graph, Expr expr, int variable);
+/* The same for several expressions, at the cost of one walk over what they share. */
+void expr_derive_all(Graph *graph, const Expr *exprs, int count, int variable, Expr *derivatives);
+
+/* A piecewise constant expression whose value changes where one of `exprs` jumps. */
+Expr expr_branch(Graph *graph, const Expr *exprs, int count);
 
 /* Replaces each variable i below `count` by replacements[i], all at once. */
 Expr expr_substitute(Graph *graph, Expr expr, const Expr *replacements, int count);

@@ -60,3 +60,38 @@ Expr expr_substitute(Graph *graph, Expr expr, const Expr *replacements, int coun
     }
     return graph->marks[expr].result;
 }
+
+/* The flat function whose steps are the jumps of this node, or zero. */
+static Expr node_branch(Graph *graph, Expr expr)
+{
+    Node node = graph->nodes[expr];
+    switch (node.op) {
+    case OP_STEP:
+    case OP_SIGN:
+    case OP_FLOOR:
+    case OP_CEIL:
+    case OP_ROUND:
+        return expr;
+    case OP_DIVIDE: /* v/abs(v) is another way to write sign(v) */
+        if (graph->nodes[node.b].op == OP_ABS)
+            return expr_call(graph, OP_SIGN, graph->nodes[node.b].a);
+        return expr_constant(graph, 0);
+    default:
+        return expr_constant(graph, 0);
+    }
+}
+
+Expr expr_branch(Graph *graph, const Expr *exprs, int count)
+{
+    Expr sum = expr_constant(graph, 0);
+    int length = graph_walk(graph, exprs, count);
+    for (int i = 0; i < length; i++) {
+        Expr branch = node_branch(graph, graph->order[i]);
+        if (expr_is_zero(graph, branch))
+            continue;
+        /* Unequal weights, so that two jumps at one place do not cancel. */
+        Expr weight = expr_constant(graph, sqrt(i + M_PI));
+        sum = expr_add(graph, sum, expr_multiply(graph, weight, branch));
+    }
+    return sum;
+}

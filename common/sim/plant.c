@@ -1,0 +1,190 @@
+#include "sim/plant.h"
+
+#include "base/rng.h"
+#include "filter/config.h"
+#include "io/json.h"
+#include "system/fields.h"
+#include "system/preset.h"
+#include "system/scope.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char *const keys[] = {"format",   "name",  "parameters", "let",
+                                   "dynamics", "noise", "quantum",    "delay"};
+
+/* What is needed only while a plant is read. */
+typedef struct {
+    Plant *plant;
+    Graph *graph;
+    json_t *physics; /* the system's parameters, let and dynamics, with the plant's laid over */
+    Scope scope;
+    double *sizes; /* the section being read */
+} Reader;
+
+/* The document's section, made if it is absent; NULL when there is no memory. */
+static json_t *section_of(json_t *document, const char *key)
+{
+    if (!json_object_get(document, key))
+        json_object_set_new(document, key, json_object());
+    return json_object_get(document, key);
+}
+
+/* A name that the plant gives in the `rival` section is no longer the system's in this one. */
+static bool merge(Reader *reader, const char *key, const char *rival, Error *error)
+{
+    const json_t *source = reader->plant->source;
+    json_t *merged = section_of(reader->physics, key);
+    json_t *nominal = json_object_get(reader->plant->system->source, key);
+    json_t *own = json_object_get(source, key), *taken = json_object_get(source, rival);
+    if (!fields_check_section(source, key, error))
+        return false;
+    if (!merged || (nominal && json_object_update(merged, nominal) != 0))
+        return FAIL_MEMORY(error);
+    for (void *at = json_object_iter(taken); at; at = json_object_iter_next(taken, at))
+        json_object_del(merged, json_object_iter_key(at));
+    return !own || json_object_update(merged, own) == 0 || FAIL_MEMORY(error);
+}
+
+/* A parameter's draw follows its name (by FNV-1a), not its place among the others. */
+static uint64_t name_index(const char *name)
+{
+    uint64_t hash = 0xcbf29ce484222325U;
+    for (; *name; name++)
+        hash = (hash ^ (unsigned char)*name) * 0x100000001b3U;
+    return hash;
+}
+
+static bool draw(Reader *reader, uint64_t seed, Error *error)
+{
+    json_t *uncertain = json_object_get(reader->plant->system->source, "uncertain"), *spread;
+    json_t *parameters = json_object_get(reader->physics, "parameters");
+    if (json_object_size(uncertain) == 0)
+        return FAIL(error, "there is nothing to draw: the system has no \"uncertain\" parameters");
+    const char *name;
+    json_object_foreach(uncertain, name, spread)
+    {
+        const json_t *centre = json_object_get(parameters, name);
+        double value, range;
+        if (!centre) /* the plant has made it a `let` */
+            continue;
+        if (!parameter_value(reader->graph, centre, &value, error) ||
+            !parameter_value(reader->graph, spread, &range, error))
+            return FAIL_AT(error, "parameters.%s", name);
+        Rng rng = rng_new(seed, RNG_PLANT, name_index(name));
+        json_t *drawn = json_real(value * (1 + rng_uniform(&rng, -range, range)));
+        if (json_object_set_new(parameters, name, drawn) != 0 ||
+            json_object_set(section_of(reader->plant->source, "parameters"), name, drawn) != 0)
+            return FAIL(error, "parameters.%s: too large to draw around", name);
+    }
+    return true;
+}
+
+static bool read_size(void *context, int state, const json_t *value, Error *error)
+{
+    Reader *reader = context;
+    return scope_read_number(&reader->scope, value, &reader->sizes[state], error) &&
+           (reader->sizes[state] >= 0 || FAIL(error, "must not be negative"));
+}
+
+static bool read_sizes(Reader *reader, const char *key, double **sizes, Error *error)
+{
+    Plant *plant = reader->plant;
+    *sizes = reader->sizes = POOL_NEW(&plant->pool, double, plant->system->states);
+    if (!*sizes)
+        return FAIL_MEMORY(error);
+    Section section = {key, "state", plant->system->state_names, plant->system->states};
+    return fields_read_section(plant->source, section, read_size, reader, error);
+}
+
+static bool read_delay(Plant *plant, Error *error)
+{
+    const json_t *value = json_object_get(plant->source, "delay");
+    double delay = json_number_value(value);
+    if ((value && !json_is_number(value)) || delay < 0 || delay > CBF_MAX_DELAY ||
+        delay != floor(delay))
+        return FAIL(error, "delay: expected a whole number of samples from 0 to %d", CBF_MAX_DELAY);
+    plant->delay = (int)delay;
+    return true;
+}
+
+/* A name that is not the system's and that nothing reads would silently change nothing. */
+static bool check_additions(const Reader *reader, const char *key, Error *error)
+{
+    const json_t *nominal = reader->plant->system->source;
+    json_t *own = json_object_get(reader->plant->source, key);
+    for (void *at = json_object_iter(own); at; at = json_object_iter_next(own, at)) {
+        const char *name = json_object_iter_key(at);
+        if (scope_used(&reader->scope, name) ||
+            json_object_get(json_object_get(nominal, "parameters"), name) ||
+            json_object_get(json_object_get(nominal, "let"), name))
+            continue;
+        fields_check_member(json_object_get(nominal, key), "name", name, error);
+        return FAIL_AT(error, "%s.%s: not in the system, and the plant's dynamics do not use it",
+                       key, name);
+    }
+    return true;
+}
+
+static bool read_plant(Reader *reader, const uint64_t *seed, Error *error)
+{
+    Plant *plant = reader->plant;
+    const System *system = plant->system;
+    Expr rates[CBF_MAX_STATES];
+    plant->equations = (Equations){.states = system->states, .inputs = system->inputs};
+    return document_check_format(plant->source, DOCUMENT_PLANT, error) &&
+           fields_check_keys(plant->source, keys, COUNT_OF(keys), "key", error) &&
+           merge(reader, "parameters", "let", error) && merge(reader, "let", "parameters", error) &&
+           merge(reader, "dynamics", "dynamics", error) && (!seed || draw(reader, *seed, error)) &&
+           scope_open(&reader->scope, reader->graph, system, reader->physics, error) &&
+           scope_read_rates(&reader->scope, system, reader->physics, rates, error) &&
+           read_sizes(reader, "noise", &plant->noise, error) &&
+           read_sizes(reader, "quantum", &plant->quantum, error) && read_delay(plant, error) &&
+           check_additions(reader, "parameters", error) && check_additions(reader, "let", error) &&
+           equations_compile(&plant->equations, reader->graph, rates, &plant->pool, error);
+}
+
+/* Takes over `source`, which may be NULL after a failure. */
+static Plant *from_json(const System *system, const char *name, json_t *source,
+                        const uint64_t *seed, Error *error)
+{
+    if (!source)
+        return NULL;
+    Plant *plant = calloc(1, sizeof *plant);
+    Reader reader = {.plant = plant, .graph = graph_new(error), .physics = json_object()};
+    if (plant)
+        *plant = (Plant){.system = system, .source = json_incref(source)};
+    bool ok = plant && reader.graph ? read_plant(&reader, seed, error) : FAIL_MEMORY(error);
+    scope_close(&reader.scope);
+    json_decref(reader.physics);
+    graph_free(reader.graph);
+    json_decref(source);
+    if (ok)
+        return plant;
+    error_locate(error, "%s", name);
+    plant_free(plant);
+    return NULL;
+}
+
+Plant *plant_load(const System *system, const char *name, const uint64_t *seed, Error *error)
+{
+    static const char nominal[] = "{\"format\": \"plant/1\"}";
+    json_t *source = name ? document_read(name, DOCUMENT_PLANT, error)
+                          : json_read_bytes("plant", nominal, strlen(nominal), error);
+    return from_json(system, name ? name : "plant", source, seed, error);
+}
+
+Plant *plant_from_text(const System *system, const char *name, const char *text, Error *error)
+{
+    return from_json(system, name, json_read_bytes(name, text, strlen(text), error), NULL, error);
+}
+
+void plant_free(Plant *plant)
+{
+    if (!plant)
+        return;
+    json_decref(plant->source);
+    pool_free(&plant->pool);
+    free(plant);
+}

@@ -1,0 +1,25 @@
+/* A plant: what is true of the robot. Only the simulator sees one. See dacbarf-system(5). */
+#ifndef SIM_PLANT_H
+#define SIM_PLANT_H
+
+#include "sim/ode.h"
+#include "system/system.h"
+
+typedef struct {
+    Pool pool;
+    const System *system;
+    json_t *source; /* a plant/1 document, with any drawn parameters written in */
+    Equations equations;
+    double *noise, *quantum; /* by state; zero for none */
+    int delay;               /* samples */
+} Plant;
+
+/* `name` is a file or a preset, or NULL for the system's own physics. With a `seed`, the system's
+ * `uncertain` parameters are then drawn around their values. The system must outlive the plant,
+ * which the caller frees. */
+Plant *plant_load(const System *system, const char *name, const uint64_t *seed, Error *error);
+/* From JSON text, which `name` stands for in messages. */
+Plant *plant_from_text(const System *system, const char *name, const char *text, Error *error);
+void plant_free(Plant *plant);
+
+#endif

@@ -1,0 +1,189 @@
+#include "sim/sim.h"
+
+#include "base/rng.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { MAX_DRAWS = 1000000 };
+
+/* A period or a resolution as a ratio of whole numbers where it is one, so that three times 0.1 is
+ * written 0.3 and not 0.30000000000000004. */
+typedef struct {
+    double numerator, denominator;
+} Unit;
+
+struct Sim {
+    Pool pool;
+    const Plant *plant;
+    SimSettings settings;
+    Ode *ode;
+    double *test_registers;
+    Unit period, *quantum;
+    uint64_t rows, row;
+    OdeOutcome outcome;
+    Rng noise;
+    double *state; /* then t */
+    double *measured;
+    double *in_flight; /* a ring of delay + 1 inputs */
+};
+
+static Unit unit_of(double size)
+{
+    double denominator = 1;
+    for (int digits = 0; digits < 10; digits++) {
+        if (round(size * denominator) / denominator == size)
+            return (Unit){round(size * denominator), denominator};
+        denominator *= 10;
+    }
+    return 1 / round(1 / size) == size ? (Unit){1, round(1 / size)} : (Unit){size, 1};
+}
+
+static double multiple_of(Unit unit, double count)
+{
+    return count * unit.numerator / unit.denominator;
+}
+
+uint64_t sim_rows(const System *system)
+{
+    /* The quotient of two rounded decimals may fall just short of a whole number. */
+    return (uint64_t)(system->duration / system->dt * (1 + 1e-14)) + 1;
+}
+
+static bool allocate(Sim *sim)
+{
+    const Plant *plant = sim->plant;
+    const System *system = plant->system;
+    double tolerance = sim->settings.tolerance > 0 ? sim->settings.tolerance : SIM_TOLERANCE;
+    sim->ode = ode_new(&plant->equations, tolerance, &sim->pool);
+    if (system->start_test)
+        sim->test_registers = program_registers(system->start_test, &sim->pool);
+    sim->quantum = POOL_NEW(&sim->pool, Unit, system->states);
+    sim->state = POOL_NEW(&sim->pool, double, system->states + 1);
+    sim->measured = POOL_NEW(&sim->pool, double, system->states);
+    sim->in_flight = POOL_NEW(&sim->pool, double, (plant->delay + 1) * system->inputs);
+    return !sim->pool.failed;
+}
+
+Sim *sim_new(const Plant *plant, const SimSettings *settings, Error *error)
+{
+    Sim *sim = calloc(1, sizeof *sim);
+    if (sim)
+        *sim = (Sim){.plant = plant, .settings = *settings};
+    if (!sim || !allocate(sim)) {
+        sim_free(sim);
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    sim->rows = sim_rows(plant->system);
+    sim->period = unit_of(plant->system->dt);
+    for (int i = 0; i < plant->system->states; i++)
+        sim->quantum[i] = unit_of(plant->quantum[i]);
+    return sim;
+}
+
+void sim_free(Sim *sim)
+{
+    if (!sim)
+        return;
+    pool_free(&sim->pool);
+    free(sim);
+}
+
+/* Gives whether the start will do. A start that owes nothing to chance always does. */
+static bool draw_start(Sim *sim, Rng *rng)
+{
+    const System *system = sim->plant->system;
+    const double *fixed = sim->settings.start;
+    bool by_chance = false;
+    for (int i = 0; i < system->states; i++) {
+        /* Drawn even when fixed, so that fixing one state leaves the others as they were. */
+        sim->state[i] = rng_uniform(rng, system->start_low[i], system->start_high[i]);
+        if (fixed && !isnan(fixed[i]))
+            sim->state[i] = fixed[i];
+        else
+            by_chance |= system->start_low[i] < system->start_high[i];
+    }
+    double test = 0;
+    if (by_chance && system->start_test)
+        program_run(system->start_test, sim->test_registers, sim->state, &test);
+    return test >= 0;
+}
+
+static void measure(Sim *sim)
+{
+    const Plant *plant = sim->plant;
+    for (int i = 0; i < plant->system->states; i++) {
+        double value = sim->state[i];
+        if (plant->noise[i] > 0)
+            value += plant->noise[i] * rng_normal(&sim->noise);
+        if (plant->quantum[i] > 0) /* adding zero turns -0 into 0 */
+            value = multiple_of(sim->quantum[i], round(value / plant->quantum[i])) + 0.0;
+        sim->measured[i] = value;
+    }
+}
+
+static double *slot(const Sim *sim, uint64_t row)
+{
+    uint64_t delay = (uint64_t)sim->plant->delay;
+    return sim->in_flight + (delay ? row % (delay + 1) : 0) * (size_t)sim->plant->system->inputs;
+}
+
+bool sim_start(Sim *sim, uint64_t run, Error *error)
+{
+    const System *system = sim->plant->system;
+    sim->row = 0;
+    sim->state[system->states] = 0;
+    Rng rng = rng_new(sim->settings.seed, RNG_START, run);
+    for (int draws = 1; !draw_start(sim, &rng); draws++)
+        if (draws == MAX_DRAWS)
+            return FAIL(error, "initial_where: none of %d starts drawn from \"initial\" meets it",
+                        MAX_DRAWS);
+
+    for (int row = 0; row < sim->plant->delay; row++)
+        memcpy(slot(sim, (uint64_t)row), system->fallback, (size_t)system->inputs * sizeof(double));
+    ode_reset(sim->ode);
+    sim->noise = rng_new(sim->settings.seed, RNG_NOISE, run);
+    measure(sim);
+    return true;
+}
+
+double sim_time(const Sim *sim)
+{
+    return sim->state[sim->plant->system->states];
+}
+
+const double *sim_measured(const Sim *sim)
+{
+    return sim->measured;
+}
+
+const double *sim_state(const Sim *sim)
+{
+    return sim->state;
+}
+
+SimStatus sim_advance(Sim *sim, const double *input)
+{
+    const System *system = sim->plant->system;
+    if (sim->row + 1 >= sim->rows)
+        return SIM_FINISHED;
+    double *sent = slot(sim, sim->row + (uint64_t)sim->plant->delay);
+    for (int i = 0; i < system->inputs; i++)
+        sent[i] = input[i];
+    sim->outcome =
+        ode_advance(sim->ode, sim_time(sim), system->dt, slot(sim, sim->row), sim->state);
+    if (sim->outcome != ODE_OK)
+        return SIM_DIVERGED;
+    sim->state[system->states] = multiple_of(sim->period, (double)++sim->row);
+    measure(sim);
+    return SIM_RUNNING;
+}
+
+void sim_explain(const Sim *sim, Error *error)
+{
+    error_set(error, "diverged after t = %.10g: %s", sim_time(sim),
+              sim->outcome == ODE_STALLED ? "the plant moves too fast to integrate"
+                                          : "a state or its rate is unbounded or undefined");
+}
