@@ -94,16 +94,21 @@ CBF_API void cbf_predict_value(const CbfPredictor *predictor, const CbfAffine *a
         value[i] = affine->base[i] + cbf_inner(CBF_ROW(affine->slope, i, m), effort, m);
 }
 
-CBF_API cbf_real cbf_widening(const CbfResidual *model, int states, const cbf_real *x)
+CBF_API cbf_real cbf_distance(const cbf_real *center, const cbf_real *whiten, int states,
+                              const cbf_real *x)
 {
     cbf_real squares = 0;
     for (int i = 0; i < states; i++) {
         cbf_real along = 0;
         for (int k = 0; k < states; k++)
-            along += model->whiten[i * states + k] * (x[k] - model->center[k]);
+            along += whiten[i * states + k] * (x[k] - center[k]);
         squares += along * along;
     }
-    if (squares <= 1)
-        return 1;
-    return cbf_smaller(1 + CBF_WIDENING_RATE * (CBF_MATH(sqrt)(squares) - 1), CBF_MOST_WIDENING);
+    return CBF_MATH(sqrt)(squares);
+}
+
+CBF_API cbf_real cbf_widening(const CbfResidual *model, int states, const cbf_real *x)
+{
+    cbf_real beyond = cbf_distance(model->center, model->whiten, states, x) - 1;
+    return cbf_within(1 + CBF_WIDENING_RATE * beyond, 1, CBF_MOST_WIDENING);
 }

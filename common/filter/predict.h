@@ -55,6 +55,8 @@ CBF_API void cbf_predict_next(CbfPredictor *predictor, const cbf_real *x, cbf_re
 CBF_API void cbf_predict_value(const CbfPredictor *predictor, const CbfAffine *affine,
                                const cbf_real *effort, cbf_real *value);
 
+CBF_API cbf_real cbf_distance(const cbf_real *center, const cbf_real *whiten, int states,
+                              const cbf_real *x);
 /* The factor on the model's `error` at x: 1 among the data, more away from them. */
 CBF_API cbf_real cbf_widening(const CbfResidual *model, int states, const cbf_real *x);
 
