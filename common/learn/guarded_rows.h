@@ -2,6 +2,7 @@
 #ifndef LEARN_GUARDED_ROWS_H
 #define LEARN_GUARDED_ROWS_H
 
+#include "filter/config.h"
 #include "learn/dataset.h"
 
 enum { FOLDS = 4 };
