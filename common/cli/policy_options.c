@@ -31,15 +31,15 @@ const Option *policy_options_table(PolicyOptions *options)
     return options->table;
 }
 
-static bool parse_amount(const char *text, size_t length, double *value, Error *error)
+static bool parse_amount(const char *text, size_t length, double least, double *value, Error *error)
 {
     if (length == 4 && strncmp(text, "auto", 4) == 0) {
         *value = NAN;
         return true;
     }
-    if (number_parse(text, length, value) && isfinite(*value) && *value >= 0)
-        return true;
-    return FAIL(error, "'%.*s' is neither a number of at least 0 nor auto", (int)length, text);
+    if (!number_parse(text, length, value) || !isfinite(*value))
+        return FAIL(error, "'%.*s' is not a number", (int)length, text);
+    return *value >= least || FAIL(error, "%.*s is below %g", (int)length, text, least);
 }
 
 static int find_name(const char *text, size_t length, const char *const *names, int count,
@@ -58,11 +58,11 @@ static int find_name(const char *text, size_t length, const char *const *names, 
 }
 
 /* One value for every name, or NAME=VALUE,... with `unnamed` for the rest. */
-static bool parse_by_name(const char *text, const char *const *names, int count, double unnamed,
-                          double *values, Error *error)
+static bool parse_by_name(const char *text, const char *const *names, int count, double least,
+                          double unnamed, double *values, Error *error)
 {
     bool named = strchr(text, '=') != NULL;
-    if (!named && !parse_amount(text, strlen(text), &unnamed, error))
+    if (!named && !parse_amount(text, strlen(text), least, &unnamed, error))
         return false;
     for (int i = 0; i < count; i++)
         values[i] = unnamed;
@@ -71,7 +71,8 @@ static bool parse_by_name(const char *text, const char *const *names, int count,
         if (name == length)
             return FAIL(error, "'%.*s' is not NAME=VALUE", (int)length, text);
         int index = find_name(text, name, names, count, error);
-        if (index < 0 || !parse_amount(text + name + 1, length - name - 1, &values[index], error))
+        if (index < 0 ||
+            !parse_amount(text + name + 1, length - name - 1, least, &values[index], error))
             return false;
         named = text[length] == ',';
         text += length + named;
@@ -79,12 +80,18 @@ static bool parse_by_name(const char *text, const char *const *names, int count,
     return true;
 }
 
-bool margin_parse(const char *text, const System *system, double *margin, Error *error)
+bool levels_parse(const char *text, const System *system, double least, double *levels,
+                  Error *error)
 {
     const char *names[CBF_MAX_BARRIERS];
     for (int k = 0; k < system->barriers; k++)
         names[k] = system->barrier[k].name;
-    return parse_by_name(text, names, system->barriers, NAN, margin, error);
+    return parse_by_name(text, names, system->barriers, least, NAN, levels, error);
+}
+
+bool margin_parse(const char *text, const System *system, double *margin, Error *error)
+{
+    return levels_parse(text, system, 0, margin, error);
 }
 
 int policy_options_load(PolicyOptions *options, const System *system)
@@ -92,7 +99,7 @@ int policy_options_load(PolicyOptions *options, const System *system)
     Error error;
     double dither[CBF_MAX_INPUTS], margin[CBF_MAX_BARRIERS];
     if (options->dither &&
-        !parse_by_name(options->dither, system->input_names, system->inputs, 0, dither, &error))
+        !parse_by_name(options->dither, system->input_names, system->inputs, 0, 0, dither, &error))
         return report_usage("--dither: %s", error.text);
     if (options->margin && !margin_parse(options->margin, system, margin, &error))
         return report_usage("--margin: %s", error.text);

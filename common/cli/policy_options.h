@@ -28,5 +28,8 @@ void policy_options_free(PolicyOptions *options);
 /* Reads the text of --margin: one value, or NAME=VALUE,... A value is a number that is not
  * negative, or `auto`. Fills `margin` by barrier, with NAN for auto or for a barrier not named. */
 bool margin_parse(const char *text, const System *system, double *margin, Error *error);
+/* The same for values down to `least`. */
+bool levels_parse(const char *text, const System *system, double least, double *levels,
+                  Error *error);
 
 #endif

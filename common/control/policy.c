@@ -51,8 +51,8 @@ static bool build(Policy *policy, const Model *model, Error *error)
         return FAIL_MEMORY(error);
     for (int k = 0; k < system->barriers; k++) {
         margin[k] = settings->margin ? settings->margin[k] : NAN;
-        if (isnan(margin[k]) && policy->filter.guarded.margin)
-            margin[k] = policy->filter.guarded.margin[k];
+        if (isnan(margin[k]) && model && model->margin)
+            margin[k] = model->margin[k];
     }
     settings->margin = margin;
     return guards_compile(policy, margin, error);

@@ -27,7 +27,6 @@ typedef struct {
     cbf_real horizon;                /* seconds over which prediction errors add up */
     const cbf_real *error;           /* by state: a bound on that sum, near the data */
     const cbf_real *center, *whiten; /* the data lie where |whiten (x - center)| <= 1 */
-    const cbf_real *margin;          /* optional, by barrier: the user's own margin, or NAN */
 } CbfResidual;
 
 /* A vector with an entry for each state, affine in the effort: base + slope effort. */

@@ -2,7 +2,6 @@
 
 #include "model/net_json.h"
 
-#include <math.h>
 #include <stddef.h>
 #include <string.h>
 
@@ -33,26 +32,11 @@ static void list_arrays(const System *system, Array arrays[ARRAYS])
     memcpy(arrays, list, sizeof list);
 }
 
-static json_t *margins_to_json(const double *margin, const System *system)
-{
-    json_t *json = json_object();
-    for (int k = 0; margin && k < system->barriers; k++) {
-        if (!isnan(margin[k]) &&
-            json_object_set_new(json, system->barrier[k].name, json_real(margin[k])) != 0) {
-            json_decref(json);
-            return NULL;
-        }
-    }
-    return json;
-}
-
 json_t *guarded_to_json(const CbfResidual *residual, const System *system)
 {
     Array arrays[ARRAYS];
     list_arrays(system, arrays);
-    json_t *json =
-        json_pack("{s:f, s:f, s:o}", "delay", residual->delay, "horizon", residual->horizon,
-                  "margin", margins_to_json(residual->margin, system));
+    json_t *json = json_pack("{s:f, s:f}", "delay", residual->delay, "horizon", residual->horizon);
     int failed = 0;
     for (const Array *array = arrays; array < arrays + ARRAYS; array++) {
         const double *values = NULL;
@@ -67,27 +51,6 @@ json_t *guarded_to_json(const CbfResidual *residual, const System *system)
         return json;
     json_decref(json);
     return NULL;
-}
-
-/* A margin for a barrier that this system lacks is no mistake: one model serves any barriers. */
-static bool margins_from_json(const json_t *json, const System *system, Pool *pool,
-                              CbfResidual *residual, Error *error)
-{
-    const json_t *margins = json_object_get(json, "margin");
-    if (!json_is_object(margins))
-        return FAIL(error, "margin: expected an object with a number for any barrier that has one");
-    double *margin = POOL_NEW(pool, double, system->barriers);
-    if (!margin)
-        return FAIL_MEMORY(error);
-    for (int k = 0; k < system->barriers; k++) {
-        const char *name = system->barrier[k].name;
-        margin[k] = NAN;
-        if (json_object_get(margins, name) &&
-            !number_from_json(margins, name, 0, DBL_MAX, &margin[k], error))
-            return FAIL_AT(error, "margin");
-    }
-    residual->margin = margin;
-    return true;
 }
 
 static bool check_ranges(const CbfResidual *residual, const System *system, Error *error)
@@ -108,8 +71,7 @@ bool guarded_from_json(const json_t *json, const System *system, Pool *pool, Cbf
                        Error *error)
 {
     if (!number_from_json(json, "delay", 0, DBL_MAX, &residual->delay, error) ||
-        !number_from_json(json, "horizon", DBL_MIN, DBL_MAX, &residual->horizon, error) ||
-        !margins_from_json(json, system, pool, residual, error))
+        !number_from_json(json, "horizon", DBL_MIN, DBL_MAX, &residual->horizon, error))
         return false;
 
     Array arrays[ARRAYS];
