@@ -32,8 +32,8 @@ static int list_presets(void)
     return report_flush();
 }
 
-/* Prints with the fewest digits that keep every number, so that 0.15 stays 0.15 where it can. */
-static int print_json(const json_t *json)
+/* With the fewest digits that keep every number, so that 0.15 stays 0.15 where it can. */
+int print_document(const json_t *json)
 {
     for (size_t digits = DBL_DIG; digits <= DBL_DECIMAL_DIG; digits++) {
         char *text = json_dumps(json, JSON_INDENT(2) | JSON_REAL_PRECISION(digits));
@@ -77,7 +77,7 @@ int system_options_load(const SystemOptions *options, System **system)
         *system = loaded;
         return OPTIONS_PROCEED;
     }
-    int status = print_json(loaded->source);
+    int status = print_document(loaded->source);
     system_free(loaded);
     return status;
 }

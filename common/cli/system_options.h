@@ -19,4 +19,7 @@ const Option *system_options_table(SystemOptions *options);
  * wrong, the system did not load, or --presets or --print-system has been answered. */
 int system_options_load(const SystemOptions *options, System **system);
 
+/* Prints a system or a plant for a user to read and edit, and returns the exit status. */
+int print_document(const json_t *json);
+
 #endif

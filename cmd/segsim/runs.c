@@ -1,0 +1,158 @@
+#include "runs.h"
+
+#include "cli/report.h"
+#include "control/trajectory.h"
+#include "queue.h"
+#include "summary.h"
+
+enum {
+    JOB_ROWS = 4096,      /* short runs are done together, so that threads seldom meet */
+    HELD_CELLS = 1 << 20, /* a thread with this much output held back waits for its turn */
+};
+
+typedef struct {
+    const Experiment *experiment;
+    uint64_t runs_per_job;
+    Queue queue;
+    Writer *output;
+    atomic_uint_fast64_t unsafe_runs;
+} Shared;
+
+typedef struct {
+    Shared *shared;
+    const System *system;
+    Pool pool;
+    Sim *sim;
+    Control *control;
+    double *h_registers;
+    uint64_t job;
+    Writer *held, *writer; /* the writer is `held` until the job's turn comes, then the output */
+    int held_rows_left;
+    Summary summary;
+    Error error;
+} Worker;
+
+static bool take_output(Worker *worker)
+{
+    Shared *shared = worker->shared;
+    if (worker->writer == shared->output)
+        return true;
+    if (!queue_await_turn(&shared->queue, worker->job))
+        return false;
+    writer_move(shared->output, worker->held);
+    worker->writer = shared->output;
+    return true;
+}
+
+/* Called before each row is written. */
+static bool choose_writer(Worker *worker)
+{
+    if (worker->writer != worker->held)
+        return true;
+    if (worker->held_rows_left-- > 0 && !queue_is_turn(&worker->shared->queue, worker->job))
+        return true;
+    return take_output(worker);
+}
+
+static bool simulate(Worker *worker, uint64_t run, SimStatus *status)
+{
+    const System *system = worker->system;
+    bool writes_rows = !worker->shared->experiment->summary;
+    for (*status = SIM_RUNNING; *status == SIM_RUNNING;) {
+        double t = sim_time(worker->sim), h[CBF_MAX_BARRIERS];
+        const double *measured = sim_measured(worker->sim);
+        Decision decision = control_step(worker->control, t, measured, NULL);
+        program_run(system->h, worker->h_registers, sim_state(worker->sim), h);
+        summary_add(&worker->summary, h, decision.status);
+        if (writes_rows &&
+            !(choose_writer(worker) && trajectory_write_row(worker->writer, system, run, t,
+                                                            measured, &decision, &worker->error)))
+            return false;
+        *status = sim_advance(worker->sim, decision.input);
+    }
+    return true;
+}
+
+static bool do_run(Worker *worker, uint64_t run)
+{
+    const Experiment *experiment = worker->shared->experiment;
+    SimStatus status;
+    control_start(worker->control, run);
+    summary_start(&worker->summary, worker->system->barriers);
+    if (!sim_start(worker->sim, run, &worker->error) || !simulate(worker, run, &status))
+        return false;
+    if (status == SIM_DIVERGED) {
+        if (!take_output(worker)) /* so that the messages too are in order */
+            return false;
+        sim_explain(worker->sim, &worker->error);
+        report("run %d %s; it counts as unsafe", (int)run, worker->error.text);
+        summary_diverged(&worker->summary);
+    }
+    worker->shared->unsafe_runs += worker->summary.unsafe_rows > 0;
+    return !experiment->summary ||
+           (choose_writer(worker) && summary_write_row(worker->writer, &worker->summary, run,
+                                                       experiment->approach, &worker->error));
+}
+
+static bool do_job(Worker *worker)
+{
+    Shared *shared = worker->shared;
+    const System *system = worker->system;
+    worker->writer = worker->held;
+    worker->held_rows_left =
+        HELD_CELLS / (3 + system->states + 2 * system->inputs + system->barriers);
+
+    uint64_t first = 1 + worker->job * shared->runs_per_job, end = first + shared->runs_per_job;
+    bool ok = true;
+    for (uint64_t run = first; ok && run < end && run <= (uint64_t)shared->experiment->runs; run++)
+        ok = do_run(worker, run);
+    /* A failure also waits its turn, so that the runs before it are written. */
+    if (!take_output(worker) || !ok)
+        return false;
+    queue_end_turn(&shared->queue);
+    return true;
+}
+
+static bool equip(Worker *worker)
+{
+    const Experiment *experiment = worker->shared->experiment;
+    worker->h_registers = program_registers(worker->system->h, &worker->pool);
+    worker->sim = sim_new(experiment->plant, &experiment->settings, &worker->error);
+    worker->control = control_new(experiment->policy, &worker->error);
+    worker->held = writer_open_memory(&worker->error);
+    return worker->sim && worker->control && worker->held &&
+           (worker->h_registers || FAIL_MEMORY(&worker->error));
+}
+
+static void *work(void *context)
+{
+    Shared *shared = context;
+    Worker worker = {.shared = shared, .system = shared->experiment->plant->system};
+    bool ok = equip(&worker);
+    while (ok && queue_take(&shared->queue, &worker.job))
+        ok = do_job(&worker);
+    if (!ok)
+        queue_fail(&shared->queue, &worker.error);
+    writer_abandon(worker.held);
+    control_free(worker.control);
+    sim_free(worker.sim);
+    pool_free(&worker.pool);
+    return NULL;
+}
+
+bool experiment_run(const Experiment *experiment, Writer *output, uint64_t *unsafe_runs,
+                    Error *error)
+{
+    const System *system = experiment->plant->system;
+    if (!(experiment->summary ? summary_write_header(output, experiment->approach, error)
+                              : trajectory_write_header(output, system, error)))
+        return false;
+    uint64_t runs_per_job = 1 + JOB_ROWS / sim_rows(system);
+    Shared shared = {.experiment = experiment,
+                     .runs_per_job = runs_per_job,
+                     .queue = QUEUE_OF(((uint64_t)experiment->runs - 1) / runs_per_job + 1),
+                     .output = output};
+    bool ok = queue_run(&shared.queue, experiment->threads, work, &shared, error);
+    *unsafe_runs = shared.unsafe_runs;
+    return ok;
+}

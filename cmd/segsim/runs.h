@@ -1,0 +1,21 @@
+/* The closed loop, for many runs on many threads. */
+#ifndef SEGSIM_RUNS_H
+#define SEGSIM_RUNS_H
+
+#include "control/policy.h"
+#include "io/writer.h"
+#include "sim/sim.h"
+
+typedef struct {
+    const Plant *plant;
+    const Policy *policy;
+    SimSettings settings;
+    int runs, threads;
+    bool summary, approach;
+} Experiment;
+
+/* Writes the header and the rows, which do not depend on the number of threads. */
+bool experiment_run(const Experiment *experiment, Writer *output, uint64_t *unsafe_runs,
+                    Error *error);
+
+#endif

@@ -1,0 +1,25 @@
+/* What --summary says of one run. */
+#ifndef SEGSIM_SUMMARY_H
+#define SEGSIM_SUMMARY_H
+
+#include "control/control.h"
+#include "io/writer.h"
+
+typedef struct {
+    int barriers;
+    uint64_t rows, unsafe_rows, filtered_rows, infeasible_rows;
+    double least[CBF_MAX_BARRIERS], most[CBF_MAX_BARRIERS]; /* of h */
+} Summary;
+
+void summary_start(Summary *summary, int barriers);
+/* `h` is by barrier, at the true state. */
+void summary_add(Summary *summary, const double *h, CbfStatus status);
+/* Makes the run unsafe, if it is not already. */
+void summary_diverged(Summary *summary);
+
+/* `approach` adds the column `closest`. */
+bool summary_write_header(Writer *writer, bool approach, Error *error);
+bool summary_write_row(Writer *writer, const Summary *summary, uint64_t run, bool approach,
+                       Error *error);
+
+#endif
