@@ -69,6 +69,8 @@ load logs
         said 'converted to SI units and radians: theta from'
     done
     recast 't [ms],theta [deg],omega [deg/s],u' "$row" | tr , ' ' | near
+    { recast $'t,theta,omega,u\nms,deg,deg/s,-' "$row" && cat clean.csv; } | arm 2>said.txt | tail -39 |
+        cut -d, -f2- | diff - <(sed 1d expected.csv | cut -d, -f2-)
     recast 't (s),theta (rad),omega (rad/s),u (V)' 'print' | same
     [ ! -s said.txt ]
 }

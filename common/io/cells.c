@@ -75,6 +75,17 @@ static bool parse(Cells *cells, size_t size)
     return true;
 }
 
+/* With no quotes there is nothing to parse, and a search for delimiters is many times faster. */
+static void split_plain(Cells *cells, size_t size)
+{
+    const char *at = cells->bytes, *end = at + size;
+    for (const char *next; (next = memchr(at, cells->delimiter, (size_t)(end - at))); at = next + 1)
+        if (next > at || cells->delimiter != ' ')
+            add_cell(cells, (Text){at, (size_t)(next - at)});
+    if (end > at || (cells->delimiter != ' ' && cells->count > 0))
+        add_cell(cells, (Text){at, (size_t)(end - at)});
+}
+
 bool cells_split(Cells *cells, Text line, char delimiter, Error *error)
 {
     if (!prepare(cells, line.size))
@@ -84,7 +95,9 @@ bool cells_split(Cells *cells, Text line, char delimiter, Error *error)
     for (size_t i = 0; delimiter == ' ' && i < line.size; i++)
         if (cells->bytes[i] == '\t')
             cells->bytes[i] = ' ';
-    if (!parse(cells, line.size))
+    if (!memchr(line.start, '"', line.size))
+        split_plain(cells, line.size);
+    else if (!parse(cells, line.size))
         return FAIL_MEMORY(error);
     return !cells->too_many || FAIL(error, "more columns than the limit of %d", MAX_COLUMNS);
 }

@@ -302,7 +302,10 @@ static LineKind judge_known(Form *form, const Line *line, Error *error)
 {
     if (text_equals(line->text, form->header_line.text)) {
         form->has_rows = false;
-        return LINE_HEADER;
+        /* A row of units is only for the rows down to the next header. */
+        return form->header.has_units_row && try_names(form, line, error) == LINE_FAILED
+                   ? LINE_FAILED
+                   : LINE_HEADER;
     }
     LineKind kind = form->has_rows ? LINE_DATA : judge_below_header(form, line, error);
     if (kind != LINE_DATA)

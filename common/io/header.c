@@ -102,7 +102,7 @@ static Heading read_heading(Text whole)
 /* Copies `first`, and `second` after a space, as UTF-8 with a NUL. A failure shows in the pool. */
 static Text keep(Pool *pool, Text first, Text second)
 {
-    char *copy = POOL_NEW(pool, char, 2 * (first.size + second.size) + 2);
+    char *copy = POOL_NEW(pool, char, 2 * (first.size + second.size) + 3);
     if (!copy)
         return text_from("");
     size_t size = 0;
@@ -188,6 +188,7 @@ bool header_is_units(const Cells *cells)
 
 bool header_add_units(Header *header, const Cells *cells, Error *error)
 {
+    header->has_units_row = true;
     for (int i = 0; i < cells->count && i < header->count; i++) {
         Unit unit = read_unit_cell(keep(&header->pool, cells->cell[i], text_from("")));
         if (unit.kind != UNIT_NONE) {

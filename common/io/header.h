@@ -18,7 +18,7 @@ typedef struct {
     Pool pool;
     Heading *heading;
     int count;
-    bool has_names;
+    bool has_names, has_units_row;
 } Header;
 
 /* How well a heading fits a name, best first. */
