@@ -86,7 +86,8 @@ Decision control_step(Control *control, double t, const double *state, const dou
         cbf_evaluate(control, CBF_CONTROLLER, control->point, control->desired);
     if (policy->grip) {
         program_run(policy->grip, control->grip_registers, control->point, control->grip);
-        dither_add(&control->dither, policy, control->grip, control->input, control->desired);
+        control->work.nudge =
+            dither_add(&control->dither, policy, control->grip, control->input, control->desired);
     }
 
     CbfStatus status = policy->settings.no_filter ? only_limit(control)

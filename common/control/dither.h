@@ -7,7 +7,7 @@
 
 typedef struct {
     Rng rng;
-    double held[CBF_MAX_INPUTS];
+    double held[CBF_MAX_INPUTS], added[CBF_MAX_INPUTS];
     /* The largest magnitudes in the run so far, from which an amplitude is chosen. */
     double input[CBF_MAX_INPUTS];
     double guard[CBF_MAX_BARRIERS];
@@ -16,8 +16,9 @@ typedef struct {
 
 void dither_start(Dither *dither, const Policy *policy, uint64_t run);
 
-/* `grip` is the output of the policy's program of that name, and `last` the previous input. */
-void dither_add(Dither *dither, const Policy *policy, const double *grip, const double *last,
-                double *desired);
+/* `grip` is the output of the policy's program of that name, and `last` the previous input.
+ * Returns the filter's nudge for this sample, or NULL. */
+const double *dither_add(Dither *dither, const Policy *policy, const double *grip,
+                         const double *last, double *desired);
 
 #endif

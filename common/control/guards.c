@@ -193,7 +193,10 @@ static bool compile_guarded(Builder *builder, const double *margin, Error *error
 
 static bool compile_grip(Builder *builder, Error *error)
 {
+    double *slowest = &builder->policy->slowest_decay;
+    *slowest = INFINITY;
     for (int k = 0; k < builder->system->barriers; k++) {
+        *slowest = fmin(*slowest, nominal_decay(builder->system, k, builder->degree[k] - 1));
         Expr guard = own_guard(builder, k, 0, 1);
         put(builder, guard);
         put_input_gains(builder, guard);

@@ -22,8 +22,10 @@ typedef struct Policy {
     PolicySettings settings;
     CbfFilter filter;
     const Program *programs[CBF_PROGRAMS]; /* NULL for those that the method never calls */
-    const Program
-        *grip; /* x, t -> by barrier: its guard and that guard's input gains; for dither */
+
+    /* For dither alone. */
+    const Program *grip;  /* x, t -> by barrier: its guard and that guard's input gains */
+    double slowest_decay; /* of any guard, per second */
 } Policy;
 
 /* `model` may be NULL. It and the system must outlive the policy. */

@@ -10,6 +10,7 @@ CBF_API void cbf_applied(const CbfFilter *filter, CbfWork *work, const cbf_real 
 CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
 {
     work->started = false;
+    work->nudge = 0;
     work->newest = 0;
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
@@ -62,6 +63,19 @@ static CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, cbf_real t, c
     return other > status ? other : status;
 }
 
+/* Dither on the desired input is lost while the filter blocks that input. A nudge is not. */
+static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x,
+                            const cbf_real *desired, cbf_real *u)
+{
+    CbfStatus status = cbf_blend(filter, work, t, x, desired, u);
+    if (!work->nudge || status != CBF_FILTERED || cbf_all_equal(u, desired, filter->inputs))
+        return status;
+    cbf_real nudged[CBF_MAX_INPUTS];
+    for (int j = 0; j < filter->inputs; j++)
+        nudged[j] = u[j] + work->nudge[j];
+    return cbf_blend(filter, work, t, x, nudged, u);
+}
+
 CBF_API CbfStatus cbf_step(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x,
                            const cbf_real *desired, cbf_real *u)
 {
@@ -76,7 +90,7 @@ CBF_API CbfStatus cbf_step(const CbfFilter *filter, CbfWork *work, cbf_real t, c
     if (isfinite(t)) {
         cbf_catch_up(filter, work, t);
         if (cbf_all_finite(x, filter->states))
-            status = cbf_blend(filter, work, t, x, wish, u);
+            status = cbf_decide(filter, work, t, x, wish, u);
     }
     if (status == CBF_INVALID || !cbf_all_finite(u, m)) {
         status = CBF_INVALID;

@@ -64,6 +64,8 @@ typedef struct {
 /* All that one running filter changes. Set `context` and call cbf_reset before the first step. */
 typedef struct {
     void *context;
+    const cbf_real *nudge; /* optional: added to an answer that differs from the desired input,
+                              which is then filtered again */
     bool started;
     cbf_real last_t;
     int newest;

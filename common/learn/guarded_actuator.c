@@ -183,17 +183,29 @@ static void find_band(Search *search, int input)
     demand(search, &none, misfit_none, BAND_GAIN);
 }
 
+/* With no input of its own, a "delay" would only be a way to average the measurement noise. */
+static bool any_input_is_free(Search *search)
+{
+    search->misfit = misfit(search, &search->actuator);
+    for (int j = 0; j < search->design.rows->inputs; j++)
+        if (design_own_share(&search->design, j) >= LEAST_SHARE)
+            return true;
+    return false;
+}
+
 bool actuator_find(const Rows *rows, Actuator *actuator, double *span, Error *error)
 {
     Pool pool = {0};
     Search search = {.span = LEAST_SPAN};
     bool ready = design_new(&search.design, rows, true, &pool, error);
     if (ready) {
-        find_delay(&search);
-        for (int j = 0; j < rows->inputs; j++)
+        bool excited = any_input_is_free(&search);
+        if (excited)
+            find_delay(&search);
+        for (int j = 0; excited && j < rows->inputs; j++)
             find_band(&search, j);
         find_span(&search);
-        if (search.span > LEAST_SPAN)
+        if (excited && search.span > LEAST_SPAN)
             find_delay(&search);
         *actuator = search.actuator;
         *span = search.span;

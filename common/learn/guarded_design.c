@@ -194,3 +194,20 @@ double design_error(const Design *design, const Fit *fit, int fold)
     /* Below this the sums hold only rounding. */
     return fmax(sum, 1e-12 * square);
 }
+
+double design_own_share(Design *design, int input)
+{
+    Fit fit = {.target = design_effort(design, input)};
+    fit_add(&fit, 0);
+    design_solve(design, &fit, ALL_FOLDS);
+    double variation = design_error(design, &fit, ALL_FOLDS);
+    if (!(variation > 1e-9 * design_product(design, ALL_FOLDS, fit.target, fit.target)))
+        return 0;
+    for (int k = 1; k <= CBF_TERM_DRAG * design->rows->states; k++)
+        fit_add(&fit, k);
+    for (int j = 0; j < design->rows->inputs; j++)
+        if (j != input)
+            fit_add(&fit, design_effort(design, j));
+    design_solve(design, &fit, ALL_FOLDS);
+    return design_error(design, &fit, ALL_FOLDS) / variation;
+}

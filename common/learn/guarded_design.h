@@ -66,4 +66,9 @@ double design_spread(Design *design, const Fit *fit, int k);
 /* The fit's squared error on one fold or on all. */
 double design_error(const Design *design, const Fit *fit, int fold);
 
+/* Under feedback alone the input is a function of the state, and its effect cannot be told from
+ * the drift. This is the share of its variation that the states and other inputs leave. */
+double design_own_share(Design *design, int input);
+#define LEAST_SHARE 1e-4
+
 #endif

@@ -5,9 +5,9 @@
 #include <math.h>
 
 static const double TERM_GAIN = 0.9;    /* of the held-out error, that a new term must get below */
-static const double LEAST_SHARE = 2e-3; /* of an input's variation, to tell its effect at all */
 static const double GAIN_PRIOR = 0.5;   /* how wrong a nominal gain is expected to be */
 static const double OFFSET_PRIOR = 0.1; /* the same for a constant added to a varying gain */
+static const double SOUND_SHARE = 0.01; /* of an input's variation, to believe a reversal */
 static const double MOST_DOUBT = 0.25;
 static const double CLEAR = 4;      /* standard errors */
 static const double ROWS_ALIKE = 8; /* in the sums, that count as one piece of evidence */
@@ -27,25 +27,6 @@ static double held_out_error(Design *design, Fit *fit)
         sum += design_error(design, fit, fold);
     }
     return sum;
-}
-
-/* Under feedback alone the input is a function of the state, and its effect cannot be told from
- * the drift. This is the share of its variation that the states and other inputs leave. */
-static double own_share(Design *design, int input)
-{
-    Fit fit = {.target = design_effort(design, input)};
-    fit_add(&fit, 0);
-    design_solve(design, &fit, ALL_FOLDS);
-    double variation = design_error(design, &fit, ALL_FOLDS);
-    if (!(variation > 1e-9 * square_of(design, fit.target)))
-        return 0;
-    for (int k = 1; k <= CBF_TERM_DRAG * design->rows->states; k++)
-        fit_add(&fit, k);
-    for (int j = 0; j < design->rows->inputs; j++)
-        if (j != input)
-            fit_add(&fit, design_effort(design, j));
-    design_solve(design, &fit, ALL_FOLDS);
-    return design_error(design, &fit, ALL_FOLDS) / variation;
 }
 
 /* A nominal gain of one state, and the column that scales it. */
@@ -210,7 +191,7 @@ static void judge_gains(Linear *linear, int state, Fit *fit, double error)
 
         Evidence *evidence = &linear->evidence[j];
         evidence->doubt = fmax(evidence->doubt, doubt);
-        if (ratio < -CLEAR * doubt && evidence->own_share >= 10 * LEAST_SHARE) {
+        if (ratio < -CLEAR * doubt && evidence->own_share >= SOUND_SHARE) {
             linear->reversible[state * m + j] = 1;
             evidence->reversed = true;
         } else if (ratio <= 0 || (doubt > MOST_DOUBT && fabs(ratio - 1) < CLEAR * doubt)) {
@@ -251,7 +232,7 @@ bool linear_choose(Linear *linear, const Rows *rows, const Actuator *actuator, d
         return FAIL(error, "no two rows of the data follow one another; make it with "
                            "cbfdiff --scheme forward");
     for (int j = 0; j < rows->inputs; j++)
-        linear->evidence[j].own_share = own_share(&linear->design, j);
+        linear->evidence[j].own_share = design_own_share(&linear->design, j);
     for (int i = 0; i < rows->states; i++)
         choose_state(linear, i);
     for (int j = 0; j < rows->inputs; j++)

@@ -9,7 +9,9 @@
 static const double NEAR = 0.55;     /* the weight of a row as far out as the set is deep */
 static const double COVERED = 0.999; /* of the held-out rows */
 static const double SAFETY = 1.5;    /* on the error that covers them */
-static const double INSIDE = 0.995;  /* of the rows, that count as "among the data" */
+/* Of a state's standard deviation. No model deserves more faith than this, however it scores. */
+static const double LEAST_MARGIN = 0.002;
+static const double INSIDE = 0.995; /* of the rows, that count as "among the data" */
 
 /* Rows in or near the safe set, where the filter works; or all, if those are few. */
 static double least_weight(const Rows *rows)
@@ -18,6 +20,19 @@ static double least_weight(const Rows *rows)
     for (size_t row = 0; row < rows->count; row++)
         near += rows->weight[row] >= NEAR;
     return near >= 100 || 2 * near >= rows->count ? NEAR : DBL_MIN;
+}
+
+static double spread_of(const Rows *rows, int state, double least)
+{
+    double count = 0, mean = 0, squares = 0;
+    for (size_t row = 0; row < rows->count; row++) {
+        if (rows->weight[row] < least)
+            continue;
+        double off = rows_state(rows, row)[state] - mean;
+        mean += off / ++count;
+        squares += off * off * (count - 1) / count;
+    }
+    return count > 0 ? sqrt(squares / count) : 0;
 }
 
 /* Within its margin the filter undoes an error over the horizon, so what reaches the state is the
@@ -41,7 +56,8 @@ bool margin_size(const Rows *rows, const double *misses, Pool *pool, CbfResidual
             sum = sum * memory / (memory + dt) + miss * dt;
             sums[count++] = fabs(sum);
         }
-        bound[i] = count ? SAFETY * quantile(sums, count, COVERED) : 0;
+        bound[i] = LEAST_MARGIN * spread_of(rows, i, least) +
+                   (count ? SAFETY * quantile(sums, count, COVERED) : 0);
     }
     bool done = bound && sums;
     free(sums);

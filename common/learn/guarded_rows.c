@@ -65,19 +65,31 @@ static void split(Rows *rows)
         rows->fold[row] = (unsigned char)((by_run ? run[row] : row * BLOCKS / rows->count) % FOLDS);
 }
 
-/* The label leaves out the predictor's second-order term, taken at the measured rates. */
+/* Takes the predictor's second-order term, at the given rates, off the measured rates. */
+static void first_order(const Rows *rows, size_t row, const double *nominal, const double *measured,
+                        const double *at, double *rate)
+{
+    int n = rows->states;
+    const double *jacobian = CBF_ROW(nominal, rows->inputs + 1, n);
+    for (int i = 0; i < n; i++, jacobian += n + 1)
+        rate[i] =
+            measured[i] - rows->data->dt[row] / 2 * (cbf_inner(jacobian, at, n) + jacobian[n]);
+}
+
+/* The label is the correction with which the predictor would have made the measured step. */
 static void label_row(Rows *rows, size_t row, const double *nominal)
 {
     const Dataset *data = rows->data;
-    int n = rows->states, m = rows->inputs;
-    const double *x = rows_state(rows, row), *jacobian = CBF_ROW(nominal, m + 1, n);
-    double rate[CBF_MAX_STATES], *label = CBF_ROW(rows->label, row, n);
-    cbf_assign(rate, CBF_ROW(data->rate, row, n), n);
+    int n = rows->states;
+    const double *x = rows_state(rows, row);
+    double measured[CBF_MAX_STATES], guess[CBF_MAX_STATES], *label = CBF_ROW(rows->label, row, n);
+    cbf_assign(measured, CBF_ROW(data->rate, row, n), n);
     for (int i = 0; i < n && !rows->forward && continues(data, row); i++)
-        rate[i] = (x[n + i] - x[i]) / data->dt[row];
-    for (int i = 0; i < n; i++, jacobian += n + 1)
-        label[i] =
-            rate[i] - nominal[i] - data->dt[row] / 2 * (cbf_inner(jacobian, rate, n) + jacobian[n]);
+        measured[i] = (x[n + i] - x[i]) / data->dt[row];
+    first_order(rows, row, nominal, measured, measured, guess);
+    first_order(rows, row, nominal, measured, guess, label);
+    for (int i = 0; i < n; i++)
+        label[i] -= nominal[i];
 }
 
 static bool evaluate(Rows *rows, Error *error)
