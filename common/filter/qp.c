@@ -27,8 +27,8 @@ static int cbf_qp_truly_short(const CbfQp *qp, const CbfQpWork *work, int enteri
     for (int k = 0; k < work->count; k++) {
         cbf_real residue = cbf_qp_shortfall(qp, work, work->active[k], u);
         gap -= work->share[k] * residue;
-        noise += cbf_qp_abs(residue); /* the shares are rounded too */
-        noise += cbf_qp_abs(work->share[k]) * cbf_qp_noise(qp, work, work->active[k], u);
+        noise += cbf_magnitude(residue); /* the shares are rounded too */
+        noise += cbf_magnitude(work->share[k]) * cbf_qp_noise(qp, work, work->active[k], u);
     }
     return gap > noise;
 }
@@ -79,12 +79,12 @@ static int cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real
         gap += conflict.weight[k] * cbf_qp_offset(qp, work, conflict.member[k]);
         give += part;
         softest = part > most ? k : softest;
-        most = cbf_qp_max(most, part);
+        most = cbf_larger(most, part);
     }
     if (softest < 0 || gap <= 0)
         return 0;
 
-    work->violation = cbf_qp_max(work->violation, gap / give);
+    work->violation = cbf_larger(work->violation, gap / give);
     cbf_qp_clear(qp, work);
     for (int k = 0; k < conflict.count; k++)
         if (k != softest && cbf_qp_express(qp, work, conflict.member[k]))
@@ -117,7 +117,7 @@ static void cbf_qp_move(const CbfQp *qp, CbfQpWork *work, cbf_real distance, cbf
 {
     for (int j = 0; j < qp->inputs; j++)
         u[j] += distance * work->basis[j * work->width + work->count];
-    work->reach = cbf_qp_max(work->reach, cbf_qp_abs(distance));
+    work->reach = cbf_larger(work->reach, cbf_magnitude(distance));
 }
 
 /* Moves u until a violated constraint holds, releasing those that cease to bind on the way. Gives
@@ -149,7 +149,7 @@ static int cbf_qp_enter(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real
 
     cbf_real size = 0;
     for (int j = 0; j < qp->inputs; j++)
-        size += cbf_qp_abs(u[j]);
+        size += cbf_magnitude(u[j]);
     if (work->reach > 4 * size) /* u has lost digits by cancellation */
         cbf_qp_place(qp, work, u);
     return 1;
@@ -180,7 +180,7 @@ static int cbf_qp_worst(const CbfQp *qp, CbfQpWork *work, const cbf_real *u)
         cbf_real most = 0;
         for (int i = 0; i < qp->rows + 2 * qp->inputs; i++) {
             worst = work->shortfall[i] > most ? i : worst;
-            most = cbf_qp_max(work->shortfall[i], most);
+            most = cbf_larger(work->shortfall[i], most);
         }
         if (worst < 0 || most > cbf_qp_noise(qp, work, worst, u))
             return worst;
@@ -202,7 +202,7 @@ static void cbf_qp_start(const CbfQp *qp, CbfQpWork *work, const cbf_real *u)
         work->basis[j * width + k] = push < 0 ? -1 : 1;
         work->triangle[k * width + k] = 1;
         work->active[k] = qp->rows + 2 * j + (push < 0);
-        work->multiplier[k] = cbf_qp_abs(push);
+        work->multiplier[k] = cbf_magnitude(push);
     }
 }
 
@@ -220,8 +220,8 @@ static CbfQpOutcome cbf_qp_scale_rows(const CbfQp *qp, CbfQpWork *work)
     for (int i = 0, at = 0; i < qp->rows; i++, at += n) {
         cbf_real largest = 0, b = qp->b[i];
         for (int j = 0; j < n; j++)
-            largest = cbf_qp_max(largest, cbf_qp_abs(qp->a[at + j]));
-        int aside = largest < CBF_QP_TINY || cbf_qp_abs(b) * (1 / CBF_QP_HUGE) > largest;
+            largest = cbf_larger(largest, cbf_magnitude(qp->a[at + j]));
+        int aside = largest < CBF_QP_TINY || cbf_magnitude(b) * (1 / CBF_QP_HUGE) > largest;
         cbf_real give = aside ? 0 : 1 / largest, sum = b * 0;
         for (int j = 0; j < n; j++)
             sum += work->normal[j * height + i] = qp->a[at + j] * give;
@@ -240,7 +240,7 @@ static int cbf_qp_settle(const CbfQp *qp, const CbfQpWork *work, cbf_real *u)
     for (int j = 0; j < qp->inputs; j++) {
         if (!isfinite(u[j]))
             return 0;
-        u[j] = cbf_qp_clamp(u[j], qp->lower[j], qp->upper[j]);
+        u[j] = cbf_within(u[j], qp->lower[j], qp->upper[j]);
     }
     for (int k = 0; k < work->count; k++) {
         int limit = work->active[k] - qp->rows;
@@ -256,7 +256,7 @@ static int cbf_qp_interval(const CbfQp *qp, cbf_real *u)
     cbf_real low = qp->lower[0], high = qp->upper[0];
     for (int i = 0; i < qp->rows; i++) {
         cbf_real a = qp->a[i], b = qp->b[i];
-        if (!isfinite(a) || !(cbf_qp_abs(b) * (1 / CBF_QP_HUGE) < cbf_qp_abs(a)))
+        if (!isfinite(a) || !(cbf_magnitude(b) * (1 / CBF_QP_HUGE) < cbf_magnitude(a)))
             return 0;
         cbf_real edge = b / a;
         low = a > 0 && edge > low ? edge : low;
@@ -264,7 +264,7 @@ static int cbf_qp_interval(const CbfQp *qp, cbf_real *u)
     }
     if (low > high)
         return 0;
-    *u = cbf_qp_clamp(*u, low, high);
+    *u = cbf_within(*u, low, high);
     return 1;
 }
 
@@ -272,7 +272,7 @@ CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
 {
     work->violation = 0;
     for (int j = 0; j < qp->inputs; j++) {
-        u[j] = cbf_qp_clamp(qp->desired[j], qp->lower[j], qp->upper[j]);
+        u[j] = cbf_within(qp->desired[j], qp->lower[j], qp->upper[j]);
         if (!isfinite(qp->desired[j]) || !isfinite(u[j]) || !(qp->lower[j] <= qp->upper[j]))
             return CBF_QP_FAILED;
     }

@@ -3,29 +3,12 @@
 #define FILTER_QP_ACTIVE_H
 
 #include "filter/qp.h"
-
-#include <math.h>
+#include "filter/real.h"
 
 #define CBF_QP_ROUNDING (8 * CBF_EPSILON)
 #define CBF_QP_SINGLE (sizeof(cbf_real) == sizeof(float))
 #define CBF_QP_HUGE ((cbf_real)(CBF_QP_SINGLE ? 1e34 : 1e304))   /* leaves room for sums */
 #define CBF_QP_TINY ((cbf_real)(CBF_QP_SINGLE ? 1e-37 : 1e-307)) /* has a finite inverse */
-
-static inline cbf_real cbf_qp_abs(cbf_real x)
-{
-    return CBF_MATH(fabs)(x);
-}
-
-static inline cbf_real cbf_qp_max(cbf_real x, cbf_real y)
-{
-    return x > y ? x : y;
-}
-
-static inline cbf_real cbf_qp_clamp(cbf_real x, cbf_real low, cbf_real high)
-{
-    x = x < low ? low : x;
-    return x > high ? high : x;
-}
 
 /* ---- Padded vectors ---- */
 
@@ -105,11 +88,11 @@ static inline cbf_real cbf_qp_shortfall(const CbfQp *qp, const CbfQpWork *work, 
 static inline cbf_real cbf_qp_noise(const CbfQp *qp, const CbfQpWork *work, int i,
                                     const cbf_real *u)
 {
-    cbf_real size = cbf_qp_abs(cbf_qp_offset(qp, work, i));
+    cbf_real size = cbf_magnitude(cbf_qp_offset(qp, work, i));
     if (i < qp->rows) {
         size += work->violation * work->give[i];
         for (int j = 0; j < qp->inputs; j++)
-            size += cbf_qp_abs(work->normal[j * work->height + i] * u[j]);
+            size += cbf_magnitude(work->normal[j * work->height + i] * u[j]);
     }
     return CBF_QP_ROUNDING * size;
 }
@@ -141,7 +124,7 @@ static inline void cbf_qp_reflect(CbfQpWork *work, int n)
     for (int k = first; k < n; k++) {
         cbf_real square = along[k] * along[k];
         pivot = square > most ? k : pivot;
-        most = cbf_qp_max(square, most);
+        most = cbf_larger(square, most);
         squares += square;
     }
     if (squares < CBF_QP_TINY)
@@ -164,7 +147,7 @@ static inline void cbf_qp_reflect(CbfQpWork *work, int n)
 static inline int cbf_qp_express(const CbfQp *qp, CbfQpWork *work, int entering)
 {
     int n = qp->inputs, count = work->count, width = work->width, limit = entering - qp->rows;
-    cbf_real normal[CBF_MAX_INPUTS], size = 1;
+    cbf_real *normal = work->share, size = 1; /* until the shares are known */
     if (limit < 0) {
         for (int j = 0; j < n; j++)
             normal[j] = work->normal[j * work->height + entering];
@@ -180,11 +163,11 @@ static inline int cbf_qp_express(const CbfQp *qp, CbfQpWork *work, int entering)
         for (int later = count - 1; later > k; later--)
             sum -= work->triangle[later * width + k] * work->share[later];
         /* A share that is only rounding must be zero, or it would lock a bystander. */
-        sum = cbf_qp_abs(sum) > 4 * CBF_QP_ROUNDING * size ? sum : 0;
+        sum = cbf_magnitude(sum) > 4 * CBF_QP_ROUNDING * size ? sum : 0;
         work->share[k] = sum / work->triangle[k * width + k];
-        size += cbf_qp_abs(work->share[k]);
+        size += cbf_magnitude(work->share[k]);
     }
-    return count < n && cbf_qp_abs(work->along[count]) > CBF_QP_ROUNDING * size;
+    return count < n && cbf_magnitude(work->along[count]) > CBF_QP_ROUNDING * size;
 }
 
 /* Activates the constraint that was expressed last. */
