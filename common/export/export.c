@@ -1,0 +1,251 @@
+/* The header is export/header.in, with each line that reads @section replaced by that section. */
+#include "export/export.h"
+
+#include "base/version.h"
+#include "control/fields.h"
+#include "export/source.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { VALUES_A_LINE = 4 };
+
+typedef struct {
+    Source source;
+    const Policy *policy;
+    const char *const *command;
+    int arrays; /* met so far, on this walk over the fields */
+    bool failed;
+    Error *error;
+} Export;
+
+static const char *real_type(const Export *export)
+{
+    return export->source.single ? "float" : "double";
+}
+
+static void print_origin(Export *export)
+{
+    const Source *source = &export->source;
+    const CbfFilter *filter = &export->policy->filter;
+    source_print(source, " * Version: %s\n * System:  ", DACBARF_VERSION);
+    source_comment_text(source, export->policy->system->name);
+    source_print(source, "\n * Method:  %s, %s\n * Command:", method_names[filter->method],
+                 filter->trust > 0 ? "learned" : "model-based");
+    for (const char *const *word = export->command; *word; word++) {
+        source_print(source, " ");
+        source_comment_text(source, *word);
+    }
+    source_print(source, "\n");
+}
+
+/* The system's names are identifiers, so they can end those of constants. */
+static void print_indices(const Source *source, const char *kind, const char **names, int count)
+{
+    source_print(source, "enum {\n");
+    for (int i = 0; i < count; i++) {
+        source_print(source, "    PUBLIC_%s_", kind);
+        fprintf(source->stream, "%s = %d,\n", names[i], i);
+    }
+    source_print(source, "};\n");
+}
+
+static void list_barriers(const System *system, const char **names)
+{
+    for (int k = 0; k < system->barriers; k++)
+        names[k] = system->barrier[k].name;
+}
+
+static void print_sizes(Export *export)
+{
+    const Source *source = &export->source;
+    const System *system = export->policy->system;
+    const char *barriers[CBF_MAX_BARRIERS];
+    list_barriers(system, barriers);
+    source_print(source,
+                 "typedef %s public_real;\n\n"
+                 "#define PUBLIC_STATES %d\n#define PUBLIC_INPUTS %d\n#define PUBLIC_BARRIERS %d\n"
+                 "#define PUBLIC_DT ",
+                 real_type(export), system->states, system->inputs, system->barriers);
+    source_real(source, system->dt);
+    source_print(source, " /* seconds from one step to the next */\n\n"
+                         "/* Places in the arrays of states, inputs and barriers. */\n");
+    print_indices(source, "STATE", system->state_names, system->states);
+    print_indices(source, "INPUT", system->input_names, system->inputs);
+    print_indices(source, "BARRIER", barriers, system->barriers);
+}
+
+/* What stands for filter/config.h, then the other files. */
+static void print_filter(Export *export)
+{
+    const Source *source = &export->source;
+    FilterSizes sizes = policy_sizes(export->policy);
+    source_print(source,
+                 "#include <float.h>\n#include <math.h>\n#include <stdbool.h>\n\n"
+                 "typedef public_real cbf_real;\n"
+                 "#define CBF_EPSILON %s\n"
+                 "#define CBF_MATH(function) function%s\n"
+                 "#define CBF_API static inline\n",
+                 source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
+    source_print(source,
+                 "#define CBF_MAX_STATES %d\n#define CBF_MAX_INPUTS %d\n"
+                 "#define CBF_MAX_BARRIERS %d\n#define CBF_MAX_ROWS %d\n#define CBF_MAX_DELAY %d\n"
+                 "#define CBF_MAX_LAYERS %d\n#define CBF_MAX_WIDTH %d\n\n",
+                 sizes.states, sizes.inputs, sizes.barriers, sizes.rows, sizes.delay, sizes.layers,
+                 sizes.width);
+    source_filter(source);
+}
+
+/* A table, not a switch: inlined into one, each program would seem to overrun others' arrays. */
+static void print_programs(Export *export)
+{
+    const Source *source = &export->source;
+    const Program *const *programs = export->policy->programs;
+    for (int k = 0; k < CBF_PROGRAMS; k++) {
+        if (!programs[k])
+            continue;
+        source_print(source, "static void cbf_program_%d(const cbf_real *in, cbf_real *out)\n{\n",
+                     k);
+        program_print_c(programs[k], real_type(export), source->single, source->stream);
+        source_print(source, "}\n\n");
+    }
+    source_print(
+        source,
+        "CBF_API void cbf_evaluate(void *context, CbfProgram program,\n"
+        "    const cbf_real *in, cbf_real *out)\n{\n"
+        "    static void (*const programs[CBF_PROGRAMS])(const cbf_real *, cbf_real *) = {\n");
+    for (int k = 0; k < CBF_PROGRAMS; k++)
+        if (programs[k])
+            source_print(source, "        [%d] = cbf_program_%d,\n", k, k);
+    source_print(source, "    };\n    (void)context;\n    if (programs[program])\n"
+                         "        programs[program](in, out);\n}\n");
+}
+
+static bool is_array(const Field *field)
+{
+    return field->kind == FIELD_INT_ARRAY || field->kind == FIELD_REAL_ARRAY;
+}
+
+static void print_value(Export *export, const Field *field, size_t index)
+{
+    if (field->kind == FIELD_INT || field->kind == FIELD_INT_ARRAY) {
+        source_print(&export->source, "%d", ((const int *)field->values)[index]);
+        return;
+    }
+    double value = ((const double *)field->values)[index];
+    if (source_real(&export->source, value))
+        return;
+    export->failed = true;
+    error_set(export->error, "%g, in the filter's %s, is too large for a float", value,
+              field->designator + 1);
+}
+
+static void print_array(void *context, const Field *field)
+{
+    Export *export = context;
+    const Source *source = &export->source;
+    if (!is_array(field) || field->count == 0)
+        return;
+    source_print(source, "static const %s cbf_array_%d[] = { /* %s */",
+                 field->kind == FIELD_INT_ARRAY ? "int" : "cbf_real", export->arrays++,
+                 field->designator + 1);
+    for (size_t i = 0; i < field->count; i++) {
+        fputs(i % VALUES_A_LINE ? " " : "\n    ", source->stream);
+        print_value(export, field, i);
+        fputc(',', source->stream);
+    }
+    source_print(source, "\n};\n");
+}
+
+static void print_member(void *context, const Field *field)
+{
+    Export *export = context;
+    if (field->count == 0)
+        return;
+    source_print(&export->source, "    %s = ", field->designator);
+    if (is_array(field))
+        source_print(&export->source, "cbf_array_%d", export->arrays++);
+    else
+        print_value(export, field, 0);
+    source_print(&export->source, ",\n");
+}
+
+static void print_constants(Export *export)
+{
+    policy_fields(export->policy, print_array, export);
+    export->arrays = 0;
+    source_print(&export->source, "\nstatic const CbfFilter cbf_constant = {\n");
+    policy_fields(export->policy, print_member, export);
+    source_print(&export->source, "};\n");
+}
+
+static void print_namer(const Source *source, const char *kind, const char **names, int count)
+{
+    source_print(source,
+                 "static inline const char *public_%s_name(int index)\n{\n"
+                 "    static const char *const names[] = {",
+                 kind);
+    for (int i = 0; i < count; i++)
+        fprintf(source->stream, "%s\"%s\"", i ? ", " : "", names[i]);
+    source_print(source, "};\n    return index >= 0 && index < %d ? names[index] : 0;\n}\n", count);
+}
+
+static void print_names(Export *export)
+{
+    const System *system = export->policy->system;
+    const char *barriers[CBF_MAX_BARRIERS];
+    list_barriers(system, barriers);
+    print_namer(&export->source, "state", system->state_names, system->states);
+    print_namer(&export->source, "input", system->input_names, system->inputs);
+    print_namer(&export->source, "barrier", barriers, system->barriers);
+}
+
+static void print_line(Export *export, const char *line, size_t size)
+{
+    static const struct {
+        const char *line;
+        void (*print)(Export *export);
+    } sections[] = {{"@origin\n", print_origin},       {"@sizes\n", print_sizes},
+                    {"@filter\n", print_filter},       {"@programs\n", print_programs},
+                    {"@constants\n", print_constants}, {"@names\n", print_names}};
+    for (size_t k = 0; k < sizeof sections / sizeof *sections; k++) {
+        if (strncmp(line, sections[k].line, size) == 0) {
+            sections[k].print(export);
+            return;
+        }
+    }
+    source_write(&export->source, line, size);
+}
+
+bool export_prefix_is_valid(const char *prefix)
+{
+    for (const char *c = prefix; *c; c++)
+        if (!isalnum((unsigned char)*c) && *c != '_')
+            return false;
+    return isalpha((unsigned char)*prefix) && strlen(prefix) < SOURCE_PREFIX_SIZE;
+}
+
+char *export_header(const Policy *policy, const ExportSettings *settings, Error *error)
+{
+    char *text = NULL;
+    size_t size;
+    FILE *stream = open_memstream(&text, &size);
+    if (!stream)
+        return error_set(error, "out of memory"), NULL;
+    Export export = {.source = source_new(stream, settings->prefix, settings->single),
+                     .policy = policy,
+                     .command = settings->command,
+                     .error = error};
+    for (const char *line = source_find("export/header.in"), *end; *line; line = end) {
+        end = source_next_line(line);
+        print_line(&export, line, (size_t)(end - line));
+    }
+    bool whole = !ferror(stream);
+    if (fclose(stream) != 0 || !whole)
+        error_set(error, "out of memory");
+    else if (!export.failed)
+        return text;
+    free(text);
+    return NULL;
+}
