@@ -1,0 +1,47 @@
+/* The device, on whichever of the three transports, and the words that end a run on it. */
+#ifndef SEGRUN_DEVICE_H
+#define SEGRUN_DEVICE_H
+
+#include "link/channel.h"
+#include "link/child.h"
+#include "link/protocol.h"
+#include "link/serial.h"
+#include "settings.h"
+
+/* The caller sets the first three, and zeroes the rest. */
+typedef struct {
+    const Settings *settings;
+    const System *system;
+    uint64_t seed;
+
+    const char *name; /* for messages */
+    bool is_open;
+    bool is_running;             /* it has been sent #start, and not yet #stop */
+    bool sealed;                 /* its lines carry checksums */
+    char stamp[LINK_STAMP_SIZE]; /* the newest t of this run, or empty */
+    size_t line;                 /* the number of the last line read in this run */
+    Serial serial;
+    Child child;
+    Channel channel;
+} Device;
+
+bool device_open(Device *device, uint64_t run, Error *error);
+
+/* Takes the next line that has arrived. */
+bool device_next_line(Device *device, Span *line);
+
+/* Sends the inputs for the newest row. */
+ChannelResult device_answer(Device *device, const double *input, double deadline);
+
+/* Sends #stop, after the fallback input if that is asked for and there is a row to answer. Returns
+ * false if a device that is still connected would not take them. */
+bool device_stop(Device *device, bool with_fallback);
+
+/* After device_stop: reads the device's last lines. A link that can serve another run stays open.
+ * Fails if the command of --exec did. */
+bool device_settle(Device *device, Error *error);
+
+/* Closes a port or a socket. It and device_stop may be called from the handler of a crash. */
+void device_close(Device *device);
+
+#endif

@@ -1,0 +1,90 @@
+#include "log.h"
+
+#include <string.h>
+#include <unistd.h>
+
+static const char output_name[] = "standard output";
+
+typedef struct {
+    uint64_t run;
+    double t;
+    CbfStatus status;
+    double values[]; /* the state, input, desired input and h */
+} Record;
+
+static bool write_header_once(Log *log, Error *error)
+{
+    bool had = log->has_header;
+    log->has_header = true;
+    return had || trajectory_write_header(log->writer, log->system, error);
+}
+
+static bool write_record(void *context, const void *item, Error *error)
+{
+    Log *log = context;
+    const Record *record = item;
+    const System *system = log->system;
+    const double *input = record->values + system->states, *desired = input + system->inputs;
+    Decision decision = {.input = input,
+                         .desired = desired,
+                         .h = desired + system->inputs,
+                         .status = record->status};
+    return write_header_once(log, error) &&
+           trajectory_write_row(log->writer, system, record->run, record->t, record->values,
+                                &decision, error);
+}
+
+/* The header goes out before any row, so that a dead output is found while the robot stands. */
+static bool flush(void *context, Error *error)
+{
+    Log *log = context;
+    return write_header_once(log, error) && writer_flush(log->writer, error);
+}
+
+bool log_start(Log *log, const System *system, size_t rows, Error *error)
+{
+    *log = (Log){.system = system, .writer = writer_open(STDOUT_FILENO, output_name, error)};
+    if (!log->writer)
+        return false;
+    size_t values = (size_t)system->states + 2 * (size_t)system->inputs + (size_t)system->barriers;
+    log->spool = spool_start(rows, sizeof(Record) + values * sizeof(double),
+                             (SpoolOutput){write_record, flush, log}, error);
+    if (!log->spool)
+        writer_abandon(log->writer);
+    return log->spool != NULL;
+}
+
+static double *put(double *to, const double *values, int count)
+{
+    return mempcpy(to, values, (size_t)count * sizeof *values);
+}
+
+void log_row(Log *log, uint64_t run, double t, const double *state, const Decision *decision)
+{
+    const System *system = log->system;
+    Record *record = spool_slot(log->spool);
+    record->run = run;
+    record->t = t;
+    record->status = decision->status;
+    double *next = put(record->values, state, system->states);
+    next = put(next, decision->input, system->inputs);
+    next = put(next, decision->desired, system->inputs);
+    put(next, decision->h, system->barriers);
+    spool_push(log->spool);
+}
+
+bool log_finish(Log *log, Error *error)
+{
+    if (!spool_finish(log->spool))
+        return FAIL(error, "%s: gave up waiting for its reader; the last rows are lost",
+                    output_name);
+    const Error *failure = spool_failure(log->spool);
+    if (failure) {
+        *error = *failure;
+        writer_abandon(log->writer);
+    }
+    bool written = !failure && writer_close(log->writer, error);
+    spool_free(log->spool);
+    log->spool = NULL;
+    return written;
+}

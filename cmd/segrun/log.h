@@ -1,0 +1,25 @@
+/* The trajectory on standard output, written behind the control loop's back. */
+#ifndef SEGRUN_LOG_H
+#define SEGRUN_LOG_H
+
+#include "control/trajectory.h"
+#include "spool.h"
+
+typedef struct {
+    const System *system;
+    Writer *writer;
+    Spool *spool;
+    bool has_header;
+} Log;
+
+/* Up to `rows` can wait for the reader. The log must not move until it is finished. */
+bool log_start(Log *log, const System *system, size_t rows, Error *error);
+
+/* The spool must have room. */
+void log_row(Log *log, uint64_t run, double t, const double *state, const Decision *decision);
+
+/* Writes what is left and closes. If it has to give up on the reader, `spool` stays set, and the
+ * process must end without freeing the system. */
+bool log_finish(Log *log, Error *error);
+
+#endif

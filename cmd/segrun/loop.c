@@ -1,0 +1,340 @@
+#include "loop.h"
+
+#include "greet.h"
+#include "link/interrupt.h"
+#include "notes.h"
+#include "rows.h"
+#include "sim/sim.h"
+
+#include <math.h>
+#include <string.h>
+
+/* A read this long may have left more behind it. Catching up is bounded, so that a device that
+ * floods the link is still answered. */
+enum { LONG_READ = 1024, MAX_CATCH_UP_READS = 64, ROWS_TO_JUDGE_PERIOD = 50 };
+
+static const double period_tolerance = 0.25;
+
+typedef enum { RUN_GOES_ON, RUN_COMPLETE, RUN_STOPPED, RUN_CLOSED, RUN_FAULT } Outcome;
+
+typedef struct {
+    Host *host;
+    uint64_t number;
+    Rows rows;
+    Error *error;
+    double heard;           /* when the newest row was read */
+    ChannelResult delivery; /* of the answers, until one fails */
+    double deaf_since;
+
+    bool has_row; /* one that is neither answered nor logged yet */
+    LinkRow row;
+    double t, h[CBF_MAX_BARRIERS];
+
+    double held[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS]; /* of the last answer */
+    CbfStatus status;
+} Run;
+
+#define FAULT(run, ...) (error_set((run)->error, __VA_ARGS__), RUN_FAULT)
+
+static Outcome interrupted(Run *run)
+{
+    const Error *failure = spool_failure(run->host->log.spool);
+    if (failure && !interrupt_signal())
+        return FAULT(run, "%s", failure->text);
+    return FAULT(run, "stopped by a signal: %s", strsignal(interrupt_signal()));
+}
+
+static const double *desired_by_device(const Run *run)
+{
+    return run->rows.header.has_desired ? run->row.values + 1 + run->host->system->states : NULL;
+}
+
+static void hold(Run *run, const double *input, const double *desired, CbfStatus status)
+{
+    size_t size = (size_t)run->host->system->inputs * sizeof *input;
+    memcpy(run->held, input, size);
+    memcpy(run->desired, desired, size);
+    run->status = status;
+}
+
+static void hold_fallback(Run *run)
+{
+    const double *fallback = run->host->system->fallback;
+    hold(run, fallback, fallback, CBF_INVALID);
+}
+
+/* Logs the row with the input that the device holds from then on. */
+static void record(Run *run)
+{
+    Host *host = run->host;
+    Decision decision = {
+        .input = run->held, .desired = run->desired, .h = run->h, .status = run->status};
+    log_row(&host->log, run->number, run->t, run->row.values + 1, &decision);
+    bool unsafe = false;
+    for (int k = 0; k < host->system->barriers; k++)
+        unsafe = unsafe || run->h[k] < 0;
+    host->tally.unsafe_rows += unsafe;
+    host->tally.rows++;
+    run->has_row = false;
+}
+
+static Outcome answer(Run *run)
+{
+    Host *host = run->host;
+    Device *device = &host->device;
+    double timeout = host->settings->timeout;
+    Decision decision =
+        control_step(host->control, run->t, run->row.values + 1, desired_by_device(run));
+    ChannelResult result = device_answer(device, decision.input, channel_now() + timeout);
+    double sent = channel_now();
+    if (result == CHANNEL_INTERRUPTED)
+        return interrupted(run);
+    if (result == CHANNEL_TIMEOUT)
+        return FAULT(run, "the device has not read its answers for %g s", timeout);
+
+    /* A device that has left may have said why, so its lines are still read for a while. */
+    if (result != CHANNEL_OK && run->delivery == CHANNEL_OK) {
+        run->delivery = result;
+        run->deaf_since = sent;
+    }
+    tally_answer(&host->tally, sent - run->heard,
+                 host->settings->lockstep ? INFINITY : host->system->dt);
+    host->tally.invalid_rows += decision.status == CBF_INVALID;
+    hold(run, decision.input, decision.desired, decision.status);
+    record(run);
+    if (host->settings->port && serial_backlog(&device->serial) > timeout)
+        return FAULT(run, "answers queue up in the port: %d baud is too slow for them",
+                     host->settings->baud);
+    return RUN_GOES_ON;
+}
+
+static void warn_of_clock(const Run *run, bool at_end)
+{
+    const Rows *rows = &run->rows;
+    const Host *host = run->host;
+    bool due = at_end ? rows->count < ROWS_TO_JUDGE_PERIOD : rows->count == ROWS_TO_JUDGE_PERIOD;
+    if (run->number > 1 || rows->count < 2 || !due)
+        return;
+    double period = (rows->last_t - rows->first_t) / (double)(rows->count - 1);
+    if (fabs(period / host->system->dt - 1) > period_tolerance)
+        note("%s: warning: rows are %g s apart, but the filter is built for dt = %g",
+             host->device.name, period, host->system->dt);
+    if (host->uses_time && !host->settings->zero_time && fabs(rows->first_t) > 1)
+        note("%s: warning: the system depends on t, which starts at %g; see --zero-time",
+             host->device.name, rows->first_t);
+}
+
+/* Leaves room for the row in hand, and for one more to end on. */
+static Outcome make_log_room(Run *run)
+{
+    const Host *host = run->host;
+    while (spool_room(host->log.spool) < 2) {
+        if (!host->settings->lockstep)
+            return FAULT(run, "standard output is not being read: %d rows wait (--log-buffer)",
+                         host->settings->log_buffer);
+        if (channel_wait(-1, 0, false, channel_now() + 0.001) == CHANNEL_INTERRUPTED)
+            return interrupted(run);
+        run->heard = channel_now();
+    }
+    return RUN_GOES_ON;
+}
+
+static Outcome check_barriers(Run *run)
+{
+    const Host *host = run->host;
+    const System *system = host->system;
+    double variables[CBF_MAX_STATES + 1];
+    memcpy(variables, run->row.values + 1, (size_t)system->states * sizeof *variables);
+    variables[system_t_variable(system)] = run->t;
+    program_run(system->h, host->h_registers, variables, run->h);
+    for (int k = 0; k < system->barriers; k++)
+        if (run->h[k] < host->settings->abort_level[k])
+            return FAULT(run, "h_%s is %g, below the abort level %g", system->barrier[k].name,
+                         run->h[k], host->settings->abort_level[k]);
+    return RUN_GOES_ON;
+}
+
+static bool is_last_row(const Run *run)
+{
+    const System *system = run->host->system;
+    double samples = (run->rows.last_t - run->rows.first_t) / system->dt;
+    return round(samples) + 1 >= (double)sim_rows(system);
+}
+
+static Outcome accept_row(Run *run, const LinkRow *row)
+{
+    Host *host = run->host;
+    if (run->has_row) {
+        host->tally.skipped_rows++;
+        record(run);
+    }
+    run->has_row = true;
+    run->row = *row;
+    run->t = row->values[0] - (host->settings->zero_time ? run->rows.first_t : 0);
+    run->heard = host->device.channel.woke;
+    memcpy(host->device.stamp, row->stamp, sizeof row->stamp);
+
+    Outcome outcome = check_barriers(run);
+    if (outcome == RUN_GOES_ON)
+        outcome = make_log_room(run);
+    bool last = is_last_row(run);
+    if (outcome == RUN_GOES_ON && (last || host->settings->lockstep))
+        outcome = answer(run);
+    warn_of_clock(run, false);
+    return outcome == RUN_GOES_ON && last ? RUN_COMPLETE : outcome;
+}
+
+static Outcome take_lines(Run *run)
+{
+    Outcome outcome = RUN_GOES_ON;
+    for (Span text; outcome == RUN_GOES_ON && device_next_line(&run->host->device, &text);) {
+        LinkRow row;
+        RowsResult result = rows_take(&run->rows, text, &row, run->error);
+        if (result == ROWS_ROW)
+            outcome = accept_row(run, &row);
+        else if (result != ROWS_NOTHING)
+            outcome = result == ROWS_STOP ? RUN_STOPPED : RUN_FAULT;
+    }
+    return outcome;
+}
+
+static Outcome link_ended(Run *run, ChannelResult result)
+{
+    const Channel *channel = &run->host->device.channel;
+    if (result == CHANNEL_BROKEN || run->delivery == CHANNEL_BROKEN)
+        return FAULT(run, "link lost: %s", strerror(channel->failure));
+    if (run->host->settings->port)
+        return FAULT(run, "link lost: the port hung up");
+    if (lines_pending(&channel->lines) > 0)
+        return FAULT(run, "link lost: it closed in the middle of a line");
+    return RUN_CLOSED;
+}
+
+static Outcome receive(Run *run, double deadline)
+{
+    ChannelResult result = channel_receive(&run->host->device.channel, deadline);
+    if (result == CHANNEL_INTERRUPTED)
+        return interrupted(run);
+    if (result == CHANNEL_CLOSED || result == CHANNEL_BROKEN)
+        return link_ended(run, result);
+    return RUN_GOES_ON;
+}
+
+/* Reads on while the host is behind, so that it is the newest row that gets the answer. */
+static Outcome catch_up(Run *run)
+{
+    const Channel *channel = &run->host->device.channel;
+    size_t skipped = run->host->tally.skipped_rows;
+    Outcome outcome = take_lines(run);
+    for (int reads = 0; outcome == RUN_GOES_ON && reads < MAX_CATCH_UP_READS; reads++) {
+        if (channel->received < LONG_READ && skipped == run->host->tally.skipped_rows)
+            break;
+        skipped = run->host->tally.skipped_rows;
+        outcome = receive(run, 0);
+        if (outcome == RUN_GOES_ON)
+            outcome = take_lines(run);
+    }
+    return outcome;
+}
+
+/* Only a good row counts as a sign of life. */
+static Outcome check_silence(Run *run)
+{
+    double timeout = run->host->settings->timeout, now = channel_now();
+    if (run->delivery != CHANNEL_OK && now - run->deaf_since >= timeout)
+        return FAULT(run, "link lost: the device no longer takes answers");
+    if (now - run->heard < timeout)
+        return RUN_GOES_ON;
+    if (run->rows.bad_since_row == 0)
+        return FAULT(run, "silence: no row for %g s (--timeout)", timeout);
+    return FAULT(run, "silence: no row for %g s (--timeout), only bad lines, as after a reboot: %s",
+                 timeout, run->rows.last_bad.text);
+}
+
+/* If the host itself was held up, the device has been without answers, whatever rows now wait. */
+static Outcome check_stall(Run *run)
+{
+    const Host *host = run->host;
+    double away = host->device.channel.woke - run->heard;
+    if (host->settings->lockstep || host->device.channel.received == 0 ||
+        away < host->settings->timeout + host->system->dt)
+        return RUN_GOES_ON;
+    return FAULT(run, "the host was held up, and read no row for %.3g s (--timeout)", away);
+}
+
+static Outcome step(Run *run)
+{
+    Outcome outcome = catch_up(run);
+    if (outcome != RUN_FAULT && run->has_row && answer(run) == RUN_FAULT)
+        return RUN_FAULT;
+    if (outcome == RUN_GOES_ON)
+        outcome = check_silence(run);
+    if (outcome == RUN_GOES_ON)
+        outcome = receive(run, run->heard + run->host->settings->timeout);
+    return outcome == RUN_GOES_ON ? check_stall(run) : outcome;
+}
+
+static bool finish(Run *run, Outcome outcome)
+{
+    Device *device = &run->host->device;
+    if (outcome != RUN_FAULT && run->rows.count == 0)
+        outcome = FAULT(run, "the device ended the run before its first row");
+    bool with_fallback = outcome == RUN_FAULT || outcome == RUN_CLOSED;
+    bool told = device_stop(device, with_fallback);
+    if (run->has_row) {
+        hold_fallback(run);
+        record(run);
+    }
+    size_t line = device->line;
+
+    Error exit;
+    bool exited_well = device_settle(device, &exit);
+    if (!exited_well && (outcome == RUN_STOPPED || outcome == RUN_CLOSED))
+        outcome = FAULT(run, "link lost: %s", exit.text);
+    else if (!exited_well)
+        note("%s: %s", device->name, exit.text);
+    if (!told && outcome != RUN_FAULT)
+        outcome = FAULT(run, "the device does not read its answers");
+    if (!told)
+        note("%s: #stop could not be sent; the device must cut its own motors", device->name);
+    if (outcome == RUN_STOPPED || outcome == RUN_CLOSED)
+        note("%s: the device ended the run early, at t = %g", device->name, run->t);
+    warn_of_clock(run, true);
+    return outcome != RUN_FAULT || FAIL_AT(run->error, "%s:%zu", device->name, line);
+}
+
+static bool abandon_greeting(Run *run)
+{
+    Device *device = &run->host->device;
+    if (interrupt_signal() || spool_failure(run->host->log.spool))
+        interrupted(run);
+    device_stop(device, false);
+    Error exit;
+    if (!device_settle(device, &exit))
+        note("%s: %s", device->name, exit.text);
+    return false;
+}
+
+bool loop_run(Host *host, uint64_t number, Error *error)
+{
+    Run run = {.host = host,
+               .number = number,
+               .error = error,
+               .rows = {.device = &host->device, .tally = &host->tally}};
+    hold_fallback(&run);
+    control_start(host->control, number);
+    if (make_log_room(&run) != RUN_GOES_ON)
+        return false;
+    int starts = greet(&host->device, number, &run.rows.header, error);
+    if (starts == 0)
+        return abandon_greeting(&run);
+    if (number == 1 && run.rows.header.has_desired)
+        note("%s: the desired input comes from the device", host->device.name);
+
+    run.rows.spare_starts = starts - 1;
+    run.heard = channel_now();
+    Outcome outcome = RUN_GOES_ON;
+    while (outcome == RUN_GOES_ON)
+        outcome = step(&run);
+    return finish(&run, outcome);
+}

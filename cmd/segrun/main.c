@@ -1,0 +1,116 @@
+/* segrun: the safety filter in closed loop with a device. */
+#include "cli/policy_options.h"
+#include "cli/report.h"
+#include "cli/system_options.h"
+#include "link/interrupt.h"
+#include "loop.h"
+#include "notes.h"
+#include "process.h"
+
+#include <string.h>
+#include <unistd.h>
+
+static bool uses_time(const System *system)
+{
+    bool uses = false;
+    for (int i = 0; i < system->inputs; i++)
+        uses |= expr_depends(system->graph, system->controller[i], system_t_variable(system));
+    for (int k = 0; k < system->barriers; k++)
+        uses |= expr_depends(system->graph, system->barrier[k].h, system_t_variable(system));
+    return uses;
+}
+
+static bool run_all(Host *host, Error *error)
+{
+    if (!process_go_real_time(host->settings, error))
+        return false;
+    process_guard(&host->device);
+    bool done = true;
+    for (int run = 1; done && run <= host->settings->runs; run++)
+        done = loop_run(host, (uint64_t)run, error);
+    device_close(&host->device);
+    process_guard(NULL);
+    return done;
+}
+
+/* The device is stopped and closed before anything waits for the log's reader. */
+static int run_and_log(Host *host)
+{
+    Error error, log_error;
+    if (!log_start(&host->log, host->system, (size_t)host->settings->log_buffer, &error)) {
+        note("%s", error.text);
+        return EXIT_FAILED;
+    }
+    bool done = run_all(host, &error);
+    if (!done)
+        note("%s", error.text);
+    bool logged = log_finish(&host->log, &log_error);
+    if (!logged && (done || !strstr(error.text, log_error.text)))
+        note("%s", log_error.text);
+    bool unsafe = host->settings->check && host->tally.unsafe_rows > 0;
+    if (unsafe)
+        note("%zu rows were outside the safe set", host->tally.unsafe_rows);
+    tally_report(&host->tally);
+    if (!done || !logged)
+        return EXIT_FAILED;
+    return unsafe ? EXIT_UNSAFE : EXIT_DONE;
+}
+
+static int drive(const Settings *settings, const System *system, const PolicyOptions *policy)
+{
+    static Host host;
+    Error error = {"out of memory"};
+    Pool pool = {0};
+    host.settings = host.device.settings = settings;
+    host.system = host.device.system = system;
+    host.device.seed = policy->seed;
+    host.uses_time = uses_time(system);
+    host.h_registers = program_registers(system->h, &pool);
+    host.control = control_new(policy->policy, &error);
+
+    int status = EXIT_FAILED;
+    if (host.h_registers && host.control && interrupt_start(&error) && notes_start(&error)) {
+        status = run_and_log(&host);
+        /* A thread that is stuck in a write still uses what would be freed or flushed. */
+        if (!notes_finish() || host.log.spool)
+            _exit(EXIT_FAILED);
+    } else {
+        report_failure(&error);
+    }
+    control_free(host.control);
+    pool_free(&pool);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    SystemOptions system_options;
+    PolicyOptions policy;
+    Settings settings;
+    const Option *tables[] = {system_options_table(&system_options), settings_table(&settings),
+                              policy_options_table(&policy), NULL};
+    const Command command = {
+        .name = "segrun",
+        .usage = "-c SYSTEM (--port PATH | --tcp HOST:PORT | --exec CMD) [OPTION]...",
+        .purpose = "Run the safety filter in closed loop with a device, and write the trajectory.",
+        .tables = tables};
+    int status = options_parse(&command, argc, argv, NULL);
+    if (status != OPTIONS_PROCEED)
+        return status;
+    Error error;
+    if (!process_check_streams(&error))
+        return report_failure(&error);
+
+    System *system = NULL;
+    status = system_options_load(&system_options, &system);
+    if (status != OPTIONS_PROCEED)
+        return status;
+    status = settings_complete(&settings, system);
+    if (status == OPTIONS_PROCEED)
+        status = policy_options_load(&policy, system);
+    if (status == OPTIONS_PROCEED)
+        status = drive(&settings, system, &policy);
+    policy_options_free(&policy);
+    system_free(system);
+    return status;
+}

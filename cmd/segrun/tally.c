@@ -1,0 +1,41 @@
+#include "tally.h"
+
+#include "notes.h"
+
+#include <math.h>
+
+static const double least_latency = 1e-7, bin_ratio = 1.01, microseconds = 1e6;
+
+void tally_answer(Tally *tally, double latency, double deadline)
+{
+    double bin = log(fmax(latency / least_latency, 1)) / log(bin_ratio);
+    tally->latencies[(int)fmin(bin, TALLY_BINS - 1)]++;
+    tally->answers++;
+    tally->late_answers += latency > deadline;
+    tally->worst_latency = fmax(tally->worst_latency, latency);
+}
+
+static double quantile(const Tally *tally, double share)
+{
+    int bin = 0;
+    for (size_t below = 0; bin < TALLY_BINS - 1; bin++) {
+        below += tally->latencies[bin];
+        if ((double)below >= share * (double)tally->answers)
+            break;
+    }
+    return fmin(least_latency * pow(bin_ratio, bin + 1), tally->worst_latency);
+}
+
+void tally_report(const Tally *tally)
+{
+    if (tally->rows == 0 && tally->bad_lines == 0)
+        return;
+    if (tally->invalid_rows > 0)
+        note("%zu rows were invalid, and were answered with the fallback input",
+             tally->invalid_rows);
+    note("%zu rows; latency median %.1f us, 99th %.1f us, worst %.1f us; %zu missed deadlines; "
+         "%zu dropped lines (%zu bad, %zu skipped)",
+         tally->rows, microseconds * quantile(tally, 0.5), microseconds * quantile(tally, 0.99),
+         microseconds * tally->worst_latency, tally->late_answers + tally->skipped_rows,
+         tally->bad_lines + tally->skipped_rows, tally->bad_lines, tally->skipped_rows);
+}
