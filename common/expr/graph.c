@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { FIRST_CAPACITY = 512, NO_NODE = -1, FAILED_NODE = 0 };
+enum { FIRST_CAPACITY = 512, FAILED_NODE = 0 };
 
 static uint64_t value_bits(double value)
 {
@@ -126,7 +126,7 @@ static Expr unvisited_operand(const Graph *graph, Expr expr)
 
 static Expr enter(Graph *graph, Expr expr, Expr parent)
 {
-    graph->marks[expr] = (Mark){.visit = graph->visit, .parent = parent};
+    graph->marks[expr] = (Mark){.visit = graph->visit, .parent = parent, .result = NO_RESULT};
     return expr;
 }
 
@@ -147,4 +147,10 @@ int graph_walk(Graph *graph, const Expr *roots, int count)
         }
     }
     return length;
+}
+
+Expr graph_find_walked(const Graph *graph, Node node)
+{
+    Expr expr = *find_slot(graph, &node);
+    return expr != NO_NODE && visited(graph, expr) ? expr : NO_NODE;
 }

@@ -5,6 +5,8 @@
 #include "expr/graph.h"
 #include "expr/operation.h"
 
+enum { NO_NODE = -1, NO_RESULT = -1 };
+
 /* Operands are older than their node, so the graph has no cycle. */
 typedef struct {
     Op op;
@@ -12,7 +14,7 @@ typedef struct {
     double value; /* of a constant */
 } Node;
 
-/* What a walk keeps for each node. `result` is for the walk's caller. */
+/* What a walk keeps for each node. `result` is for the walk's caller, and starts as NO_RESULT. */
 typedef struct {
     uint32_t visit;
     Expr parent;
@@ -23,7 +25,7 @@ struct Graph {
     Node *nodes;
     Mark *marks;
     Expr *order;
-    Expr *table; /* open addressing, 2 * capacity slots; -1 is empty */
+    Expr *table; /* open addressing, 2 * capacity slots; NO_NODE is empty */
     int count, capacity;
     uint32_t visit;
     enum { GRAPH_SOUND, GRAPH_TOO_LARGE, GRAPH_NO_MEMORY } health;
@@ -43,5 +45,8 @@ Expr graph_intern(Graph *graph, Node node);
 /* Lists in graph->order the nodes that the roots need, operands first, and returns how many. It
  * does not recurse, so a chain may be as long as the graph. */
 int graph_walk(Graph *graph, const Expr *roots, int count);
+
+/* The node, if the last walk listed it; otherwise NO_NODE. */
+Expr graph_find_walked(const Graph *graph, Node node);
 
 #endif

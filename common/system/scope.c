@@ -64,6 +64,11 @@ static bool fail_unknown(const Scope *scope, const char *name, Error *error)
     return FAIL(error, "unknown name '%s'%s", name, near.hint);
 }
 
+static bool want(Scope *scope, const char *name, Error *error)
+{
+    return json_array_append_new(scope->wanted, json_string(name)) == 0 || FAIL_MEMORY(error);
+}
+
 /* A `let` that is not yet known goes on the stack and has a stand-in, and the caller reads the text
  * again once it is known. While a `let` waits for others it is in `known` as null. */
 static bool look_up(void *context, const char *name, Expr *expr, Error *error)
@@ -89,9 +94,7 @@ static bool look_up(void *context, const char *name, Expr *expr, Error *error)
 
     if (!json_object_get(scope->lets, name))
         return fail_unknown(scope, name, error);
-    if (scope->in_order)
-        return FAIL(error, "'%s' is used before it is defined", name);
-    return json_array_append_new(scope->wanted, json_string(name)) == 0 || FAIL_MEMORY(error);
+    return want(scope, name, error);
 }
 
 /* Makes the `let` known, unless it puts others on the stack. */
@@ -124,11 +127,10 @@ static bool read_wanted_lets(Scope *scope, Error *error)
     return true;
 }
 
-bool scope_read_lets_in_order(Scope *scope, Error *error)
+bool scope_read_lets(Scope *scope, Error *error)
 {
-    scope->in_order = true;
     for (void *at = json_object_iter(scope->lets); at; at = json_object_iter_next(scope->lets, at))
-        if (!try_let(scope, json_object_iter_key(at), error))
+        if (!want(scope, json_object_iter_key(at), error) || !read_wanted_lets(scope, error))
             return false;
     return true;
 }

@@ -10,7 +10,6 @@ typedef struct {
     json_t *known;  /* name -> Expr; a parameter or a `let` enters when it is first needed */
     json_t *used;   /* the set of names that an expression has mentioned */
     json_t *wanted; /* a stack of the `let` names that are needed and not yet known */
-    bool in_order;  /* a `let` that is not yet known is a mistake */
 } Scope;
 
 /* The variables are numbered as the system's. Close the scope even after a failure. */
@@ -23,8 +22,8 @@ bool scope_bind(Scope *scope, const char *name, Expr expr, Error *error);
 /* Whether an expression read so far mentions the name. */
 bool scope_used(const Scope *scope, const char *name);
 
-/* Reads every `let`, each of which may use only those before it. */
-bool scope_read_lets_in_order(Scope *scope, Error *error);
+/* Reads every `let`, needed or not. */
+bool scope_read_lets(Scope *scope, Error *error);
 
 /* Both take a JSON number or the text of an expression. A number must be constant and finite. */
 bool scope_read(Scope *scope, const json_t *value, Expr *expr, Error *error);

@@ -125,7 +125,7 @@ static bool build(System *system, json_t *added, Error *error)
         return false;
     Loader loader = {.system = system};
     bool built = scope_open(&loader.scope, system->graph, system, system->source, error) &&
-                 scope_read_lets_in_order(&loader.scope, error) && load_settings(&loader, error) &&
+                 scope_read_lets(&loader.scope, error) && load_settings(&loader, error) &&
                  load_dynamics(&loader, error) && load_controller(&loader, error) &&
                  load_barriers(&loader, error) && load_start_test(&loader, error) &&
                  check_additions(&loader.scope, added, error);

@@ -167,7 +167,8 @@ static void names_each_mistake(void)
         {"dynamics.v=null", "the rate of state 'v' is missing"},
         {"dynamics.v=u*abs(u)", "dynamics.v: not affine in the input 'u'"},
         {"dynamics.v=1/0", "infinite"},
-        {"let.mass=det", "let.mass: column 1 of \"det\": 'det' is used before it is defined"},
+        {"let.mass=det",
+         "let.det: column 1 of \"mass*inertia - rise^2\": 'mass' is defined in terms"},
         {"let.mass=mass", "in terms of itself"},
         {"let.g=1", "both a parameter"},
         {"parameters.v=1", "already a state"},
@@ -235,7 +236,7 @@ static void matches_only_the_same_dynamics(void)
     CHECK(!matches("pendulum", SETS(NULL), false) && says("state 1 is 'x' in the model"));
 }
 
-static void reads_a_long_chain_of_definitions(void)
+static void reads_a_long_chain_of_definitions_in_any_order(void)
 {
     const int length = 30000;
     char *text = NULL;
@@ -243,7 +244,7 @@ static void reads_a_long_chain_of_definitions(void)
     FILE *stream = open_memstream(&text, &size);
     fputs("let={\"a0\": \"u\"", stream);
     for (int i = 1; i <= length; i++)
-        fprintf(stream, ", \"a%d\": \"a%d + x\"", i, i - 1);
+        fprintf(stream, ", \"a%d\": \"a%d + x\"", length + 1 - i, length - i);
     fputc('}', stream);
     fclose(stream);
 
@@ -266,6 +267,6 @@ int main(void)
     RUN(sets_values);
     RUN(names_each_mistake);
     RUN(matches_only_the_same_dynamics);
-    RUN(reads_a_long_chain_of_definitions);
+    RUN(reads_a_long_chain_of_definitions_in_any_order);
     return check_done();
 }
