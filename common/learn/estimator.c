@@ -13,7 +13,7 @@ bool estimator_init(Estimator *estimator, const TrainSet *set, const TrainOption
         .outputs = set->outputs,
         .nets = set->inputs > 0 ? 2 : 1,
         .stride = stride,
-        .records = layers_floats(pool, LAYERS_ROWS * stride),
+        .records = layers_floats(pool, LAYERS_ROWS * stride + LAYERS_ALIGN),
     };
     if (!estimator->records)
         return false;

@@ -7,6 +7,7 @@
 #define INLINE static inline __attribute__((always_inline)) TARGET
 
 enum { LANES = 8, TILE_ROWS = 4, TILE_VECTORS = 3 };
+enum { SHALLOW_ROWS = 4, SHALLOW_VECTORS = 2, GATHER_INPUTS = 3, GATHER_VECTORS = 4 };
 
 typedef __m256 Vector;
 

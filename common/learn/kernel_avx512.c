@@ -7,6 +7,7 @@
 #define INLINE static inline __attribute__((always_inline)) TARGET
 
 enum { LANES = 16, TILE_ROWS = 6, TILE_VECTORS = 4 };
+enum { SHALLOW_ROWS = 8, SHALLOW_VECTORS = 2, GATHER_INPUTS = 9, GATHER_VECTORS = 3 };
 
 typedef __m512 Vector;
 
@@ -28,6 +29,24 @@ INLINE Vector where_positive(Vector gate, Vector value)
 INLINE Vector relu(Vector value)
 {
     return _mm512_max_ps(value, splat(0));
+}
+
+#define HAS_MASKS
+typedef __mmask16 __attribute__((may_alias)) Gate;
+
+INLINE Gate gate_of(Vector value)
+{
+    return _mm512_cmp_ps_mask(value, splat(0), _CMP_GT_OQ);
+}
+
+INLINE Vector gated_add(Gate gate, Vector value, Vector sum)
+{
+    return _mm512_mask_add_ps(sum, gate, sum, value);
+}
+
+INLINE Vector relu_multiply_add(Vector value, Vector factor, Vector sum)
+{
+    return _mm512_mask3_fmadd_ps(value, factor, sum, gate_of(value));
 }
 
 INLINE Vector root(Vector value)

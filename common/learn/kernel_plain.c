@@ -7,6 +7,7 @@
 #define INLINE static inline __attribute__((always_inline))
 
 enum { LANES = 4, TILE_ROWS = 4, TILE_VECTORS = 2 };
+enum { SHALLOW_ROWS = 2, SHALLOW_VECTORS = 4, GATHER_INPUTS = 3, GATHER_VECTORS = 3 };
 
 typedef float Vector __attribute__((vector_size(16), may_alias));
 typedef int32_t Mask __attribute__((vector_size(16)));

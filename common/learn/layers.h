@@ -35,7 +35,7 @@ typedef struct {
     size_t size;            /* of the weights */
     float *weights;
     float *estimate, *slope; /* a row of LAYERS_ROWS for each output; the slope is the loss's */
-    float *scratch;          /* room for a hidden layer's weights, transposed */
+    float *scratch;          /* room for a layer's weights, or for the features of a pass */
 } Layers;
 
 static inline size_t layers_pad(size_t count)
@@ -46,8 +46,8 @@ static inline size_t layers_pad(size_t count)
 /* Zeroed and aligned for any vector. */
 float *layers_floats(Pool *pool, size_t count);
 
-/* `width` holds the features, `depth` hidden layers and the outputs. The first layer reads `in`.
- * Returns false without memory. */
+/* `width` holds the features, `depth` hidden layers and the outputs. The first layer reads `in`,
+ * and up to a vector past its end. Returns false without memory. */
 bool layers_init(Layers *net, const int *width, int depth, Rows in, Pool *pool);
 
 /* Glorot's uniform weights and zero biases. */

@@ -1,0 +1,178 @@
+/* Part of kernel_body.h: the paper's shape, one hidden layer and one output, fused so that the
+ * hidden values never leave the registers. Only the gates, which say whether a unit was on, are
+ * kept.
+ *
+ * With slope s and features z (the leading 1 included), let G[k][n] be the sum of s z[k] over the
+ * samples in which unit n is on. The gradient of hidden weight W[k][n] is then head[n] G[k][n], and
+ * that of head[n] is the sum over k of W[k][n] G[k][n]. */
+#ifndef LEARN_KERNEL_SHALLOW_H
+#define LEARN_KERNEL_SHALLOW_H
+
+#include "learn/kernel_product.h"
+
+/* Without mask registers, a gate is a vector of zeros and ones. */
+#ifndef HAS_MASKS
+typedef Vector Gate;
+
+INLINE Gate gate_of(Vector value)
+{
+    return where_positive(value, splat(1));
+}
+
+INLINE Vector gated_add(Gate gate, Vector value, Vector sum)
+{
+    return multiply_add(gate, value, sum);
+}
+
+INLINE Vector relu_multiply_add(Vector value, Vector factor, Vector sum)
+{
+    return multiply_add(relu(value), factor, sum);
+}
+#endif
+
+typedef struct {
+    size_t rows, inputs, padded, stride;
+    const float *z, *weights, *head;
+    Gate *gates; /* LAYERS_ROWS for each vector of units */
+} Shallow;
+
+INLINE Shallow shallow_view(const Layers *net, size_t rows)
+{
+    const Layer *layer = &net->hidden[0];
+    return (Shallow){.rows = rows,
+                     .inputs = (size_t)layer->inputs + 1,
+                     .padded = layer->padded,
+                     .stride = layer->in.stride,
+                     .z = layer->in.values - 1,
+                     .weights = net->weights,
+                     .head = net->weights + net->head,
+                     .gates = (Gate *)layer->delta};
+}
+
+INLINE Gate *gate_at(const Shallow *s, size_t row, size_t column)
+{
+    return s->gates + column / LANES * LAYERS_ROWS + row;
+}
+
+INLINE void shallow_tile(const Shallow *s, size_t row, size_t column, size_t rows, size_t vectors,
+                         Vector *estimate)
+{
+    Vector sum[SHALLOW_ROWS][SHALLOW_VECTORS];
+    const float *z = s->z + row * s->stride, *weights = s->weights + column;
+#pragma GCC unroll 32
+    for (size_t i = 0; i < rows * vectors; i++)
+        sum[i / vectors][i % vectors] = load(weights + i % vectors * LANES);
+    size_t k = 1;
+    do {
+        weights += s->padded;
+#pragma GCC unroll 32
+        for (size_t i = 0; i < rows * vectors; i++) {
+            size_t r = i / vectors, v = i % vectors;
+            sum[r][v] =
+                multiply_add(splat(z[r * s->stride + k]), load(weights + v * LANES), sum[r][v]);
+        }
+    } while (++k < s->inputs);
+    Gate *gates = gate_at(s, row, column);
+#pragma GCC unroll 32
+    for (size_t v = 0; v < vectors; v++) {
+        Vector head = load(s->head + column + v * LANES);
+#pragma GCC unroll 32
+        for (size_t r = 0; r < rows; r++) {
+            estimate[r] = relu_multiply_add(sum[r][v], head, estimate[r]);
+            gates[v * LAYERS_ROWS + r] = gate_of(sum[r][v]);
+        }
+    }
+}
+
+INLINE void shallow_rows(const Layers *net, const Shallow *s, size_t row, size_t rows)
+{
+    Vector estimate[SHALLOW_ROWS];
+#pragma GCC unroll 32
+    for (size_t r = 0; r < rows; r++)
+        estimate[r] = splat(0);
+    size_t column = 0, columns = whole_vectors(net->hidden[0].units);
+    for (size_t wide = (size_t)SHALLOW_VECTORS * LANES; column + wide <= columns; column += wide)
+        shallow_tile(s, row, column, rows, SHALLOW_VECTORS, estimate);
+    for (; column < columns; column += LANES)
+        shallow_tile(s, row, column, rows, 1, estimate);
+#pragma GCC unroll 32
+    for (size_t r = 0; r < rows; r++)
+        net->estimate[row + r] = net->weights[net->head_bias] + total(estimate[r]);
+}
+
+static TARGET void shallow_forward(const Layers *net, size_t rows)
+{
+    Shallow s = shallow_view(net, rows);
+    size_t row = 0;
+    for (; row + SHALLOW_ROWS <= rows; row += SHALLOW_ROWS)
+        shallow_rows(net, &s, row, SHALLOW_ROWS);
+    for (; row < rows; row++)
+        shallow_rows(net, &s, row, 1);
+}
+
+/* Finds G for `inputs` features from `first` on. Here `z` has been multiplied by the slope. */
+INLINE void gather_tile(const Shallow *s, size_t first, size_t column, size_t inputs,
+                        size_t vectors, float *sum, Vector *head_sum)
+{
+    Vector g[GATHER_INPUTS][GATHER_VECTORS];
+#pragma GCC unroll 32
+    for (size_t i = 0; i < inputs * vectors; i++)
+        g[i / vectors][i % vectors] = splat(0);
+    const Gate *gates = gate_at(s, 0, column), *end = gates + s->rows;
+    const float *z = s->z + first;
+    do {
+#pragma GCC unroll 32
+        for (size_t i = 0; i < inputs * vectors; i++) {
+            size_t k = i / vectors, v = i % vectors;
+            g[k][v] = gated_add(gates[v * LAYERS_ROWS], splat(z[k]), g[k][v]);
+        }
+        z += s->stride;
+    } while (++gates < end);
+#pragma GCC unroll 32
+    for (size_t i = 0; i < inputs * vectors; i++) {
+        size_t k = i / vectors, v = i % vectors;
+        size_t unit = column + v * LANES, at = (first + k) * s->padded + unit;
+        head_sum[v] = multiply_add(load(s->weights + at), g[k][v], head_sum[v]);
+        add_product(sum + at, load(s->head + unit), g[k][v]);
+    }
+}
+
+INLINE void gather_panel(const Layers *net, const Shallow *s, size_t column, size_t vectors,
+                         float *sum)
+{
+    Vector head_sum[GATHER_VECTORS];
+    float *head = sum + net->head + column;
+#pragma GCC unroll 32
+    for (size_t v = 0; v < vectors; v++)
+        head_sum[v] = load(head + v * LANES);
+    size_t k = 0;
+    for (; k + GATHER_INPUTS <= s->inputs; k += GATHER_INPUTS)
+        gather_tile(s, k, column, GATHER_INPUTS, vectors, sum, head_sum);
+    for (; k + 2 <= s->inputs; k += 2)
+        gather_tile(s, k, column, 2, vectors, sum, head_sum);
+    if (k < s->inputs)
+        gather_tile(s, k, column, 1, vectors, sum, head_sum);
+#pragma GCC unroll 32
+    for (size_t v = 0; v < vectors; v++)
+        store(head + v * LANES, head_sum[v]);
+}
+
+static TARGET void shallow_backward(const Layers *net, size_t rows, float *sum)
+{
+    Shallow s = shallow_view(net, rows);
+    size_t stride = whole_vectors((int)s.inputs);
+    for (size_t row = 0; row < rows; row++)
+        for (size_t k = 0; k < stride; k += LANES)
+            store(net->scratch + row * stride + k,
+                  splat(net->slope[row]) * load_unaligned(s.z + row * s.stride + k));
+    s.z = net->scratch;
+    s.stride = stride;
+
+    size_t column = 0, columns = whole_vectors(net->hidden[0].units);
+    for (size_t wide = (size_t)GATHER_VECTORS * LANES; column + wide <= columns; column += wide)
+        gather_panel(net, &s, column, GATHER_VECTORS, sum);
+    for (; column < columns; column += LANES)
+        gather_panel(net, &s, column, 1, sum);
+}
+
+#endif
