@@ -1,0 +1,62 @@
+#include "fit.h"
+
+#include "progress.h"
+
+#include "base/version.h"
+#include "cli/report.h"
+#include "learn/guarded.h"
+#include "learn/paper.h"
+
+#include <inttypes.h>
+
+static void warn(void *progress, const char *text)
+{
+    progress_clear(progress);
+    report("warning: %s", text);
+}
+
+/* Tools that hold JSON numbers as doubles would change a seed past 2^53, so that one is text. */
+static json_t *seed_to_json(uint64_t seed)
+{
+    return seed <= (uint64_t)1 << 53 ? json_integer((json_int_t)seed)
+                                     : json_sprintf("%" PRIu64, seed);
+}
+
+static bool record(Model *model, const System *system, const Dataset *data,
+                   const Settings *settings, Error *error)
+{
+    model->margin =
+        pool_copy(&model->pool, settings->margin, (size_t)system->barriers, sizeof(double));
+    model->training =
+        json_pack("{s:s, s:o, s:o, s:I, s:I, s:o}", "version", DACBARF_VERSION, "options",
+                  settings_to_json(settings), "seed", seed_to_json(settings->train.seed), "rows",
+                  (json_int_t)data->rows, "runs", (json_int_t)data->run[data->rows - 1] + 1,
+                  "digest", json_sprintf("%016" PRIx64, data->digest));
+    return (model->margin && model->training) || FAIL_MEMORY(error);
+}
+
+static bool learn(Model *model, const System *system, const Dataset *data, TrainOptions train,
+                  Error *error)
+{
+    Progress progress;
+    progress_attach(&progress, &train);
+    bool learned = false;
+    if (model->method == CBF_PAPER) {
+        model->paper = paper_fit(system, data, &train, &model->pool, error);
+        learned = model->paper != NULL;
+    } else {
+        learned = guarded_fit(model, system, data, &train, warn, &progress, error);
+    }
+    progress_clear(&progress);
+    return learned;
+}
+
+Model *fit_model(const System *system, const Dataset *data, const Settings *settings, Error *error)
+{
+    Model *model = model_new(settings->method, error);
+    if (model && record(model, system, data, settings, error) &&
+        learn(model, system, data, settings->train, error))
+        return model;
+    model_free(model);
+    return NULL;
+}

@@ -1,0 +1,122 @@
+/* cbffit: datasets in, a model or its score out. */
+#include "fit.h"
+#include "score.h"
+
+#include "cli/report.h"
+#include "cli/system_options.h"
+#include "learn/split.h"
+#include "model/print.h"
+
+typedef struct {
+    FitOptions fit;
+    TableOptions form;
+    bool score;
+    const char *model;
+    Operands files;
+} Arguments;
+
+static bool load(const Arguments *arguments, const System *system, Dataset *data, Error *error)
+{
+    return dataset_load_with(data, system, &arguments->form, arguments->files.names,
+                             arguments->files.count, error);
+}
+
+static int write_model(const System *system, const Dataset *data, const Settings *settings)
+{
+    Error error;
+    Model *model = fit_model(system, data, settings, &error);
+    json_t *json = model ? model_to_json(model, system, &error) : NULL;
+    model_free(model);
+    if (!json)
+        return report_failure(&error);
+    model_print(json, stdout);
+    json_decref(json);
+    return report_flush();
+}
+
+static int score_held_out(const System *system, const Dataset *data, const Settings *settings)
+{
+    Error error;
+    Split split;
+    Model *model = split_dataset(data, system, &split, &error)
+                       ? fit_model(system, &split.fit, settings, &error)
+                       : NULL;
+    bool scored = model && score_print(model, system, &split.held, &error);
+    model_free(model);
+    pool_free(&split.pool);
+    return scored ? EXIT_DONE : report_failure(&error);
+}
+
+static int fit(const Arguments *arguments, const System *system)
+{
+    Error error;
+    Settings settings;
+    if (!settings_resolve(&arguments->fit, system, &settings, &error))
+        return report_usage("%s", error.text);
+    Dataset data;
+    if (!load(arguments, system, &data, &error))
+        return report_failure(&error);
+    int status = (arguments->score ? score_held_out : write_model)(system, &data, &settings);
+    dataset_free(&data);
+    return status;
+}
+
+static bool score_model(const Arguments *arguments, const System *system, const Model *model,
+                        Error *error)
+{
+    if (arguments->fit.method >= 0 && (CbfMethod)arguments->fit.method != model->method)
+        return FAIL(error, "%s: its method is %s, not %s", arguments->model,
+                    method_names[model->method], method_names[arguments->fit.method]);
+    Dataset data;
+    if (!load(arguments, system, &data, error))
+        return false;
+    bool scored = score_print(model, system, &data, error);
+    dataset_free(&data);
+    return scored;
+}
+
+static int score_file(const Arguments *arguments, const System *system)
+{
+    const char *needless = fit_options_given(&arguments->fit);
+    if (!arguments->score)
+        return report_usage("-m names a model to score, so it needs --score");
+    if (needless)
+        return report_usage("--%s is for a fit, and -m scores a model that is fitted", needless);
+    Error error;
+    Model *model = model_load(arguments->model, system, &error);
+    bool scored = model && score_model(arguments, system, model, &error);
+    model_free(model);
+    return scored ? EXIT_DONE : report_failure(&error);
+}
+
+int main(int argc, char **argv)
+{
+    Arguments arguments = {0};
+    SystemOptions system_options;
+    const Option own[] = {
+        {"score", .help = "print the error on held-out rows, not a model",
+         .flag = &arguments.score},
+        {"model", 'm', "FILE", "with --score: score this model on every row",
+         .text = &arguments.model},
+        {0},
+    };
+    const Command command = {
+        .name = "cbffit",
+        .usage = "-c SYSTEM [OPTION]... [DATASET]...",
+        .purpose = "Learn a system's model error from the datasets that cbfdiff writes.\n"
+                   "The method paper defaults to --hidden 200 --loss mae --optimizer sgd\n"
+                   "--rate 0.01 --batch 1 --epochs 10; the manual has the defaults of guarded.",
+        .tables = (const Option *const[]){system_options_table(&system_options),
+                                          fit_options_table(&arguments.fit), own,
+                                          table_options_table(&arguments.form), NULL},
+        .takes_files = true,
+    };
+    System *system = NULL;
+    int status = options_parse(&command, argc, argv, &arguments.files);
+    if (status == OPTIONS_PROCEED)
+        status = system_options_load(&system_options, &system);
+    if (status == OPTIONS_PROCEED)
+        status = arguments.model ? score_file(&arguments, system) : fit(&arguments, system);
+    system_free(system);
+    return status;
+}

@@ -1,0 +1,171 @@
+#include "learn/paper.h"
+
+#include "model/nominal.h"
+
+#include <math.h>
+#include <string.h>
+
+TrainOptions paper_defaults(void)
+{
+    return (TrainOptions){.depth = 1,
+                          .hidden = {200},
+                          .loss = LOSS_MAE,
+                          .optimizer = OPTIMIZER_SGD,
+                          .rate = 0.01,
+                          .batch = 1,
+                          .epochs = 10};
+}
+
+/* The function whose rate the filter constrains: h, or psi. */
+static Expr constrained(const System *system, int index)
+{
+    const Barrier *barrier = &system->barrier[index];
+    if (barrier->degree == 1)
+        return barrier->h;
+    return expr_add(system->graph, system_drift_rate(system, barrier->h),
+                    nominal_alpha(system, index, 0, barrier->h));
+}
+
+static Expr nominal_rate(const System *system, int state)
+{
+    Graph *graph = system->graph;
+    Expr rate = system->f[state];
+    for (int j = 0; j < system->inputs; j++) {
+        Expr input = expr_variable(graph, system_input_variable(system, j));
+        rate = expr_add(graph, rate,
+                        expr_multiply(graph, system->g[state * system->inputs + j], input));
+    }
+    return rate;
+}
+
+/* (x, t, u) -> the gradient and then, for degree two, the nominal rate of each state. */
+static const Program *compile_terms(const System *system, int index, Pool *pool, Error *error)
+{
+    int states = system->states;
+    Expr *terms = POOL_NEW(pool, Expr, 2 * states);
+    if (pool->failed) {
+        (void)FAIL_MEMORY(error);
+        return NULL;
+    }
+    Expr function = constrained(system, index);
+    for (int i = 0; i < states; i++) {
+        terms[i] = expr_derive(system->graph, function, i);
+        terms[states + i] = nominal_rate(system, i);
+    }
+    return program_compile(system->graph, terms, system->barrier[index].degree * states, pool,
+                           error);
+}
+
+/* By the chain rule, from the measured rates of the states. */
+static double psi_error(const double *terms, const double *rate, size_t states)
+{
+    double sum = 0;
+    for (size_t i = 0; i < states; i++)
+        sum += terms[i] * (rate[i] - terms[states + i]);
+    return sum;
+}
+
+static bool all_finite(const double *values, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (!isfinite(values[i]))
+            return false;
+    return true;
+}
+
+/* One barrier's features, the state and the gradient, and its targets. They live in `pool`. */
+static bool build_set(const System *system, int index, const Dataset *data, Pool *pool,
+                      TrainSet *set, Error *error)
+{
+    const Barrier *barrier = &system->barrier[index];
+    const Program *program = compile_terms(system, index, pool, error);
+    if (!program)
+        return false;
+    size_t states = (size_t)system->states, inputs = (size_t)system->inputs;
+    double *registers = program_registers(program, pool);
+    double *variables = POOL_NEW(pool, double, states + 1 + inputs);
+    double *terms = POOL_NEW(pool, double, 2 * states);
+    double *z = POOL_NEW(pool, double, data->rows * 2 * states);
+    double *y = POOL_NEW(pool, double, data->rows);
+    if (pool->failed)
+        return FAIL_MEMORY(error);
+    *set = (TrainSet){data->rows, 2 * system->states, system->inputs, 1, z, data->u, y};
+
+    for (size_t row = 0; row < data->rows; row++, z += 2 * states) {
+        memcpy(variables, data->x + row * states, states * sizeof(double));
+        variables[states] = data->t[row];
+        memcpy(variables + states + 1, data->u + row * inputs, inputs * sizeof(double));
+        program_run(program, registers, variables, terms);
+        memcpy(z, variables, states * sizeof(double));
+        memcpy(z + states, terms, states * sizeof(double));
+        size_t at = row * (size_t)system->barriers + (size_t)index;
+        y[row] = barrier->degree == 1 ? data->hdot[at] - data->hdot_nominal[at]
+                                      : psi_error(terms, data->rate + row * states, states);
+        if (!all_finite(terms, states) || !isfinite(y[row]))
+            return FAIL(error, "its gradient or rate is not finite in row %zu of the data, t = %g",
+                        row + 1, data->t[row]);
+    }
+    return true;
+}
+
+/* Makes the barriers' progress one from 0 to 1. */
+typedef struct {
+    const TrainOptions *whole;
+    int index, count;
+} Share;
+
+static void share_progress(void *context, double done, double loss)
+{
+    const Share *share = context;
+    share->whole->progress(share->whole->context, (share->index + done) / share->count, loss);
+}
+
+CbfNetPair *paper_fit(const System *system, const Dataset *data, const TrainOptions *options,
+                      Pool *pool, Error *error)
+{
+    CbfNetPair *pairs = POOL_NEW(pool, CbfNetPair, system->barriers);
+    bool fitted = pairs || FAIL_MEMORY(error);
+    for (int i = 0; fitted && i < system->barriers; i++) {
+        Share share = {options, i, system->barriers};
+        TrainOptions own = *options;
+        own.progress = options->progress ? share_progress : NULL;
+        own.context = &share;
+        Pool work = {0};
+        TrainSet set;
+        fitted = (build_set(system, i, data, &work, &set, error) &&
+                  train_pair(&set, &own, pool, &pairs[i], error)) ||
+                 FAIL_AT(error, "barrier %s", system->barrier[i].name);
+        pool_free(&work);
+    }
+    return fitted ? pairs : NULL;
+}
+
+static double estimate(const CbfNetPair *pair, CbfNetWork *work, const TrainSet *set, size_t row)
+{
+    const double *z = set->z + row * (size_t)set->features, *u = set->u + row * (size_t)set->inputs;
+    double sum = cbf_net_run(&pair->b, work, z)[0];
+    const double *a = cbf_net_run(&pair->a, work, z);
+    for (int j = 0; j < set->inputs; j++)
+        sum += a[j] * u[j];
+    return sum;
+}
+
+bool paper_errors(const System *system, const CbfNetPair *pairs, const Dataset *data,
+                  double *nominal, double *learned, Error *error)
+{
+    bool built = true;
+    for (int i = 0; built && i < system->barriers; i++) {
+        Pool pool = {0};
+        TrainSet set;
+        CbfNetWork *work = POOL_NEW(&pool, CbfNetWork, 1);
+        built = build_set(system, i, data, &pool, &set, error) ||
+                FAIL_AT(error, "barrier %s", system->barrier[i].name);
+        for (size_t row = 0; built && row < data->rows; row++) {
+            size_t at = row * (size_t)system->barriers + (size_t)i;
+            nominal[at] = set.y[row];
+            learned[at] = set.y[row] - estimate(&pairs[i], work, &set, row);
+        }
+        pool_free(&pool);
+    }
+    return built;
+}
