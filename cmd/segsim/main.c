@@ -1,0 +1,142 @@
+/* segsim: the closed loop on a simulated plant. */
+#include "cli/policy_options.h"
+#include "cli/report.h"
+#include "cli/system_options.h"
+#include "queue.h"
+#include "runs.h"
+#include "serve.h"
+#include "start.h"
+
+#include <inttypes.h>
+#include <limits.h>
+#include <unistd.h>
+
+typedef struct {
+    SystemOptions system;
+    PolicyOptions policy;
+    ServeOptions serve;
+    const char *plant;
+    uint64_t plant_seed;
+    bool plant_drawn, print_plant, check, seed_given, runs_given;
+    OptionList x0;
+    double start[CBF_MAX_STATES];
+    Experiment experiment;
+} Arguments;
+
+static int check_serving(const Arguments *arguments)
+{
+    const PolicyOptions *policy = &arguments->policy;
+    if (!arguments->serve.serve)
+        return serve_options_check(&arguments->serve);
+    if (arguments->experiment.summary || arguments->check)
+        return report_usage("--serve writes no summary and makes no check; see --truth");
+    if (policy->model || policy->method >= 0 || policy->trust != 1 || policy->no_filter ||
+        policy->dither || policy->margin)
+        return report_usage("--serve runs no filter: give the filter's options to segrun");
+    return serve_options_check(&arguments->serve);
+}
+
+static int parse_arguments(Arguments *arguments, int argc, char **argv)
+{
+    Experiment *experiment = &arguments->experiment;
+    *experiment = (Experiment){.runs = 1, .settings.tolerance = SIM_TOLERANCE};
+    const Option own[] = {
+        {"plant", 0, "FILE|PRESET", "the true physics and sensors (default: as the system says)",
+         .text = &arguments->plant},
+        {"plant-seed", 0, "N", "draw the system's uncertain parameters",
+         .seed = &arguments->plant_seed, .given = &arguments->plant_drawn},
+        {"print-plant", 0, NULL, "print the plant, with the values drawn, and stop",
+         .flag = &arguments->print_plant},
+        {"x0", 0, "NAME=VALUE,...", "start these states here, and draw the rest",
+         .list = &arguments->x0},
+        {"runs", 0, "N", "runs, each from a new start", .integer = &experiment->runs, .min = 1,
+         .max = INT_MAX, .given = &arguments->runs_given},
+        {"summary", 0, NULL, "write a row for each run, judged on the true state",
+         .flag = &experiment->summary},
+        {"approach", 0, NULL, "--summary with a column 'closest', min h / largest h",
+         .flag = &experiment->approach},
+        {"check", 0, NULL, "exit with 3 if a run leaves the safe set", .flag = &arguments->check},
+        {"threads", 0, "N", "threads, by default one for each core",
+         .integer = &experiment->threads, .min = 1, .max = QUEUE_MAX_THREADS},
+        {"tolerance", 0, "E", "relative error of a step", .real = &experiment->settings.tolerance,
+         .min = 1e-13, .max = 1e-2},
+        {0}};
+    const Option *const tables[] = {system_options_table(&arguments->system), own,
+                                    policy_options_table(&arguments->policy),
+                                    serve_options_table(&arguments->serve), NULL};
+    for (Option *option = arguments->policy.table; option->name; option++)
+        if (option->seed)
+            option->given = &arguments->seed_given;
+    Command command = {"segsim", "-c SYSTEM [OPTION]...",
+                       "Simulate a robot under its controller and safety filter, and write the "
+                       "trajectory as CSV.",
+                       tables, false};
+    int status = options_parse(&command, argc, argv, NULL);
+    experiment->summary |= experiment->approach;
+    experiment->settings.seed = arguments->policy.seed;
+    if (experiment->threads == 0)
+        experiment->threads = queue_cores();
+    return status == OPTIONS_PROCEED ? check_serving(arguments) : status;
+}
+
+static int simulate(Arguments *arguments, const System *system)
+{
+    int status = policy_options_load(&arguments->policy, system);
+    if (status != OPTIONS_PROCEED)
+        return status;
+    arguments->experiment.policy = arguments->policy.policy;
+
+    Error error;
+    uint64_t unsafe_runs = 0;
+    Writer *output = writer_open(STDOUT_FILENO, "standard output", &error);
+    if (!output || !experiment_run(&arguments->experiment, output, &unsafe_runs, &error)) {
+        writer_abandon(output);
+        return report_failure(&error);
+    }
+    if (!writer_close(output, &error))
+        return report_failure(&error);
+    if (!arguments->check || unsafe_runs == 0)
+        return EXIT_DONE;
+    report("%" PRIu64 " of %d runs left the safe set", unsafe_runs, arguments->experiment.runs);
+    return EXIT_UNSAFE;
+}
+
+static int run_on_plant(Arguments *arguments, const System *system)
+{
+    Error error;
+    double *start = arguments->start;
+    if (!start_parse(system, &arguments->x0, start, &error))
+        return report_usage("--x0: %s", error.text);
+    Plant *plant = plant_load(system, arguments->plant,
+                              arguments->plant_drawn ? &arguments->plant_seed : NULL, &error);
+    if (!plant)
+        return report_failure(&error);
+    arguments->experiment.plant = plant;
+    arguments->experiment.settings.start = start;
+
+    int status;
+    if (arguments->print_plant)
+        status = print_document(plant->source);
+    else if (arguments->serve.serve)
+        status =
+            serve(&arguments->serve, plant, arguments->experiment.settings, arguments->seed_given,
+                  arguments->runs_given ? (uint64_t)arguments->experiment.runs : 0);
+    else
+        status = simulate(arguments, system);
+    plant_free(plant);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    Arguments arguments = {0};
+    System *system = NULL;
+    int status = parse_arguments(&arguments, argc, argv);
+    if (status == OPTIONS_PROCEED)
+        status = system_options_load(&arguments.system, &system);
+    if (status == OPTIONS_PROCEED)
+        status = run_on_plant(&arguments, system);
+    policy_options_free(&arguments.policy);
+    system_free(system);
+    return status;
+}
