@@ -1,0 +1,172 @@
+#include "stream.h"
+
+#include "cli/report.h"
+#include "control/trajectory.h"
+#include "io/layout.h"
+
+#include <math.h>
+#include <unistd.h>
+
+/* The table's columns are the states, the inputs, then the desired inputs if they are wanted. */
+typedef struct {
+    const StreamJob *job;
+    Pool pool;
+    TableColumn columns[CBF_MAX_STATES + 2 * CBF_MAX_INPUTS];
+    Table *table;
+    Writer *writer;
+    Control *control;
+    const Program *controller;
+    double *registers;
+    bool warned_of_mixture, wrong_usage;
+} Stream;
+
+static bool flush_answers(void *writer, Error *error)
+{
+    return writer_flush(writer, error);
+}
+
+static int list_columns(Stream *stream)
+{
+    const System *system = stream->job->system;
+    bool spare = stream->job->desired != DESIRED_LOGGED;
+    TableColumn *column = stream->columns;
+    for (int i = 0; i < system->states; i++)
+        *column++ = (TableColumn){.name = system->state_names[i]};
+    for (int j = 0; j < system->inputs; j++)
+        *column++ = (TableColumn){
+            .name = system->input_names[j], .optional = spare, .lenient = spare, .held = true};
+    for (int j = 0; j < system->inputs && stream->job->desired == DESIRED_AUTO; j++)
+        *column++ =
+            (TableColumn){.name = system->input_names[j], .suffix = "_des", .optional = true};
+    return (int)(column - stream->columns);
+}
+
+static bool open_stream(Stream *stream, Error *error)
+{
+    const StreamJob *job = stream->job;
+    const System *system = job->system;
+    stream->controller =
+        program_compile(system->graph, system->controller, system->inputs, &stream->pool, error);
+    if (!stream->controller)
+        return false;
+    stream->registers = program_registers(stream->controller, &stream->pool);
+    const char *layout = layout_trajectory(system, &stream->pool);
+    if (!stream->registers || !layout)
+        return FAIL_MEMORY(error);
+    stream->control = control_new(job->policy, error);
+    stream->writer = stream->control ? writer_open(STDOUT_FILENO, "standard output", error) : NULL;
+    if (!stream->writer)
+        return false;
+    TableRequest request = {.columns = stream->columns,
+                            .count = list_columns(stream),
+                            .layout = layout,
+                            .default_dt = system->dt,
+                            .before_wait = flush_answers,
+                            .context = stream->writer,
+                            .warn = report,
+                            .damage_verb = "answered 'invalid' to"};
+    stream->table = table_open(&request, job->form, job->files.names, job->files.count, error);
+    stream->wrong_usage = !stream->table;
+    return stream->table && trajectory_write_header(stream->writer, system, error);
+}
+
+/* For a file with only some of the <input>_des columns: the controller gives the others. */
+static void mix_desired(Stream *stream, const TableRow *row, double *desired)
+{
+    const System *system = stream->job->system;
+    double variables[CBF_MAX_STATES + 1];
+    for (int i = 0; i < system->states; i++)
+        variables[i] = row->values[i];
+    variables[system_t_variable(system)] = row->t;
+    program_run(stream->controller, stream->registers, variables, desired);
+    for (int j = 0; j < system->inputs; j++) {
+        int column = system->states + system->inputs + j;
+        if (table_has(stream->table, column))
+            desired[j] = row->values[column];
+        else if (!stream->warned_of_mixture)
+            report("%s: no column %s_des: the system's controller gives it", row->file,
+                   system->input_names[j]);
+    }
+    stream->warned_of_mixture = true;
+}
+
+/* NULL stands for the system's controller. */
+static const double *choose_desired(Stream *stream, const TableRow *row, double *mixed)
+{
+    const System *system = stream->job->system;
+    int first = system->states + system->inputs, present = 0;
+    if (stream->job->desired != DESIRED_AUTO)
+        return stream->job->desired == DESIRED_LOGGED ? row->values + system->states : NULL;
+    for (int j = 0; j < system->inputs; j++)
+        present += table_has(stream->table, first + j);
+    if (present == 0 || present == system->inputs)
+        return present ? row->values + first : NULL;
+    mix_desired(stream, row, mixed);
+    return mixed;
+}
+
+/* In a log, the robot went on with the logged input and not with our answer. */
+static void note_applied(Stream *stream, const TableRow *row, const double *answer)
+{
+    const System *system = stream->job->system;
+    const double *logged = row->values + system->states;
+    double applied[CBF_MAX_INPUTS];
+    bool any = false;
+    for (int j = 0; j < system->inputs; j++) {
+        any |= !isnan(logged[j]);
+        applied[j] = isnan(logged[j]) ? answer[j] : logged[j];
+    }
+    if (any)
+        control_applied(stream->control, applied);
+}
+
+static bool answer_row(Stream *stream, const TableRow *row, StreamTally *tally, Error *error)
+{
+    const System *system = stream->job->system;
+    double mixed[CBF_MAX_INPUTS], unknown[CBF_MAX_STATES];
+    /* No cell of a damaged row is acted on: in a line cut short, the last may have lost digits. */
+    for (int i = 0; row->damage && i < system->states; i++)
+        unknown[i] = NAN;
+    if (row->starts_run || tally->rows == 0)
+        control_start(stream->control, row->run);
+    Decision decision = control_step(stream->control, row->t, row->damage ? unknown : row->values,
+                                     choose_desired(stream, row, mixed));
+    bool unsafe = false;
+    for (int k = 0; k < system->barriers; k++)
+        unsafe |= decision.h[k] < 0;
+    tally->rows++;
+    tally->unsafe_rows += unsafe;
+    if (!trajectory_write_row(stream->writer, system, row->run, row->stamp, row->values, &decision,
+                              error))
+        return false;
+    note_applied(stream, row, decision.input);
+    return true;
+}
+
+static bool answer_rows(Stream *stream, StreamTally *tally, Error *error)
+{
+    TableRow row;
+    TableStatus status;
+    while ((status = table_next(stream->table, &row, error)) == TABLE_ROW)
+        if (!answer_row(stream, &row, tally, error))
+            return false;
+    return status == TABLE_END;
+}
+
+int stream_filter(const StreamJob *job, StreamTally *tally)
+{
+    Stream stream = {.job = job};
+    Error error;
+    *tally = (StreamTally){0};
+    bool done = open_stream(&stream, &error) && answer_rows(&stream, tally, &error);
+    if (done)
+        done = writer_close(stream.writer, &error);
+    else
+        writer_abandon(stream.writer);
+    table_close(stream.table);
+    control_free(stream.control);
+    pool_free(&stream.pool);
+    if (done)
+        return EXIT_DONE;
+    return stream.wrong_usage ? report_usage("%s", error.text) : report_failure(&error);
+}
