@@ -146,7 +146,7 @@ static void cbf_rescue(const CbfFilter *filter, CbfWork *work, const cbf_real *m
         !cbf_set_targets(filter, work, margin))
         return;
     for (int k = filter->barriers; k < filter->guards; k++)
-        search->target[lost[k] ? filter->owner[k] : k] = -INFINITY;
+        search->target[lost[k] ? filter->owner[k] : k] = -(cbf_real)INFINITY;
     cbf_search(filter, work, desired, effort);
 }
 

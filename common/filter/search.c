@@ -104,7 +104,7 @@ static int cbf_spare_cut(const CbfFilter *filter, CbfWork *work, const cbf_real 
     if (work->search.cuts < filter->rows)
         return work->search.cuts++;
     int spare = 0;
-    cbf_real most = -INFINITY;
+    cbf_real most = -(cbf_real)INFINITY;
     for (int cut = 0; cut < work->search.cuts; cut++) {
         cbf_real slack = cbf_cut_slack(filter, work, cut, effort);
         if (slack > most) {

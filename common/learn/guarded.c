@@ -15,6 +15,7 @@
 static const double NET_GAIN = 0.8;  /* of the held-out error, that the network must get below */
 static const double DOUBTFUL = 0.1;  /* a gain's standard error, over the nominal gain */
 static const double NO_BETTER = 0.9; /* held-out error over the nominal model's */
+static const double NOTHING = 1e-4;  /* of the nominal model's squared error */
 enum { LEAST_ROWS = 16 };
 
 typedef struct {
@@ -26,7 +27,8 @@ typedef struct {
     bool matter[CBF_MAX_STATES]; /* the states that the residual may depend on */
     CbfPredictor *predictor;
     double *misses, *net_misses; /* by row and state: held-out, without and with the network */
-    double *z, *u, *y;           /* room for the network's training set */
+    double *nominal_misses;
+    double *z, *u, *y; /* room for the network's training set */
 } Learner;
 
 TrainOptions guarded_defaults(void)
@@ -84,13 +86,26 @@ static double squared_misses(const Rows *rows, const double *misses, int state, 
     return sum;
 }
 
-/* One set of misses over another: the geometric mean of the ratios of the driven states. */
+/* Whether the input reaches some barrier through this state. */
+static bool steers(const System *system, int state)
+{
+    for (int k = 0; k < system->barriers && nominal_driven(system, state); k++) {
+        Expr h = system->barrier[k].h;
+        if (system->barrier[k].degree == 2)
+            h = system_drift_rate(system, h);
+        if (expr_depends(system->graph, h, state))
+            return true;
+    }
+    return false;
+}
+
+/* One set of misses over another: the geometric mean of their ratios in the states that steer. */
 static double compare(const Rows *rows, const double *misses, const double *others, int fold,
                       double span)
 {
     double logs = 0, count = 0;
     for (int i = 0; i < rows->states; i++) {
-        if (!nominal_driven(rows->system, i))
+        if (!steers(rows->system, i))
             continue;
         logs += log((squared_misses(rows, misses, i, fold, span) + DBL_MIN) /
                     (squared_misses(rows, others, i, fold, span) + DBL_MIN));
@@ -144,28 +159,30 @@ static bool add_network(Learner *learner, const TrainOptions *options, int held_
 }
 
 /* Fills `misses`, each fold from a fit that did not see it, and says whether networks belong in the
- * model. They are given up as soon as they fail on a fold. */
+ * model. To save time they are given up when they have helped on neither of the first two folds. */
 static bool cross_validate(Learner *learner, const CbfResidual *shared, TrainOptions options,
                            bool *with_network, Error *error)
 {
     const Rows *rows = &learner->rows;
+    double best = INFINITY;
     options.progress = NULL;
-    *with_network = true;
     for (int fold = 0; fold < FOLDS; fold++) {
         CbfResidual residual = *shared;
         if (!linear_solve(&learner->linear, fold, &learner->pool, &residual, error))
             return false;
         miss_fold(learner, &residual, fold, learner->misses);
-        if (!*with_network)
+        if (fold >= 2 && best >= NET_GAIN)
             continue;
         if (!add_network(learner, &options, fold, &learner->pool, &residual, error))
             return false;
         miss_fold(learner, &residual, fold, learner->net_misses);
-        *with_network =
-            compare(rows, learner->net_misses, learner->misses, fold, learner->span) < 1;
+        best = fmin(best, compare(rows, learner->net_misses, learner->misses, fold, learner->span));
     }
-    *with_network = *with_network && compare(rows, learner->net_misses, learner->misses, ALL_FOLDS,
-                                             learner->span) < NET_GAIN;
+    /* Where least squares has left next to nothing, a network could only add risk. */
+    *with_network =
+        best < NET_GAIN &&
+        compare(rows, learner->net_misses, learner->misses, ALL_FOLDS, learner->span) < NET_GAIN &&
+        compare(rows, learner->misses, learner->nominal_misses, ALL_FOLDS, learner->span) > NOTHING;
     if (*with_network)
         memcpy(learner->misses, learner->net_misses,
                rows->count * (size_t)rows->states * sizeof *learner->misses);
@@ -215,8 +232,7 @@ static void tell_doubts(Learner *learner, LearnWarning *warn, void *context)
         warn(context, text);
     }
 
-    miss_fold(learner, NULL, ALL_FOLDS, learner->net_misses);
-    double ratio = sqrt(compare(rows, learner->misses, learner->net_misses, ALL_FOLDS, 1));
+    double ratio = sqrt(compare(rows, learner->misses, learner->nominal_misses, ALL_FOLDS, 1));
     if (ratio > NO_BETTER) {
         snprintf(text, sizeof text,
                  "on held-out rows the error in the rates is %.2f of the nominal model's, so the "
@@ -235,6 +251,7 @@ static bool make_room(Learner *learner, Error *error)
     learner->predictor = POOL_NEW(&learner->pool, CbfPredictor, 1);
     learner->misses = POOL_NEW(&learner->pool, double, cells);
     learner->net_misses = POOL_NEW(&learner->pool, double, cells);
+    learner->nominal_misses = POOL_NEW(&learner->pool, double, cells);
     learner->z = POOL_NEW(&learner->pool, double, cells);
     learner->y = POOL_NEW(&learner->pool, double, cells);
     learner->u = POOL_NEW(&learner->pool, double, rows->count *(size_t)rows->inputs);
@@ -261,10 +278,11 @@ static bool learn(Learner *learner, Model *model, const TrainOptions *options, E
         .horizon = nominal_horizon(rows->system),
         .band = pool_copy(pool, learner->actuator.band, 2 * (size_t)rows->inputs, sizeof(double))};
     find_what_matters(learner);
+    miss_fold(learner, NULL, ALL_FOLDS, learner->nominal_misses);
     bool with_network = false;
     return margin_locate(rows, learner->matter, pool, residual, error) &&
            cross_validate(learner, residual, *options, &with_network, error) &&
-           margin_size(rows, learner->misses, pool, residual, error) &&
+           margin_size(rows, learner->misses, learner->nominal_misses, pool, residual, error) &&
            linear_solve(&learner->linear, ALL_FOLDS, pool, residual, error) &&
            (!with_network || add_network(learner, options, ALL_FOLDS, pool, residual, error));
 }

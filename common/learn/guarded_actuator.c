@@ -8,9 +8,10 @@
 
 /* A delay or a dead band must leave at most this share of the squared error to be believed. */
 static const double DELAY_GAIN = 0.9, BAND_GAIN = 0.8;
-/* Doubling the span leaves an eighth of differenced noise, and half of white error. */
-static const double NOISE_GAIN = 0.35;
-enum { LEAST_SPAN = 2, MOST_SPAN = 32, REFINEMENTS = 9, BAND_STEPS = 9 };
+/* Doubling the span leaves an eighth of differenced noise, and half of white error. A long span
+ * has a cost: feedback cancels slow errors, so the smoothed input comes to mirror them. */
+static const double NOISE_GAIN = 0.3;
+enum { LEAST_SPAN = 2, MOST_SPAN = 8, REFINEMENTS = 9, BAND_STEPS = 9 };
 
 typedef struct {
     Design design;

@@ -227,12 +227,13 @@ bool linear_choose(Linear *linear, const Rows *rows, const Actuator *actuator, d
                        .reversible = POOL_NEW(pool, double, rows->states * rows->inputs)};
     if (!design_new(&linear->design, rows, false, pool, error))
         return false;
-    design_sum(&linear->design, actuator, span);
+    design_sum(&linear->design, actuator, 1);
     if (linear->design.used == 0)
         return FAIL(error, "no two rows of the data follow one another; make it with "
                            "cbfdiff --scheme forward");
     for (int j = 0; j < rows->inputs; j++)
         linear->evidence[j].own_share = design_own_share(&linear->design, j);
+    design_sum(&linear->design, actuator, span);
     for (int i = 0; i < rows->states; i++)
         choose_state(linear, i);
     for (int j = 0; j < rows->inputs; j++)

@@ -9,8 +9,9 @@
 static const double NEAR = 0.55;     /* the weight of a row as far out as the set is deep */
 static const double COVERED = 0.999; /* of the held-out rows */
 static const double SAFETY = 1.5;    /* on the error that covers them */
-/* Of a state's standard deviation. No model deserves more faith than this, however it scores. */
-static const double LEAST_MARGIN = 0.002;
+/* However well a model scores, its data may have been kind. Its error is taken to be at least these
+ * shares of the state's standard deviation and of the nominal model's median error. */
+static const double OF_SPREAD = 0.002, OF_NOMINAL = 0.02;
 static const double INSIDE = 0.995; /* of the rows, that count as "among the data" */
 
 /* Rows in or near the safe set, where the filter works; or all, if those are few. */
@@ -36,28 +37,36 @@ static double spread_of(const Rows *rows, int state, double least)
 }
 
 /* Within its margin the filter undoes an error over the horizon, so what reaches the state is the
- * sum of the misses, each fading at that pace. */
-bool margin_size(const Rows *rows, const double *misses, Pool *pool, CbfResidual *residual,
-                 Error *error)
+ * sum of the misses, each fading at that pace. Returns the size that `share` of such sums stay in.
+ */
+static double cover(const Rows *rows, const double *misses, int state, double memory, double share,
+                    double *sums)
+{
+    size_t count = 0;
+    double sum = 0, least = least_weight(rows);
+    for (size_t row = 0; row < rows->count; row++) {
+        double miss = CBF_ROW(misses, row, rows->states)[state], dt = rows->data->dt[row];
+        bool counts = isfinite(miss) && rows->weight[row] >= least;
+        if (!counts || rows->first[row] == row)
+            sum = 0;
+        if (!counts)
+            continue;
+        sum = sum * memory / (memory + dt) + miss * dt;
+        sums[count++] = fabs(sum);
+    }
+    return count ? quantile(sums, count, share) : 0;
+}
+
+bool margin_size(const Rows *rows, const double *misses, const double *nominal_misses, Pool *pool,
+                 CbfResidual *residual, Error *error)
 {
     double *bound = POOL_NEW(pool, double, rows->states);
     double *sums = malloc(rows->count * sizeof *sums);
-    double least = least_weight(rows), memory = residual->horizon + residual->delay;
+    double memory = residual->horizon + residual->delay;
     for (int i = 0; i < rows->states && bound && sums; i++) {
-        size_t count = 0;
-        double sum = 0;
-        for (size_t row = 0; row < rows->count; row++) {
-            double miss = CBF_ROW(misses, row, rows->states)[i], dt = rows->data->dt[row];
-            bool counts = isfinite(miss) && rows->weight[row] >= least;
-            if (!counts || rows->first[row] == row)
-                sum = 0;
-            if (!counts)
-                continue;
-            sum = sum * memory / (memory + dt) + miss * dt;
-            sums[count++] = fabs(sum);
-        }
-        bound[i] = LEAST_MARGIN * spread_of(rows, i, least) +
-                   (count ? SAFETY * quantile(sums, count, COVERED) : 0);
+        double least = fmax(OF_SPREAD * spread_of(rows, i, least_weight(rows)),
+                            OF_NOMINAL * cover(rows, nominal_misses, i, memory, 0.5, sums));
+        bound[i] = fmax(least, SAFETY * cover(rows, misses, i, memory, COVERED, sums));
     }
     bool done = bound && sums;
     free(sums);

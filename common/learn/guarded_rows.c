@@ -7,7 +7,7 @@
 
 #include <math.h>
 
-enum { BLOCKS = 4 * FOLDS };
+enum { LEAST_BLOCKS = 4 * FOLDS, LONGEST_BLOCK = 400 };
 static const double SAME_TIME = 0.01; /* of a step */
 
 static bool continues(const Dataset *data, size_t row)
@@ -50,19 +50,16 @@ static void weigh(Rows *rows)
     }
 }
 
-/* Neighbouring rows are nearly copies, so folds are whole runs unless that would leave them too
- * few or too uneven. */
+/* Neighbouring rows are nearly copies, so rows are held out in blocks. Whole runs would be too few:
+ * one that went somewhere new would decide the terms and the margin alone. */
 static void split(Rows *rows)
 {
-    const uint32_t *run = rows->data->run;
-    size_t sizes[FOLDS] = {0};
+    size_t block = (rows->count + LEAST_BLOCKS - 1) / LEAST_BLOCKS;
+    if (block > LONGEST_BLOCK)
+        block = LONGEST_BLOCK;
+    /* Each round of blocks starts at another fold, so that none always holds the runs' starts. */
     for (size_t row = 0; row < rows->count; row++)
-        sizes[run[row] % FOLDS]++;
-    bool by_run = true;
-    for (int fold = 0; fold < FOLDS; fold++)
-        by_run = by_run && sizes[fold] >= rows->count / BLOCKS && sizes[fold] <= rows->count / 2;
-    for (size_t row = 0; row < rows->count; row++)
-        rows->fold[row] = (unsigned char)((by_run ? run[row] : row * BLOCKS / rows->count) % FOLDS);
+        rows->fold[row] = (unsigned char)((row / block + row / block / FOLDS) % FOLDS);
 }
 
 /* Takes the predictor's second-order term, at the given rates, off the measured rates. */

@@ -17,7 +17,7 @@ typedef struct {
     bool forward; /* whether the dataset's rates are forward differences */
 
     size_t *first;       /* by row: where its unbroken stretch of rows begins */
-    unsigned char *fold; /* by row: held out together; whole runs, or blocks of a few runs */
+    unsigned char *fold; /* by row: the blocks of a fold are held out together */
     double *weight;  /* by row: less far outside the safe set, and 0 where the step is unknown */
     double *nominal; /* by row: f, then g */
     double *label;   /* by row and state: the step's rate, less the nominal drift */

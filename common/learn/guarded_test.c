@@ -1,0 +1,237 @@
+/* The guarded learner, on a cart whose true steps are known exactly. */
+#include "learn/guarded.h"
+
+#include "base/check.h"
+#include "base/rng.h"
+
+#include <string.h>
+
+enum { RUNS = 4, STEPS = 1000, ROWS = RUNS * STEPS, IN_FLIGHT = 32 };
+static const double DT = 0.01;
+static const char CART[] =
+    "{\"format\": \"system/1\", \"states\": [\"x\", \"v\"], \"inputs\": [\"u\"],"
+    " \"dynamics\": {\"x\": \"v\", \"v\": \"u\"}, \"dt\": 0.01,"
+    " \"barriers\": {\"b\": {\"h\": \"4 - x^2 - v^2\", \"alpha\": 2}}}";
+
+/* dv/dt = gain * effort + push - damping * v + ripple * sin(6 x) cos(2 v), under feedback.
+ */
+typedef struct {
+    double gain, push, damping, ripple, band;
+    double delay; /* samples */
+    double noise, dither;
+} Cart;
+
+typedef struct {
+    System *system;
+    Model *model;
+    char warnings[2048];
+} Fitted;
+
+static struct {
+    uint32_t run[ROWS];
+    double t[ROWS], dt[ROWS], x[2 * ROWS], rate[2 * ROWS], u[ROWS], h[ROWS];
+} store;
+
+static double true_rate(const Cart *cart, double x, double v, double effort)
+{
+    return cart->gain * effort + cart->push - cart->damping * v +
+           cart->ripple * sin(6 * x) * cos(2 * v);
+}
+
+static void record_run(const Cart *cart, uint32_t run, Rng *rng)
+{
+    double x = rng_uniform(rng, -1, 1), v = rng_uniform(rng, -1, 1), held = 0;
+    double seen[2] = {x, v}, sent[IN_FLIGHT] = {0};
+    int whole = (int)cart->delay;
+    for (size_t step = 0, row = (size_t)run * STEPS; step < STEPS; step++, row++) {
+        held = step % 10 ? held : rng_uniform(rng, -1, 1);
+        double u = -copysign(1, cart->gain) * (seen[0] + 3 * seen[1]) +
+                   cart->dither * (held + rng_uniform(rng, -1, 1));
+        memmove(sent + 1, sent, sizeof sent - sizeof *sent);
+        sent[0] = u - fmax(-cart->band, fmin(cart->band, u));
+        double effort = sent[whole] + (cart->delay - whole) * (sent[whole + 1] - sent[whole]);
+        double rate = true_rate(cart, x, v, effort);
+        x += DT * (v + DT / 2 * rate);
+        v += DT * rate;
+
+        store.run[row] = run;
+        store.t[row] = (double)step * DT;
+        store.dt[row] = DT;
+        store.u[row] = u;
+        store.h[row] = 4 - seen[0] * seen[0] - seen[1] * seen[1];
+        for (size_t i = 0; i < 2; i++) {
+            store.x[2 * row + i] = seen[i];
+            seen[i] = (i ? v : x) + cart->noise * rng_normal(rng);
+            store.rate[2 * row + i] = (seen[i] - store.x[2 * row + i]) / DT;
+        }
+    }
+}
+
+static void keep_warning(void *context, const char *text)
+{
+    Fitted *fitted = context;
+    size_t used = strlen(fitted->warnings);
+    snprintf(fitted->warnings + used, sizeof fitted->warnings - used, "%s\n", text);
+}
+
+static Fitted fit(Cart cart, uint64_t seed)
+{
+    Error error;
+    Rng rng = rng_new(seed, RNG_TEST, 0);
+    for (uint32_t run = 0; run < RUNS; run++)
+        record_run(&cart, run, &rng);
+    Dataset data = {.rows = ROWS,
+                    .run = store.run,
+                    .t = store.t,
+                    .dt = store.dt,
+                    .x = store.x,
+                    .rate = store.rate,
+                    .u = store.u,
+                    .h = store.h};
+    Fitted fitted = {system_from_text("cart", CART, &error), model_new(CBF_GUARDED, &error), ""};
+    TrainOptions options = guarded_defaults();
+    CHECK(guarded_fit(fitted.model, fitted.system, &data, &options, keep_warning, &fitted, &error));
+    return fitted;
+}
+
+static void release(Fitted *fitted)
+{
+    model_free(fitted->model);
+    system_free(fitted->system);
+}
+
+static double learned_rate(const Fitted *fitted, double x, double v, double effort)
+{
+    static CbfPredictor predictor;
+    double rate[2], nominal[] = {v, 0, 0, 1};
+    predictor.states = 2;
+    predictor.inputs = 1;
+    memcpy(predictor.nominal, nominal, sizeof nominal);
+    cbf_predict_rate(&predictor, &fitted->model->guarded, (double[]){x, v});
+    cbf_predict_value(&predictor, &predictor.rate, &effort, rate);
+    return rate[1];
+}
+
+static double learned_gain(const Fitted *fitted)
+{
+    return learned_rate(fitted, 0, 0, 1) - learned_rate(fitted, 0, 0, 0);
+}
+
+static void a_linear_residual_is_found_and_holds_far_from_the_data(void)
+{
+    Cart cart = {.gain = 0.7, .push = 0.3, .damping = 0.5, .dither = 0.5};
+    Fitted fitted = fit(cart, 1);
+    CHECK_NEAR(learned_rate(&fitted, 30, -20, 50), true_rate(&cart, 30, -20, 50), 1e-4);
+    CHECK(fitted.model->guarded.delay == 0 && fitted.model->guarded.band[1] == 0);
+    CHECK(fitted.model->guarded.net.b.layers == 0);
+    CHECK(fitted.warnings[0] == '\0');
+    release(&fitted);
+}
+
+static void the_network_learns_what_least_squares_cannot(void)
+{
+    Cart cart = {.gain = 1.2, .ripple = 0.15, .dither = 4};
+    Fitted fitted = fit(cart, 2);
+    double sum = 0;
+    for (size_t row = 0; row < ROWS; row++) {
+        double x = store.x[2 * row], v = store.x[2 * row + 1];
+        sum += fabs(learned_rate(&fitted, x, v, 0) - true_rate(&cart, x, v, 0));
+    }
+    CHECK(fitted.model->guarded.net.b.layers > 0);
+    CHECK_NEAR(sum / ROWS, 0, 0.02);
+    release(&fitted);
+}
+
+/* Feedback puts the noise into the input, and differencing puts it into the label. */
+static void noise_under_feedback_does_not_bias_the_fit(void)
+{
+    enum { TRIALS = 8 };
+    Cart cart = {.gain = 0.7, .damping = 0.5, .noise = 0.02, .dither = 0.5};
+    double gain = 0, damping = 0, plain = 0;
+    for (uint64_t seed = 0; seed < TRIALS; seed++) {
+        Fitted fitted = fit(cart, 10 + seed);
+        gain += learned_gain(&fitted) / TRIALS;
+        damping += (learned_rate(&fitted, 0, -0.1, 0) - learned_rate(&fitted, 0, 0.1, 0)) / 0.2;
+        release(&fitted);
+
+        double across = 0, square = 0;
+        for (size_t row = 0; row < ROWS; row++) {
+            across += store.u[row] * (store.rate[2 * row + 1] + 0.5 * store.x[2 * row + 1]);
+            square += store.u[row] * store.u[row];
+        }
+        plain += across / square / TRIALS;
+    }
+    CHECK(plain > 1.3 * cart.gain);
+    CHECK_NEAR(gain, cart.gain, 0.02);
+    CHECK_NEAR(damping / TRIALS, cart.damping, 0.05);
+}
+
+static void the_delay_is_found_to_a_fraction_of_a_sample(void)
+{
+    const double delays[] = {1, 2.5, 7, 13};
+    for (size_t k = 0; k < sizeof delays / sizeof *delays; k++) {
+        Fitted fitted =
+            fit((Cart){.gain = 1.3, .delay = delays[k], .noise = 1e-4, .dither = 0.5}, 3);
+        CHECK_NEAR(fitted.model->guarded.delay / DT, delays[k], 0.1);
+        CHECK_NEAR(learned_gain(&fitted), 1.3, 0.02);
+        release(&fitted);
+    }
+}
+
+static void a_dead_band_is_found(void)
+{
+    Fitted fitted = fit((Cart){.gain = 0.8, .band = 0.2, .delay = 1, .dither = 0.5}, 4);
+    CHECK_NEAR(fitted.model->guarded.band[0], -0.2, 0.005);
+    CHECK_NEAR(fitted.model->guarded.band[1], 0.2, 0.005);
+    CHECK_NEAR(learned_gain(&fitted), 0.8, 0.01);
+    release(&fitted);
+}
+
+static void feedback_alone_leaves_the_gain_nominal_and_warns(void)
+{
+    for (uint64_t seed = 0; seed < 4; seed++) {
+        Fitted fitted = fit((Cart){.gain = 0.5, .damping = 4, .noise = seed % 2 ? 1e-3 : 0}, seed);
+        CHECK(strstr(fitted.warnings, "cannot tell"));
+        CHECK_NEAR(learned_gain(&fitted), 1, 1e-9);
+        release(&fitted);
+    }
+}
+
+static void a_gain_reverses_on_clear_evidence_only(void)
+{
+    Fitted fitted = fit((Cart){.gain = -0.8, .noise = 1e-3, .dither = 0.5}, 5);
+    CHECK_NEAR(learned_gain(&fitted), -0.8, 0.02);
+    CHECK(strstr(fitted.warnings, "against the sign"));
+    release(&fitted);
+    for (uint64_t seed = 0; seed < 8; seed++) {
+        fitted = fit((Cart){.gain = 0.05, .damping = 2, .noise = 0.05, .dither = 0.05}, 20 + seed);
+        CHECK(learned_gain(&fitted) > 0);
+        release(&fitted);
+    }
+}
+
+static void the_margin_follows_the_error_and_widens_away_from_the_data(void)
+{
+    Fitted quiet = fit((Cart){.gain = 0.7, .noise = 1e-4, .dither = 0.5}, 6);
+    Fitted noisy = fit((Cart){.gain = 0.7, .noise = 1e-2, .dither = 0.5}, 6);
+    const CbfResidual *residual = &noisy.model->guarded;
+    CHECK(quiet.model->guarded.error[1] < 0.1 * residual->error[1]);
+    CHECK_NEAR(residual->error[1], 6e-2, 3e-2);
+    CHECK(cbf_widening(residual, 2, residual->center) == 1);
+    CHECK(cbf_widening(residual, 2, (double[]){3, 3}) > 2);
+    release(&quiet);
+    release(&noisy);
+}
+
+int main(void)
+{
+    RUN(a_linear_residual_is_found_and_holds_far_from_the_data);
+    RUN(the_network_learns_what_least_squares_cannot);
+    RUN(noise_under_feedback_does_not_bias_the_fit);
+    RUN(the_delay_is_found_to_a_fraction_of_a_sample);
+    RUN(a_dead_band_is_found);
+    RUN(feedback_alone_leaves_the_gain_nominal_and_warns);
+    RUN(a_gain_reverses_on_clear_evidence_only);
+    RUN(the_margin_follows_the_error_and_widens_away_from_the_data);
+    return check_done();
+}
