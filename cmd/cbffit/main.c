@@ -1,5 +1,6 @@
 /* cbffit: datasets in, a model or its score out. */
 #include "fit.h"
+#include "origin.h"
 #include "score.h"
 
 #include "cli/report.h"
@@ -17,8 +18,15 @@ typedef struct {
 
 static bool load(const Arguments *arguments, const System *system, Dataset *data, Error *error)
 {
-    return dataset_load_with(data, system, &arguments->form, arguments->files.names,
-                             arguments->files.count, error);
+    if (!dataset_load_with(data, system, &arguments->form, arguments->files.names,
+                           arguments->files.count, error))
+        return false;
+    /* A guarded fit reads only states, inputs and rates, which are the same for any model. */
+    bool reads_barriers = arguments->score || arguments->fit.method == CBF_PAPER;
+    if (!reads_barriers || origin_check(data, system, error))
+        return true;
+    dataset_free(data);
+    return false;
 }
 
 static int write_model(const System *system, const Dataset *data, const Settings *settings)

@@ -73,6 +73,14 @@ static bool all_finite(const double *values, size_t count)
     return true;
 }
 
+void paper_variables(const Dataset *data, const System *system, size_t row, double *variables)
+{
+    size_t states = (size_t)system->states, inputs = (size_t)system->inputs;
+    memcpy(variables, data->x + row * states, states * sizeof(double));
+    variables[states] = data->t[row];
+    memcpy(variables + states + 1, data->u + row * inputs, inputs * sizeof(double));
+}
+
 /* One barrier's features, the state and the gradient, and its targets. They live in `pool`. */
 static bool build_set(const System *system, int index, const Dataset *data, Pool *pool,
                       TrainSet *set, Error *error)
@@ -92,9 +100,7 @@ static bool build_set(const System *system, int index, const Dataset *data, Pool
     *set = (TrainSet){data->rows, 2 * system->states, system->inputs, 1, z, data->u, y};
 
     for (size_t row = 0; row < data->rows; row++, z += 2 * states) {
-        memcpy(variables, data->x + row * states, states * sizeof(double));
-        variables[states] = data->t[row];
-        memcpy(variables + states + 1, data->u + row * inputs, inputs * sizeof(double));
+        paper_variables(data, system, row, variables);
         program_run(program, registers, variables, terms);
         memcpy(z, variables, states * sizeof(double));
         memcpy(z + states, terms, states * sizeof(double));

@@ -10,6 +10,9 @@
 /* The paper's networks and loss, with the rate, batch and epochs of its public replication. */
 TrainOptions paper_defaults(void);
 
+/* A row's x, t and u, as the system's programs take them. */
+void paper_variables(const Dataset *data, const System *system, size_t row, double *variables);
+
 /* A pair by barrier, in `pool`; NULL on failure. */
 CbfNetPair *paper_fit(const System *system, const Dataset *data, const TrainOptions *options,
                       Pool *pool, Error *error);

@@ -39,14 +39,25 @@ static void print_array(json_t *array, int depth, FILE *stream)
     fputc(']', stream);
 }
 
-/* Keys are the format's own words and the system's names, so none needs escaping. */
+static void print_key(const char *key, FILE *stream)
+{
+    fputc('"', stream);
+    for (; *key; key++) {
+        if (*key == '"' || *key == '\\' || (unsigned char)*key < ' ')
+            fprintf(stream, "\\u%04x", (unsigned)*key);
+        else
+            fputc(*key, stream);
+    }
+    fputs("\": ", stream);
+}
+
 static void print_object(json_t *object, int depth, FILE *stream)
 {
     const char *before = "{";
     for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
         fputs(before, stream);
         start_line(depth + 1, stream);
-        fprintf(stream, "\"%s\": ", json_object_iter_key(at));
+        print_key(json_object_iter_key(at), stream);
         print_value(json_object_iter_value(at), depth + 1, stream);
         before = ",";
     }
