@@ -25,7 +25,7 @@ static bool close_account(const Account *account, const Differ *differ, Error *e
                     account->first_skipped, not_finite);
     if (account->written == 0)
         return FAIL(error,
-                    "%s: no usable row: a rate takes %d sound rows in a row, with time rising",
+                    "%s: no usable row: a rate takes %d consecutive sound rows, with time rising",
                     account->file, scheme_window(&differ->scheme));
     if (account->skipped)
         report("%s:%" PRIu64 ": %s; skipped %" PRIu64 " such row%s", account->file,

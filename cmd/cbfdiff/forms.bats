@@ -12,6 +12,7 @@ load logs
     sed 's/,/ , /g; s/$/,/' clean.csv | same
     sed 's/[^,]*/"&"/g' clean.csv | same
     sed '1!s/,/ /g' clean.csv | same
+    sed '1s/,/\t\t/; s/,/\t/g' clean.csv | same
     { echo 'sep=:' && tr , : <clean.csv; } | same
     tr , ';' <clean.csv | refused 'no header with theta' --delimiter comma
 }
@@ -27,6 +28,7 @@ load logs
     refused '--decimal' <either.csv
     [ "$(arm --decimal comma either.csv | cut -sd, -f4 | tail -1)" = 1.25 ]
     [ "$(arm --decimal point either.csv | cut -sd, -f4 | tail -1)" = 1250 ]
+    [ "$(sed $'s/1,250/1\302\240250,5/' either.csv | arm | cut -d, -f4 | tail -1)" = 1250.5 ]
 }
 
 @test "encodings, line ends and the locale" {
@@ -46,6 +48,7 @@ load logs
     sed '1s/^/# /; 5s/^/# a remark\n   \n/; $s/$/\n,,,/' clean.csv | same
     recast 'note,U,"Omega",THETA ,Time' 'print (k % 2 ? "NA" : "\"a, b\""), u, omega, theta, t' | same
     recast 't,theta,omega,u,note' 'print $0 (k == 3 ? ",\"two\nlines\"" : "")' | same
+    { printf 'Gain,1,1,1\nOffset,0,0,0,0\n' && sed '1s/^/# columns: /' clean.csv; } | same
     { printf '1,2,3,4,5\n' && cat clean.csv; } | same --skip 1
 }
 
@@ -64,11 +67,12 @@ load logs
     local row='print 10 * k, theta * deg, omega * deg, u' header
     for header in 't [ms],theta [deg],omega [deg/s],u [N m]' 'time_ms,theta_deg,omega_dps,u' \
         'Time (ms),Theta (°),Omega (°/s),U' 'timeMs,thetaDeg,omega in deg/s,u' \
-        $'t,theta,omega,u\nms,deg,deg/s,-' $'millis,theta (\xb0),omega/(\xb0/s),u'; do
+        $'t,theta,omega,u\nms,deg,deg/s,-' $'ms,deg,deg/s,V\nt,theta,omega,u' \
+        $'millis,theta (\xb0),omega/(\xb0/s),u'; do
         recast "$header" "$row" | near
         said 'converted to SI units and radians: theta from'
     done
-    recast 't [ms],theta [deg],omega [deg/s],u' "$row" | tr , ' ' | near
+    recast 't [ms],theta[deg],omega (deg/s),u [N m]' "$row" | tr , ' ' | near
     { recast $'t,theta,omega,u\nms,deg,deg/s,-' "$row" && cat clean.csv; } | arm 2>said.txt | tail -39 |
         cut -d, -f2- | diff - <(sed 1d expected.csv | cut -d, -f2-)
     recast 't (s),theta (rad),omega (rad/s),u (V)' 'print' | same
@@ -78,6 +82,8 @@ load logs
 @test "a unit in doubt is refused or pointed out" {
     recast 't [ticks],theta,omega,u' 'print' | refused "'ticks' is not a known unit of time"
     recast 't,theta [Grad],omega,u' 'print' | refused 'theta=$2*pi/180'
+    recast 't,pitch_deg_raw,omega,u' 'print' | refused 'is not known' --map 'theta=$2'
+    recast $'t,theta,omega,u\nms,deg,deg/s' 'print' | tr , ' ' | refused '3 units for 4 columns'
     recast 't,pitch [deg],omega,u' 'print t, theta * deg, omega, u' >pitch.csv
     near --map 'theta=$2' pitch.csv
     near --map 'theta=$2*pi/180' pitch.csv
@@ -107,6 +113,7 @@ load logs
         'sprintf(k < 20 ? "2026-12-31 23:59:59.%02d" : "2027-01-01 00:00:00.%02d", (k + 80) % 100)'; do
         recast 'timestamp,theta,omega,u' "print ($clock) $rest" | same
     done
+    recast 'time,theta,omega,u' "print sprintf(\"2026-12-21 10:15:30.%02d\", k) $rest" | tr , ' ' | same
     recast 'secs,nsecs,theta,omega,u' "print \"1797811200\", k * 1e7 + 1 $rest" |
         same --map 't=secs+nsecs*1e-9'
 }
@@ -136,6 +143,7 @@ load logs
     same --input-lag 0.002 answers.csv
     arm answers.csv >got.csv 2>said.txt
     said '--input-lag'
+    said 'answers.csv:2: u is empty, with no earlier value to hold; skipped 1 early row'
     [ "$(sed -n 2p got.csv | cut -d, -f2,6)" = 0.01,1 ]
 
     recast $header 'print t - 0.002, "", omega, u; print t, theta, "", ""' >topics.csv
@@ -155,6 +163,7 @@ load logs
 
 @test "mistakes in maps" {
     refused "no column 'omeg'; did you mean 'omega'?" --map 'theta=2*omeg' <clean.csv
+    recast t,a.b,omega,u print | refused 'write ${a.b}' --map 'theta=2*a.b'
     refused 'they are $1 to $4' --map 'theta=$5' <clean.csv
     refused '--map theta' --map 'theta=$2+' <clean.csv
     refused 'circle' --map theta=a+1 --map a=b+1 --map b=a+1 <clean.csv

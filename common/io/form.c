@@ -1,38 +1,11 @@
 #include "io/form.h"
 
-#include "io/numeral.h"
+#include "io/shape.h"
 
 #include <inttypes.h>
 #include <string.h>
 
-enum { MAX_PREAMBLE = 10000, DELIMITERS_SIZE = 6 };
-
-typedef struct {
-    char delimiter;
-    int count, data, words; /* cells, and of those that are not empty, the two kinds */
-} Shape;
-
-bool line_is_comment(Text text)
-{
-    static const char *const spreadsheet_errors[] = {"#N/A",  "#DIV/0!", "#VALUE!", "#REF!",
-                                                     "#NUM!", "#NAME?",  "#NULL!"};
-    if (text.size == 0 || is_digit(text.start[0]))
-        return false;
-    for (size_t i = 0; i < sizeof spreadsheet_errors / sizeof *spreadsheet_errors; i++)
-        if (text_starts(text, spreadsheet_errors[i]))
-            return false;
-    return text.start[0] == '#' || (text.start[0] == '%' && !text_starts(text, "%time,")) ||
-           text_starts(text, "//") || text_starts(text, "```");
-}
-
-static Text without_comment_mark(Text text)
-{
-    if (!line_is_comment(text))
-        return text;
-    while (text.size && text.start[0] && strchr("#%/ ", text.start[0]))
-        text = text_after(text, 1);
-    return text;
-}
+enum { MAX_PREAMBLE = 10000 };
 
 static bool keep_line(KeptLine *kept, const Line *line, Error *error)
 {
@@ -51,49 +24,12 @@ static LineKind fail_at(const Form *form, uint64_t number, Error *error)
     return LINE_FAILED;
 }
 
-/* The delimiters worth trying on a line, the least likely to be there by chance first. */
-static void list_delimiters(const Form *form, Text text, char list[DELIMITERS_SIZE])
+/* The delimiter that the user or the file has named, or 0. */
+static char given_delimiter(const Form *form)
 {
     static const char by_option[] = {0, ',', ';', '\t', '|', ' '};
-    char given = by_option[form->plan->options->delimiter];
-    memset(list, 0, DELIMITERS_SIZE);
-    if (given || form->declared) {
-        *list = (char)(given ? given : form->declared);
-        return;
-    }
-    for (const char *c = "\t;|,"; *c; c++)
-        if (memchr(text.start, *c, text.size))
-            *list++ = *c;
-    *list = ' ';
-}
-
-static bool measure(Form *form, Text text, char delimiter, Shape *shape, Error *error)
-{
-    if (!cells_split(&form->cells, text, delimiter, error))
-        return false;
-    *shape = (Shape){.delimiter = delimiter, .count = form->cells.count};
-    for (int i = 0; i < shape->count; i++) {
-        bool is_data = numeral_is_data(form->cells.cell[i]);
-        shape->data += is_data;
-        shape->words += !is_data && form->cells.cell[i].size;
-    }
-    return true;
-}
-
-/* The way of splitting a line that makes it most like a row of numbers. */
-static bool measure_best(Form *form, Text text, Shape *best, Error *error)
-{
-    char delimiters[DELIMITERS_SIZE];
-    list_delimiters(form, text, delimiters);
-    *best = (Shape){0};
-    for (const char *c = delimiters; *c; c++) {
-        Shape shape;
-        if (!measure(form, text, *c, &shape, error))
-            return false;
-        if (!best->data || (shape.data && shape.data - shape.words > best->data - best->words))
-            *best = shape;
-    }
-    return true;
+    int option = form->plan->options->delimiter;
+    return (char)(option == DELIMITER_AUTO ? form->declared : by_option[option]);
 }
 
 /* Binds the trial header, and makes it the file's if that works. */
@@ -128,16 +64,29 @@ static void keep_refusal(Form *form, uint64_t number, const Error *cause)
     fail_at(form, number, &form->nearest.error);
 }
 
+/* Some loggers put their row of units above the names. */
+static bool adopt_header(Form *form, const Line *line, char delimiter, Error *error)
+{
+    if (form->above.text.size && form->above.number + 1 == line->number) {
+        if (!cells_split(&form->cells, form->above.text, delimiter, error))
+            return false;
+        if (form->cells.count == form->trial.count && header_is_units(&form->cells) &&
+            !header_add_units(&form->trial, &form->cells, error))
+            return false;
+    }
+    return adopt_trial(form, delimiter, error) && keep_line(&form->header_line, line, error);
+}
+
 /* A line is the header when it has the names that are wanted. Gives LINE_OTHER when it has not. */
 static LineKind try_names(Form *form, const Line *line, Error *error)
 {
     char delimiters[DELIMITERS_SIZE];
-    Text text = without_comment_mark(line->text);
-    list_delimiters(form, text, delimiters);
+    Text text = line_uncommented(line->text);
+    shape_header_delimiters(given_delimiter(form), text, delimiters);
     for (const char *c = delimiters; *c && !form->plan->options->columns; c++) {
         Shape shape;
         Error cause;
-        if (!measure(form, text, *c, &shape, error) ||
+        if (!shape_measure(&form->cells, text, *c, &shape, error) ||
             !header_from_cells(&form->trial, &form->cells, error))
             return fail_at(form, line->number, error);
         if (shape.words <= shape.data && !form->is_known)
@@ -146,9 +95,8 @@ static LineKind try_names(Form *form, const Line *line, Error *error)
         if (form->trial_binding.found == 0)
             continue;
         if (binds && shape.words > shape.data)
-            return adopt_trial(form, *c, error) && keep_line(&form->header_line, line, error)
-                       ? LINE_HEADER
-                       : fail_at(form, line->number, error);
+            return adopt_header(form, line, *c, error) ? LINE_HEADER
+                                                       : fail_at(form, line->number, error);
         if (binds)
             error_set(&cause, "a header is joined to the row before it");
         /* Spaces part any sentence into words, so they do not displace a real delimiter. */
@@ -162,7 +110,7 @@ static LineKind try_names(Form *form, const Line *line, Error *error)
 static bool name_from_above(Form *form, Shape shape, Error *error)
 {
     if (form->above.text.size) {
-        Text text = without_comment_mark(form->above.text);
+        Text text = line_uncommented(form->above.text);
         if (!cells_split(&form->cells, text, shape.delimiter, error) ||
             !header_from_cells(&form->trial, &form->cells, error))
             return false;
@@ -218,7 +166,7 @@ static bool widen_to_next(Form *form, Line *line, Shape *shape, Error *error)
     if (stream_next(form->stream, &next, error) != TABLE_ROW)
         return true; /* a failure shows again when the line is read for itself */
     stream_unread(form->stream);
-    if (!measure(form, next.text, shape->delimiter, &next_shape, error))
+    if (!shape_measure(&form->cells, next.text, shape->delimiter, &next_shape, error))
         return false;
     if (next_shape.data > shape->data && next_shape.count > shape->count)
         shape->count = next_shape.count;
@@ -235,7 +183,7 @@ static bool try_places(Form *form, Shape shape, Error *error)
     bool is_named = form->trial.has_names;
     if (plan->options->columns && !name_from_list(form, plan->options->columns, error))
         return false;
-    if (!form->trial.has_names && !plan->maps.count && !form->nearest.found &&
+    if (!form->trial.has_names && !plan->maps.count && !form->nearest.found && !shape.has_label &&
         !name_by_default(form, error))
         return false;
     Line above = {form->above.text, form->above.number, true};
@@ -252,9 +200,11 @@ static LineKind refuse(const Form *form, Error *error)
 static LineKind judge_unknown(Form *form, Line *line, Error *error)
 {
     Shape shape = {0};
-    if (!line_is_comment(line->text) && !measure_best(form, line->text, &shape, error))
+    if (!line_is_comment(line->text) &&
+        !shape_best(&form->cells, given_delimiter(form), line->text, &shape, error))
         return fail_at(form, line->number, error);
-    bool is_row = shape.data > form->plan->required && shape.data > 1;
+    int needed = form->plan->required + !(form->plan->options->dt > 0);
+    bool is_row = shape.data >= needed && shape.data > 1;
     if (shape.data && form->nearest.found && shape.count == form->nearest.width &&
         (is_row || 2 * form->nearest.found >= form->nearest.sought))
         return refuse(form, error);
@@ -273,25 +223,38 @@ static LineKind judge_unknown(Form *form, Line *line, Error *error)
                  form->trial.has_names && !form->plan->options->columns ? form->above.number
                                                                         : line->number,
                  &cause);
-    return is_row ? refuse(form, error) : LINE_OTHER;
+    /* Details such as "Gain,1,1,1" may stand above a header, which a co-process cannot wait for. */
+    bool is_final = is_row && (!shape.has_label || form->plan->request.before_wait);
+    return is_final ? refuse(form, error) : LINE_OTHER;
+}
+
+/* From the cells last split. */
+static bool add_units(Form *form, bool is_aligned, Error *error)
+{
+    if (!is_aligned)
+        return FAIL(error,
+                    "%d units for %d columns: which is whose cannot be told; write - for a column "
+                    "with none",
+                    form->cells.count, form->width);
+    return header_add_units(&form->header, &form->cells, error) &&
+           binding_make(&form->binding, form->plan, &form->header, error);
 }
 
 /* Before the first row: a row of units, or rows that are parted otherwise than the header. */
 static LineKind judge_below_header(Form *form, const Line *line, Error *error)
 {
     Shape shape;
-    if (!measure(form, without_comment_mark(line->text), form->delimiter, &shape, error))
+    if (!shape_measure(&form->cells, line_uncommented(line->text), form->delimiter, &shape, error))
         return fail_at(form, line->number, error);
     if (shape.data <= 1 && shape.words > shape.data && header_is_units(&form->cells)) {
-        if (shape.count < form->width && (form->delimiter == ' ' || shape.count == 1))
-            return LINE_DATA; /* which unit goes with which column cannot be told */
-        bool ok = header_add_units(&form->header, &form->cells, error) &&
-                  binding_make(&form->binding, form->plan, &form->header, error);
-        return ok ? LINE_OTHER : fail_at(form, line->number, error);
+        bool is_aligned = shape.count == form->width || (form->delimiter != ' ' && shape.count > 1);
+        if (is_aligned || !line_is_comment(line->text))
+            return add_units(form, is_aligned, error) ? LINE_OTHER
+                                                      : fail_at(form, line->number, error);
     }
     if (line_is_comment(line->text) || shape.count >= form->width)
         return LINE_DATA;
-    if (!measure_best(form, line->text, &shape, error))
+    if (!shape_best(&form->cells, given_delimiter(form), line->text, &shape, error))
         return fail_at(form, line->number, error);
     if (shape.count == form->width && shape.data > shape.words)
         form->delimiter = shape.delimiter;
@@ -315,7 +278,7 @@ static LineKind judge_known(Form *form, const Line *line, Error *error)
         return LINE_OTHER;
 
     Shape shape;
-    if (!measure(form, line->text, form->delimiter, &shape, error))
+    if (!shape_measure(&form->cells, line->text, form->delimiter, &shape, error))
         return fail_at(form, line->number, error);
     form->nearest.found = 0;
     kind = shape.words > 1 || shape.data == 0 ? try_names(form, line, error) : LINE_OTHER;

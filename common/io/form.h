@@ -57,6 +57,4 @@ void form_give_up(const Form *form, Error *error);
 
 void form_free(Form *form);
 
-bool line_is_comment(Text text);
-
 #endif

@@ -5,7 +5,7 @@
 #include <ctype.h>
 #include <string.h>
 
-enum { LONGEST_UNIT = 24 };
+enum { LONGEST_UNIT = 24, MAX_HEADING_WORDS = 5 };
 
 static const Unit no_unit = {UNIT_NONE, 1, 1, {"", 0}};
 
@@ -81,6 +81,20 @@ static void split_ending(Heading *heading)
     }
 }
 
+/* As pitch_deg_filtered does. */
+static bool mentions_degrees(Text text)
+{
+    static const char *const words[] = {"deg", "degrees", "dps", NULL};
+    for (size_t start = 0, at = 0; at <= text.size; at++) {
+        if (at < text.size && isalpha((unsigned char)text.start[at]))
+            continue;
+        if (text_is_any((Text){text.start + start, at - start}, words))
+            return true;
+        start = at + 1;
+    }
+    return false;
+}
+
 static Heading read_heading(Text whole)
 {
     if (whole.size > 2 && whole.start[0] == '\'' && whole.start[whole.size - 1] == '\'')
@@ -92,33 +106,62 @@ static Heading read_heading(Text whole)
     while (leaf > 0 && !is_one_of(heading.name.start[leaf - 1], "/.:"))
         leaf--;
     heading.leaf = text_after(heading.name, leaf);
-    /* rostopic writes every time in nanoseconds. */
-    if (text_equals(whole, text_from("%time")) ||
-        (text_starts(whole, "field.") && text_equals(heading.leaf, text_from("stamp"))))
-        heading.unit = unit_read(text_from("ns"), true);
+    if (heading.unit.kind == UNIT_NONE && mentions_degrees(whole))
+        heading.unit = (Unit){UNIT_DOUBTFUL, 1, 1, whole};
     return heading;
 }
 
-/* Copies `first`, and `second` after a space, as UTF-8 with a NUL. A failure shows in the pool. */
-static Text keep(Pool *pool, Text first, Text second)
+/* Joins the parts with spaces, as UTF-8 with a NUL. A failure shows in the pool. */
+static Text keep(Pool *pool, const Text *parts, int count)
 {
-    char *copy = POOL_NEW(pool, char, 2 * (first.size + second.size) + 3);
+    size_t size = 0;
+    for (int i = 0; i < count; i++)
+        size += 2 * parts[i].size + 1;
+    char *copy = POOL_NEW(pool, char, size);
     if (!copy)
         return text_from("");
-    size_t size = 0;
-    for (int i = 0; i < 2; i++) {
-        Text part = i ? second : first;
-        if (decode_is_utf8(part.start, part.size)) {
-            memcpy(copy + size, part.start, part.size);
-            size += part.size;
-        } else {
-            size += decode_latin1(part.start, part.size, copy + size);
-        }
-        copy[size++] = ' ';
+    char *end = copy;
+    for (const Text *part = parts; part < parts + count; part++) {
+        if (part > parts)
+            *end++ = ' ';
+        if (decode_is_utf8(part->start, part->size))
+            end = mempcpy(end, part->start, part->size);
+        else
+            end += decode_latin1(part->start, part->size, end);
     }
-    Text kept = text_trim((Text){copy, size});
-    copy[kept.start - copy + (ptrdiff_t)kept.size] = '\0';
-    return kept;
+    return (Text){copy, (size_t)(end - copy)};
+}
+
+/* How many cells make the heading at `first`: where spaces part them, "u [N m]" has come as three.
+ */
+static int heading_length(const Cells *cells, int first)
+{
+    int depth = 0;
+    for (int i = first;
+         i < cells->count && i < first + MAX_HEADING_WORDS && cells->delimiter == ' '; i++) {
+        Text cell = cells->cell[i];
+        for (size_t j = 0; j < cell.size; j++)
+            depth += is_one_of(cell.start[j], "([") - is_one_of(cell.start[j], ")]");
+        Text next = i + 1 < cells->count ? cells->cell[i + 1] : text_from("");
+        bool has_unit_next = i == first && next.size && is_one_of(next.start[0], "([");
+        if (depth <= 0 && !has_unit_next)
+            return i + 1 - first;
+    }
+    return 1;
+}
+
+/* rostopic, whose columns are %time and field.<path>, writes every time in nanoseconds. */
+static void mark_ros_times(Header *header)
+{
+    bool is_ros = false;
+    for (int i = 0; i < header->count; i++)
+        is_ros |= text_starts(header->heading[i].whole, "field");
+    for (Heading *heading = header->heading; is_ros && heading < header->heading + header->count;
+         heading++)
+        if (text_equals(heading->whole, text_from("%time")) ||
+            (text_starts(heading->whole, "field.") &&
+             text_equals(heading->leaf, text_from("stamp"))))
+            heading->unit = unit_read(text_from("ns"), true);
 }
 
 bool header_unnamed(Header *header, int count, Error *error)
@@ -139,14 +182,12 @@ bool header_from_cells(Header *header, const Cells *cells, Error *error)
         return false;
     header->has_names = true;
     header->count = 0;
-    for (int i = 0; i < cells->count; i++) {
-        Text name = cells->cell[i], unit = text_from("");
-        /* Where spaces part the cells, "t [s]" has arrived as two. */
-        if (cells->delimiter == ' ' && i + 1 < cells->count && cells->cell[i + 1].size &&
-            bracket_start(cells->cell[i + 1]) == 0)
-            unit = cells->cell[++i];
-        header->heading[header->count++] = read_heading(keep(&header->pool, name, unit));
+    for (int i = 0, length = 1; i < cells->count; i += length) {
+        length = heading_length(cells, i);
+        header->heading[header->count++] =
+            read_heading(keep(&header->pool, &cells->cell[i], length));
     }
+    mark_ros_times(header);
     return !header->pool.failed || FAIL_MEMORY(error);
 }
 
@@ -159,7 +200,7 @@ void header_free(Header *header)
 bool header_rename(Header *header, const Cells *cells, Error *error)
 {
     for (int i = 0; i < cells->count && i < header->count; i++) {
-        Heading heading = read_heading(keep(&header->pool, cells->cell[i], text_from("")));
+        Heading heading = read_heading(keep(&header->pool, &cells->cell[i], 1));
         if (heading.unit.kind == UNIT_NONE)
             heading.unit = header->heading[i].unit;
         header->heading[i] = heading;
@@ -190,7 +231,7 @@ bool header_add_units(Header *header, const Cells *cells, Error *error)
 {
     header->has_units_row = true;
     for (int i = 0; i < cells->count && i < header->count; i++) {
-        Unit unit = read_unit_cell(keep(&header->pool, cells->cell[i], text_from("")));
+        Unit unit = read_unit_cell(keep(&header->pool, &cells->cell[i], 1));
         if (unit.kind != UNIT_NONE) {
             header->heading[i].unit = unit;
             header->heading[i].unit_is_marked = true;
@@ -261,5 +302,6 @@ Unit header_unit(const Header *header, int column, Text name)
     Heading wanted = read_heading(name);
     bool same = unit_is_known(wanted.unit) && unit_is_known(unit) &&
                 wanted.unit.times == unit.times && wanted.unit.over == unit.over;
+    same |= unit.kind == UNIT_DOUBTFUL && text_equals(header->heading[column].whole, name);
     return same ? no_unit : unit;
 }

@@ -138,7 +138,7 @@ static void complete(Merge *merge, Record *sample)
                           plan->name[i], plan->name[i]);
         else
             record_damage(sample, merge->was_damaged ? DAMAGE_CELL : DAMAGE_EARLY,
-                          "%s has no value to hold", plan->name[i]);
+                          "%s is empty, with no earlier value to hold", plan->name[i]);
     }
 }
 

@@ -6,7 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-static const char minus_sign[] = "\xe2\x88\x92", no_break_space[] = "\xc2\xa0";
+static const char minus_sign[] = "\xe2\x88\x92";
 static const char *const absent_words[] = {"",     "na", "n/a", "#n/a",      "<na>", "null",
                                            "none", "-",  "--",  "-nan(ind)", NULL};
 
@@ -68,16 +68,28 @@ static Numeral read_marked(Marks *marks, Text text, double *value)
     return NUMERAL_NUMBER;
 }
 
-/* Copies the cell with a plain minus for a typographic one, and no padding of no-break spaces. */
+static size_t no_break_space_size(Text text)
+{
+    static const char *const spaces[] = {"\xc2\xa0", "\xe2\x80\xaf", "\xa0"};
+    for (size_t i = 0; i < sizeof spaces / sizeof *spaces; i++)
+        if (text_starts(text, spaces[i]))
+            return strlen(spaces[i]);
+    return 0;
+}
+
+/* Copies the cell with a plain minus for a typographic one, and without the no-break spaces that
+ * pad it or part its thousands. */
 static Text to_ascii(Text text, char copy[NUMERAL_SIZE])
 {
     size_t size = 0;
     while (text.size) {
-        bool minus = text_starts(text, minus_sign), space = text_starts(text, no_break_space);
-        copy[size++] = (char)(minus ? '-' : space ? ' ' : text.start[0]);
-        text = text_after(text, minus ? strlen(minus_sign) : space ? strlen(no_break_space) : 1);
+        bool minus = text_starts(text, minus_sign);
+        size_t space = no_break_space_size(text);
+        if (!space)
+            copy[size++] = (char)(minus ? '-' : text.start[0]);
+        text = text_after(text, minus ? strlen(minus_sign) : space ? space : 1);
     }
-    return text_trim((Text){copy, size});
+    return (Text){copy, size};
 }
 
 Numeral numeral_read(Marks *marks, Text text, double *value)

@@ -15,7 +15,9 @@ typedef enum {
     DAMAGE_CELL,
     DAMAGE_SHAPE, /* the wrong number of cells, so that none can be trusted */
     DAMAGE_WORDS, /* a line of text, which is no damage if a header follows */
-    DAMAGE_EARLY  /* not the file's fault: a held value or a rate does not exist yet */
+    /* The last two are not the file's fault. */
+    DAMAGE_EARLY, /* before the first value of something that is held */
+    DAMAGE_EDGE   /* without the neighbours that a derived rate needs */
 } Damage;
 
 typedef struct {

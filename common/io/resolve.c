@@ -93,6 +93,14 @@ static bool fail_no_column(const Resolver *resolver, Text name, Error *error)
     Suggestion near = suggest_for(given);
     for (int i = 0; i < resolver->header->count; i++)
         suggest_offer(&near, resolver->header->heading[i].whole.start);
+    /* A name such as field.x or /imu/pitch has been taken apart as arithmetic. */
+    for (int i = 0; i < resolver->header->count; i++) {
+        Text whole = resolver->header->heading[i].whole;
+        if (whole.size > name.size && strstr(whole.start, given) && strpbrk(whole.start, "./ ") &&
+            strstr(resolver->map->text, whole.start))
+            return FAIL(error, "no column '%s'; in arithmetic, write ${%.*s}", given,
+                        TEXT_SHOWN(whole));
+    }
     return FAIL(error, "no column '%s'%s", given, near.hint);
 }
 

@@ -161,7 +161,7 @@ const Record *series_take(Series *series)
             continue;
         out->values[i] = NAN;
         if (!out->damage && !series->plan->request.columns[i].lenient)
-            record_damage(out, DAMAGE_EARLY, "too few rows in a row to find %s",
+            record_damage(out, DAMAGE_EDGE, "too few consecutive rows to find the rate %s",
                           series->plan->name[i]);
     }
     out->follows = is_joined(queue, index) && was_sound && !out->damage;

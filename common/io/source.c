@@ -1,5 +1,7 @@
 #include "io/source.h"
 
+#include "io/shape.h"
+#include "io/stamp.h"
 #include "io/writer.h"
 
 #include <inttypes.h>
@@ -19,6 +21,7 @@ struct Source {
     char *joined;      /* the lines of a row that has a line end inside quotes */
     bool after_header; /* no row since the start or a header */
     bool is_explained;
+    char stamp[NUMERAL_SIZE];
     int least_width;
     /* Of the last cell in the latest rows: its length, and how much of it follows the mark. */
     size_t length[RECENT_ROWS], decimals[RECENT_ROWS];
@@ -196,6 +199,28 @@ static void check_shape(Source *source, const Line *line, Record *record)
         record_damage(record, DAMAGE_SHAPE, "the line is cut short in its last number");
 }
 
+/* Where spaces part the cells, 2026-12-21 10:15:30 has come as two, and its date is one too many.
+ */
+static void join_date_and_time(Source *source)
+{
+    Cells *cells = &source->cells;
+    int column = source_signal(source, source->plan->t)->column;
+    if (column < 0 || column + 1 >= cells->count)
+        return;
+    Text date = cells->cell[column], time = cells->cell[column + 1];
+    int size = snprintf(source->stamp, sizeof source->stamp, "%.*s %.*s", TEXT_SHOWN(date),
+                        TEXT_SHOWN(time));
+    Text joined = {source->stamp, (size_t)size};
+    long double seconds = 0;
+    if (!stamp_read(joined, &seconds))
+        return;
+    cells->cell[column] = joined;
+    cells->count--;
+    cells->filled--;
+    memmove(&cells->cell[column + 1], &cells->cell[column + 2],
+            (size_t)(cells->count - column - 1) * sizeof(Text));
+}
+
 static bool read_row(Source *source, Line *line, Record *record, Moment *moment, Error *error)
 {
     Cells *cells = &source->cells;
@@ -204,6 +229,8 @@ static bool read_row(Source *source, Line *line, Record *record, Moment *moment,
         return fail_at(source, line, error);
     if (cells->open_quote && !join_quoted_lines(source, line, error))
         return false;
+    if (cells->delimiter == ' ' && cells->count == source->form.width + 1)
+        join_date_and_time(source);
     check_shape(source, line, record);
     bool is_misshapen = record->damage == DAMAGE_SHAPE;
     if (!row_read(&source->form, &source->marks, cells, record, moment, error) && !is_misshapen)

@@ -28,7 +28,7 @@ struct Table {
     Source *source;
     bool source_ended;
     uint64_t sound_rows;
-    Tally damaged, early, gaps;
+    Tally damaged, early, edges, gaps;
 };
 
 Table *table_open(const TableRequest *request, const TableOptions *options,
@@ -73,32 +73,30 @@ static bool open_file(Table *table, Error *error)
     table->files_left--;
     table->source = source_open(*table->files++, &table->plan, &table->clock, error);
     table->source_ended = false;
-    table->sound_rows = table->damaged.count = table->early.count = table->gaps.count = 0;
+    table->sound_rows = 0;
+    table->damaged = table->early = table->edges = table->gaps = (Tally){0};
     table->clock.restarts = 0;
     merge_start(&table->merge, table->source);
     series_start(&table->series);
     return table->source != NULL;
 }
 
-static const char *plural(uint64_t count)
+static void warn_of(const Table *table, const Tally *tally, const char *verb, const char *noun)
 {
-    return count == 1 ? "" : "s";
+    if (tally->count)
+        table->plan.request.warn("%s:%" PRIu64 ": %s; %s %" PRIu64 " %s%s",
+                                 source_name(table->source), tally->line, tally->cause, verb,
+                                 tally->count, noun, tally->count > 1 ? "s, this the first" : "");
 }
 
 static void warn_of_damage(const Table *table)
 {
     const TableRequest *request = &table->plan.request;
     const char *file = source_name(table->source);
-    const Tally *damaged = &table->damaged, *gaps = &table->gaps;
-    if (damaged->count)
-        request->warn("%s:%" PRIu64 ": %s; %s %" PRIu64 " damaged row%s%s", file, damaged->line,
-                      damaged->cause, request->damage_verb ? request->damage_verb : "skipped",
-                      damaged->count, plural(damaged->count),
-                      damaged->count > 1 ? ", this the first" : "");
-    if (gaps->count)
-        request->warn("%s:%" PRIu64 ": %s; no rate is taken across %" PRIu64 " gap%s%s", file,
-                      gaps->line, gaps->cause, gaps->count, plural(gaps->count),
-                      gaps->count > 1 ? ", this the first" : "");
+    warn_of(table, &table->damaged, request->damage_verb ? request->damage_verb : "skipped",
+            "damaged row");
+    warn_of(table, &table->early, "skipped", "early row");
+    warn_of(table, &table->gaps, "no rate is taken across", "gap");
     if (table->clock.restarts && request->whole_runs)
         request->warn("%s:%" PRIu64 ": time goes back, which starts a new run (%" PRIu64 " in all)",
                       file, table->clock.restart_line, table->clock.restarts);
@@ -107,12 +105,14 @@ static void warn_of_damage(const Table *table)
 static bool close_file(Table *table, Error *error)
 {
     const char *file = source_name(table->source);
-    const Tally *bad = table->damaged.count ? &table->damaged : &table->early;
+    const Tally *bad = table->damaged.count ? &table->damaged
+                       : table->early.count ? &table->early
+                                            : &table->edges;
     if (table->sound_rows == 0 && bad->count == 0)
         return FAIL(error, "%s: no rows of data", file);
     if (table->sound_rows == 0)
         return FAIL(error, "%s:%" PRIu64 ": %s; no usable row among %" PRIu64, file, bad->line,
-                    bad->cause, table->damaged.count + table->early.count);
+                    bad->cause, table->damaged.count + table->early.count + table->edges.count);
     if (table->plan.request.warn)
         warn_of_damage(table);
     source_close(table->source);
@@ -152,7 +152,9 @@ static bool account(Table *table, const Record *record, Error *error)
                  record->t - table->t);
         tally(&table->gaps, record, cause);
     }
-    if (record->damage)
+    if (record->damage == DAMAGE_EDGE)
+        tally(&table->edges, record, record->cause);
+    else if (record->damage)
         tally(record->damage == DAMAGE_EARLY ? &table->early : &table->damaged, record,
               record->cause);
     else
