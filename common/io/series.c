@@ -55,8 +55,8 @@ void series_add(Series *series, const Source *source)
 {
     Queue *queue = &series->queue;
     Record *record = queue_at(queue, queue->end);
-    const Record *before = queue->end ? queue_at(queue, queue->end - 1) : NULL;
-    bool continues = before && before->run == record->run;
+    const Record *before = queue_at(queue, queue->end - 1);
+    bool continues = queue->end > 0 && before->run == record->run;
     queue->end++;
     if (!continues) {
         series->latest = NAN;
