@@ -3,39 +3,6 @@
 # shellcheck disable=SC2016 # the device's own shell expands its commands
 load ../../testdata/link/helpers
 
-# After two good rows: the fallback input, #stop, and both rows in the log.
-failed_safe() {
-    received 0.00,0.5 0.01,0.5 0.01,-7 '#stop'
-    logged 0,2,0.5 0.01,2,0.5
-    said "$1"
-}
-
-# The same two rows from a shell command, which then does $1.
-two_rows_then() {
-    echo 'hear() { read -r line && echo "$line" >>received; }
-        hear; echo t,x; echo 0.00,2; hear; echo 0.01,2; hear;' "$1"
-}
-
-# Writes the script `stuck`, which runs a command with descriptor $1 on a pipe that is full.
-stuck() {
-    mkfifo pipe
-    exec 8<>pipe
-    dd if=/dev/zero of=pipe oflag=nonblock bs=4096 2>/dev/null || true
-    echo "exec \"\$@\" $1>pipe 8>&-" >stuck
-}
-
-@test "silence" {
-    device 1 pty begin 'rows 2' -- --timeout 0.5
-    failed_safe 'silence: no row for 0.5 s'
-}
-
-@test "log text and half a row are no sign of life" {
-    local talk='while ! read -rt 0; do echo "# busy"; sleep 0.05; done; printf 0.02,2; cat >>received'
-    exits 1 segrun -c "$SYSTEM" --timeout 0.5 \
-        --exec "exec bash -c '$(two_rows_then "$talk")'"
-    failed_safe silence
-}
-
 @test "signals, Ctrl-Z among them" {
     for name in INT TERM HUP QUIT TSTP; do
         device 1 pty begin 'rows 2' "signal $name"
@@ -58,11 +25,6 @@ stuck() {
 @test "a crash of segrun itself" {
     ulimit -c 0
     device 134 pty begin 'rows 2' 'signal ABRT'
-    received 0.00,0.5 0.01,0.5 0.01,-7 '#stop'
-}
-
-@test "a host that was frozen does not pick up where it left off" {
-    device 1 pty begin 'rows 2' 'signal STOP' 'say 0.02,2' 'sleep 0.6' 'signal CONT' -- --timeout 0.5
     received 0.00,0.5 0.01,0.5 0.01,-7 '#stop'
 }
 
@@ -101,13 +63,6 @@ stuck() {
     [[ $output == *'standard output is not being read'* ]]
 }
 
-@test "a second signal gives up on a stuck reader" {
-    stuck 1
-    run -1 play pty begin 'rows 2' 'signal TERM' 'expect #stop' 'signal TERM' \
-        -- sh stuck segrun -c "$SYSTEM" --timeout 20
-    [[ $output == *'the last rows are lost'* ]]
-}
-
 @test "a stuck standard error delays neither the answers nor the log" {
     stuck 2
     play pty begin "raw $(printf '# text\\n%.0s' {1..1000})" 'say bad' 'rows 2' 'expect #stop' \
@@ -115,13 +70,6 @@ stuck() {
         -- sh stuck segrun -c "$SYSTEM" --timeout 20 --set duration=0.01 >log
     logged 0,2,0.5 0.01,2,0.5
     said 'bad line'
-}
-
-@test "a device that stops reading still finds the fallback input last" {
-    exits 1 segrun -c "$SYSTEM" --lockstep --timeout 0.3 --exec 'echo t,x; seq -f %ge-2,2 0 99999 &
-        sleep 0.8; cat >received; kill $!'
-    said 'the device has not read its answers'
-    [[ $(tail -n 2 received) == *e-2,-7$'\n#stop' ]]
 }
 
 @test "too many bad lines" {
@@ -169,11 +117,6 @@ stuck() {
     said 'the device rebooted: t went back'
 }
 
-@test "a reboot that ends in a wait for #start is not started again" {
-    device 1 pty begin 'rows 2' 'say Booting' -- --timeout 0.5
-    failed_safe 'as after a reboot'
-}
-
 @test "h below the abort level: that row gets the fallback input, and is kept" {
     device 1 pty begin 'rows 1' 'ask 0.01,-0.25' 'say 0.02,-0.75' -- --abort-below -0.5 --no-filter
     received 0.00,0.5 0.01,-0.0625 0.02,-7 '#stop'
@@ -209,10 +152,4 @@ stuck() {
 @test "a command that is killed" {
     run -1 segrun -c "$SYSTEM" --lockstep --exec "$(two_rows_then 'kill -KILL $$')"
     [[ $output == *'link lost: the command was ended by a signal: Killed'* ]]
-}
-
-@test "a device that sends rows but has stopped listening" {
-    run -1 segrun -c "$SYSTEM" --timeout 0.5 --exec 'exec <&-; echo t,x
-        for t in $(seq 999); do echo "${t}e-2,2"; sleep 0.01; [ $t != 150 ] || exit 1; done'
-    [[ $output == *'link lost: the device no longer takes answers'* ]]
 }

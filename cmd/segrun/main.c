@@ -58,13 +58,12 @@ static int run_and_log(Host *host)
 
 static int drive(const Settings *settings, const System *system, const PolicyOptions *policy)
 {
-    static Host host;
+    Host host = {.settings = settings,
+                 .system = system,
+                 .uses_time = uses_time(system),
+                 .device = {.settings = settings, .system = system, .seed = policy->seed}};
     Error error = {"out of memory"};
     Pool pool = {0};
-    host.settings = host.device.settings = settings;
-    host.system = host.device.system = system;
-    host.device.seed = policy->seed;
-    host.uses_time = uses_time(system);
     host.h_registers = program_registers(system->h, &pool);
     host.control = control_new(policy->policy, &error);
 

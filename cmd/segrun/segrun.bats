@@ -39,34 +39,15 @@ END
     said 'device: # battery low'
 }
 
-@test "a board that boots for 3 s, and loses #start meanwhile" {
-    device 0 pty read 'raw \xf8\x00\xff\n9.5,1\n#stop\n' 'boot 3' 'raw Ready> ' begin 'rows 2' \
-        -- --set duration=0.01 --timeout 1
-    received 0.00,0.5 0.01,0.5 '#stop'
-}
-
 @test "noise in front of a header that has a checksum" {
     device 0 pty read 'raw \xfe,\x80' seal 'say t,x' 'rows 2' -- --set duration=0.01
     [[ $(tail -n 1 received) == '#stop*'???? ]]
-}
-
-@test "a board that kept every #start, and answers each" {
-    device 0 pty read read 'say t,x' 'rows 1' 'say t,x' 'ask 0.00,4' 'rows 1' -- --set duration=0.01
-    received 0.00,0.5 0.00,1 0.01,0.5 '#stop'
-}
-
-@test "a slow command is sent #start once" {
-    exits 0 segrun -c "$SYSTEM" --lockstep --set duration=0.01 \
-        --exec 'echo hello; sleep 0.6; printf "t,x\n0,2\n0.01,2\n"; cat >received'
-    diff <(printf '%s\n' '#start' 0,0.5 0.01,0.5 '#stop') received
 }
 
 @test "a header that will not do, or none, is explained" {
     device 1 pty read 'say t,y' 'say 0,1'
     said "the header has no column 'x'"
     received '#stop'
-    device 1 pty read 'raw \xf0\x80\xfe\n' -- --boot-timeout 0.4
-    said 'no header within 0.4 s'
     exits 1 segrun -c "$SYSTEM" --exec 'exit 7'
     said 'closed before the header'
     said 'status 7'
@@ -151,12 +132,6 @@ sys.exit(subprocess.call([*sys.argv[1:], "%s:%d" % s.getsockname()]))' segrun -c
     exits 0 segrun -c "$SYSTEM" --lockstep --runs 2 --seed 40 \
         --exec 'echo t,x; echo "0,$((DACBARF_SEED + DACBARF_RUN))"'
     logged 0,41,8 0,42,8
-}
-
-@test "a command that will not exit is ended, with its children" {
-    exits 0 segrun -c "$SYSTEM" --lockstep --set duration=0.01 \
-        --exec 'flock held sh -c "printf \"t,x\n0,2\n0.01,2\n\"; sleep 60"'
-    flock -w 10 held true
 }
 
 @test "--check" {

@@ -292,11 +292,11 @@ static double choose_cutoff(const ServeOptions *options, const System *system)
 int serve(const ServeOptions *options, const Plant *plant, SimSettings settings, bool seed_given,
           uint64_t runs)
 {
-    static Server server = {.run = 1};
+    Server server = {.options = options,
+                     .system = plant->system,
+                     .cutoff = choose_cutoff(options, plant->system),
+                     .run = 1};
     Error *error = &server.error, closing;
-    server.options = options;
-    server.system = plant->system;
-    server.cutoff = choose_cutoff(options, plant->system);
     if (!read_variable(CHILD_RUN_VARIABLE, &server.run, error) ||
         (!seed_given && !read_variable(CHILD_SEED_VARIABLE, &settings.seed, error)))
         return report_failure(error);

@@ -143,10 +143,6 @@ class Device:
             peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         self.fd = -1
 
-    def deaf(self) -> None:
-        """Reads nothing until the host has gone."""
-        self.host.wait(PATIENCE)
-
     def finish(self) -> int:
         end = time.monotonic() + PATIENCE
         while self.host.poll() is None:
