@@ -18,19 +18,26 @@ typedef struct {
 
 /* ---- Conflicts ---- */
 
-/* Whether a dependent constraint falls short by more than the active ones' rounding explains. */
+static cbf_real cbf_qp_size(const CbfQp *qp, const cbf_real *u)
+{
+    cbf_real size = 0;
+    for (int j = 0; j < qp->inputs; j++)
+        size += cbf_magnitude(u[j]);
+    return size;
+}
+
+/* Whether a dependent constraint falls short by more than the blur in its dependence explains. */
 static int cbf_qp_truly_short(const CbfQp *qp, const CbfQpWork *work, int entering,
                               const cbf_real *u)
 {
-    cbf_real gap = cbf_qp_shortfall(qp, work, entering, u);
-    cbf_real noise = cbf_qp_noise(qp, work, entering, u);
+    cbf_real noise = cbf_qp_noise(qp, work, entering, u), residue = 0;
     for (int k = 0; k < work->count; k++) {
-        cbf_real residue = cbf_qp_shortfall(qp, work, work->active[k], u);
-        gap -= work->share[k] * residue;
-        noise += cbf_magnitude(residue); /* the shares are rounded too */
-        noise += cbf_magnitude(work->share[k]) * cbf_qp_noise(qp, work, work->active[k], u);
+        cbf_real share = cbf_smaller(cbf_magnitude(work->share[k]), 1);
+        noise += share * cbf_qp_noise(qp, work, work->active[k], u);
+        residue += cbf_magnitude(cbf_qp_shortfall(qp, work, work->active[k], u));
     }
-    return gap > noise;
+    noise += CBF_QP_ROUNDING * work->reach;
+    return work->shortfall[entering] > 2 * CBF_QP_BLUR / CBF_QP_ROUNDING * noise + 16 * residue;
 }
 
 static void cbf_qp_join(CbfQpConflict *conflict, int member, cbf_real weight)
@@ -50,10 +57,11 @@ static void cbf_qp_find_conflict(const CbfQpWork *work, int entering, CbfQpConfl
             old = work->share[k] / divisor;
         }
     }
+    cbf_real doubt = cbf_smaller(CBF_QP_ROUNDING / divisor, 100 * CBF_QP_BLUR); /* in `old` */
     conflict->count = 0;
     for (int k = 0; k < work->count; k++) {
         cbf_real kept = k < work->locked ? old * work->multiplier[k] : 0;
-        if (kept - work->share[k] > CBF_QP_ROUNDING * (4 * old + kept / divisor))
+        if (kept - work->share[k] > CBF_QP_BLUR * old + doubt * kept)
             cbf_qp_join(conflict, work->active[k], kept - work->share[k]);
     }
     cbf_qp_join(conflict, entering, 1);
@@ -66,9 +74,8 @@ static void cbf_qp_find_conflict(const CbfQpWork *work, int entering, CbfQpConfl
 }
 
 /* Raises the violation to resolve the conflict with `entering`, and starts again from there. The
- * member that gives most has the least certain target, so it is the one left implied. Gives 0 if
- * the conflict was only rounding. */
-static int cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real *u)
+ * member that gives most has the least certain target, so it is the one left implied. */
+static void cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real *u)
 {
     CbfQpConflict conflict;
     cbf_real gap = 0, give = 0, most = 0;
@@ -81,8 +88,8 @@ static int cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real
         softest = part > most ? k : softest;
         most = cbf_larger(most, part);
     }
-    if (softest < 0 || gap <= 0)
-        return 0;
+    if (softest < 0) /* rounding has lost the conflict's rows: the steps will run out */
+        return;
 
     work->violation = cbf_larger(work->violation, gap / give);
     cbf_qp_clear(qp, work);
@@ -93,7 +100,6 @@ static int cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real
     work->implied = conflict.member[softest];
     work->implied_weight = conflict.weight[softest];
     cbf_qp_place(qp, work, u);
-    return 1;
 }
 
 /* ---- The method ---- */
@@ -132,8 +138,10 @@ static int cbf_qp_enter(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real
         cbf_real slope = independent ? work->along[work->count] : 0;
         cbf_real step = independent ? shortfall / (slope * slope) : (cbf_real)INFINITY;
         int blocking = cbf_qp_blocking(work, &step);
-        if (blocking < 0 && !independent)
-            return cbf_qp_relax(qp, work, entering, u);
+        if (blocking < 0 && !independent) {
+            cbf_qp_relax(qp, work, entering, u);
+            return 1;
+        }
         for (int k = work->locked; k < work->count; k++)
             work->multiplier[k] -= step * work->share[k];
         multiplier += step;
@@ -147,10 +155,7 @@ static int cbf_qp_enter(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real
     }
     cbf_qp_activate(work, entering, multiplier);
 
-    cbf_real size = 0;
-    for (int j = 0; j < qp->inputs; j++)
-        size += cbf_magnitude(u[j]);
-    if (work->reach > 4 * size) /* u has lost digits by cancellation */
+    if (work->reach > 4 * cbf_qp_size(qp, u)) /* u has lost digits by cancellation */
         cbf_qp_place(qp, work, u);
     return 1;
 }
@@ -234,6 +239,15 @@ static CbfQpOutcome cbf_qp_scale_rows(const CbfQp *qp, CbfQpWork *work)
     return isfinite(poison) ? outcome : CBF_QP_FAILED;
 }
 
+/* The implied row holds only as nearly as its conflict's normals cancel. Owns up to any more. */
+static void cbf_qp_check_implied(const CbfQp *qp, CbfQpWork *work, const cbf_real *u)
+{
+    int row = work->implied;
+    cbf_real shortfall = cbf_qp_shortfall(qp, work, row, u);
+    if (shortfall > cbf_qp_noise(qp, work, row, u) + 16 * CBF_QP_BLUR * cbf_qp_size(qp, u))
+        work->violation += shortfall / work->give[row];
+}
+
 /* Puts u on its active limits exactly, and within the others. Gives whether it is finite. */
 static int cbf_qp_settle(const CbfQp *qp, const CbfQpWork *work, cbf_real *u)
 {
@@ -302,5 +316,7 @@ CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
     }
     if (!cbf_qp_settle(qp, work, u))
         return CBF_QP_FAILED;
-    return work->implied >= 0 || outcome == CBF_QP_RELAXED ? CBF_QP_RELAXED : CBF_QP_SOLVED;
+    if (work->implied >= 0)
+        cbf_qp_check_implied(qp, work, u);
+    return work->violation > 0 || outcome == CBF_QP_RELAXED ? CBF_QP_RELAXED : CBF_QP_SOLVED;
 }

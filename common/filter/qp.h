@@ -6,7 +6,8 @@
  * it can be, and is the nearest such input; so the caller scales rows to make violations
  * comparable. A row that no input affects is set aside: it makes the outcome CBF_QP_RELAXED if it
  * fails, and the others are still met. That includes a row so faint that the input to meet it would
- * all but overflow. Every tolerance is a few roundings of the terms that are compared. */
+ * all but overflow. Tolerances are relative to the terms compared: a few roundings, but rows
+ * within 1e-11 (in float, 2e-5) of dependence on others are held only to about that. */
 #ifndef FILTER_QP_H
 #define FILTER_QP_H
 

@@ -7,6 +7,9 @@
 
 #define CBF_QP_ROUNDING (8 * CBF_EPSILON)
 #define CBF_QP_SINGLE (sizeof(cbf_real) == sizeof(float))
+/* Normals nearer than this to dependence count as dependent: a pivot that is barely above rounding
+ * would make noise of all that follows. */
+#define CBF_QP_BLUR ((cbf_real)(CBF_QP_SINGLE ? 2e-5 : 1e-11))
 #define CBF_QP_HUGE ((cbf_real)(CBF_QP_SINGLE ? 1e34 : 1e304))   /* leaves room for sums */
 #define CBF_QP_TINY ((cbf_real)(CBF_QP_SINGLE ? 1e-37 : 1e-307)) /* has a finite inverse */
 
@@ -163,11 +166,11 @@ static inline int cbf_qp_express(const CbfQp *qp, CbfQpWork *work, int entering)
         for (int later = count - 1; later > k; later--)
             sum -= work->triangle[later * width + k] * work->share[later];
         /* A share that is only rounding must be zero, or it would lock a bystander. */
-        sum = cbf_magnitude(sum) > 4 * CBF_QP_ROUNDING * size ? sum : 0;
+        sum = cbf_magnitude(sum) > CBF_QP_BLUR + CBF_QP_ROUNDING * size ? sum : 0;
         work->share[k] = sum / work->triangle[k * width + k];
         size += cbf_magnitude(work->share[k]);
     }
-    return count < n && cbf_magnitude(work->along[count]) > CBF_QP_ROUNDING * size;
+    return count < n && cbf_magnitude(work->along[count]) > CBF_QP_BLUR + CBF_QP_ROUNDING * size;
 }
 
 /* Activates the constraint that was expressed last. */

@@ -250,26 +250,50 @@ static void units_change_nothing(void)
     }
 }
 
-/* Too wild for brute force: the violation that is claimed must be the one that is left. */
+/* For problems too wild for brute force: the violation claimed must be the one that is left.
+ * Gives whether the solver owned up to failing. */
+static bool check_violation(const Problem *p, int trial)
+{
+    cbf_real u[INPUTS];
+    if (solve(p, u) == CBF_QP_FAILED)
+        return true;
+    bool right = true, reached = work.violation == 0;
+    for (int i = 0; right && i < p->rows; i++) {
+        double left = p->b[i], size = 0;
+        for (int j = 0; j < p->inputs; j++) {
+            left -= (double)p->a[i * p->inputs + j] * u[j];
+            size += fabs((double)p->a[i * p->inputs + j]) * size_of(u, p->inputs);
+        }
+        right = CHECK(size == 0 || left <= work.violation + CLOSE * size);
+        reached |= left >= work.violation - CLOSE * size;
+    }
+    if (!right || !CHECK(reached))
+        printf("# in trial %d\n", trial);
+    return false;
+}
+
 static void rows_of_mixed_scale_keep_to_the_violation(void)
 {
     for (int trial = 0; trial < 5 * TRIALS; trial++) {
         Rng rng = rng_new(3, RNG_TEST, trial);
         Problem p = rescaled(random_problem(&rng, INPUTS, ROWS, trial % 2), &rng, 1, true);
-        cbf_real u[INPUTS];
-        bool right = CHECK(solve(&p, u) != CBF_QP_FAILED), reached = work.violation == 0;
-        for (int i = 0; right && i < p.rows; i++) {
-            double left = p.b[i], size = 0;
-            for (int j = 0; j < p.inputs; j++) {
-                left -= (double)p.a[i * p.inputs + j] * u[j];
-                size += fabs((double)p.a[i * p.inputs + j]) * size_of(u, p.inputs);
-            }
-            right = CHECK(size == 0 || left <= work.violation + CLOSE * size);
-            reached |= left >= work.violation - CLOSE * size;
-        }
-        if (!right || !CHECK(reached))
-            printf("# in trial %d\n", trial);
+        CHECK(!check_violation(&p, trial));
     }
+}
+
+/* As successive cuts of one curved constraint are. */
+static void nearly_parallel_rows_keep_to_the_violation(void)
+{
+    int failures = 0;
+    for (int trial = 0; trial < 5 * TRIALS; trial++) {
+        Rng rng = rng_new(4, RNG_TEST, trial);
+        Problem p = random_problem(&rng, INPUTS, ROWS, trial % 2);
+        double blur = pow(CBF_EPSILON, rng_uniform(&rng, 0.3, 1));
+        for (int i = 0; i < p.rows * p.inputs; i++)
+            p.a[i] = (cbf_real)(p.a[i] * (1 + blur * rng_normal(&rng)));
+        failures += check_violation(&p, trial);
+    }
+    CHECK(failures <= (SINGLE ? TRIALS / 1000 : 0));
 }
 
 /* ---- Single cases ---- */
@@ -362,6 +386,7 @@ int main(void)
     RUN(matches_brute_force_when_degenerate);
     RUN(units_change_nothing);
     RUN(rows_of_mixed_scale_keep_to_the_violation);
+    RUN(nearly_parallel_rows_keep_to_the_violation);
     RUN(faint_rows_do_not_overflow);
     RUN(a_wild_desired_input_costs_no_accuracy);
     RUN(numbers_that_are_not_finite_fail);
