@@ -39,6 +39,19 @@ INLINE Gate gate_of(Vector value)
     return _mm512_cmp_ps_mask(value, splat(0), _CMP_GT_OQ);
 }
 
+/* Left to itself, gcc moves masks through general registers, on a port that the sums need. */
+INLINE void store_gate(Gate *to, Gate gate)
+{
+    __asm__("kmovw %1, %0" : "=m"(*to) : "k"(gate));
+}
+
+INLINE Gate load_gate(const Gate *from)
+{
+    Gate gate;
+    __asm__("kmovw %1, %0" : "=k"(gate) : "m"(*from));
+    return gate;
+}
+
 INLINE Vector gated_add(Gate gate, Vector value, Vector sum)
 {
     return _mm512_mask_add_ps(sum, gate, sum, value);

@@ -5,6 +5,9 @@
 #ifndef LEARN_KERNEL_BODY_H
 #define LEARN_KERNEL_BODY_H
 
+/* Not inlined, so that a pass of one sample does not pay to set up their frames. */
+#define SEPARATE static TARGET __attribute__((noinline))
+
 #include "learn/kernel_product.h"
 #include "learn/kernel_shallow.h"
 #include "learn/kernel_single.h"
@@ -12,7 +15,7 @@
 /* Below this many samples, transposing a layer's weights costs more than it saves. */
 enum { TRANSPOSE_ROWS = 8 };
 
-static TARGET void activate_layer(const Layer *layer, const float *weights, size_t rows)
+SEPARATE void activate_layer(const Layer *layer, const float *weights, size_t rows)
 {
     Product product = {.rows = rows,
                        .depth = (size_t)layer->inputs,
@@ -28,7 +31,7 @@ static TARGET void activate_layer(const Layer *layer, const float *weights, size
     multiply(product, ACTIVATE);
 }
 
-static TARGET void general_forward(const Layers *net, size_t rows)
+SEPARATE void general_forward(const Layers *net, size_t rows)
 {
     for (int i = 0; i < net->depth; i++)
         activate_layer(&net->hidden[i], net->weights + net->hidden[i].offset, rows);
@@ -37,7 +40,7 @@ static TARGET void general_forward(const Layers *net, size_t rows)
 }
 
 /* Sets a layer's delta from the next one's: `product` has its a, b and sizes set. */
-static TARGET void gate_layer(const Layer *layer, Product product)
+INLINE void gate_layer(const Layer *layer, Product product)
 {
     product.columns = whole_vectors(layer->units);
     product.b_stride = layer->padded;
@@ -48,7 +51,7 @@ static TARGET void gate_layer(const Layer *layer, Product product)
 }
 
 /* Adds to `sum` the product of the transpose of `a` with rows laid out as the layer's outputs. */
-static TARGET void accumulate(const Layer *layer, Product product, float *sum)
+INLINE void accumulate(const Layer *layer, Product product, float *sum)
 {
     product.columns = whole_vectors(layer->units);
     product.b_stride = layer->out.stride;
@@ -57,7 +60,7 @@ static TARGET void accumulate(const Layer *layer, Product product, float *sum)
     multiply(product, ACCUMULATE);
 }
 
-static TARGET void backward_head(const Layers *net, size_t rows, float *sum)
+SEPARATE void backward_head(const Layers *net, size_t rows, float *sum)
 {
     const Layer *last = &net->hidden[net->depth - 1];
     size_t outputs = (size_t)net->outputs;
@@ -77,7 +80,23 @@ static TARGET void backward_head(const Layers *net, size_t rows, float *sum)
                sum + net->head);
 }
 
-static TARGET void pass_back(const Layers *net, const Layer *layer, size_t rows)
+/* Four rows at a time, since stores are the scarcer resource. */
+INLINE void transpose(const Layer *layer, const float *from, float *to, size_t to_stride)
+{
+    typedef float Four __attribute__((vector_size(16), may_alias));
+    size_t stride = layer->padded, inputs = (size_t)layer->inputs, i = 0;
+    for (; i + 4 <= inputs; i += 4) {
+        const float *column = from + i * stride;
+        for (size_t unit = 0; unit < (size_t)layer->units; unit++, column++)
+            *(Four *)(to + unit * to_stride + i) =
+                (Four){column[0], column[stride], column[2 * stride], column[3 * stride]};
+    }
+    for (; i < inputs; i++)
+        for (size_t unit = 0; unit < (size_t)layer->units; unit++)
+            to[unit * to_stride + i] = from[i * stride + unit];
+}
+
+SEPARATE void pass_back(const Layers *net, const Layer *layer, size_t rows)
 {
     const Layer *before = layer - 1;
     const float *weights = net->weights + layer->offset + layer->padded;
@@ -86,9 +105,7 @@ static TARGET void pass_back(const Layers *net, const Layer *layer, size_t rows)
             single_pass_back(layer, weights, row);
         return;
     }
-    for (size_t unit = 0; unit < (size_t)layer->units; unit++)
-        for (size_t i = 0; i < (size_t)layer->inputs; i++)
-            net->scratch[unit * before->padded + i] = weights[i * layer->padded + unit];
+    transpose(layer, weights, net->scratch, before->padded);
     gate_layer(before, (Product){.rows = rows,
                                  .depth = (size_t)layer->units,
                                  .a = layer->delta,
@@ -98,7 +115,7 @@ static TARGET void pass_back(const Layers *net, const Layer *layer, size_t rows)
 }
 
 /* Each layer's weights are read for the last time before their gradient is added. */
-static TARGET void general_backward(const Layers *net, size_t rows, float *sum)
+SEPARATE void general_backward(const Layers *net, size_t rows, float *sum)
 {
     backward_head(net, rows, sum);
     for (int i = net->depth - 1; i >= 0; i--) {
@@ -114,11 +131,6 @@ static TARGET void general_backward(const Layers *net, size_t rows, float *sum)
                              .b = layer->delta},
                    sum + layer->offset);
     }
-}
-
-INLINE bool is_shallow(const Layers *net)
-{
-    return net->depth == 1 && net->outputs == 1;
 }
 
 static TARGET void forward(const Layers *net, int rows)

@@ -19,6 +19,16 @@ INLINE Gate gate_of(Vector value)
     return where_positive(value, splat(1));
 }
 
+INLINE void store_gate(Gate *to, Gate gate)
+{
+    *to = gate;
+}
+
+INLINE Gate load_gate(const Gate *from)
+{
+    return *from;
+}
+
 INLINE Vector gated_add(Gate gate, Vector value, Vector sum)
 {
     return multiply_add(gate, value, sum);
@@ -30,8 +40,16 @@ INLINE Vector relu_multiply_add(Vector value, Vector factor, Vector sum)
 }
 #endif
 
+/* The features are copied to rows of this length: a constant stride frees many registers. */
+enum { SHALLOW_INPUTS = LAYERS_ALIGN };
+
+INLINE bool is_shallow(const Layers *net)
+{
+    return net->depth == 1 && net->outputs == 1 && net->hidden[0].inputs < SHALLOW_INPUTS;
+}
+
 typedef struct {
-    size_t rows, inputs, padded, stride;
+    size_t rows, inputs, padded;
     const float *z, *weights, *head;
     Gate *gates; /* LAYERS_ROWS for each vector of units */
 } Shallow;
@@ -42,11 +60,26 @@ INLINE Shallow shallow_view(const Layers *net, size_t rows)
     return (Shallow){.rows = rows,
                      .inputs = (size_t)layer->inputs + 1,
                      .padded = layer->padded,
-                     .stride = layer->in.stride,
-                     .z = layer->in.values - 1,
+                     .z = net->scratch,
                      .weights = net->weights,
                      .head = net->weights + net->head,
                      .gates = (Gate *)layer->delta};
+}
+
+/* Each row times its factor, if there are any. */
+INLINE void copy_features(const Layers *net, size_t rows, const float *factors)
+{
+    Rows in = net->hidden[0].in;
+    float *to = net->scratch;
+    for (size_t row = 0; row < rows; row++, in.values += in.stride, to += SHALLOW_INPUTS) {
+#pragma GCC unroll 32
+        for (size_t k = 0; k < SHALLOW_INPUTS; k += LANES) {
+            Vector values = load_unaligned(in.values - 1 + k);
+            if (factors)
+                values *= splat(factors[row]);
+            store(to + k, values);
+        }
+    }
 }
 
 INLINE Gate *gate_at(const Shallow *s, size_t row, size_t column)
@@ -58,7 +91,7 @@ INLINE void shallow_tile(const Shallow *s, size_t row, size_t column, size_t row
                          Vector *estimate)
 {
     Vector sum[SHALLOW_ROWS][SHALLOW_VECTORS];
-    const float *z = s->z + row * s->stride, *weights = s->weights + column;
+    const float *z = s->z + row * SHALLOW_INPUTS, *weights = s->weights + column;
 #pragma GCC unroll 32
     for (size_t i = 0; i < rows * vectors; i++)
         sum[i / vectors][i % vectors] = load(weights + i % vectors * LANES);
@@ -68,8 +101,8 @@ INLINE void shallow_tile(const Shallow *s, size_t row, size_t column, size_t row
 #pragma GCC unroll 32
         for (size_t i = 0; i < rows * vectors; i++) {
             size_t r = i / vectors, v = i % vectors;
-            sum[r][v] =
-                multiply_add(splat(z[r * s->stride + k]), load(weights + v * LANES), sum[r][v]);
+            sum[r][v] = multiply_add(splat(z[r * SHALLOW_INPUTS + k]), load(weights + v * LANES),
+                                     sum[r][v]);
         }
     } while (++k < s->inputs);
     Gate *gates = gate_at(s, row, column);
@@ -79,7 +112,7 @@ INLINE void shallow_tile(const Shallow *s, size_t row, size_t column, size_t row
 #pragma GCC unroll 32
         for (size_t r = 0; r < rows; r++) {
             estimate[r] = relu_multiply_add(sum[r][v], head, estimate[r]);
-            gates[v * LAYERS_ROWS + r] = gate_of(sum[r][v]);
+            store_gate(gates + v * LAYERS_ROWS + r, gate_of(sum[r][v]));
         }
     }
 }
@@ -100,9 +133,10 @@ INLINE void shallow_rows(const Layers *net, const Shallow *s, size_t row, size_t
         net->estimate[row + r] = net->weights[net->head_bias] + total(estimate[r]);
 }
 
-static TARGET void shallow_forward(const Layers *net, size_t rows)
+SEPARATE void shallow_forward(const Layers *net, size_t rows)
 {
     Shallow s = shallow_view(net, rows);
+    copy_features(net, rows, NULL);
     size_t row = 0;
     for (; row + SHALLOW_ROWS <= rows; row += SHALLOW_ROWS)
         shallow_rows(net, &s, row, SHALLOW_ROWS);
@@ -124,9 +158,9 @@ INLINE void gather_tile(const Shallow *s, size_t first, size_t column, size_t in
 #pragma GCC unroll 32
         for (size_t i = 0; i < inputs * vectors; i++) {
             size_t k = i / vectors, v = i % vectors;
-            g[k][v] = gated_add(gates[v * LAYERS_ROWS], splat(z[k]), g[k][v]);
+            g[k][v] = gated_add(load_gate(gates + v * LAYERS_ROWS), splat(z[k]), g[k][v]);
         }
-        z += s->stride;
+        z += SHALLOW_INPUTS;
     } while (++gates < end);
 #pragma GCC unroll 32
     for (size_t i = 0; i < inputs * vectors; i++) {
@@ -157,17 +191,10 @@ INLINE void gather_panel(const Layers *net, const Shallow *s, size_t column, siz
         store(head + v * LANES, head_sum[v]);
 }
 
-static TARGET void shallow_backward(const Layers *net, size_t rows, float *sum)
+SEPARATE void shallow_backward(const Layers *net, size_t rows, float *sum)
 {
     Shallow s = shallow_view(net, rows);
-    size_t stride = whole_vectors((int)s.inputs);
-    for (size_t row = 0; row < rows; row++)
-        for (size_t k = 0; k < stride; k += LANES)
-            store(net->scratch + row * stride + k,
-                  splat(net->slope[row]) * load_unaligned(s.z + row * s.stride + k));
-    s.z = net->scratch;
-    s.stride = stride;
-
+    copy_features(net, rows, net->slope);
     size_t column = 0, columns = whole_vectors(net->hidden[0].units);
     for (size_t wide = (size_t)GATHER_VECTORS * LANES; column + wide <= columns; column += wide)
         gather_panel(net, &s, column, GATHER_VECTORS, sum);

@@ -27,7 +27,7 @@ static bool init_layer(Layer *layer, Pool *pool)
 bool layers_init(Layers *net, const int *width, int depth, Rows in, Pool *pool)
 {
     *net = (Layers){.depth = depth, .outputs = width[depth + 1]};
-    size_t largest = LAYERS_ROWS * layers_pad((size_t)width[0] + 1), outputs = (size_t)net->outputs;
+    size_t largest = (size_t)LAYERS_ROWS * LAYERS_ALIGN, outputs = (size_t)net->outputs;
     for (int i = 0; i < depth; i++) {
         Layer *layer = &net->hidden[i];
         *layer = (Layer){.inputs = width[i], .units = width[i + 1], .offset = net->head, .in = in};

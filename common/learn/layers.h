@@ -35,7 +35,7 @@ typedef struct {
     size_t size;            /* of the weights */
     float *weights;
     float *estimate, *slope; /* a row of LAYERS_ROWS for each output; the slope is the loss's */
-    float *scratch;          /* room for a layer's weights, or for the features of a pass */
+    float *scratch;          /* room for a layer's weights, or a vector for each sample */
 } Layers;
 
 static inline size_t layers_pad(size_t count)
