@@ -1,7 +1,5 @@
 #include "system/fields.h"
 
-#include "base/suggest.h"
-
 #include <string.h>
 
 #define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_"
@@ -19,13 +17,18 @@ int fields_find(const char *const *names, int count, const char *what, const cha
     return -1;
 }
 
+void fields_offer_keys(Suggestion *near, json_t *object)
+{
+    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at))
+        suggest_offer(near, json_object_iter_key(at));
+}
+
 bool fields_check_member(json_t *object, const char *what, const char *name, Error *error)
 {
     if (json_object_get(object, name))
         return true;
     Suggestion near = suggest_for(name);
-    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at))
-        suggest_offer(&near, json_object_iter_key(at));
+    fields_offer_keys(&near, object);
     return FAIL(error, "unknown %s '%s'%s", what, name, near.hint);
 }
 

@@ -3,15 +3,18 @@
 #define SYSTEM_FIELDS_H
 
 #include "base/error.h"
+#include "base/suggest.h"
 
 #include <jansson.h>
 
 enum { NAME_MAX_LENGTH = 64 };
 
-/* Each message says "unknown <what> 'name'" and offers the nearest. A NULL `names` is empty. */
+/* Each message says "unknown <what> 'name'" and offers the nearest. */
 int fields_find(const char *const *names, int count, const char *what, const char *name,
                 Error *error);
 bool fields_check_member(json_t *object, const char *what, const char *name, Error *error);
+
+void fields_offer_keys(Suggestion *near, json_t *object);
 
 /* Fails unless the value is an object whose keys are all among the names. */
 bool fields_check_keys(json_t *object, const char *const *names, int count, const char *what,

@@ -1,6 +1,5 @@
 #include "system/scope.h"
 
-#include "base/suggest.h"
 #include "expr/parse.h"
 #include "system/fields.h"
 
@@ -56,11 +55,10 @@ static bool knows(const Scope *scope, const char *name)
 
 static bool fail_unknown(const Scope *scope, const char *name, Error *error)
 {
-    json_t *const groups[] = {scope->known, scope->parameters, scope->lets};
     Suggestion near = suggest_for(name);
-    for (int i = 0; i < COUNT_OF(groups); i++)
-        for (void *at = json_object_iter(groups[i]); at; at = json_object_iter_next(groups[i], at))
-            suggest_offer(&near, json_object_iter_key(at));
+    fields_offer_keys(&near, scope->known);
+    fields_offer_keys(&near, scope->parameters);
+    fields_offer_keys(&near, scope->lets);
     return FAIL(error, "unknown name '%s'%s", name, near.hint);
 }
 
