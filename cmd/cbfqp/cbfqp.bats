@@ -10,7 +10,7 @@ line() {
 
 # Two such lines, with a controller that asks for -7 and -8.
 plane() {
-    cbfqp -c "$TESTDATA/cbfqp/plane.json" --method paper "$@"
+    cbfqp -c "$TESTDATA/cbfqp/plane.json" --method paper
 }
 
 columns() {

@@ -1,0 +1,130 @@
+#!/usr/bin/env bats
+# FULL=1 makes these the measurements of dacbarf-firmware(7): 10,000 states of every preset, for
+# each method, with a model and without, in both types, and 100 runs in closed loop.
+
+load ../../testdata/helpers
+
+ROWS=$((FULL ? 10000 : 1000))
+FIRMWARE=$TOP/cmd/cbfqp/firmware
+STRICT=(-std=c99 -pedantic -Wall -Wextra -Wshadow -Wdouble-promotion -Werror)
+
+setup_file() {
+    dacbarf -c segway --plant segway-bench --episodes 3 --runs 0 --no-report \
+        -o "$BATS_FILE_TMPDIR/segway" >/dev/null
+}
+
+# usage: agrees TYPE BOUND OPTION...   on states.csv. In float the bound is for 99% of the rows.
+agrees() {
+    local figures rows statuses p99 largest
+    figures=$(OPTIMIZE=-O$((FULL ? 2 : 0)) "$FIRMWARE/compare" "$1" "${@:3}" <states.csv | sed 1d)
+    echo "# $1 ${*:3}: $figures" >&$((FULL ? 3 : 1))
+    IFS=, read -r rows statuses p99 largest <<<"$figures"
+    [ "$rows" = "$ROWS" ]
+    awk "BEGIN { exit !($p99 <= $2 && (\"$1\" == \"float\" || $largest <= $2 && !$statuses)) }"
+}
+
+simulate() {
+    # awk ends the simulation once it has its rows.
+    segsim "$@" --seed 1001 --runs 1000 --threads 1 2>/dev/null |
+        awk -v rows="$ROWS" '{ print } NR > rows { exit }' >states.csv
+}
+
+# usage: preset_agrees PRESET METHOD...
+# The states come from a wrong plant with a delay, so they lie on both sides of the boundary.
+preset_agrees() {
+    echo '{"format": "plant/1", "delay": 1}' >late.json
+    simulate -c "$1" --plant late.json --plant-seed 1001 --dither auto
+    cbfdiff -c "$1" states.csv >dataset.csv
+    for method in "${@:2}"; do
+        cbffit -c "$1" --method "$method" --steps 50 dataset.csv >"$method.json"
+        # Half trust runs both the model-based filter and the learned one.
+        agrees double 1e-9 -c "$1" -m "$method.json" --trust 0.5
+        ((FULL)) || continue
+        for choice in "--method=$method" "--model=$method.json"; do
+            agrees double 1e-9 -c "$1" "$choice"
+            agrees float 1e-3 -c "$1" "$choice"
+        done
+    done
+}
+
+@test "in double, the export of every preset matches cbfqp" {
+    presets=$(cbfqp --presets | awk '$2 == "system" { print $1 }')
+    [[ $presets == *quadrotor* ]]
+    for preset in $presets; do
+        if ((FULL)) || [ "$preset" = quadrotor ]; then
+            preset_agrees "$preset" guarded paper
+        else
+            preset_agrees "$preset" guarded
+        fi
+    done
+}
+
+@test "in float, it is near cbfqp and keeps segway safe in closed loop" {
+    local options=(-c segway -m "$BATS_FILE_TMPDIR/segway/model.json")
+    simulate "${options[@]}" --plant segway-bench
+    agrees float 1e-3 "${options[@]}"
+
+    cbfqp "${options[@]}" --emit-c --float >filter.h
+    cc "${STRICT[@]}" -I. "$TESTDATA/cbfqp/host.c" -o host -lm
+    mkfifo answers
+    local runs=$((FULL ? 100 : 5))
+    for seed in $(seq 1001 $((1000 + runs))); do
+        # shellcheck disable=SC2094
+        segsim -c segway --plant segway-bench --seed "$seed" --serve --truth truth.csv <answers |
+            ./host >answers
+    done
+    cbfqp -c segway --check truth.csv >judged.csv
+    (($(wc -l <judged.csv) >= 1500 * runs))
+}
+
+@test "two headers share a program, and the interface is that of the first release" {
+    cbfqp -c "$TESTDATA/cbfqp/line.json" --method paper --emit-c --float --prefix line >line.h
+    cbfqp -c "$TESTDATA/cbfqp/plane.json" --method paper --emit-c >plane.h
+    for compiler in cc $(command -v clang); do
+        "$compiler" "${STRICT[@]}" -I. "$TESTDATA/cbfqp/interface.c" -o interface -lm
+        ./interface
+    done
+}
+
+@test "the header calls nothing but mathematics" {
+    cbfqp -c segway -m "$BATS_FILE_TMPDIR/segway/model.json" --emit-c >filter.h
+    run -1 grep -Ev '<(float|math|stdbool|stddef)\.h>' <(grep '^#include' filter.h)
+    echo 'int step(cbf_filter *f, double *x) { return cbf_step(f, 0, x, 0, x); }' >step.c
+    cc -include filter.h -fno-stack-protector -c step.c
+    nm -u step.o | awk '{ print $2 }' >calls.txt
+    grep -x sin calls.txt
+    run -1 grep -Evx 'sin|cos|tanh|exp|expm1|log|sqrt|pow|ceil|floor|copysign|mem(set|cpy|move)|_GLOBAL.*' calls.txt
+    run ! cc -include filter.h -ffast-math -c step.c
+}
+
+@test "users' text stays in the comment, and a number too large for a float is refused" {
+    cp "$TESTDATA/cbfqp/line.json" 'a??'
+    cbfqp -c './a??' --set 'name=*/ oops /* ??/' --emit-c >filter.h
+    grep oops filter.h
+    cc "${STRICT[@]}" -fsyntax-only -I. "$FIRMWARE/example/loop.c"
+    run -1 --separate-stderr cbfqp -c './a??' --set 'limits.u=[-1,1e99]' --emit-c --float
+    # shellcheck disable=SC2154
+    [[ -z $output && $stderr == *'too large for a float'* ]]
+}
+
+@test "the example firmware speaks to segrun, filters on board, and cuts its motors" {
+    local cart=$FIRMWARE/example/cart.json
+    cbfqp -c "$cart" --emit-c --float --margin 0.01 >filter.h
+    cc "${STRICT[@]}" -I. "$FIRMWARE"/example/{loop,board_host}.c -o cart -lm
+    run -3 segsim -c "$cart" --no-filter --check --summary
+    segrun -c "$cart" --exec ./cart --lockstep --timeout 20 --no-filter --check >run.csv 2>said.txt
+    grep 'motors cut' said.txt
+    tail -n 1 run.csv | awk -F, '{ exit !($2 > 3.9 && $3 > 0.9) }'
+
+    { echo '#start' && echo 0,1 && yes garbage | head -n 50; } | ./cart >rows.txt 2>said.txt
+    grep 'motors cut' said.txt
+    [ "$(tail -n 1 rows.txt)" = '#stop' ]
+    (($(wc -l <rows.txt) < 20))
+}
+
+@test "on a Cortex-M4, segway with a guarded model fits in 32 KiB of flash" {
+    command -v arm-none-eabi-gcc || skip 'no arm-none-eabi-gcc'
+    "$FIRMWARE/size" -c segway -m "$BATS_FILE_TMPDIR/segway/model.json" --float >size.csv
+    IFS=, read -r flash ram stack < <(sed 1d size.csv)
+    ((flash > 4096 && flash <= 32768 && ram > 0 && stack > 0))
+}
