@@ -90,6 +90,7 @@ static void says_where_a_mistake_is(void)
     CHECK(refused("1.2.3", "not a finite number"));
     CHECK(refused("1e999", "not a finite number"));
     CHECK(refused("${x", "a column is written"));
+    CHECK(refused("x \u2212 y", "a plain '-'"));
     CHECK(refused(" ", "empty"));
 }
 
@@ -229,6 +230,35 @@ static void bounds_nesting_but_not_length(void)
     free(text);
 }
 
+/* Outputs that share a sine and cosine, and that read the middle of a pair of operations. */
+static void runs_several_outputs(void)
+{
+    Pool pool = {0};
+    Expr exprs[] = {parsed("cos(x)"), parsed("y - x/y"), parsed("x/y"), parsed("sin(x)"),
+                    parsed("y")};
+    double want[] = {cos(3), 0.5, 1.5, sin(3), 2}, got[5];
+    const Program *program = program_compile(graph, exprs, 5, &pool, &error);
+    program_run(program, program_registers(program, &pool), (double[]){3, 2}, got);
+    for (int i = 0; i < 5; i++)
+        CHECK_NEAR(got[i], want[i], 1e-15);
+    pool_free(&pool);
+}
+
+static void runs_every_pair_of_operations(void)
+{
+    static const char signs[] = "+-*/";
+    for (Op first = OP_ADD; first <= OP_DIVIDE; first++) {
+        for (Op second = OP_ADD; second <= OP_DIVIDE; second++) {
+            char text[32];
+            double inner = operation_value(first, 3, 2);
+            snprintf(text, sizeof text, "(x %c y) %c 7", signs[first], signs[second]);
+            CHECK(value(parsed(text), 3, 2) == operation_value(second, inner, 7));
+            snprintf(text, sizeof text, "7 %c (x %c y)", signs[second], signs[first]);
+            CHECK(value(parsed(text), 3, 2) == operation_value(second, 7, inner));
+        }
+    }
+}
+
 static void prints_c(void)
 {
     Pool pool = {0};
@@ -267,6 +297,8 @@ int main(void)
     RUN(tells_affine_from_not);
     RUN(substitutes_all_at_once);
     RUN(bounds_nesting_but_not_length);
+    RUN(runs_several_outputs);
+    RUN(runs_every_pair_of_operations);
     RUN(prints_c);
     RUN(a_full_graph_does_not_compile);
     graph_free(graph);

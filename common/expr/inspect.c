@@ -61,6 +61,11 @@ Expr expr_substitute(Graph *graph, Expr expr, const Expr *replacements, int coun
     return graph->marks[expr].result;
 }
 
+static bool is_length(Op op)
+{
+    return op == OP_ABS || op == OP_HYPOT || op == OP_SQRT;
+}
+
 /* The flat function whose steps are the jumps of this node, or zero. */
 static Expr node_branch(Graph *graph, Expr expr)
 {
@@ -72,10 +77,9 @@ static Expr node_branch(Graph *graph, Expr expr)
     case OP_CEIL:
     case OP_ROUND:
         return expr;
-    case OP_DIVIDE: /* v/abs(v) is another way to write sign(v) */
-        if (graph->nodes[node.b].op == OP_ABS)
-            return expr_call(graph, OP_SIGN, graph->nodes[node.b].a);
-        return expr_constant(graph, 0);
+    case OP_DIVIDE: /* v/abs(v) and v/hypot(v, w) are other ways to write a sign */
+        return is_length(graph->nodes[node.b].op) ? expr_call(graph, OP_SIGN, node.a)
+                                                  : expr_constant(graph, 0);
     default:
         return expr_constant(graph, 0);
     }

@@ -247,6 +247,11 @@ bool expr_parse(Graph *graph, const char *text, ExprLookup *lookup, void *contex
             return graph_check(graph, error);
         error_set(error, *parser.at == ')' ? "')' has no '('" : "expected an operator");
     }
+    /* Text copied from a paper has an en dash or a minus sign, which looks right and is not. */
+    if (strstr(text, "\u2013") || strstr(text, "\u2212")) {
+        Error cause = *error;
+        error_set(error, "%s (write a minus as a plain '-')", cause.text);
+    }
     locate(text, parser.at, error);
     return false;
 }

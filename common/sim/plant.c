@@ -98,12 +98,13 @@ static bool read_sizes(Reader *reader, const char *key, double **sizes, Error *e
     return fields_read_section(plant->source, section, read_size, reader, error);
 }
 
-static bool read_delay(Plant *plant, Error *error)
+static bool read_delay(Reader *reader, Error *error)
 {
+    Plant *plant = reader->plant;
     const json_t *value = json_object_get(plant->source, "delay");
-    double delay = json_number_value(value);
-    if ((value && !json_is_number(value)) || delay < 0 || delay > CBF_MAX_DELAY ||
-        delay != floor(delay))
+    double delay = 0;
+    if ((value && !scope_read_number(&reader->scope, value, &delay, error)) || delay < 0 ||
+        delay > CBF_MAX_DELAY || delay != floor(delay))
         return FAIL(error, "delay: expected a whole number of samples from 0 to %d", CBF_MAX_DELAY);
     plant->delay = (int)delay;
     return true;
@@ -140,7 +141,7 @@ static bool read_plant(Reader *reader, const uint64_t *seed, Error *error)
            scope_open(&reader->scope, reader->graph, system, reader->physics, error) &&
            scope_read_rates(&reader->scope, system, reader->physics, rates, error) &&
            read_sizes(reader, "noise", &plant->noise, error) &&
-           read_sizes(reader, "quantum", &plant->quantum, error) && read_delay(plant, error) &&
+           read_sizes(reader, "quantum", &plant->quantum, error) && read_delay(reader, error) &&
            check_additions(reader, "parameters", error) && check_additions(reader, "let", error) &&
            equations_compile(&plant->equations, reader->graph, rates, &plant->pool, error);
 }

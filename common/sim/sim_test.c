@@ -91,7 +91,8 @@ static void sticks_under_dry_friction(void)
 {
     static const char *const plants[] = {
         "'dynamics': {'v': 'u - 2*sign(v)'}", "'dynamics': {'v': 'u + 2 - 4*step(v)'}",
-        "'dynamics': {'v': 'u - 2*v/abs(v)'}", "'dynamics': {'v': 'u - 2*tanh(1e7*v)'}"};
+        "'dynamics': {'v': 'u - 2*v/abs(v)'}", "'dynamics': {'v': 'u - 2*v/sqrt(v^2)'}",
+        "'dynamics': {'v': 'u - 2*tanh(1e7*v)'}"};
     for (int i = 0; i < COUNT_OF(plants); i++) {
         CHECK(begin(minimal, two_states, plants[i]));
         CHECK(hold(0.5) == SIM_FINISHED);

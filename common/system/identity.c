@@ -14,8 +14,7 @@ static json_t *barrier_functions(const System *system)
     for (int i = 0; i < system->barriers; i++) {
         const char *name = system->barrier[i].name;
         json_t *h = json_object_get(json_object_get(barriers, name), "h");
-        if (json_object_set_new(functions, name, json_pack("{s:O, s:i}", "h", h, "index", i)) !=
-            0) {
+        if (json_object_set_new(functions, name, json_pack("{s:O}", "h", h)) != 0) {
             json_decref(functions);
             return NULL;
         }
@@ -87,18 +86,12 @@ static bool same_barriers(const System *system, Scope *stored, const json_t *bar
         Expr h;
         if (!json)
             return FAIL(error, "the model has no barrier '%s'", barrier->name);
-        if (json_number_value(json_object_get(json, "index")) != i)
-            return FAIL(error, "barrier '%s' is in another place in the model's order of barriers",
-                        barrier->name);
         if (!scope_read(stored, json_object_get(json, "h"), &h, error))
             return FAIL_AT(error, "the model's copy of barrier '%s' is damaged", barrier->name);
         if (h != barrier->h)
             return same_parameters(system, stored, error) &&
                    FAIL(error, "the function h of barrier '%s' differs", barrier->name);
     }
-    if (json_object_size(barriers) != (size_t)system->barriers)
-        return FAIL(error, "the number of barriers is %zu in the model and %d in the system",
-                    json_object_size(barriers), system->barriers);
     return true;
 }
 

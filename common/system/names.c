@@ -3,7 +3,6 @@
 #include "system/fields.h"
 #include "system/load.h"
 
-#include <ctype.h>
 #include <string.h>
 
 static bool check_count(size_t count, int limit, Error *error)
@@ -58,7 +57,7 @@ static bool read_barrier_names(System *system, Error *error)
 }
 
 /* Takes the column that `pattern` makes of the name, with '*' standing for it. `columns` maps each
- * column taken, in lower case, to its owner. */
+ * column taken to its owner. */
 static bool claim(json_t *columns, const char *pattern, const char *what, const char *name,
                   Error *error)
 {
@@ -66,12 +65,9 @@ static bool claim(json_t *columns, const char *pattern, const char *what, const 
     int before = (int)strcspn(pattern, "*");
     snprintf(column, sizeof column, "%.*s%s%s", before, pattern, name, pattern + before + 1);
     snprintf(owner, sizeof owner, "%s '%s'", what, name);
-    for (char *c = column; *c; c++)
-        *c = (char)tolower((unsigned char)*c);
     const char *other = json_string_value(json_object_get(columns, column));
     if (other)
-        return FAIL(error, "%s and %s would share the CSV column '%s' (letter case is ignored)",
-                    owner, other, column);
+        return FAIL(error, "%s and %s would share the CSV column '%s'", owner, other, column);
     return json_object_set_new(columns, column, json_string(owner)) == 0 || FAIL_MEMORY(error);
 }
 

@@ -133,6 +133,12 @@ static void finds_the_relative_degree(void)
     CHECK(!degree(SETS(two, "dynamics.x=-x", "dynamics.v=u")) && says("can never reach"));
 }
 
+static void tells_names_apart_by_case(void)
+{
+    CHECK(degree(SETS("states=[\"x\",\"X\",\"T\"]", "dynamics.x=X", "dynamics.X=u",
+                      "dynamics.T=t")) == 2);
+}
+
 static void mirrors_an_alpha_that_would_not_steer_back(void)
 {
     System *system = load(minimal, SETS("barriers.wall.alpha=sqrt(h)"));
@@ -194,10 +200,10 @@ static void names_each_mistake(void)
         {"dt=null", "the key 'dt' is missing"},
         {"dt.x=1", "no parts"},
         {"format=system/2", "expected 'system/1'"},
-        {"states.0=V", "share the CSV column 'v'"},
+        {"states.0=v", "share the CSV column 'v'"},
         {"states.0=u_des", "share the CSV column 'u_des'"},
-        {"states.0=H_tilt", "share the CSV column 'h_tilt'"},
-        {"inputs.0=Time", "share the CSV column 'time'"},
+        {"states.0=h_tilt", "share the CSV column 'h_tilt'"},
+        {"inputs.0=time", "share the CSV column 'time'"},
         {"inputs.0=a b", "not a name"},
     };
     for (int i = 0; i < COUNT_OF(cases); i++) {
@@ -263,6 +269,7 @@ int main(void)
     RUN(hdot_of_every_preset_matches_finite_differences);
     RUN(opens_stored_systems);
     RUN(finds_the_relative_degree);
+    RUN(tells_names_apart_by_case);
     RUN(mirrors_an_alpha_that_would_not_steer_back);
     RUN(sets_values);
     RUN(names_each_mistake);
