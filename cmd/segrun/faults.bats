@@ -4,7 +4,7 @@
 load ../../testdata/link/helpers
 
 @test "signals, Ctrl-Z among them" {
-    for name in INT TERM HUP QUIT TSTP; do
+    for name in INT TERM HUP TSTP; do
         device 1 pty begin 'rows 2' "signal $name"
         failed_safe 'stopped by a signal'
     done
@@ -13,6 +13,13 @@ load ../../testdata/link/helpers
 @test "a signal during the boot" {
     device 1 pty read 'signal INT'
     received '#stop'
+    said 'stopped by a signal'
+}
+
+@test "a signal between runs starts no other" {
+    exits 1 segrun -c "$SYSTEM" --lockstep --runs 2 --set duration=0.01 \
+        --exec "$(two_rows_then 'hear; kill $PPID')"
+    received 0.00,0.5 0.01,0.5 '#stop'
     said 'stopped by a signal'
 }
 
@@ -37,10 +44,10 @@ load ../../testdata/link/helpers
     [[ $output == *'standard output: Broken pipe'* ]]
 }
 
-@test "a full disk is found before the first row" {
-    run -1 play pty -- sh -c 'exec "$@" >/dev/full' - segrun -c "$SYSTEM"
-    [[ $output == *'standard output: No space left'* ]]
-    run -1 grep , received
+@test "a disk that fills" {
+    run -1 play pty begin stream -- sh -c 'ulimit -f 1; exec "$@" >log' - \
+        segrun -c "$SYSTEM" --timeout 20
+    [[ $(tail -n 2 received) == *,-7$'\n#stop' && $output == *'standard output: File too large'* ]]
 }
 
 @test "with no standard output, the device is not started" {

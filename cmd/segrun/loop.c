@@ -36,6 +36,11 @@ typedef struct {
 
 #define FAULT(run, ...) (error_set((run)->error, __VA_ARGS__), RUN_FAULT)
 
+static bool is_interrupted_within(double seconds)
+{
+    return channel_wait(-1, 0, false, channel_now() + seconds) == CHANNEL_INTERRUPTED;
+}
+
 static Outcome interrupted(Run *run)
 {
     const Error *failure = spool_failure(run->host->log.spool);
@@ -132,7 +137,7 @@ static Outcome make_log_room(Run *run)
         if (!host->settings->lockstep)
             return FAULT(run, "standard output is not being read: %d rows wait (--log-buffer)",
                          host->settings->log_buffer);
-        if (channel_wait(-1, 0, false, channel_now() + 0.001) == CHANNEL_INTERRUPTED)
+        if (is_interrupted_within(0.001))
             return interrupted(run);
         run->heard = channel_now();
     }
@@ -306,7 +311,7 @@ static bool finish(Run *run, Outcome outcome)
 static bool abandon_greeting(Run *run)
 {
     Device *device = &run->host->device;
-    if (interrupt_signal() || spool_failure(run->host->log.spool))
+    if (is_interrupted_within(0))
         interrupted(run);
     device_stop(device, false);
     Error exit;
@@ -323,7 +328,9 @@ bool loop_run(Host *host, uint64_t number, Error *error)
                .rows = {.device = &host->device, .tally = &host->tally}};
     hold_fallback(&run);
     control_start(host->control, number);
-    if (make_log_room(&run) != RUN_GOES_ON)
+    /* A request to stop that came between runs must not start the robot again. */
+    Outcome outcome = is_interrupted_within(0) ? interrupted(&run) : make_log_room(&run);
+    if (outcome != RUN_GOES_ON)
         return false;
     int starts = greet(&host->device, number, &run.rows.header, error);
     if (starts == 0)
@@ -333,7 +340,6 @@ bool loop_run(Host *host, uint64_t number, Error *error)
 
     run.rows.spare_starts = starts - 1;
     run.heard = channel_now();
-    Outcome outcome = RUN_GOES_ON;
     while (outcome == RUN_GOES_ON)
         outcome = step(&run);
     return finish(&run, outcome);
