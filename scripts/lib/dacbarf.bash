@@ -46,12 +46,24 @@ Passed to cbfdiff:
 --scheme||forward/central/savgol|differencing|how to take differences
 --map||NAME=EXPR|differencing|build a state, an input or t from columns; may be repeated
 --dt||SECONDS|differencing|the step of logs that have no time
---strict|||differencing|a damaged row is an error"
+--window||ROWS|differencing|the rows that savgol fits
+--degree||N|differencing|the degree of its polynomial
+--max-gap||SECONDS|differencing|a longer step is a gap
+--hold||NAME|differencing|keep a column's last value over empty cells; may be repeated
+--input-lag||SECONDS|differencing|an input logged this soon after a state belongs to it
+--strict|||differencing|a damaged row is an error
+--columns||A,B,...|differencing|name the columns, in place of a header
+--skip||N|differencing|lines to pass over at the top of each log
+--delimiter||NAME|differencing|what parts the cells
+--decimal||auto/point/comma|differencing|the decimal mark
+--encoding||NAME|differencing|the encoding of the text"
 plant=() threads=() device=() differencing=() logs=()
 
 # Sets `source` to simulation, device or logs, and refuses the options of the other two.
 choose_source() {
     logs=("${operands[@]}")
+    ((${#logs[@]})) || refuse_options "is for recorded logs" map dt hold input-lag columns skip \
+        delimiter decimal encoding
     if ((${#logs[@]})); then
         source=logs episodes=1 weights=(0 1)
         ((${#device[@]} == 0)) || misuse "${device[0]} does not go with recorded logs"
