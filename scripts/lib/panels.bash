@@ -3,9 +3,12 @@
 
 # The colours of the paper's figures, and some for files that have no role.
 declare -rA COLOUR=([episode]='#e0544c' [model-based]='#1a9641' [learned]='#1f4fd1')
+# In text, the line type chooses the character.
+declare -rA LINE=([episode]='lt 2 lw 0.8' [model-based]='lt 3 lw 1.5' [learned]='lt 4 lw 1.5')
 readonly PALETTE=('#1f4fd1' '#e08214' '#7b3294' '#008b8b' '#8c510a' '#d01c8b' '#666666')
 readonly PANEL_STYLE='set datafile missing "NaN"; set border 3 lc rgb "#555555"
-set tics nomirror out; set key above left Left reverse samplen 1.5; set format "%g"'
+set tics nomirror out; set key above left Left reverse samplen 1 width -1
+set tmargin 3; set format "%g"; set autoscale xfix'
 panels=()
 
 # A gnuplot string with every byte in octal, so that no text can be read as a command.
@@ -14,10 +17,17 @@ quoted() {
         od -An -v -to1 | tr -d '\n' | tr ' ' '\134')"
 }
 
+# usage: label_axes X Y. Text cannot be turned, so there the label of y stands above.
+label_axes() {
+    local y=ylabel
+    [[ $format != text ]] || y=title
+    echo "set xlabel $(quoted "$1"); set $y $(quoted "$2")"
+}
+
 # usage: curves USING [STYLE]
 # A plot clause for each file, episodes underneath. A role is named once in the key.
 curves() {
-    local role i label colour others=0 named
+    local role i label colour others=0 named line
     for role in episode model-based other learned; do
         named=''
         for i in "${!files[@]}"; do
@@ -26,16 +36,16 @@ curves() {
                 # Blue means "learned" when some file has that role.
                 [[ $others != 0 || " ${roles[*]} " != *" learned "* ]] || others=1
                 colour=${PALETTE[others % ${#PALETTE[@]}]} label=${files[i]##*/}
+                line="lt $((5 + others)) lw 1.5"
                 ((others++ < ${#PALETTE[@]})) || label=''
             else
-                colour=${COLOUR[$role]} label=${role/%episode/episodes}
+                colour=${COLOUR[$role]} label=${role/%episode/episodes} line=${LINE[$role]}
                 [[ ! $named ]] || label=''
                 named=yes
             fi
             [[ ! ${2-} && $label != 'standard input' ]] || label=''
-            printf ', "%d.dat" using %s with lines lc rgb "%s" lw %s %s title %s' "$i" "$1" \
-                "$colour" "$([[ $role == episode ]] && echo 0.8 || echo 1.5)" "${2-}" \
-                "$(quoted "${label%.csv}")"
+            printf ', "%d.dat" using %s with lines %s lc rgb "%s" %s title %s' "$i" "$1" \
+                "$line" "$colour" "${2-}" "$(quoted "${label%.csv}")"
         done
     done
 }
@@ -80,23 +90,23 @@ phase_panel() {
         echo "set contour; unset surface; set cntrparam levels discrete 0"
         echo "set table \$edge; splot 'set-$h.grid' with lines; unset table; unset contour"
         [[ $format == text ]] || shapes="'set-$h.fill' using 1:3:1:2:3:4 with boxxyerror \
-            fs solid border lc rgb '#eef1f4' notitle"
-        shapes+=", \$edge using 1:2 with lines lc rgb 'black' lw 2 title $(quoted "$name")"
+            fc rgb '#eaeef2' fs solid noborder notitle"
+        shapes+=", \$edge using 1:2 with lines lt 1 lc rgb 'black' lw 2 title $(quoted "$name")"
     fi
-    echo "set xlabel $(quoted "$label"); set ylabel $(quoted "${columns[y - 1]}")"
+    label_axes "$label" "${columns[y - 1]}"
     echo "set tics front; plot [$x_low:$x_high][$y_low:$y_high] $shapes$(curves "$x:$y")"
 }
 
 h_panel() {
     echo "low = 1.0 * $h_low; high = 1.0 * $h_high; low = low < 0 ? low : 0"
     echo "high = high > 0 ? high : 0; pad = high > low ? (high - low) / 15 : 1"
-    echo "set xlabel 't'; set ylabel $(quoted "${columns[h - 1]}"); set autoscale xfix"
+    label_axes t "${columns[h - 1]}"
     echo "plot [][low - pad:high + pad] 0 lc rgb 'black' lw 2 notitle$(curves "1:$h")"
 }
 
 input_panel() {
     local column=$((2 + ${#states[@]} + ${#barriers[@]} + $1))
-    echo "set xlabel 't'; set ylabel $(quoted "${inputs[$1]} (dashed: desired)"); set autoscale xfix"
+    label_axes t "${inputs[$1]} (dashed: desired)"
     echo "plot NaN notitle$(curves "1:$((column + ${#inputs[@]}))" 'dt 2')$(curves "1:$column")"
 }
 
@@ -121,7 +131,7 @@ errors_panel() {
     cat <<EOF
 set datafile separator ','; stats '0.csv' skip 1 using 1:$2 nooutput
 if (STATS_min_y > 0) { set logscale y }
-set xlabel 'episode'; set ylabel $(quoted "mean absolute error of dh/dt, $1")
+$(label_axes episode "mean absolute error of dh/dt, $1")
 set xtics ceil(STATS_max_x / 10.0); set offsets 0, 0, graph 0.05, graph 0.05
 plot [0.5:STATS_max_x + 0.5] \\
     '0.csv' skip 1 using 1:$2 $style '${COLOUR[model-based]}' pt 7 title 'nominal', \\
@@ -151,12 +161,16 @@ gnuplot_script() {
     case $format in
     svg) echo "set terminal svg $canvas dynamic font 'sans-serif,13' background 'white'" ;;
     png) echo "set terminal pngcairo $canvas font 'sans,10'" ;;
-    text) echo "set terminal dumb nofeed noenhanced size ${size/x/,} $1" ;;
+    text) echo "set terminal dumb noenhanced size ${size/x/,}" ;;
     esac
-    [[ $format == text ]] || echo "set multiplot layout $down,$across $title"
+    if [[ $format != text ]]; then
+        echo "set multiplot layout $down,$across $title"
+    elif given title; then
+        echo "set print '-'; print $(quoted "${option[title]}")"
+    fi
     for panel in "${panels[@]}"; do
         echo "$PANEL_STYLE"
-        [[ $format != text || ! $title ]] || echo "set $title"
+        [[ $format != text ]] || echo "set tics in scale 0; set tmargin 4"
         printf '%s\nunset logscale; unset offsets; set surface\n' "$panel"
     done
     [[ $format == text ]] || echo "unset multiplot"
@@ -164,9 +178,12 @@ gnuplot_script() {
 
 # gnuplot warns of harmless things, such as a set with no edge in view; it is heard if it fails.
 render() {
-    local colours=mono
-    [[ ! $on_terminal ]] || colours=ansi
-    gnuplot_script "$colours" >"$scratch/script"
-    (cd "$scratch" && gnuplot --default-settings script 2>messages) ||
+    gnuplot_script >"$scratch/script"
+    (cd "$scratch" && gnuplot --default-settings script 2>messages >drawn) ||
         fail "gnuplot: $(grep . "$scratch/messages" | tail -n 1)"
+    if [[ $format == text ]]; then
+        tr -d '\f' <"$scratch/drawn" | sed 's/ *$//' | cat -s
+    else
+        cat "$scratch/drawn"
+    fi
 }

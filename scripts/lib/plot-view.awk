@@ -160,6 +160,7 @@ function along(v, cells) {
 }
 
 # The grid is for gnuplot's contour; the fill is a strip for each stretch of a line that is inside.
+# Strips overlap a little, or seams would show.
 function map_set(    i, j, n, from, grid, fill) {
     grid = "set-" h ".grid"
     fill = "set-" h ".fill"
@@ -177,7 +178,7 @@ function map_set(    i, j, n, from, grid, fill) {
             if (i == 0 || !inside(answer[n - 1]))
                 from = i
             if (i == GRID || !inside(answer[n + 1]))
-                print along(x, from), along(x, i), along(y, j - 0.5), along(y, j + 0.5) >fill
+                print along(x, from), along(x, i), along(y, j - 0.6), along(y, j + 0.6) >fill
         }
         print "" >grid
     }

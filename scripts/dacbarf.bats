@@ -1,0 +1,189 @@
+#!/usr/bin/env bats
+# shellcheck disable=SC2154
+load ../testdata/helpers
+load ../testdata/loop/helpers
+
+learn() {
+    dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 2 --runs 4 --no-report "$@"
+}
+
+on_device() {
+    dacbarf "${QUICK[@]}" --episodes 2 --no-report --lockstep "$@"
+}
+
+@test "the loop makes an unsafe filter safe, and leaves the whole folder" {
+    run -0 --separate-stderr dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 3 --check -o out
+    [[ ${lines[0]} == 'episode  1: trust 0.00, '*' rows, unsafe; dry: min h -'* ]]
+    [[ ${lines[2]} == 'episode  3: trust 1.00, '*' rows, safe; '* ]]
+    [ "${lines[-2]}" = 'before: 20 of 20 fresh runs unsafe' ]
+    [ "${lines[-1]}" = 'after: 0 of 20 fresh runs unsafe' ]
+    [ "$(cd out && echo *)" = "after-03.csv before.csv dataset.csv $(echo episode-0{1,2,3}.csv) \
+learned.csv $(echo model-0{1,2,3}.json) model-based.csv model.json report.html settings.txt \
+summary.csv system.json" ]
+    cmp out/model.json out/model-03.json
+    [ "$(cut -d, -f1 out/dataset.csv | uniq | xargs)" = 'run 1 2 3' ]
+    holds "$(cell out/summary.csv 3 mae_unseen_dry) < 0.1 * $(cell out/summary.csv 3 mae_nominal_dry)"
+    [ "$(grep -c '<svg' out/report.html)" = 2 ]
+    run ! grep -E 'src=|href=.http|could not be drawn' out/report.html
+
+    # Before and after start alike, and where no episode did.
+    start=$(cell out/learned.csv 1 level)
+    [ "$start" = "$(cell out/model-based.csv 1 level)" ]
+    [ "$(awk -F, '$2 == 0 { print $3 }' out/episode-*.csv out/learned.csv | sort -u | wc -l)" = 8 ]
+}
+
+@test "paper trusts linearly without dither; guarded dithers in episodes only" {
+    intercept segsim <<<'echo "$*" >>calls'
+    learn --method paper --episodes 4 -o paper
+    [ "$(cut -d, -f2 paper/summary.csv | xargs)" = 'trust 0 0.25 0.5 0.75' ]
+    grep -q -- '--summary .*model-04.json --trust 1$' calls
+    run ! grep dither calls
+
+    rm calls
+    learn --weights 0.5,0.7 --margin 0.05 --evaluate 1 -o guarded
+    [ "$(grep -c -- '--check .*--dither auto' calls)" = 2 ]
+    [ "$(grep -c -- '--dither' calls)" = 2 ]
+    grep -q -- '--summary .*model-01.json --trust 0.5$' calls
+    grep -q -- '--summary --approach --method paper$' calls
+    holds "$(cell guarded/after-02.csv 1 min_h) > $(cell guarded/before.csv 1 min_h)"
+}
+
+@test "an episode is judged on the true state, not on noisy readings" {
+    echo '{"format": "plant/1", "parameters": {"leak": -9}, "noise": {"level": 2}}' >noisy.json
+    learn --plant noisy.json --episodes 1 --runs 0 -o out
+    holds "$(cell out/summary.csv 1 min_h_dry) < 0"
+    [ "$(cell out/summary.csv 1 outcome)" = safe ]
+}
+
+@test "--check gives status 3 when the learned filter is unsafe" {
+    run -3 learn --method paper --weights 0 --check -o out
+    [ "${lines[-1]}" = 'after: 4 of 4 fresh runs unsafe' ]
+}
+
+@test "--resume after a kill before any rename gives the same bytes" {
+    learn -o whole >expected
+    # shellcheck disable=SC2016
+    intercept mv <<<'echo >>count; [[ $(wc -l <count) != "${KILL_AT-}" ]] || kill -KILL 0'
+    for ((n = 1; ; n++)); do
+        rm -rf out count
+        KILL_AT=$n run setsid -w dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 2 --runs 4 \
+            --no-report -o out
+        ((status != 0)) || break
+        learn -o out --resume >printed
+        diff -r whole out
+        diff <(sed s/whole/out/ expected) printed
+        ((n < 20))
+    done
+    ((n > 10))
+}
+
+@test "a folder is never overwritten, and --resume refuses what has changed" {
+    cp "$LEAKY" plant.json
+    learn --plant plant.json -o out
+    cp -r out kept
+    run -1 learn --plant plant.json -o out
+    [[ $output == *'add --resume'* ]]
+    run -1 learn --plant plant.json -o out --resume --seed 2
+    [[ $output == *'there: seed 1'*'here:  seed 2'* ]]
+    run -1 learn --plant plant.json -o out --resume --set dt=0.02
+    [[ $output == *'there: system'* ]]
+    sed -i s/1.5/1.4/ plant.json
+    run -1 learn --plant plant.json -o out --resume
+    [[ $output == *'there: plant-file'* ]]
+    diff -r kept out
+
+    mkdir mine
+    echo precious >mine/model.json
+    run -1 learn -o mine --resume
+    [ "$(cat mine/*)" = precious ]
+}
+
+@test "a mistake names its cause and leaves no folder" {
+    while IFS='|' read -r expected cause words; do
+        read -ra words <<<"$words"
+        run "-$expected" learn -o out "${words[@]}"
+        [[ $output == *"$cause"* ]]
+        [ ! -e out ]
+    done <<'EOF'
+2|unknown option --episode|--episode 3
+2|--episodes: '0'|--episodes=0
+2|numbers from 0 to 1|--weights 0,1.5
+2|more values|--weights 0,0,1
+2|no episode 3|--evaluate 3
+2|--hidden: 'wide'|--hidden wide
+2|--plant is for simulation only|--exec true
+2|needs a value|--seed
+1|nowhere|-c nowhere
+1|nowhere|--plant nowhere
+EOF
+}
+
+@test "a step that fails leaves no part of its file" {
+    intercept cbffit <<<'[[ $* != *--seed\ 1002* ]] || { echo "{"; echo "disk full" >&2; exit 1; }'
+    run -1 learn -o out
+    [ -e out/episode-02.csv ]
+    [ ! -e out/model-02.json ]
+    [ ! -e out/model.json ]
+}
+
+@test "on a device it runs only the episodes, and learns what it learns in simulation" {
+    learn --runs 0 -o simulated
+    run -0 on_device -o out --exec "echo >>started; exec segsim -c '$TANK' --plant '$LEAKY' --serve"
+    [ "$(wc -l <started)" = 2 ]
+    [[ $output != *fresh* ]]
+    cmp simulated/model.json out/model.json
+}
+
+@test "an aborted episode keeps its rows, and --resume learns from them" {
+    local device=(-o out --abort-below -0.05 --exec "segsim -c '$TANK' --plant '$LEAKY' --serve")
+    run -1 on_device "${device[@]}"
+    [[ $output == *'episode 1 was aborted'* ]]
+    holds "$(cell out/episode-01.csv last h_dry) < -0.05"
+    cp out/episode-01.csv rows.csv
+    on_device "${device[@]}" --resume
+    cmp rows.csv out/episode-01.csv
+    [ "$(cut -d, -f4 out/summary.csv | xargs)" = 'outcome aborted safe' ]
+}
+
+@test "a signal to the script stops the robot and keeps the rows" {
+    dacbarf "${QUICK[@]}" --no-report --lockstep --timeout 100 -o out --exec \
+        'read -r _; printf "t,level\n0,1\n"; read -r _; echo 0.01,1; read -r _; cat >heard' 3>&- &
+    wait_until test -e heard
+    kill -TERM $!
+    wait $! || status=$?
+    [ "$status" = 1 ]
+    grep -qx '#stop' heard
+    [ "$(wc -l <out/episode-01.csv)" = 3 ]
+}
+
+@test "on a terminal it waits for the operator before it opens the port" {
+    printf -v command '%q ' dacbarf "${QUICK[@]}" --no-report --port ./absent -o out
+    run -1 script -qec "$command" /dev/null <<<$'\4'
+    [[ $output == *'episode 1 of 10, then press Enter'*'stopped before episode 1'* ]]
+    run -1 script -qec "$command" /dev/null <<<''
+    [[ $output == *'press Enter'*'segrun: '*absent* ]]
+}
+
+@test "it learns from foreign logs with no experiment" {
+    segsim -c "$TANK" --plant "$LEAKY" --dither auto |
+        awk -F, 'NR == 1 { print "cm;pump" } NR > 1 { print 100 * $3 ";" $4 }' >'-my log.csv'
+    dacbarf "${QUICK[@]}" --map level=cm/100 --map flow=pump --dt 0.01 -o out -- '-my log.csv'
+    segsim -c "$TANK" --plant "$LEAKY" -m out/model.json --runs 4 --summary --check
+    [ "$(grep -c '<svg' out/report.html)" = 2 ]
+}
+
+@test "a changed copy of the script runs from anywhere" {
+    # shellcheck disable=SC2016
+    sed 's/^\( *\)end_episode "${k/\1echo "mine $j"\n&/' "$BUILD/bin/dacbarf" >mine
+    run -0 bash mine "${QUICK[@]}" --episodes 1 --runs 0 --no-report -o out
+    [[ $output == *'mine 1'* ]]
+}
+
+@test "hostile names stay text" {
+    local folder=$'-a b=\'"`touch hit`$(touch hit)\\n<i>&\nx'
+    dacbarf "${QUICK[@]}" --episodes 1 --runs 1 -o "$folder" \
+        --set 'name=<script>alert(1)</script>'
+    [ -z "$(find . -name hit)" ]
+    grep -q '<h1>dacbarf: &lt;script&gt;' "./$folder/report.html"
+    run ! grep -E '<script|<i>|could not be drawn' "./$folder/report.html"
+}

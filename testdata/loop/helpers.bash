@@ -1,0 +1,49 @@
+# For the tests of the scripts.
+# shellcheck disable=SC2034
+
+# A system whose whole loop takes a fraction of a second, and a plant that it gets wrong.
+TANK=$TESTDATA/loop/tank.json
+LEAKY=$TESTDATA/loop/leaky.plant.json
+QUICK=(-c "$TANK" --hidden 4 --steps 20)
+
+# usage: intercept COMMAND <SCRIPT
+# Puts a copy of the toolkit on PATH in which SCRIPT runs before COMMAND, with its arguments.
+intercept() {
+    local copy=$BATS_TEST_TMPDIR/toolkit real
+    real=$(PATH=$BUILD/bin:${PATH#"$copy/bin:"} command -v "$1")
+    if [[ ! -d $copy ]]; then
+        mkdir "$copy"
+        cp -r "$BUILD/bin" "$BUILD/share" "$copy"
+        PATH=$copy/bin:$PATH
+    fi
+    if [[ -e $copy/bin/$1 ]]; then
+        real=$copy/bin/$1.real
+        mv "$copy/bin/$1" "$real"
+    fi
+    printf '#!/bin/bash\n(cd %q; %s\n) || exit\nexec %q "$@"\n' \
+        "$BATS_TEST_TMPDIR" "$(cat)" "$real" >"$copy/bin/$1"
+    chmod +x "$copy/bin/$1"
+}
+
+# usage: cell FILE ROW COLUMN. ROW is a line number after the header, or "last".
+cell() {
+    awk -F, -v row="$2" -v name="$3" '
+        NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) column = i; next }
+        NR - 1 == row || row == "last" { value = $column }
+        END { if (!column) exit 1; print value }' "$1"
+}
+
+# usage: holds CONDITION, in awk's arithmetic
+holds() {
+    awk "BEGIN { exit !($1) }" || { echo "does not hold: $1" && return 1; }
+}
+
+# usage: wait_until COMMAND...
+wait_until() {
+    local tries
+    for ((tries = 0; tries < 1200; tries++)); do
+        "$@" && return
+        sleep 0.05
+    done
+    return 1
+}
