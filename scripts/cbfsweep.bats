@@ -105,6 +105,14 @@ start_sshd() {
     [ "$(echo out/*.csv)" = 'out/plant-1.csv out/plant-3.csv' ]
 }
 
+@test "a host that is down costs no plant" {
+    printf '#!/bin/sh\necho >>%s/tried; exit 255\n' "$PWD" >unreachable
+    chmod +x unreachable
+    printf '%s\n' "3/$PWD/unreachable down" 1/: >hosts
+    sweep --sshloginfile hosts | cmp - "$TABLE"
+    [ -e tried ]
+}
+
 @test "over ssh the table is the same, though a worker is killed" {
     [[ -x /usr/sbin/sshd ]] || skip "no sshd"
     start_sshd

@@ -126,6 +126,22 @@ EOF
     [ ! -e out/model.json ]
 }
 
+@test "a closed pipe and a full disk end with the cause, and --resume finishes the work" {
+    learn -o whole
+    run -1 bash -c 'exec > >(true); wait $!; "$@"' - dacbarf "${QUICK[@]}" -o piped
+    [[ $output == *'Broken pipe'*'dacbarf: cannot write to standard output' ]]
+    limited() {
+        trap '' XFSZ
+        ulimit -f 24
+        learn -o out
+    }
+    run -1 limited
+    [[ $output == *'File too large'* ]]
+    [ ! -e out/dataset.csv ]
+    learn -o out --resume
+    diff -r whole out
+}
+
 @test "on a device it runs only the episodes, and learns what it learns in simulation" {
     learn --runs 0 -o simulated
     run -0 on_device -o out --exec "echo >>started; exec segsim -c '$TANK' --plant '$LEAKY' --serve"
@@ -140,7 +156,8 @@ EOF
     [[ $output == *'episode 1 was aborted'* ]]
     holds "$(cell out/episode-01.csv last h_dry) < -0.05"
     cp out/episode-01.csv rows.csv
-    on_device "${device[@]}" --resume
+    run -1 on_device "${device[@]}" --resume --exec true
+    on_device "${device[@]}" --resume --timeout 50
     cmp rows.csv out/episode-01.csv
     [ "$(cut -d, -f4 out/summary.csv | xargs)" = 'outcome aborted safe' ]
 }

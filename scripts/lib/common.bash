@@ -10,6 +10,7 @@ lib=${BASH_SOURCE[0]%/*}
 bin=$(cd -P -- "$lib/../../bin" && pwd)
 PATH=$bin:$PATH
 tool=${0##*/}
+tool=${tool//[^[:alnum:]._-]/?}
 
 say() {
     local message=$*
@@ -24,6 +25,16 @@ fail() {
 misuse() {
     say "$* (see $tool --help)"
     exit 2
+}
+
+# Prints a line, and says why if standard output is closed or full.
+tell() {
+    (trap '' PIPE && echo "$*") || fail "cannot write to standard output"
+}
+
+# The same for a file.
+deliver() {
+    (trap '' PIPE && exec cat "$1") || fail "cannot write to standard output"
 }
 
 need() {
@@ -146,6 +157,5 @@ answer_system_queries() {
 
 # Prints the system's JSON. A mistake in it is reported under this script's name.
 print_system() {
-    cbffit "${system[@]}" --print-system 2>&1 >&3 3>&- |
-        sed "s/^cbffit:/${tool//[^[:alnum:]._-]/?}:/" >&2
+    cbffit "${system[@]}" --print-system 2>&1 >&3 | sed "s/^cbffit:/$tool:/" >&2
 } 3>&1

@@ -82,14 +82,15 @@ choose_source() {
 }
 
 settings() {
-    local log
+    local log name
     setting format episodes/1
     learning_settings
-    setting plant-seed ${option[plant-seed]:+"${option[plant-seed]}"}
-    setting x0 ${option[x0]:+"${option[x0]}"}
-    setting device "${device[@]}"
+    # How a robot is reached and watched may change: its port can get a new name between episodes.
+    setting source "$source"
+    for name in plant-seed x0 exec ignore-desired zero-time no-report; do
+        ! given "$name" || setting "$name" "${option[$name]}"
+    done
     setting differences "${differencing[@]}"
-    setting no-report ${option[no-report]:+"yes"}
     for log in "${logs[@]}"; do
         [[ -f $log && -r $log ]] || fail "$log: not a file that can be read"
         setting log "$(digest <"$log")"
@@ -147,7 +148,8 @@ aggregate() {
     copy=$work/new.csv awk -F, -v run="${last%%,*}" '
         NR == 1 { if (run == "") print; print >ENVIRON["copy"]; next }
         $1 != seen { seen = $1; run++ }
-        { print run substr($0, length($1) + 1); print >ENVIRON["copy"] }' >>"$1"
+        { print run substr($0, length($1) + 1); print >ENVIRON["copy"] }' >>"$1" ||
+        fail "cannot write $1"
 }
 
 # Scores the new rows with the model that has not seen them, and with the one that has.
@@ -160,13 +162,14 @@ score_episode() {
 
 # usage: end_episode FILTER-OPTION...
 end_episode() {
-    local rows=$episode outcome=''
+    local rows=$episode outcome='' line
     [[ $source != logs ]] || rows=$work/new.csv
     [[ ! -e $out/.outcome-$number ]] || outcome=$(<"$out/.outcome-$number")
     score_episode >"$work/scores.csv"
-    summary=$work/summary.csv awk -F, -v episode="$index" -v trust="${weights[index - 1]}" \
+    line=$(summary=$work/summary.csv awk -F, -v episode="$index" -v trust="${weights[index - 1]}" \
         -v outcome="$outcome" -v source="$source" -f "$lib/episode.awk" \
-        "$work/scores.csv" "$rows"
+        "$work/scores.csv" "$rows") || fail "cannot write $work/summary.csv"
+    tell "$line"
     [[ ${evaluated[index]-} ]] || return 0
     once "$out/after-$number.csv" judge "$@"
     ((index == episodes)) || tell_verdict "after episode $index" "$out/after-$number.csv"
@@ -179,7 +182,7 @@ count_unsafe() {
 }
 
 tell_verdict() {
-    echo "$1: $(count_unsafe "$2") of $runs fresh runs unsafe"
+    tell "$1: $(count_unsafe "$2") of $runs fresh runs unsafe"
 }
 
 finish() {
@@ -191,10 +194,10 @@ finish() {
     if ! given no-report; then
         ((runs == 0)) || keep_examples
         whole "$out/report.html" write_report
-        echo "report: ${out#./}/report.html"
+        tell "report: ${out#./}/report.html"
     fi
     rm -rf "$work"
-    echo "model: ${out#./}/model.json"
+    tell "model: ${out#./}/model.json"
     ((runs > 0)) || return 0
     given no-before || tell_verdict before "$out/before.csv"
     tell_verdict after "$after"

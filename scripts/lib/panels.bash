@@ -156,7 +156,7 @@ plan_errors() {
 gnuplot_script() {
     local panel title='' across=$((${#panels[@]} > 1 ? 2 : 1)) down=$(((${#panels[@]} + 1) / 2))
     local canvas="size $((${size%x*} * across)),$((${size#*x} * down)) noenhanced"
-    ! given title || title="title $(quoted "${option[title]}") noenhanced"
+    ! given title || title="title $(quoted "${option[title]}").\"\\n\" noenhanced"
     echo "set encoding utf8"
     case $format in
     svg) echo "set terminal svg $canvas dynamic font 'sans-serif,13' background 'white'" ;;

@@ -36,11 +36,13 @@ END {
     print x, y, low[x], high[x], low[y], high[y], h_low, h_high, slice()
 }
 
-function measure_data(    r, v, cell, seen) {
+function measure_data(    r, v, cell, seen, clipped) {
     for (r = 1; r <= rows; r++) {
         split(line[r], cell)
-        if (h_high > 0 && cell[h] < DEEPEST * h_high)
+        if (h_high > 0 && cell[h] < DEEPEST * h_high) {
+            clipped = 1
             continue
+        }
         if (!seen || cell[h] < h_low) {
             h_low = cell[h] + 0
             split(line[r], closest)
@@ -51,6 +53,8 @@ function measure_data(    r, v, cell, seen) {
         }
         seen = 1
     }
+    if (clipped)
+        h_low = DEEPEST * h_high
     for (v = 1; v <= variables; v++)
         span[v] = high[v] > low[v] ? high[v] - low[v] : low[v] ? abs(low[v]) : 1
 }

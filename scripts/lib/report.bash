@@ -81,7 +81,7 @@ report_verdicts() {
         given no-before || verdict_row model-based "$out/before.csv"
         for j in "${!evaluated[@]}"; do
             printf -v file %s/after-%02d.csv "$out" "$j"
-            verdict_row "learned in $j episodes" "$file"
+            verdict_row "after episode $j" "$file"
         done
     } | html_table
 }
@@ -98,7 +98,7 @@ report_trajectories() {
         done
     fi
     echo "<h2>Trajectories</h2>"
-    html_figure "$caption The safe set, where h ≥ 0, is shaded." "${system[@]}" "${drawn[@]}"
+    html_figure "$caption The safe set, where h&nbsp;≥&nbsp;0, is shaded." "${system[@]}" "${drawn[@]}"
 }
 
 write_report() {

@@ -4,12 +4,14 @@ PREFIX ?= /usr/local
 VERSION := $(shell sed -n 's/.*DACBARF_VERSION "\(.*\)"/\1/p' common/base/version.h)
 ROOT = $(DESTDIR)$(PREFIX)
 PAGES := $(wildcard man/*.[1-9])
+FIGURES := $(wildcard man/*.png man/*.svg)
 COMPLETIONS = share/bash-completion/completions
 DIST = dacbarf-$(VERSION)
 
 # Where a page goes, below the prefix.
 page_place = share/man/man$(subst .,,$(suffix $(1)))/$(notdir $(1))
-INSTALLED = $(patsubst $(BUILD)/%,%,$(COMMANDS) $(SHARED)) share/doc/dacbarf/README.md \
+INSTALLED = $(patsubst $(BUILD)/%,%,$(COMMANDS) $(SHARED)) \
+	$(addprefix share/doc/dacbarf/,README.md $(FIGURES)) \
 	$(foreach page,$(PAGES),$(call page_place,$(page))) \
 	$(addprefix $(COMPLETIONS)/,$(notdir $(COMMANDS)))
 
@@ -18,7 +20,8 @@ INSTALLED = $(patsubst $(BUILD)/%,%,$(COMMANDS) $(SHARED)) share/doc/dacbarf/REA
 install: all
 	install -D -m 755 -t "$(ROOT)/bin" $(COMMANDS)
 	install -D -m 644 -t "$(ROOT)/share/dacbarf" $(SHARED)
-	install -D -m 644 -t "$(ROOT)/share/doc/dacbarf" README.md
+	@$(foreach file,README.md $(FIGURES), \
+		install -D -m 644 $(file) "$(ROOT)/share/doc/dacbarf/$(file)" &&) true
 	@$(foreach page,$(PAGES),install -D -m 644 $(page) "$(ROOT)/$(call page_place,$(page))" &&) true
 	install -D -m 644 scripts/completion.bash "$(ROOT)/$(COMPLETIONS)/dacbarf"
 	@$(foreach name,$(filter-out dacbarf,$(notdir $(COMMANDS))), \
@@ -26,7 +29,8 @@ install: all
 
 uninstall:
 	@for file in $(INSTALLED); do rm -fv "$(ROOT)/$$file" || exit; done
-	@for folder in "$(ROOT)/share/dacbarf" "$(ROOT)/share/doc/dacbarf"; do \
+	@for folder in "$(ROOT)"/share/dacbarf "$(ROOT)"/share/doc/dacbarf/man \
+		"$(ROOT)"/share/doc/dacbarf; do \
 		[ ! -d "$$folder" ] || rmdir --ignore-fail-on-non-empty "$$folder"; done
 
 # Lists the sources by place, so that it also works in an unpacked tarball.
