@@ -18,7 +18,12 @@ static const Shape shapes[] = {
     {6, 1, 1, 2, {100, 20}, 1},
 };
 
-enum { SHAPES = sizeof shapes / sizeof *shapes, PROBES = 24 };
+enum { SHAPES = sizeof shapes / sizeof *shapes };
+
+/* Weights tried in each layer. An emulator has time for fewer. */
+#ifndef PROBES
+#define PROBES 24
+#endif
 
 typedef struct {
     Shape shape;
