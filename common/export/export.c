@@ -118,8 +118,7 @@ static void print_programs(Export *export)
     for (int k = 0; k < CBF_PROGRAMS; k++)
         if (programs[k])
             source_print(source, "        [%d] = cbf_program_%d,\n", k, k);
-    source_print(source, "    };\n    (void)context;\n    if (programs[program])\n"
-                         "        programs[program](in, out);\n}\n");
+    source_print(source, "    };\n    (void)context;\n    programs[program](in, out);\n}\n");
 }
 
 static bool is_array(const Field *field)
