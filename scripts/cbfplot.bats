@@ -69,7 +69,12 @@ keep_drawn() {
 
 @test "with a system it reads a log in another form, without h" {
     cut -d, -f2-6 "$RUN" | tr ',.' ';,' >log.csv
-    diff <(cbfplot -c segway <log.csv) <(cbfplot -c segway <"$RUN")
+    tr '\n' '\r' <"$RUN" >mac.csv
+    iconv -t UTF-16 "$RUN" >wide.csv
+    cbfplot -c segway --figure h <"$RUN" >expected.svg
+    for file in log.csv mac.csv wide.csv; do
+        cbfplot -c segway --figure h <"$file" | cmp - expected.svg
+    done
 }
 
 @test "hostile names and titles stay text" {

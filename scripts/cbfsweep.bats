@@ -16,12 +16,12 @@ teardown() {
     [[ ! ${sshd-} ]] || kill "$sshd"
 }
 
-# Kills the worker of plant 2, once, and notes each plant that is started.
-kill_a_worker() {
+# Kills the first worker of each plant, and notes every start.
+kill_workers() {
     intercept dacbarf <<'EOF'
 seed=${*: -6:1}
 echo "$seed ${SSH_CONNECTION:-local}" >>started
-[[ $seed != 1000002 ]] || ! mkdir killed 2>/dev/null || { kill -KILL $PPID; exit 1; }
+! mkdir "killed-$seed" 2>/dev/null || { kill -KILL $PPID; exit 1; }
 EOF
 }
 
@@ -92,7 +92,7 @@ start_sshd() {
     rm out/plant-2.csv out/table.csv
     run -1 sweep -o out
     run -1 sweep -o out --resume --runs 6
-    kill_a_worker
+    kill_workers
     sweep -o out --resume | cmp - "$TABLE"
     [ "$(xargs <started)" = '1000002 local 1000002 local' ]
 }
@@ -113,13 +113,13 @@ start_sshd() {
     [ -e tried ]
 }
 
-@test "over ssh the table is the same, though a worker is killed" {
+@test "over ssh the table is the same, though workers are killed" {
     [[ -x /usr/sbin/sshd ]] || skip "no sshd"
     start_sshd
     printf '1/ssh -F %s %s\n' "$PWD/ssh_config" first "$PWD/ssh_config" second >hosts
-    kill_a_worker
+    kill_workers
     sweep --sshloginfile hosts | cmp - "$TABLE"
-    [ "$(cut -d ' ' -f 1,2 started | sort | xargs)" = "$(echo 100000{1,2,2,3}\ 127.0.0.1)" ]
+    [ "$(cut -d ' ' -f 1,2 started | sort | xargs)" = "$(echo 100000{1,1,2,2,3,3}\ 127.0.0.1)" ]
 }
 
 @test "on drawn Segways the model-based filter fails, and the guarded one holds without timidity" {

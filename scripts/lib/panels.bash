@@ -7,7 +7,7 @@ declare -rA COLOUR=([episode]='#e0544c' [model-based]='#1a9641' [learned]='#1f4f
 declare -rA LINE=([episode]='lt 2 lw 0.8' [model-based]='lt 3 lw 1.5' [learned]='lt 4 lw 1.5')
 readonly PALETTE=('#1f4fd1' '#e08214' '#7b3294' '#008b8b' '#8c510a' '#d01c8b' '#666666')
 readonly PANEL_STYLE='set datafile missing "NaN"; set border 3 lc rgb "#555555"
-set tics nomirror out; set key above left Left reverse samplen 1 width -1
+set tics nomirror out; set key above left Left reverse samplen 1
 set tmargin 3; set format "%g"; set autoscale xfix'
 panels=()
 
