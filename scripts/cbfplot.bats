@@ -61,7 +61,8 @@ keep_drawn() {
 
 @test "thinning keeps the one unsafe row of a long run" {
     keep_drawn
-    awk 'BEGIN { print "t,x,h_low"; for (i = 0; i < 50000; i++) print i "," i "," (i == 31337 ? -1 : 1) }' |
+    awk 'BEGIN { print "t,x,h_low"
+                 for (i = 0; i < 50000; i++) print i "," i "," (i == 31337 ? -1 : 1) }' |
         cbfplot --figure h >/dev/null
     grep -qx '31337 31337 -1' drawn/0.dat
     [ "$(wc -l <drawn/0.dat)" -lt 20000 ]

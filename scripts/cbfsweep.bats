@@ -27,7 +27,8 @@ EOF
 
 start_sshd() {
     local port
-    port=$(python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
+    port=$(python3 -c 'import socket
+print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
     ssh-keygen -q -t ed25519 -N '' -f host_key
     ssh-keygen -q -t ed25519 -N '' -f user_key
     ((EUID != 0)) || mkdir -p /run/sshd
@@ -43,7 +44,8 @@ start_sshd() {
 }
 
 @test "a plant's row is what dacbarf gives on its seed" {
-    [ "$(cut -d, -f1,3 "$TABLE" | xargs)" = 'plant,episodes 1,1 1,2 2,1 2,2 3,1 3,2 total,1 total,2' ]
+    [ "$(cut -d, -f1,3 "$TABLE" | xargs)" = \
+        'plant,episodes 1,1 1,2 2,1 2,2 3,1 3,2 total,1 total,2' ]
     seed=$(cell "$TABLE" 4 seed)
     run -0 dacbarf "${QUICK[@]}" --plant "$LEAKY" --runs 5 --episodes 2 --no-report -o one \
         --plant-seed "$seed" --seed "$seed"
@@ -85,6 +87,11 @@ start_sshd() {
     run -1 cbfsweep --merge one two
     [[ $output == *'there: runs 6'* ]]
     run -2 sweep --shard 0/2
+}
+
+@test "a sweep folder of format 1 still opens" {
+    cbfsweep --merge "$TESTDATA/formats/sweep-1" >table.csv
+    cut -d, -f1-13 table.csv | cmp - "$TESTDATA/formats/sweep-1/table.csv"
 }
 
 @test "--resume runs only what is missing, and a killed worker's plant is run again" {

@@ -22,7 +22,8 @@ learned.csv $(echo model-0{1,2,3}.json) model-based.csv model.json report.html s
 summary.csv system.json" ]
     cmp out/model.json out/model-03.json
     [ "$(cut -d, -f1 out/dataset.csv | uniq | xargs)" = 'run 1 2 3' ]
-    holds "$(cell out/summary.csv 3 mae_unseen_dry) < 0.1 * $(cell out/summary.csv 3 mae_nominal_dry)"
+    unseen=$(cell out/summary.csv 3 mae_unseen_dry)
+    holds "$unseen < 0.1 * $(cell out/summary.csv 3 mae_nominal_dry)"
     [ "$(grep -c '<svg' out/report.html)" = 2 ]
     run ! grep -E 'src=|href=.http|could not be drawn' out/report.html
 
@@ -187,6 +188,17 @@ EOF
     dacbarf "${QUICK[@]}" --map level=cm/100 --map flow=pump --dt 0.01 -o out -- '-my log.csv'
     segsim -c "$TANK" --plant "$LEAKY" -m out/model.json --runs 4 --summary --check
     [ "$(grep -c '<svg' out/report.html)" = 2 ]
+}
+
+@test "an episode folder of format 1 still opens" {
+    local old=$TESTDATA/formats/episodes-1
+    cbfdiff -c "$old/system.json" --method paper "$old/episode-02.csv" |
+        cbffit -c "$old/system.json" -m "$old/model.json" --score >score.csv
+    stored=$(cell "$old/summary.csv" 2 mae_fitted_dry)
+    holds "($(cell score.csv 1 mae_learned) / $stored - 1)^2 < 1e-12"
+    cbffit -c "$old/system.json" -m "$old/model-01.json" --score "$old/dataset.csv" >score.csv
+    [ "$(cell score.csv 1 rows)" = "$(tail -n +2 "$old/dataset.csv" | wc -l)" ]
+    cbfplot "$old/summary.csv" | grep -c 'learned, unseen'
 }
 
 @test "a changed copy of the script runs from anywhere" {

@@ -77,7 +77,8 @@ choose_source() {
         ((runs > 0)) || evaluated=()
         return
     fi
-    refuse_options "is for simulation only" plant plant-seed x0 threads runs check evaluate no-before
+    refuse_options "is for simulation only" plant plant-seed x0 threads runs check evaluate \
+        no-before
     runs=0 evaluated=()
 }
 
@@ -115,8 +116,6 @@ start() {
     read_integer runs runs 20 0 1000000
     choose_source
     given no-report || { need jq && need gnuplot gnuplot-nox; }
-    [[ ! ${option[plant]-} || -f ${option[plant]} || ! -e ${option[plant]} ]] ||
-        [[ -d ${option[plant]} ]] || fail "${option[plant]}: is read for each run, so must be a file"
 
     system_json=$(print_system)
     wanted=$(settings)

@@ -61,6 +61,7 @@ read_learning_options() {
     method=${option[method]-guarded}
     [[ $method == paper || $method == guarded ]] ||
         misuse "--method: '$method' is not paper or guarded"
+    [[ ! -p ${option[plant]-} ]] || misuse "--plant is read for every run, so cannot be a pipe"
     read_weights
     read_evaluated
 

@@ -146,7 +146,8 @@ plan_errors() {
     IFS=, read -ra columns <<<"$1"
     for c in "${!columns[@]}"; do
         barrier=${columns[c]#mae_nominal_}
-        [[ ${columns[c]} == mae_nominal_* && ${option[barrier]-$barrier} == "$barrier" ]] || continue
+        [[ ${columns[c]} == mae_nominal_* && ${option[barrier]-$barrier} == "$barrier" ]] ||
+            continue
         panels+=("$(errors_panel "$barrier" $((c + 1)))")
     done
     ((${#panels[@]})) || fail "${files[0]}: no errors to draw"

@@ -98,7 +98,8 @@ report_trajectories() {
         done
     fi
     echo "<h2>Trajectories</h2>"
-    html_figure "$caption The safe set, where h&nbsp;≥&nbsp;0, is shaded." "${system[@]}" "${drawn[@]}"
+    caption+=" The safe set, where h&nbsp;≥&nbsp;0, is shaded."
+    html_figure "$caption" "${system[@]}" "${drawn[@]}"
 }
 
 write_report() {

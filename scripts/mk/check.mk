@@ -1,6 +1,6 @@
 # Tests and linters.
 #   make test TESTS='cmd/cbfqp/cbfqp.bats man/cbfqp.1 common/filter/qp_test.c'   only these suites
-#   make lint FILES='common/io/*.c man/cbfdiff.1'                                only these files
+#   make lint FILES='common/io/*.c man/cbfdiff.1'                                only these files or folders
 
 JOBS ?= $(shell nproc)
 PARALLEL_MAKE = $(MAKE) --no-print-directory -s -j$(JOBS)
@@ -12,8 +12,8 @@ LEFT_OUT = $(if $(SANITIZED),scripts/install.bats)
 SUITES = $(patsubst %.c,$(BUILD)/test/%,$(filter-out $(LEFT_OUT),$(wildcard $(TESTS))))
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-FILES ?= $(shell find $(wildcard .ci cmd common man scripts testdata) -type f)
-LINTED = $(wildcard $(FILES))
+FILES ?= .ci cmd common man scripts testdata
+LINTED = $(shell find $(FILES) -type f)
 PYTHON_FILES = $(filter %.py,$(LINTED))
 LINT_VENV ?= $(BUILD)/lint-venv
 
