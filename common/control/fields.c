@@ -53,8 +53,9 @@ static void show_residual(Walk walk, const CbfResidual *model, int n, int m)
     walk.prefix = ".guarded";
     SHOW(&walk, model, delay, FIELD_REAL);
     SHOW(&walk, model, horizon, FIELD_REAL);
-    SHOW_REALS(&walk, model, band, 2 * m);
+    SHOW_REALS(&walk, model, band, CBF_BAND * m);
     SHOW_REALS(&walk, model, drift, n * CBF_TERMS(n));
+    SHOW_REALS(&walk, model, matched, n * m * (1 + n));
     SHOW_REALS(&walk, model, gain_offset, n * m);
     SHOW_REALS(&walk, model, gain_factor, n * m);
     SHOW_REALS(&walk, model, reversible, n * m);

@@ -13,23 +13,6 @@ static void cbf_predict_here(CbfWork *work, const CbfResidual *model, cbf_real s
     cbf_predict_next(&work->predictor, work->point, step);
 }
 
-static void cbf_efforts(const CbfFilter *filter, const CbfResidual *model, const cbf_real *u,
-                        cbf_real *effort)
-{
-    for (int j = 0; j < filter->inputs; j++)
-        effort[j] = model ? cbf_effort(CBF_ROW(model->band, j, 2), u[j]) : u[j];
-}
-
-/* The input that gives an effort. Of those that give none, it is the nearest to the desired. */
-static cbf_real cbf_input(const cbf_real *band, cbf_real effort, cbf_real desired)
-{
-    if (effort == cbf_effort(band, desired))
-        return desired;
-    if (effort == 0)
-        return cbf_within(desired, band[0], band[1]);
-    return effort + (effort < 0 ? band[0] : band[1]);
-}
-
 /* Moves the point on to where the input now being chosen will start to act. The oldest input in
  * flight may have only part of a sample left. */
 static void cbf_fly(const CbfFilter *filter, CbfWork *work, const CbfResidual *model)
@@ -212,7 +195,7 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     if (!model)
         return cbf_refine(filter, work, u, error) ? cbf_choose(filter, work, error, wish, u)
                                                   : status;
-    for (int j = 0; j < filter->inputs; j++)
-        u[j] = cbf_input(CBF_ROW(model->band, j, 2), u[j], desired[j]);
+    status = cbf_leave_gaps(filter, work, model, status, wish, u);
+    cbf_inputs(filter, model, desired, u);
     return status;
 }

@@ -15,4 +15,15 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
 CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *effort);
 
+/* With no model, efforts are inputs. */
+CBF_API void cbf_efforts(const CbfFilter *filter, const CbfResidual *model, const cbf_real *u,
+                         cbf_real *effort);
+/* Turns the efforts in u into inputs. Of several that give an effort, it takes the nearest to the
+ * desired one, or zero where the effort jumps. */
+CBF_API void cbf_inputs(const CbfFilter *filter, const CbfResidual *model, const cbf_real *desired,
+                        cbf_real *u);
+/* After a search: moves each effort that no input can give to one that some input can. */
+CBF_API CbfStatus cbf_leave_gaps(const CbfFilter *filter, CbfWork *work, const CbfResidual *model,
+                                 CbfStatus status, const cbf_real *desired, cbf_real *effort);
+
 #endif

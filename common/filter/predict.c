@@ -3,8 +3,8 @@
 #include "filter/real.h"
 
 #define CBF_LEAST_GAIN ((cbf_real)0.1) /* of the nominal, for a gain that may not reverse */
-#define CBF_WIDENING_RATE ((cbf_real)2)
-#define CBF_MOST_WIDENING ((cbf_real)4)
+#define CBF_WIDENING_RATE ((cbf_real)3)
+#define CBF_MOST_WIDENING ((cbf_real)8)
 
 CBF_API void cbf_terms(int states, const cbf_real *x, const cbf_real *f, cbf_real *terms)
 {
@@ -19,7 +19,8 @@ CBF_API void cbf_terms(int states, const cbf_real *x, const cbf_real *f, cbf_rea
 
 CBF_API cbf_real cbf_effort(const cbf_real *band, cbf_real input)
 {
-    return input - cbf_within(input, band[0], band[1]);
+    cbf_real beyond = input - cbf_within(input, band[0], band[1]);
+    return beyond != 0 && band[CBF_BAND_JUMPS] != 0 ? input : beyond;
 }
 
 static void cbf_add_net(CbfPredictor *predictor, const CbfNet *net, const cbf_real *features,
@@ -42,8 +43,12 @@ static void cbf_add_learned(CbfPredictor *predictor, const CbfResidual *model, c
     for (int i = 0; i < n; i++)
         predictor->correction[i] =
             cbf_inner(CBF_ROW(model->drift, i, CBF_TERMS(n)), terms, CBF_TERMS(n));
-    for (int k = 0; k < entries; k++)
+    for (int k = 0; k < entries; k++) {
         gain[k] += model->gain_offset[k] + model->gain_factor[k] * g[k];
+        if (g[k] != 0)
+            predictor->correction[k / predictor->inputs] +=
+                g[k] * cbf_inner(CBF_ROW(model->matched, k, 1 + n), terms, 1 + n);
+    }
 
     for (int i = 0; i < n; i++)
         terms[i] = cbf_within(x[i], model->low[i], model->high[i]);

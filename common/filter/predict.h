@@ -12,12 +12,20 @@ enum { CBF_TERM_STATE, CBF_TERM_RATE, CBF_TERM_DRAG, CBF_TERM_SIGN, CBF_TERM_KIN
  * in the states and t. Those are zero for a state that an input drives. */
 #define CBF_NOMINAL_SIZE(states, inputs) ((states) * ((inputs) + (states) + 2))
 
-/* What the guarded method has learned. The dynamics are affine in the *effort*, which is the input
- * less the part of it that lies in the dead band. */
+/* A dead band: its lower and upper ends, around zero, and whether the effort jumps there. An input
+ * inside gives no effort. Outside, the effort is the input itself if it jumps, or else what the
+ * input has beyond the end. */
+enum { CBF_BAND_JUMPS = 2, CBF_BAND };
+
+/* What the guarded method has learned. The dynamics are affine in the *effort*, which is what an
+ * input gives once through its dead band. */
 typedef struct {
-    cbf_real delay;              /* seconds from choosing an input to its effect */
-    const cbf_real *band;        /* inputs x 2: the dead band's ends, around zero */
-    const cbf_real *drift;       /* states x CBF_TERMS */
+    cbf_real delay;        /* seconds from choosing an input to its effect */
+    const cbf_real *band;  /* inputs x CBF_BAND */
+    const cbf_real *drift; /* states x CBF_TERMS */
+    /* (states x inputs) x (1 + states): a drift that acts as an input would, such as back EMF. The
+     * entry of g times a combination of 1 and the states is added to that state's rate. */
+    const cbf_real *matched;
     const cbf_real *gain_offset; /* states x inputs: g becomes g + offset + factor g */
     const cbf_real *gain_factor;
     const cbf_real *reversible; /* states x inputs: 0 holds the gain to the sign of g */

@@ -273,10 +273,10 @@ static bool learn(Learner *learner, Model *model, const TrainOptions *options, E
                        error))
         return false;
 
-    *residual = (CbfResidual){
-        .delay = learner->actuator.delay,
-        .horizon = nominal_horizon(rows->system),
-        .band = pool_copy(pool, learner->actuator.band, 2 * (size_t)rows->inputs, sizeof(double))};
+    *residual = (CbfResidual){.delay = learner->actuator.delay,
+                              .horizon = nominal_horizon(rows->system),
+                              .band = pool_copy(pool, learner->actuator.band,
+                                                CBF_BAND * (size_t)rows->inputs, sizeof(double))};
     find_what_matters(learner);
     miss_fold(learner, NULL, ALL_FOLDS, learner->nominal_misses);
     bool with_network = false;

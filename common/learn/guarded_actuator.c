@@ -145,13 +145,35 @@ static void refine_band(Search *search, int input, bool lower, bool upper, doubl
         for (int way = 0; way < 2; way++) {
             Actuator candidate = search->actuator;
             double by = way ? 1 / factor : factor;
-            candidate.band[2 * input] *= lower ? by : 1;
-            candidate.band[2 * input + 1] *= upper ? by : 1;
+            candidate.band[CBF_BAND * input] *= lower ? by : 1;
+            candidate.band[CBF_BAND * input + 1] *= upper ? by : 1;
             if (offer(search, &candidate, 1))
                 break;
         }
         factor = pow(factor, 0.55);
     }
+}
+
+/* Tries bands of one kind, from `widest` down to the input that came `nearest` to zero. */
+static void scan_bands(Search *search, int input, bool jumps, double widest, double nearest)
+{
+    Actuator candidate = search->actuator;
+    double *band = candidate.band + CBF_BAND * input, misfit_none = search->misfit;
+    band[CBF_BAND_JUMPS] = jumps;
+    band[1] = widest;
+    for (int step = 0; step < BAND_STEPS && band[1] > nearest; step++) {
+        band[0] = -band[1];
+        offer(search, &candidate, 1);
+        band[1] /= 2;
+    }
+    if (search->misfit >= (1 + BAND_GAIN) / 2 * misfit_none)
+        return;
+    refine_band(search, input, true, true, M_SQRT2);
+    Actuator even = search->actuator;
+    double misfit_even = search->misfit;
+    refine_band(search, input, true, false, M_SQRT2);
+    refine_band(search, input, false, true, M_SQRT2);
+    demand(search, &even, misfit_even, BAND_GAIN);
 }
 
 static void find_band(Search *search, int input)
@@ -165,22 +187,15 @@ static void find_band(Search *search, int input)
         nearest = fmin(nearest, fabs(u));
     }
 
-    Actuator none = search->actuator, candidate = none;
-    double misfit_none = search->misfit, width = sqrt(squares / total);
-    for (int step = 0; step < BAND_STEPS && width > nearest; step++) {
-        candidate.band[2 * input] = -width;
-        candidate.band[2 * input + 1] = width;
-        offer(search, &candidate, 1);
-        width /= 2;
-    }
-    if (search->misfit < (1 + BAND_GAIN) / 2 * misfit_none) {
-        refine_band(search, input, true, true, M_SQRT2);
-        Actuator even = search->actuator;
-        double misfit_even = search->misfit;
-        refine_band(search, input, true, false, M_SQRT2);
-        refine_band(search, input, false, true, M_SQRT2);
-        demand(search, &even, misfit_even, BAND_GAIN);
-    }
+    Actuator none = search->actuator;
+    double misfit_none = search->misfit, widest = sqrt(squares / total);
+    scan_bands(search, input, false, widest, nearest);
+    Actuator gradual = search->actuator;
+    double misfit_gradual = search->misfit;
+    search->actuator = none;
+    search->misfit = misfit_none;
+    scan_bands(search, input, true, widest, nearest);
+    demand(search, &gradual, misfit_gradual, 1);
     demand(search, &none, misfit_none, BAND_GAIN);
 }
 

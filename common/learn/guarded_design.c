@@ -7,7 +7,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { SKETCH_BLOCK = 256, SKETCH_BLOCKS = 12 };
+enum { SKETCH_BLOCK = 256, SKETCH_BLOCKS = 12, MOST_MATCHED = 256 };
 static const double RIDGE = 1e-10; /* of a column's own square: settles exact collinearity */
 
 static void find_shift(Design *design)
@@ -36,11 +36,18 @@ bool design_new(Design *design, const Rows *rows, bool sketch, Pool *pool, Error
                        .shift = POOL_NEW(pool, double, CBF_TERMS(n))};
     if (pool->failed)
         return FAIL_MEMORY(error);
-    int columns = design->terms + m, largest = design->terms + 2 * m;
+    int columns = design->terms + m, varying = 0;
     for (int k = 0; k < n * m; k++)
-        if (!expr_is_constant(rows->system->graph, rows->system->g[k], NULL))
-            design->gain_column[k] = columns++;
+        varying += !expr_is_constant(rows->system->graph, rows->system->g[k], NULL);
+    design->matched = !sketch && varying * (1 + n) <= MOST_MATCHED ? 1 + n : 0;
+    for (int k = 0; k < n * m; k++) {
+        if (expr_is_constant(rows->system->graph, rows->system->g[k], NULL))
+            continue;
+        design->gain_column[k] = columns;
+        columns += 1 + design->matched;
+    }
     columns += n;
+    int largest = columns < FIT_SIZE ? columns : FIT_SIZE;
 
     design->columns = columns;
     design->sums = POOL_NEW(pool, double, (size_t)(FOLDS + 1) * (size_t)columns * (size_t)columns);
@@ -68,9 +75,14 @@ static bool fill_line(Design *design, size_t row, const Actuator *actuator)
         return false;
     for (int i = 0; i < n; i++, g += m) {
         line[design_label(design, i)] = CBF_ROW(rows->label, row, n)[i] - cbf_inner(g, effort, m);
-        for (int j = 0; j < m; j++)
-            if (design->gain_column[i * m + j])
-                line[design->gain_column[i * m + j]] = g[j] * effort[j];
+        for (int j = 0; j < m; j++) {
+            int column = design->gain_column[i * m + j];
+            if (!column)
+                continue;
+            line[column] = g[j] * effort[j];
+            for (int k = 0; k < design->matched; k++)
+                line[column + 1 + k] = g[j] * line[k];
+        }
     }
     double root = sqrt(rows->weight[row]);
     for (int k = 0; k < design->columns; k++)

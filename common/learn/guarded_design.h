@@ -1,9 +1,10 @@
 /* The least-squares problem of the guarded learner, as sums of products by fold.
  *
  * Its columns are the predictor's drift terms, each effort, each varying nominal gain times its
- * effort, and last each state's label less the nominal effect of the effort. All pass through one
- * low-pass filter. Measurement noise enters a label as a difference, which the filter all but
- * cancels, so the noise that a feedback law puts into the input no longer biases the fit. */
+ * effort and times 1 and each state (the matched terms), and last each state's label less the
+ * nominal effect of the effort. All pass through one low-pass filter. Measurement noise enters a
+ * label as a difference, which the filter all but cancels, so the noise that a feedback law puts
+ * into the input no longer biases the fit. */
 #ifndef LEARN_GUARDED_DESIGN_H
 #define LEARN_GUARDED_DESIGN_H
 
@@ -16,7 +17,8 @@ typedef struct {
     int terms, columns;
     bool sketch;
     int *gain_column; /* states x inputs: of g times the effort, or 0 where g is constant */
-    double *shift;    /* by term: taken off it, to keep the sums well conditioned */
+    int matched; /* columns that follow each of those: 1 + states, or 0 if they would be too many */
+    double *shift; /* by term: taken off it, to keep the sums well conditioned */
 
     double *sums; /* FOLDS + 1 symmetric matrices; the last is their total */
     double used;  /* rows in the sums */
@@ -45,7 +47,7 @@ static inline double design_product(const Design *design, int fold, int a, int b
     return design->sums[((size_t)(fold < 0 ? FOLDS : fold) * size + (size_t)a) * size + (size_t)b];
 }
 
-enum { FIT_SIZE = 1 + 4 * CBF_MAX_STATES + 2 * CBF_MAX_INPUTS };
+enum { FIT_SIZE = CBF_TERMS(CBF_MAX_STATES) + 2 * CBF_MAX_INPUTS };
 
 /* One column as a combination of others. */
 typedef struct {

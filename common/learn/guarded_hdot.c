@@ -62,7 +62,7 @@ static bool estimate_all(Rows *rows, const CbfResidual *residual, double *hdot, 
         return FAIL_MEMORY(error);
     estimate.predictor->states = rows->states;
     estimate.predictor->inputs = rows->inputs;
-    cbf_assign(estimate.actuator.band, residual->band, 2 * rows->inputs);
+    cbf_assign(estimate.actuator.band, residual->band, CBF_BAND * rows->inputs);
     for (size_t row = 0; row < rows->count; row++)
         estimate_row(&estimate, row, CBF_ROW(hdot, row, rows->system->barriers));
     return true;

@@ -1,10 +1,11 @@
 #include "learn/guarded_linear.h"
 
+#include "filter/real.h"
 #include "model/nominal.h"
 
 #include <math.h>
 
-static const double TERM_GAIN = 0.9;    /* of the held-out error, that a new term must get below */
+static const double PRICE = 0.02, CURVED_PRICE = 0.1;
 static const double GAIN_PRIOR = 0.5;   /* how wrong a nominal gain is expected to be */
 static const double OFFSET_PRIOR = 0.1; /* the same for a constant added to a varying gain */
 static const double SOUND_SHARE = 0.01; /* of an input's variation, to believe a reversal */
@@ -68,16 +69,47 @@ static void start_fit(Linear *linear, int state, Fit *fit)
             fit_add(fit, gain.column);
 }
 
+/* Where a column is among the state's matched terms, or -1. */
+static int matched_index(const Design *design, int state, int column)
+{
+    int m = design->rows->inputs;
+    for (int j = 0; j < m; j++) {
+        int gain = design->gain_column[state * m + j];
+        if (gain && column > gain && column <= gain + design->matched)
+            return j * design->matched + column - gain - 1;
+    }
+    return -1;
+}
+
+static bool is_drift(const Design *design, int state, int column)
+{
+    return column < design->terms || matched_index(design, state, column) >= 0;
+}
+
+/* Drag and dry friction come from a velocity and act on one, and friction can be told from a
+ * constant only if the data go both ways. Elsewhere such terms would fit accidents. */
+static bool is_plausible(const Design *design, int state, int term)
+{
+    const System *system = design->rows->system;
+    int kind = (term - 1) / system->states;
+    if (kind != CBF_TERM_DRAG && kind != CBF_TERM_SIGN)
+        return true;
+    return nominal_driven(system, state) && nominal_driven(system, (term - 1) % system->states) &&
+           (kind == CBF_TERM_DRAG || fabs(design->shift[term]) < 0.8);
+}
+
 static bool may_add(const Linear *linear, int state, const Fit *fit, int column)
 {
     const Design *design = &linear->design;
+    int input = column - design->terms;
     if (fit_find(fit, column) >= 0)
         return false;
-    if (column < design->terms)
-        return true;
-    const Evidence *evidence = &linear->evidence[column - design->terms];
-    return nominal_driven(design->rows->system, state) && evidence->own_share >= LEAST_SHARE &&
-           !evidence->nominal;
+    if (input < 0)
+        return is_plausible(design, state, column);
+    if (input >= design->rows->inputs)
+        return is_drift(design, state, column);
+    return nominal_driven(design->rows->system, state) &&
+           linear->evidence[input].own_share >= LEAST_SHARE;
 }
 
 /* Pulls each gain towards the nominal one, as hard as the error that is left warrants. */
@@ -96,63 +128,84 @@ static void set_priors(Design *design, int state, Fit *fit, double error)
     }
 }
 
-/* Adds the one term that most lowers the held-out error, or else all the states together, since
- * correlated ones may help only as a group. Returns the new error. */
-static double grow(Linear *linear, int state, Fit *fit, double error)
+/* The share of the held-out error that a term must remove to be worth having. Terms that are not
+ * linear in the state extrapolate worse, so they must do more. */
+static double price_of(const Design *design, int column)
+{
+    return column > design->rows->states && column < design->terms ? CURVED_PRICE : PRICE;
+}
+
+/* Adds the term that most lowers the held-out error, if any is worth it. */
+static bool grow(Linear *linear, int state, Fit *fit, double *error)
 {
     Design *design = &linear->design;
-    int n = design->rows->states, best = -1, count = fit->count;
-    double least = TERM_GAIN * error;
-    for (int column = 1; column < design->terms + design->rows->inputs; column++) {
+    int best = -1;
+    double least = *error;
+    for (int column = 1; column < design_label(design, 0); column++) {
         if (!may_add(linear, state, fit, column))
             continue;
         fit_add(fit, column);
-        /* A curved term extrapolates worse than a straight one, so it must do clearly better. */
-        bool curved = column > CBF_TERM_DRAG * n && column < design->terms;
-        double trial = held_out_error(design, fit) / (curved ? TERM_GAIN : 1);
-        fit->count = count;
+        double trial = held_out_error(design, fit) / (1 - price_of(design, column));
+        fit->count--;
         if (trial < least) {
             least = trial;
             best = column;
         }
     }
-    if (best >= 0) {
-        fit_add(fit, best);
-        return held_out_error(design, fit);
-    }
-    for (int column = 1; column <= n; column++)
-        if (may_add(linear, state, fit, column))
-            fit_add(fit, column);
-    double trial = held_out_error(design, fit);
-    if (trial < TERM_GAIN * TERM_GAIN * error)
-        return trial;
-    fit->count = count;
-    return error;
+    if (best < 0)
+        return false;
+    fit_add(fit, best);
+    *error = held_out_error(design, fit);
+    return true;
 }
 
-/* Drops each drift term that later ones have made idle. */
-static void prune(Design *design, Fit *fit, double error)
+static void swap_with_last(Fit *fit, int k)
 {
-    for (int k = fit->count - 1; k > 0; k--) {
-        if (fit->column[k] >= design->terms)
-            continue;
-        Fit without = *fit;
-        without.count--;
-        without.column[k] = fit->column[without.count];
-        without.penalty[k] = fit->penalty[without.count];
-        if (held_out_error(design, &without) <= 1.02 * error)
-            *fit = without;
-    }
+    int column = fit->column[k];
+    fit->column[k] = fit->column[fit->count - 1];
+    fit->column[fit->count - 1] = column;
 }
 
+/* Drops the drift term that is least missed, if any is not worth its price. */
+static bool prune(Design *design, int state, Fit *fit, double *error)
+{
+    int best = -1;
+    double least = *error;
+    for (int k = 1; k < fit->count; k++) {
+        int column = fit->column[k];
+        if (!is_drift(design, state, column))
+            continue;
+        swap_with_last(fit, k);
+        fit->count--;
+        double trial = held_out_error(design, fit) * (1 - price_of(design, column));
+        fit->count++;
+        swap_with_last(fit, k);
+        if (trial <= least) {
+            least = trial;
+            best = k;
+        }
+    }
+    if (best < 0)
+        return false;
+    swap_with_last(fit, best);
+    fit->count--;
+    *error = held_out_error(design, fit);
+    return true;
+}
+
+/* States move together, so a linear term may help only beside others. All of them go in first, and
+ * the idle ones come out last. Returns the held-out error. */
 static double choose_terms(Linear *linear, int state, Fit *fit)
 {
-    double error = held_out_error(&linear->design, fit);
-    for (int count = 0; count < fit->count && fit->count < MOST_TERMS;) {
-        count = fit->count;
-        error = grow(linear, state, fit, error);
+    Design *design = &linear->design;
+    for (int column = 1; column < design_label(design, 0) && fit->count < MOST_TERMS; column++)
+        if (column <= design->rows->states || matched_index(design, state, column) >= 0)
+            fit_add(fit, column);
+    double error = held_out_error(design, fit);
+    while (fit->count < MOST_TERMS && grow(linear, state, fit, &error)) {
     }
-    prune(&linear->design, fit, error);
+    while (prune(design, state, fit, &error)) {
+    }
     return error;
 }
 
@@ -241,34 +294,49 @@ bool linear_choose(Linear *linear, const Rows *rows, const Actuator *actuator, d
     return true;
 }
 
+/* Adds a term's coefficient to a row whose first entry is the constant, undoing the term's shift.
+ */
+static void add_term(const Design *design, double *row, int term, double coefficient)
+{
+    row[term] += coefficient;
+    row[0] -= coefficient * design->shift[term];
+}
+
+static double coefficient_of(const Fit *fit, int column)
+{
+    int k = column ? fit_find(fit, column) : -1;
+    return k >= 0 ? fit->coefficient[k] : 0;
+}
+
 bool linear_solve(Linear *linear, int held_out, Pool *pool, CbfResidual *residual, Error *error)
 {
     Design *design = &linear->design;
-    int n = design->rows->states, m = design->rows->inputs, terms = design->terms;
-    double *drift = POOL_NEW(pool, double, n *terms);
-    double *offset = POOL_NEW(pool, double, n *m), *factor = POOL_NEW(pool, double, n *m);
+    int n = design->rows->states, m = design->rows->inputs, entries = n * m;
+    double *drift = POOL_NEW(pool, double, (n * design->terms));
+    double *matched = POOL_NEW(pool, double, (entries * (1 + n)));
+    double *offset = POOL_NEW(pool, double, entries), *factor = POOL_NEW(pool, double, entries);
     residual->drift = drift;
+    residual->matched = matched;
     residual->gain_offset = offset;
     residual->gain_factor = factor;
-    residual->reversible = pool_copy(pool, linear->reversible, (size_t)n * m, sizeof(double));
+    residual->reversible = pool_copy(pool, linear->reversible, (size_t)entries, sizeof(double));
     if (pool->failed)
         return FAIL_MEMORY(error);
 
-    for (int i = 0; i < n; i++, drift += terms) {
+    for (int i = 0; i < n; i++) {
         Fit *fit = &linear->fits[i];
         design_solve(design, fit, held_out);
         for (int k = 0; k < fit->count; k++) {
-            if (fit->column[k] >= terms)
-                continue;
-            drift[fit->column[k]] += fit->coefficient[k];
-            drift[0] -= fit->coefficient[k] * design->shift[fit->column[k]];
+            int column = fit->column[k], index = matched_index(design, i, column);
+            if (column < design->terms)
+                add_term(design, CBF_ROW(drift, i, design->terms), column, fit->coefficient[k]);
+            else if (index >= 0)
+                add_term(design, CBF_ROW(matched, i * m + index / (1 + n), 1 + n), index % (1 + n),
+                         fit->coefficient[k]);
         }
         for (int j = 0; j < m; j++) {
-            int k = fit_find(fit, design_effort(design, j)),
-                column = design->gain_column[i * m + j];
-            offset[i * m + j] = k >= 0 ? fit->coefficient[k] : 0;
-            k = column ? fit_find(fit, column) : -1;
-            factor[i * m + j] = k >= 0 ? fit->coefficient[k] : 0;
+            offset[i * m + j] = coefficient_of(fit, design_effort(design, j));
+            factor[i * m + j] = coefficient_of(fit, design->gain_column[i * m + j]);
         }
     }
     return true;
@@ -276,10 +344,16 @@ bool linear_solve(Linear *linear, int held_out, Pool *pool, CbfResidual *residua
 
 bool linear_uses(const Linear *linear, int state)
 {
-    int n = linear->design.rows->states;
-    for (int i = 0; i < n; i++)
-        for (int kind = 0; kind < CBF_TERM_KINDS; kind++)
-            if (kind != CBF_TERM_RATE && fit_find(&linear->fits[i], 1 + kind * n + state) >= 0)
+    const Design *design = &linear->design;
+    int n = design->rows->states;
+    for (int i = 0; i < n; i++) {
+        for (int k = 0; k < linear->fits[i].count; k++) {
+            int column = linear->fits[i].column[k], index = matched_index(design, i, column);
+            int term = index >= 0 ? index % (1 + n) : column;
+            if (term > 0 && term < design->terms && (term - 1) % n == state &&
+                (term - 1) / n != CBF_TERM_RATE)
                 return true;
+        }
+    }
     return false;
 }

@@ -12,7 +12,7 @@ static const double SAFETY = 1.5;    /* on the error that covers them */
 /* However well a model scores, its data may have been kind. Its error is taken to be at least these
  * shares of the state's standard deviation and of the nominal model's median error. */
 static const double OF_SPREAD = 0.002, OF_NOMINAL = 0.02;
-static const double INSIDE = 0.995; /* of the rows, that count as "among the data" */
+static const double INSIDE = 0.97; /* of the rows, that count as "among the data" */
 
 /* Rows in or near the safe set, where the filter works; or all, if those are few. */
 static double least_weight(const Rows *rows)

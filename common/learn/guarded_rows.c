@@ -153,7 +153,7 @@ static void add_effort(const Rows *rows, const Actuator *actuator, const double 
                        double *effort)
 {
     for (int j = 0; j < rows->inputs; j++)
-        effort[j] += share * cbf_effort(CBF_ROW(actuator->band, j, 2), u[j]);
+        effort[j] += share * cbf_effort(CBF_ROW(actuator->band, j, CBF_BAND), u[j]);
 }
 
 bool rows_effort(const Rows *rows, size_t row, const Actuator *actuator, double *effort)

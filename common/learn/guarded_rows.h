@@ -2,7 +2,7 @@
 #ifndef LEARN_GUARDED_ROWS_H
 #define LEARN_GUARDED_ROWS_H
 
-#include "filter/config.h"
+#include "filter/predict.h"
 #include "learn/dataset.h"
 
 enum { FOLDS = 4 };
@@ -39,7 +39,7 @@ static inline const double *rows_nominal(const Rows *rows, size_t row)
 /* What lies between the input that was logged and the effort that acted. */
 typedef struct {
     double delay; /* seconds */
-    double band[2 * CBF_MAX_INPUTS];
+    double band[CBF_BAND * CBF_MAX_INPUTS];
 } Actuator;
 
 /* The mean effort during a row's step. Returns false if part of it was sent before the row's

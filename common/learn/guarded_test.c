@@ -19,6 +19,7 @@ typedef struct {
     double gain, push, damping, ripple, band;
     double delay; /* samples */
     double noise, dither;
+    bool jumps;
 } Cart;
 
 typedef struct {
@@ -48,7 +49,7 @@ static void record_run(const Cart *cart, uint32_t run, Rng *rng)
         double u = -copysign(1, cart->gain) * (seen[0] + 3 * seen[1]) +
                    cart->dither * (held + rng_uniform(rng, -1, 1));
         memmove(sent + 1, sent, sizeof sent - sizeof *sent);
-        sent[0] = u - fmax(-cart->band, fmin(cart->band, u));
+        sent[0] = fabs(u) <= cart->band ? 0 : u - !cart->jumps * copysign(cart->band, u);
         double effort = sent[whole] + (cart->delay - whole) * (sent[whole + 1] - sent[whole]);
         double rate = true_rate(cart, x, v, effort);
         x += DT * (v + DT / 2 * rate);
@@ -180,11 +181,16 @@ static void the_delay_is_found_to_a_fraction_of_a_sample(void)
 
 static void a_dead_band_is_found(void)
 {
-    Fitted fitted = fit((Cart){.gain = 0.8, .band = 0.2, .delay = 1, .dither = 0.5}, 4);
-    CHECK_NEAR(fitted.model->guarded.band[0], -0.2, 0.005);
-    CHECK_NEAR(fitted.model->guarded.band[1], 0.2, 0.005);
-    CHECK_NEAR(learned_gain(&fitted), 0.8, 0.01);
-    release(&fitted);
+    for (int jumps = 0; jumps < 2; jumps++) {
+        Fitted fitted =
+            fit((Cart){.gain = 0.8, .band = 0.2, .jumps = jumps, .delay = 1, .dither = 0.5}, 4);
+        const double *band = fitted.model->guarded.band;
+        CHECK_NEAR(band[0], -0.2, 0.005);
+        CHECK_NEAR(band[1], 0.2, 0.005);
+        CHECK(band[CBF_BAND_JUMPS] == jumps);
+        CHECK_NEAR(learned_gain(&fitted), 0.8, 0.01);
+        release(&fitted);
+    }
 }
 
 static void feedback_alone_leaves_the_gain_nominal_and_warns(void)

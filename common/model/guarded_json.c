@@ -12,14 +12,15 @@ typedef struct {
     size_t rows, columns;
 } Array;
 
-enum { ARRAYS = 10 };
+enum { ARRAYS = 11 };
 
 static void list_arrays(const System *system, Array arrays[ARRAYS])
 {
     size_t n = (size_t)system->states, m = (size_t)system->inputs;
     const Array list[ARRAYS] = {
-        {"dead_band", offsetof(CbfResidual, band), m, 2},
+        {"dead_band", offsetof(CbfResidual, band), m, CBF_BAND},
         {"drift", offsetof(CbfResidual, drift), n, CBF_TERMS(n)},
+        {"matched", offsetof(CbfResidual, matched), n * m, 1 + n},
         {"gain_offset", offsetof(CbfResidual, gain_offset), n, m},
         {"gain_factor", offsetof(CbfResidual, gain_factor), n, m},
         {"gain_reversible", offsetof(CbfResidual, reversible), n, m},
@@ -56,7 +57,7 @@ json_t *guarded_to_json(const CbfResidual *residual, const System *system)
 static bool check_ranges(const CbfResidual *residual, const System *system, Error *error)
 {
     for (int j = 0; j < system->inputs; j++)
-        if (residual->band[2 * j] > 0 || residual->band[2 * j + 1] < 0)
+        if (residual->band[CBF_BAND * j] > 0 || residual->band[CBF_BAND * j + 1] < 0)
             return FAIL(error, "dead_band: that of %s does not hold zero", system->input_names[j]);
     for (int i = 0; i < system->states; i++) {
         if (residual->error[i] < 0)

@@ -1,0 +1,72 @@
+/* The filter works in efforts, in which the dynamics are affine. This is the way between those and
+ * the inputs, through each input's dead band. */
+#include "filter/methods.h"
+#include "filter/real.h"
+
+#define CBF_CLEARANCE ((cbf_real)1.1) /* an end where the effort jumps is never known exactly */
+
+CBF_API void cbf_efforts(const CbfFilter *filter, const CbfResidual *model, const cbf_real *u,
+                         cbf_real *effort)
+{
+    for (int j = 0; j < filter->inputs; j++)
+        effort[j] = model ? cbf_effort(CBF_ROW(model->band, j, CBF_BAND), u[j]) : u[j];
+}
+
+CBF_API void cbf_inputs(const CbfFilter *filter, const CbfResidual *model, const cbf_real *desired,
+                        cbf_real *u)
+{
+    for (int j = 0; j < filter->inputs; j++) {
+        const cbf_real *band = CBF_ROW(model->band, j, CBF_BAND);
+        if (u[j] == cbf_effort(band, desired[j]))
+            u[j] = desired[j];
+        else if (band[CBF_BAND_JUMPS] == 0)
+            u[j] += u[j] == 0 ? cbf_within(desired[j], band[0], band[1]) : band[u[j] > 0];
+    }
+}
+
+/* Searches again with input j held to low .. high. Gives the violation that is left. */
+static cbf_real cbf_search_within(const CbfFilter *filter, CbfWork *work, int j, cbf_real low,
+                                  cbf_real high, const cbf_real *desired, cbf_real *effort)
+{
+    cbf_real violation = 0;
+    work->search.lower[j] = low;
+    work->search.upper[j] = high;
+    if (low > high || cbf_search(filter, work, desired, effort) == CBF_INVALID)
+        return (cbf_real)INFINITY;
+    for (int k = 0; k < filter->guards; k++)
+        violation = cbf_larger(violation, -work->search.slack[k]);
+    return violation;
+}
+
+/* Effort j lies between zero and `end`, which no input gives. Settles on the better side. */
+static CbfStatus cbf_leave_gap(const CbfFilter *filter, CbfWork *work, int j, cbf_real end,
+                               const cbf_real *desired, cbf_real *effort)
+{
+    CbfSearch *search = &work->search;
+    cbf_real low = end > 0 ? end : search->lower[j], high = end > 0 ? search->upper[j] : end;
+    cbf_real beyond = cbf_search_within(filter, work, j, low, high, desired, effort);
+    cbf_real resting = cbf_search_within(filter, work, j, 0, 0, desired, effort);
+    if (beyond < resting || (beyond == resting && desired[j] / end > (cbf_real)0.5)) {
+        search->lower[j] = low;
+        search->upper[j] = high;
+    }
+    return cbf_search(filter, work, desired, effort);
+}
+
+CBF_API CbfStatus cbf_leave_gaps(const CbfFilter *filter, CbfWork *work, const CbfResidual *model,
+                                 CbfStatus status, const cbf_real *desired, cbf_real *effort)
+{
+    /* Settling one input may move another into its gap, but never one that is settled. */
+    for (int pass = 0; pass < filter->inputs; pass++) {
+        for (int j = 0; j < filter->inputs && status != CBF_INVALID; j++) {
+            const cbf_real *band = CBF_ROW(model->band, j, CBF_BAND);
+            cbf_real end = CBF_CLEARANCE * band[effort[j] > 0];
+            if (band[CBF_BAND_JUMPS] == 0 || effort[j] == 0 || effort[j] == desired[j] ||
+                cbf_magnitude(effort[j]) >= cbf_magnitude(end))
+                continue;
+            CbfStatus settled = cbf_leave_gap(filter, work, j, end, desired, effort);
+            status = settled > status ? settled : status;
+        }
+    }
+    return status;
+}
