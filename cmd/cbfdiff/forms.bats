@@ -100,6 +100,17 @@ load logs
     recast 'Time,theta,omega,u,T' 'print $0, 21.5' | same
 }
 
+@test "names that differ only in case are kept apart" {
+    sed 's/theta/T/g; s/omega/U/g' "$ARM" >own.json
+    local header
+    for header in t,T,U,u Time,T,U,u 't [s],T [K],/arm/U,u_V'; do
+        recast "$header" print | cbfdiff -c own.json | sed 1d | diff - <(sed 1d expected.csv)
+    done
+    recast t,T,other,u_V print >lacking.csv
+    run -1 cbfdiff -c own.json lacking.csv
+    [[ $output == *'no column U '* ]]
+}
+
 @test "a state whose own name is a unit is not converted" {
     sed 's/theta/theta_deg/g; s/omega/rpm/g' "$ARM" >own.json
     recast 't,theta_deg [deg],rpm,u' print | cbfdiff -c own.json | sed 1d | diff - <(sed 1d expected.csv)

@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum { MAX_PREAMBLE = 10000 };
+enum { MAX_PREAMBLE = 10000, MAX_PREAMBLE_SIZE = 1 << 20 };
 
 static bool keep_line(KeptLine *kept, const Line *line, Error *error)
 {
@@ -298,10 +298,11 @@ LineKind form_judge(Form *form, Line *line, Error *error)
     }
     if (form->is_known)
         return judge_known(form, line, error);
-    if (form->lines_tried == MAX_PREAMBLE) {
+    if (form->lines_tried == MAX_PREAMBLE || form->bytes_tried > MAX_PREAMBLE_SIZE) {
         form_give_up(form, error);
         return LINE_FAILED;
     }
+    form->bytes_tried += text.size;
     form->is_binary |= ++form->lines_tried == 1 && memchr(text.start, 0, text.size);
     return judge_unknown(form, line, error);
 }

@@ -33,6 +33,7 @@ typedef struct {
     KeptLine above; /* the last line of words before the data */
     KeptLine first_row;
     int lines_tried;
+    size_t bytes_tried;
     bool is_binary;
     struct {
         int found, sought, width;

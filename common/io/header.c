@@ -272,11 +272,16 @@ static Fit fit_of(const Heading *heading, Text name)
     return spelled_alike(heading->leaf, name) ? FIT_LEAF : FIT_NONE;
 }
 
-static bool is_reserved(const Heading *heading, const char *const *reserved, int count)
+/* Whether the heading belongs to another name than this one, as v_mps does to v and not to V. */
+static bool is_reserved(const Heading *heading, Text name, const char *const *reserved, int count)
 {
-    for (int i = 0; i < count; i++)
-        if (fit_of(heading, text_from(reserved[i])) <= FIT_EXACT_NAME)
+    for (int i = 0; i < count; i++) {
+        Text other = text_from(reserved[i]);
+        bool is_twin = spelled_alike(name, other) && !text_equals(name, other);
+        if (fit_of(heading, other) <= FIT_EXACT_NAME ||
+            (is_twin && text_equals(heading->leaf, other)))
             return true;
+    }
     return false;
 }
 
@@ -286,7 +291,7 @@ Match header_find(const Header *header, Text name, const char *const *reserved, 
     for (int i = 0; i < header->count && name.size; i++) {
         Fit fit = fit_of(&header->heading[i], name);
         if (fit == FIT_NONE || fit > best.fit ||
-            (fit > FIT_EXACT_NAME && is_reserved(&header->heading[i], reserved, count)))
+            (fit > FIT_EXACT_NAME && is_reserved(&header->heading[i], name, reserved, count)))
             continue;
         if (fit < best.fit)
             best = (Match){fit, i, -1};

@@ -50,7 +50,11 @@ json_t *json_read_bytes(const char *name, const char *bytes, size_t size, Error 
 /* Lets a large file of some other kind be refused from its first bytes. */
 static bool may_be_json(const char *bytes, size_t size)
 {
-    return memchr(bytes, '{', size) || memchr(bytes, '[', size) || memchr(bytes, ' ', size);
+    static const char blanks_and_marks[] = " \t\r\n\xef\xbb\xbf\xfe\xff";
+    size_t at = 0;
+    while (at < size && (!bytes[at] || strchr(blanks_and_marks, bytes[at])))
+        at++;
+    return at < size ? bytes[at] == '{' || bytes[at] == '[' : memchr(bytes, ' ', size) != NULL;
 }
 
 /* The caller frees `bytes`, after a failure too. */

@@ -12,8 +12,13 @@ FUZZ_SEEDS_system = common/presets
 
 fuzz:
 	@scripts/mk/packages build fuzz
-	@+$(MAKE) --no-print-directory -s BUILD=$(BUILD)/fuzz CC=clang \
+	@+$(MAKE) --no-print-directory -s BUILD=$(BUILD)/fuzz CC=clang FUZZING=1 \
 		CFLAGS='-O1 -g -fsanitize=fuzzer-no-link $(SANITIZERS)' $(FUZZ:%=run-fuzzer/%)
+
+# No target runs the training kernels, and their unrolled loops take minutes to instrument.
+ifdef FUZZING
+$(BUILD)/obj/common/learn/kernel_%.o: override CFLAGS = -O0
+endif
 
 $(BUILD)/fuzzers/%: $$(call objects,$$(wildcard common/*/$$*_fuzz.c)) $(LIB)
 	@mkdir -p $(@D)
