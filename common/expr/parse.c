@@ -194,34 +194,33 @@ static bool parse_signed(Parser *parser, Expr *expr)
     return parsed;
 }
 
-static bool parse_product(Parser *parser, Expr *expr)
+typedef bool Rule(Parser *parser, Expr *expr);
+
+/* Operands joined from the left by either of two operators. */
+static bool parse_chain(Parser *parser, Rule *operand, const char signs[2], const Op ops[2],
+                        Expr *expr)
 {
-    if (!parse_signed(parser, expr))
+    if (!operand(parser, expr))
         return false;
-    while (*parser->at == '*' || *parser->at == '/') {
-        Op op = *parser->at == '*' ? OP_MULTIPLY : OP_DIVIDE;
-        Expr factor;
+    while (*parser->at == signs[0] || *parser->at == signs[1]) {
+        Op op = ops[*parser->at == signs[1]];
+        Expr next;
         advance(parser, 1);
-        if (!parse_signed(parser, &factor))
+        if (!operand(parser, &next))
             return false;
-        *expr = expr_apply(parser->graph, op, *expr, factor);
+        *expr = expr_apply(parser->graph, op, *expr, next);
     }
     return true;
 }
 
+static bool parse_product(Parser *parser, Expr *expr)
+{
+    return parse_chain(parser, parse_signed, "*/", (const Op[]){OP_MULTIPLY, OP_DIVIDE}, expr);
+}
+
 static bool parse_sum(Parser *parser, Expr *expr)
 {
-    if (!parse_product(parser, expr))
-        return false;
-    while (*parser->at == '+' || *parser->at == '-') {
-        Op op = *parser->at == '+' ? OP_ADD : OP_SUBTRACT;
-        Expr term;
-        advance(parser, 1);
-        if (!parse_product(parser, &term))
-            return false;
-        *expr = expr_apply(parser->graph, op, *expr, term);
-    }
-    return true;
+    return parse_chain(parser, parse_product, "+-", (const Op[]){OP_ADD, OP_SUBTRACT}, expr);
 }
 
 /* Quotes the text around `at`: all of it when it is short. */
