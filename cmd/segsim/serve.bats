@@ -113,3 +113,9 @@ rounded() {
     run -2 segsim -c "$SYSTEM" --pty port
     run -2 segsim -c "$SYSTEM" --serve --lockstep --realtime
 }
+
+@test "on segway-rate, it is the wrong model that breaks the model-based filter" {
+    run -3 segsim -c segway-rate --no-filter --check --summary
+    run -0 segsim -c segway-rate --method paper --check --summary
+    run -3 segsim -c segway-rate --method paper --check --summary --plant segway-rig
+}
