@@ -118,11 +118,11 @@ static int cbf_qp_blocking(const CbfQpWork *work, cbf_real *step)
     return blocking;
 }
 
-/* Along the first unused column of the basis. */
+/* Along the first unused vector of the basis. */
 static void cbf_qp_move(const CbfQp *qp, CbfQpWork *work, cbf_real distance, cbf_real *u)
 {
     for (int j = 0; j < qp->inputs; j++)
-        u[j] += distance * work->basis[j * work->width + work->count];
+        u[j] += distance * work->basis[work->count * work->width + j];
     work->reach = cbf_larger(work->reach, cbf_magnitude(distance));
 }
 
@@ -150,8 +150,7 @@ static int cbf_qp_enter(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real
         if (blocking < 0)
             break;
         shortfall -= step * slope * slope;
-        cbf_qp_release(work, qp->inputs, blocking);
-        independent = cbf_qp_express(qp, work, entering);
+        independent = cbf_qp_release(work, qp->inputs, blocking);
     }
     cbf_qp_activate(work, entering, multiplier);
 
@@ -204,7 +203,7 @@ static void cbf_qp_start(const CbfQp *qp, CbfQpWork *work, const cbf_real *u)
     for (int j = 0; j < qp->inputs; j++) {
         cbf_real push = u[j] - qp->desired[j];
         int k = push != 0 ? work->count++ : --spare;
-        work->basis[j * width + k] = push < 0 ? -1 : 1;
+        work->basis[k * width + j] = push < 0 ? -1 : 1;
         work->triangle[k * width + k] = 1;
         work->active[k] = qp->rows + 2 * j + (push < 0);
         work->multiplier[k] = cbf_magnitude(push);

@@ -50,12 +50,13 @@ typedef struct {
     int active[CBF_QP_WIDTH];
     cbf_real multiplier[CBF_QP_WIDTH], implied_weight;
 
-    /* Active normal k is the sum over i <= k of triangle[k][i] times column i of the orthonormal
+    /* Active normal k is the sum over i <= k of triangle[k][i] times vector i of the orthonormal
      * basis. */
     cbf_real basis[CBF_MAX_INPUTS * CBF_QP_WIDTH], triangle[CBF_MAX_INPUTS * CBF_QP_WIDTH];
 
     /* The entering normal: in the basis, and its share of each active normal. */
     cbf_real along[CBF_QP_WIDTH], share[CBF_QP_WIDTH];
+    cbf_real spare[CBF_QP_WIDTH];
 } CbfQpWork;
 
 CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u);

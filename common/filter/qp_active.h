@@ -111,20 +111,14 @@ static inline void cbf_qp_clear(const CbfQp *qp, CbfQpWork *work)
     work->count = work->locked = 0;
 }
 
-static inline void cbf_qp_swap(cbf_real *x, cbf_real *y)
-{
-    cbf_real kept = *x;
-    *x = *y;
-    *y = kept;
-}
-
-/* Reflects the unused columns of the basis so that only the first has a part of the entering
+/* Reflects the unused vectors of the basis so that only the first has a part of the entering
  * normal. Pivoting keeps inputs that the normal does not involve out of the arithmetic. */
 static inline void cbf_qp_reflect(CbfQpWork *work, int n)
 {
-    int first = work->count, pivot = first, width = work->width;
-    cbf_real *along = work->along, most = 0, squares = 0, mirror[CBF_QP_WIDTH];
-    for (int k = first; k < n; k++) {
+    int count = n - work->count, pivot = 0, width = work->width;
+    cbf_real *along = work->along + work->count, *unused = CBF_ROW(work->basis, work->count, width);
+    cbf_real most = 0, squares = 0, *mirror = work->spare;
+    for (int k = 0; k < count; k++) {
         cbf_real square = along[k] * along[k];
         pivot = square > most ? k : pivot;
         most = cbf_larger(square, most);
@@ -134,33 +128,36 @@ static inline void cbf_qp_reflect(CbfQpWork *work, int n)
         return;
 
     cbf_real length = CBF_MATH(copysign)(CBF_MATH(sqrt)(squares), along[pivot]);
-    for (int k = 0; k < width; k++)
-        mirror[k] = k < first ? 0 : along[k];
-    mirror[pivot] += length;
-    cbf_real factor = -1 / (length * mirror[pivot]);
-    for (cbf_real *row = work->basis, *end = row + n * width; row < end; row += width)
-        cbf_qp_add_scaled(row, factor * cbf_qp_dot(row, mirror, width), mirror, width);
-    for (int j = 0; j < n; j++)
-        cbf_qp_swap(&work->basis[j * width + first], &work->basis[j * width + pivot]);
-    along[first] = -length;
+    along[pivot] += length;
+    cbf_real factor = -1 / (length * along[pivot]);
+    cbf_qp_combine(unused, width, along, count, mirror);
+    for (int k = 0; k < count; k++)
+        cbf_qp_add_scaled(CBF_ROW(unused, k, width), factor * along[k], mirror, width);
+    for (int j = 0; j < n; j++) {
+        cbf_real first = unused[j];
+        unused[j] = unused[pivot * width + j];
+        unused[pivot * width + j] = first;
+    }
+    along[0] = -length;
 }
 
-/* Sets `along` and `share` for a constraint. Gives whether its normal is independent of the active
- * ones; if so, the first unused column of the basis is the direction that only it responds to. */
-static inline int cbf_qp_express(const CbfQp *qp, CbfQpWork *work, int entering)
+/* Sets `along` from a vector with an entry every `stride`. */
+static inline void cbf_qp_project(CbfQpWork *work, int n, const cbf_real *vector, int stride)
 {
-    int n = qp->inputs, count = work->count, width = work->width, limit = entering - qp->rows;
-    cbf_real *normal = work->share, size = 1; /* until the shares are known */
-    if (limit < 0) {
-        for (int j = 0; j < n; j++)
-            normal[j] = work->normal[j * work->height + entering];
-        cbf_qp_combine(work->basis, width, normal, n, work->along);
-    } else {
-        normal[0] = limit % 2 ? -1 : 1;
-        cbf_qp_combine(work->basis + limit / 2 * width, width, normal, 1, work->along);
-    }
-    if (count < n - 1)
-        cbf_qp_reflect(work, n);
+    for (int j = 0, at = 0; j < n; j++, at += stride)
+        work->spare[j] = vector[at];
+    for (int j = n; j < work->width; j++)
+        work->spare[j] = 0;
+    for (int k = 0; k < n; k++)
+        work->along[k] = cbf_qp_dot(CBF_ROW(work->basis, k, work->width), work->spare, work->width);
+}
+
+/* Sets `share` from `along`. Gives whether the entering normal is independent of the active ones;
+ * if so, the first unused vector of the basis is the direction that only it responds to. */
+static inline int cbf_qp_apportion(CbfQpWork *work, int n)
+{
+    int count = work->count, width = work->width;
+    cbf_real size = 1;
     for (int k = count - 1; k >= 0; k--) {
         cbf_real sum = work->along[k];
         for (int later = count - 1; later > k; later--)
@@ -173,6 +170,20 @@ static inline int cbf_qp_express(const CbfQp *qp, CbfQpWork *work, int entering)
     return count < n && cbf_magnitude(work->along[count]) > CBF_QP_BLUR + CBF_QP_ROUNDING * size;
 }
 
+/* Takes a constraint as the entering one, and gives whether it is independent. */
+static inline int cbf_qp_express(const CbfQp *qp, CbfQpWork *work, int entering)
+{
+    int n = qp->inputs, limit = entering - qp->rows;
+    cbf_real sign = limit % 2 ? -1 : 1;
+    if (limit < 0)
+        cbf_qp_project(work, n, work->normal + entering, work->height);
+    for (int k = 0; limit >= 0 && k < n; k++)
+        work->along[k] = sign * work->basis[k * work->width + limit / 2];
+    if (work->count < n - 1)
+        cbf_qp_reflect(work, n);
+    return cbf_qp_apportion(work, n);
+}
+
 /* Activates the constraint that was expressed last. */
 static inline void cbf_qp_activate(CbfQpWork *work, int entering, cbf_real multiplier)
 {
@@ -183,46 +194,58 @@ static inline void cbf_qp_activate(CbfQpWork *work, int entering, cbf_real multi
     work->multiplier[k] = multiplier;
 }
 
-/* Turns the first two entries of each of `count` rows. */
-static inline void cbf_qp_rotate(cbf_real *row, int count, int width, cbf_real cosine,
-                                 cbf_real sine)
+static inline void cbf_qp_turn(cbf_real *x, cbf_real *y, cbf_real cosine, cbf_real sine)
 {
-    for (int i = 0; i < count; i++) {
-        cbf_real x = row[i * width], y = row[i * width + 1];
-        row[i * width] = cosine * x + sine * y;
-        row[i * width + 1] = cosine * y - sine * x;
-    }
+    cbf_real old_x = *x, old_y = *y;
+    *x = cosine * old_x + sine * old_y;
+    *y = cosine * old_y - sine * old_x;
 }
 
-static inline void cbf_qp_release(CbfQpWork *work, int n, int leaving)
+/* Turns vectors k and k + 1 of the basis so that the second has no part of what had x and y. */
+static inline void cbf_qp_rotate(CbfQpWork *work, int n, int k, cbf_real x, cbf_real y)
 {
     int width = work->width;
-    work->count--;
-    for (int k = leaving; k < work->count; k++) {
-        cbf_real *next = work->triangle + (k + 1) * width, x = next[k], y = next[k + 1];
-        cbf_real length = CBF_MATH(sqrt)(x * x + y * y), cosine = x / length, sine = y / length;
-        cbf_qp_rotate(next + k, work->count - k, width, cosine, sine);
-        cbf_qp_rotate(work->basis + k, n, width, cosine, sine);
-        for (int i = 0; i <= k; i++)
-            next[i - width] = next[i];
+    cbf_real squares = x * x + y * y, *basis = CBF_ROW(work->basis, k, width);
+    if (squares < CBF_QP_TINY)
+        return;
+    cbf_real length = CBF_MATH(sqrt)(squares), cosine = x / length, sine = y / length;
+    for (int j = 0; j < n; j++)
+        cbf_qp_turn(&basis[j], &basis[width + j], cosine, sine);
+    for (int row = k, at = k * width + k; row < work->count; row++, at += width)
+        cbf_qp_turn(&work->triangle[at], &work->triangle[at + 1], cosine, sine);
+    cbf_qp_turn(&work->along[k], &work->along[k + 1], cosine, sine);
+}
+
+/* Keeps the entering constraint expressed, and gives whether it is now independent. */
+static inline int cbf_qp_release(CbfQpWork *work, int n, int leaving)
+{
+    int width = work->width, count = --work->count;
+    for (int k = leaving; k < count; k++) {
+        for (int i = 0; i <= k + 1; i++)
+            work->triangle[k * width + i] = work->triangle[(k + 1) * width + i];
         work->active[k] = work->active[k + 1];
         work->multiplier[k] = work->multiplier[k + 1];
     }
+    for (int k = leaving, at = k * width + k; k < count; k++, at += width + 1)
+        cbf_qp_rotate(work, n, k, work->triangle[at], work->triangle[at + 1]);
+    if (count < n - 1)
+        cbf_qp_rotate(work, n, count, work->along[count], work->along[count + 1]);
+    return cbf_qp_apportion(work, n);
 }
 
 /* The nearest input on the active constraints, free of the rounding of the way there. */
 static inline void cbf_qp_place(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
 {
     int width = work->width;
-    cbf_qp_combine(work->basis, width, qp->desired, qp->inputs, work->along);
+    cbf_qp_project(work, qp->inputs, qp->desired, 1);
     for (int k = 0; k < work->count; k++) {
         cbf_real rest = cbf_qp_target(qp, work, work->active[k]);
         for (int i = 0; i < k; i++)
             rest -= work->triangle[k * width + i] * work->along[i];
         work->along[k] = rest / work->triangle[k * width + k];
     }
-    for (int j = 0; j < qp->inputs; j++)
-        u[j] = cbf_qp_dot(work->basis + j * width, work->along, width);
+    cbf_qp_combine(work->basis, width, work->along, qp->inputs, work->spare);
+    cbf_assign(u, work->spare, qp->inputs);
     work->reach = 0;
 }
 
