@@ -33,7 +33,7 @@ learn_as_a_user() {
     touch 'my stage/opt/bin/other'
     in_checkout install DESTDIR="$PWD/my stage" PREFIX=/opt
     for name in segsim segrun cbfdiff cbffit cbfqp dacbarf cbfsweep cbfplot; do
-        [[ $("my stage/opt/bin/$name" --version) == "$name "[0-9]* ]]
+        [[ $("my stage/opt/bin/$name" --version) == "$name (dacbarf) "[0-9]* ]]
         [ -f "my stage/opt/share/man/man1/$name.1" ]
         [ -f "my stage/opt/share/bash-completion/completions/$name" ]
     done
@@ -45,7 +45,7 @@ learn_as_a_user() {
 @test "the package declares what it needs, and runs for an ordinary user" {
     command -v dpkg-shlibdeps || skip "no dpkg-dev"
     in_checkout deb
-    package=$BUILD/dacbarf_$(cbffit --version | cut -d ' ' -f 2)_$(dpkg --print-architecture).deb
+    package=$BUILD/dacbarf_$(cbffit --version | cut -d ' ' -f 3)_$(dpkg --print-architecture).deb
     [[ $(dpkg-deb --field "$package" Depends) == *libc6*libcsv*libjansson*jq*gnuplot*parallel ]]
     dpkg-deb --extract "$package" root
     learn_as_a_user "$PWD/root/usr/bin" --episodes 2 --runs 2
@@ -62,7 +62,7 @@ learn_as_a_user() {
 @test "the tarball holds every tracked file" {
     [[ -e $TOP/.git ]] || skip "not a git checkout"
     in_checkout dist
-    name=dacbarf-$(cbffit --version | cut -d ' ' -f 2)
+    name=dacbarf-$(cbffit --version | cut -d ' ' -f 3)
     tar -tzf "$BUILD/$name.tar.gz" | sort >packed
     git -C "$TOP" ls-files | sed "s|^|$name/|" | sort | comm -23 - packed >missing
     diff /dev/null missing

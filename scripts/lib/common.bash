@@ -100,7 +100,7 @@ parse_options() {
         case $word in
         --) operands+=("$@") && return ;;
         -h | --help) show_help "$usage" "$table" && exit ;;
-        --version) echo "$tool $(version)" && exit ;;
+        --version) echo "$tool (dacbarf) $(version)" && exit ;;
         --*=*) attached=("${word#*=}") word=${word%%=*} ;;
         --* | -?) ;;
         -?*) attached=("${word:2}") word=${word:0:2} ;;
