@@ -1,10 +1,10 @@
 #include "learn/kernel.h"
+#include "learn/kernel_inline.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
 
 #define TARGET __attribute__((target("avx2,fma")))
-#define INLINE static inline __attribute__((always_inline)) TARGET
 
 enum { LANES = 8, TILE_ROWS = 4, TILE_VECTORS = 3 };
 enum { SHALLOW_ROWS = 4, SHALLOW_VECTORS = 2, GATHER_INPUTS = 3, GATHER_VECTORS = 4 };

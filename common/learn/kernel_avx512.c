@@ -1,10 +1,10 @@
 #include "learn/kernel.h"
+#include "learn/kernel_inline.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
 
 #define TARGET __attribute__((target("avx512f")))
-#define INLINE static inline __attribute__((always_inline)) TARGET
 
 enum { LANES = 16, TILE_ROWS = 6, TILE_VECTORS = 4 };
 enum { SHALLOW_ROWS = 8, SHALLOW_VECTORS = 2, GATHER_INPUTS = 9, GATHER_VECTORS = 3 };

@@ -5,9 +5,6 @@
 #ifndef LEARN_KERNEL_BODY_H
 #define LEARN_KERNEL_BODY_H
 
-/* Not inlined, so that a pass of one sample does not pay to set up their frames. */
-#define SEPARATE static TARGET __attribute__((noinline))
-
 #include "learn/kernel_product.h"
 #include "learn/kernel_shallow.h"
 #include "learn/kernel_single.h"

@@ -1,10 +1,10 @@
 /* The kernel for any processor: four lanes, which the compiler maps to SSE2, NEON or scalars. */
 #include "learn/kernel.h"
+#include "learn/kernel_inline.h"
 
 #include <math.h>
 
 #define TARGET
-#define INLINE static inline __attribute__((always_inline))
 
 enum { LANES = 4, TILE_ROWS = 4, TILE_VECTORS = 2 };
 enum { SHALLOW_ROWS = 2, SHALLOW_VECTORS = 4, GATHER_INPUTS = 3, GATHER_VECTORS = 3 };

@@ -61,24 +61,24 @@ INLINE void tile(const Product *p, Finish finish, size_t row, size_t column, siz
                  size_t vectors)
 {
     Vector sum[TILE_ROWS][TILE_VECTORS];
-#pragma GCC unroll 16
+    UNROLL
     for (size_t r = 0; r < rows; r++) {
-#pragma GCC unroll 16
+        UNROLL
         for (size_t v = 0; v < vectors; v++)
             sum[r][v] = tile_start(p, finish, row + r, column + v * LANES);
     }
     const float *a = p->a + row * p->a_row, *b = p->b + column;
     for (size_t k = 0; k < p->depth; k++, a += p->a_depth, b += p->b_stride) {
-#pragma GCC unroll 16
+        UNROLL
         for (size_t r = 0; r < rows; r++) {
-#pragma GCC unroll 16
+            UNROLL
             for (size_t v = 0; v < vectors; v++)
                 sum[r][v] = multiply_add(splat(a[r * p->a_row]), load(b + v * LANES), sum[r][v]);
         }
     }
-#pragma GCC unroll 16
+    UNROLL
     for (size_t r = 0; r < rows; r++) {
-#pragma GCC unroll 16
+        UNROLL
         for (size_t v = 0; v < vectors; v++)
             tile_finish(p, finish, (row + r) * p->c_stride + column + v * LANES, sum[r][v]);
     }

@@ -72,7 +72,7 @@ INLINE void copy_features(const Layers *net, size_t rows, const float *factors)
     Rows in = net->hidden[0].in;
     float *to = net->scratch;
     for (size_t row = 0; row < rows; row++, in.values += in.stride, to += SHALLOW_INPUTS) {
-#pragma GCC unroll 32
+        UNROLL
         for (size_t k = 0; k < SHALLOW_INPUTS; k += LANES) {
             Vector values = load_unaligned(in.values - 1 + k);
             if (factors)
@@ -92,13 +92,13 @@ INLINE void shallow_tile(const Shallow *s, size_t row, size_t column, size_t row
 {
     Vector sum[SHALLOW_ROWS][SHALLOW_VECTORS];
     const float *z = s->z + row * SHALLOW_INPUTS, *weights = s->weights + column;
-#pragma GCC unroll 32
+    UNROLL
     for (size_t i = 0; i < rows * vectors; i++)
         sum[i / vectors][i % vectors] = load(weights + i % vectors * LANES);
     size_t k = 1;
     do {
         weights += s->padded;
-#pragma GCC unroll 32
+        UNROLL
         for (size_t i = 0; i < rows * vectors; i++) {
             size_t r = i / vectors, v = i % vectors;
             sum[r][v] = multiply_add(splat(z[r * SHALLOW_INPUTS + k]), load(weights + v * LANES),
@@ -106,10 +106,10 @@ INLINE void shallow_tile(const Shallow *s, size_t row, size_t column, size_t row
         }
     } while (++k < s->inputs);
     Gate *gates = gate_at(s, row, column);
-#pragma GCC unroll 32
+    UNROLL
     for (size_t v = 0; v < vectors; v++) {
         Vector head = load(s->head + column + v * LANES);
-#pragma GCC unroll 32
+        UNROLL
         for (size_t r = 0; r < rows; r++) {
             estimate[r] = relu_multiply_add(sum[r][v], head, estimate[r]);
             store_gate(gates + v * LAYERS_ROWS + r, gate_of(sum[r][v]));
@@ -120,7 +120,7 @@ INLINE void shallow_tile(const Shallow *s, size_t row, size_t column, size_t row
 INLINE void shallow_rows(const Layers *net, const Shallow *s, size_t row, size_t rows)
 {
     Vector estimate[SHALLOW_ROWS];
-#pragma GCC unroll 32
+    UNROLL
     for (size_t r = 0; r < rows; r++)
         estimate[r] = splat(0);
     size_t column = 0, columns = whole_vectors(net->hidden[0].units);
@@ -128,7 +128,7 @@ INLINE void shallow_rows(const Layers *net, const Shallow *s, size_t row, size_t
         shallow_tile(s, row, column, rows, SHALLOW_VECTORS, estimate);
     for (; column < columns; column += LANES)
         shallow_tile(s, row, column, rows, 1, estimate);
-#pragma GCC unroll 32
+    UNROLL
     for (size_t r = 0; r < rows; r++)
         net->estimate[row + r] = net->weights[net->head_bias] + total(estimate[r]);
 }
@@ -149,20 +149,20 @@ INLINE void gather_tile(const Shallow *s, size_t first, size_t column, size_t in
                         size_t vectors, float *sum, Vector *head_sum)
 {
     Vector g[GATHER_INPUTS][GATHER_VECTORS];
-#pragma GCC unroll 32
+    UNROLL
     for (size_t i = 0; i < inputs * vectors; i++)
         g[i / vectors][i % vectors] = splat(0);
     const Gate *gates = gate_at(s, 0, column), *end = gates + s->rows;
     const float *z = s->z + first;
     do {
-#pragma GCC unroll 32
+        UNROLL
         for (size_t i = 0; i < inputs * vectors; i++) {
             size_t k = i / vectors, v = i % vectors;
             g[k][v] = gated_add(load_gate(gates + v * LAYERS_ROWS), splat(z[k]), g[k][v]);
         }
         z += SHALLOW_INPUTS;
     } while (++gates < end);
-#pragma GCC unroll 32
+    UNROLL
     for (size_t i = 0; i < inputs * vectors; i++) {
         size_t k = i / vectors, v = i % vectors;
         size_t unit = column + v * LANES, at = (first + k) * s->padded + unit;
@@ -176,7 +176,7 @@ INLINE void gather_panel(const Layers *net, const Shallow *s, size_t column, siz
 {
     Vector head_sum[GATHER_VECTORS];
     float *head = sum + net->head + column;
-#pragma GCC unroll 32
+    UNROLL
     for (size_t v = 0; v < vectors; v++)
         head_sum[v] = load(head + v * LANES);
     size_t k = 0;
@@ -186,7 +186,7 @@ INLINE void gather_panel(const Layers *net, const Shallow *s, size_t column, siz
         gather_tile(s, k, column, 2, vectors, sum, head_sum);
     if (k < s->inputs)
         gather_tile(s, k, column, 1, vectors, sum, head_sum);
-#pragma GCC unroll 32
+    UNROLL
     for (size_t v = 0; v < vectors; v++)
         store(head + v * LANES, head_sum[v]);
 }

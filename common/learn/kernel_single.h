@@ -12,17 +12,17 @@ INLINE void strip_forward(const Layer *layer, const float *weights, size_t colum
     Vector sum[STRIP];
     const float *in = layer->in.values, *end = in + layer->inputs;
     weights += column;
-#pragma GCC unroll 32
+    UNROLL
     for (size_t v = 0; v < vectors; v++)
         sum[v] = load(weights + v * LANES);
     do {
         weights += layer->padded;
-#pragma GCC unroll 32
+        UNROLL
         for (size_t v = 0; v < vectors; v++)
             sum[v] = multiply_add(splat(*in), load(weights + v * LANES), sum[v]);
     } while (++in < end);
     float *out = layer->out.values + column;
-#pragma GCC unroll 32
+    UNROLL
     for (size_t v = 0; v < vectors; v++)
         store(out + v * LANES, relu(sum[v]));
 }
@@ -63,12 +63,12 @@ INLINE void strip_head(const Layers *net, size_t column, size_t vectors, float *
     const float *head = net->weights + net->head + column;
     size_t padded = last->padded;
     sum += net->head + column;
-#pragma GCC unroll 32
+    UNROLL
     for (size_t v = 0; v < vectors; v++)
         delta[v] = splat(0);
     for (int left = net->outputs; left > 0; left--, slope += LAYERS_ROWS) {
         Vector factor = splat(*slope);
-#pragma GCC unroll 32
+        UNROLL
         for (size_t v = 0; v < vectors; v++) {
             delta[v] = multiply_add(factor, load(head + v * LANES), delta[v]);
             add_product(sum + v * LANES, factor, load(out + v * LANES));
@@ -76,7 +76,7 @@ INLINE void strip_head(const Layers *net, size_t column, size_t vectors, float *
         head += padded;
         sum += padded;
     }
-#pragma GCC unroll 32
+    UNROLL
     for (size_t v = 0; v < vectors; v++)
         delta[v] = where_positive(load(out + v * LANES), delta[v]);
 }
@@ -88,7 +88,7 @@ INLINE void strip_backward(const Layers *net, const Layer *layer, size_t column,
     if (net->depth == 1) {
         strip_head(net, column, vectors, sum, delta);
     } else {
-#pragma GCC unroll 32
+        UNROLL
         for (size_t v = 0; v < vectors; v++)
             delta[v] = load(layer->delta + column + v * LANES);
     }
@@ -96,7 +96,7 @@ INLINE void strip_backward(const Layers *net, const Layer *layer, size_t column,
     size_t padded = layer->padded;
     for (sum += layer->offset + column; in < end; in++, sum += padded) {
         Vector factor = splat(*in);
-#pragma GCC unroll 32
+        UNROLL
         for (size_t v = 0; v < vectors; v++)
             add_product(sum + v * LANES, factor, delta[v]);
     }

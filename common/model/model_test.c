@@ -25,6 +25,24 @@ static void opens_a_stored_model(void)
     model_free(model);
 }
 
+/* It was fitted to a cart whose input comes a sample late, with this dv/dt. */
+static void opens_a_stored_guarded_model(void)
+{
+    static CbfPredictor predictor = {
+        .states = 2, .inputs = 2, .nominal = {0.4, 0, 0, 0, 0.5, -0.5}};
+    const double x[] = {0.3, 0.4}, u[] = {-0.9, 0.1};
+    double wanted = (1.3 * u[0] - u[1]) / 2 + 0.3 * sin(3 * x[0]) - 0.3 * x[1], rate[2];
+    Model *model = model_load("testdata/formats/model-1-guarded.json", cart, &error);
+    if (!CHECK(model))
+        return;
+    CHECK(model->method == CBF_GUARDED);
+    CHECK_NEAR(model->guarded.delay, 0.01, 0.002);
+    cbf_predict_rate(&predictor, &model->guarded, x);
+    cbf_predict_value(&predictor, &predictor.rate, u, rate);
+    CHECK_NEAR(rate[1], wanted, 0.05);
+    model_free(model);
+}
+
 static Model *through_text(const Model *model)
 {
     char *text = NULL;
@@ -146,6 +164,7 @@ int main(void)
 {
     cart = system_load("testdata/fit/cart.json", NULL, 0, &error);
     RUN(opens_a_stored_model);
+    RUN(opens_a_stored_guarded_model);
     RUN(numbers_read_back_exactly);
     RUN(every_size_and_type_is_checked);
     RUN(messages_name_the_place);
