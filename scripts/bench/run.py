@@ -59,7 +59,7 @@ def main(works: list[str]) -> int:
     for work in works:
         print(f"\n== {work}", flush=True)
         start = time.monotonic()
-        command = [sys.executable, "-B", str(HERE / f"bench_{work}.py")]
+        command = [sys.executable, str(HERE / f"bench_{work}.py")]
         if subprocess.run(command, cwd=TOP, env=environment(cores), check=False).returncode:
             failed.append(work)
         print(f"({time.monotonic() - start:.0f} s)")

@@ -17,7 +17,8 @@ bench:
 	@scripts/mk/packages build run bench
 	@+$(MAKE) --no-print-directory -s all bench-drivers \
 		$(if $(filter $(OWN_BENCH_ENV),$(BENCH_ENV)),$(OWN_BENCH_ENV)/ready)
-	@BUILD='$(BUILD)' '$(BENCH_ENV)/bin/python' -B scripts/bench/run.py $(WORKS)
+	@BUILD='$(BUILD)' PYTHONPYCACHEPREFIX='$(abspath $(BUILD))/pycache' \
+		'$(BENCH_ENV)/bin/python' scripts/bench/run.py $(WORKS)
 
 bench-drivers: $(BENCH_DRIVERS)
 
@@ -26,6 +27,8 @@ bench_parts = $(call objects,$(filter scripts/bench/$(1)_%,$(BENCH_PARTS)))
 $(BENCH_DRIVERS): $(BUILD)/bench/%: $(BUILD)/obj/scripts/bench/%.o $$(call bench_parts,$$*) $(LIB)
 	@mkdir -p $(@D)
 	$(LINK)
+
+$(BUILD)/bench/train: private LIBS += -lopenblas
 
 $(OWN_BENCH_ENV)/ready: scripts/bench/requirements.txt
 	@echo "Installing the peers into $(@D); 'make clean' removes them." >&2
