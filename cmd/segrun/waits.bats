@@ -81,7 +81,7 @@ setup_file() {
         deaf_device slow_boot kept_starts slow_command stubborn_command no_header; do
         mkdir "$BATS_FILE_TMPDIR/$case"
         (
-            cd "$BATS_FILE_TMPDIR/$case"
+            cd "$BATS_FILE_TMPDIR/$case" || exit
             "$case"
             touch passed
         ) &>"$BATS_FILE_TMPDIR/$case/output" &
