@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # The guarded method in closed loop, with no options, on systems unlike the Segway.
+# shellcheck disable=SC2030,SC2031 # each test sets the variables that it and its helpers read
 
 load ../../testdata/helpers
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # The filter never lies: its status and its input say what is true, at the edges too.
+# shellcheck disable=SC2030,SC2031 # each test sets the variables that it and its helpers read
 
 load ../../testdata/helpers
 

@@ -133,6 +133,21 @@ static void cbf_rescue(const CbfFilter *filter, CbfWork *work, const cbf_real *m
     cbf_search(filter, work, desired, effort);
 }
 
+/* The coasting guards must never be why a barrier's own target is missed. If the targets can be met
+ * without them, this takes the nearest such effort to the compromise. */
+static bool cbf_insist(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
+{
+    cbf_real own[CBF_MAX_INPUTS];
+    if (filter->guards == filter->barriers)
+        return false;
+    for (int k = filter->barriers; k < filter->guards; k++)
+        work->search.target[k] = -(cbf_real)INFINITY;
+    if (cbf_search(filter, work, effort, own) != CBF_FILTERED)
+        return false;
+    cbf_assign(effort, own, filter->inputs);
+    return true;
+}
+
 static CbfStatus cbf_choose(const CbfFilter *filter, CbfWork *work, const cbf_real *error,
                             const cbf_real *desired, cbf_real *effort)
 {
@@ -143,9 +158,12 @@ static CbfStatus cbf_choose(const CbfFilter *filter, CbfWork *work, const cbf_re
     if (!cbf_set_targets(filter, work, margin))
         return CBF_INVALID;
     CbfStatus status = cbf_search(filter, work, desired, effort);
-    if (status == CBF_INFEASIBLE)
-        cbf_rescue(filter, work, margin, desired, effort);
-    return status;
+    if (status != CBF_INFEASIBLE)
+        return status;
+    if (cbf_insist(filter, work, effort))
+        return CBF_FILTERED;
+    cbf_rescue(filter, work, margin, desired, effort);
+    return CBF_INFEASIBLE;
 }
 
 /* With no model, nothing has learned the error of the Euler step. Heun's rule estimates it under

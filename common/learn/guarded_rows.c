@@ -165,7 +165,7 @@ bool rows_effort(const Rows *rows, size_t row, const Actuator *actuator, double 
 
     /* Walking back, each input acted from `since` into the step until the later one took over. */
     double since = actuator->delay;
-    for (size_t k = row;; since -= data->dt[--k]) {
+    for (size_t k = row;; k--) {
         double before = since > 1e-6 * dt ? since / dt : 0;
         if (before < left - 1e-6) {
             add_effort(rows, actuator, CBF_ROW(data->u, k, rows->inputs), left - before, effort);
@@ -175,6 +175,7 @@ bool rows_effort(const Rows *rows, size_t row, const Actuator *actuator, double 
             return true;
         if (k == rows->first[row])
             break;
+        since -= data->dt[k - 1];
     }
     add_effort(rows, actuator, rows->system->fallback, left, effort);
     return false;
