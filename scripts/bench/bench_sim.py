@@ -13,7 +13,7 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from harness import BIN, agree, compare, median_seconds, output, seconds
+from harness import BIN, agree, compare, output, seconds
 from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
@@ -24,6 +24,7 @@ TOLERANCES = [10.0**-digits for digits in range(5, 11)]
 METHODS = ("RK45", "DOP853", "LSODA")
 START = {"x": 0.0, "v": 0.2, "theta": 0.2, "omega": 0.1}
 RUNS = 200
+ROUNDS = 7
 
 SEGSIM = (str(BIN / "segsim"), "-c", "segway")
 SYSTEM = json.loads(output(*SEGSIM, "--print-system"))
@@ -81,7 +82,7 @@ def time_ours(tolerance: float, *more: str) -> float:
     """Seconds for each run, with the start of the process and the writing of its output."""
     words = command(tolerance, "--threads", "1", "--runs", str(RUNS), *more)
     work = partial(subprocess.run, words, check=True, stdout=subprocess.DEVNULL)
-    return median_seconds(work) / RUNS
+    return seconds(work) / RUNS
 
 
 def loosest(name: str, run: Callable[[float], Array], reference: Array) -> float:
@@ -102,9 +103,14 @@ def main() -> None:
         for method in METHODS
     }
     best = min(peers, key=lambda method: seconds(peers[method]))
-    theirs = median_seconds(peers[best], 3)
-    compare("simulation, summary", f"SciPy {best}", time_ours(tolerance, "--summary"), theirs, 150)
-    compare("simulation, CSV written", f"SciPy {best}", time_ours(tolerance), theirs, 150)
+    # In turns, so that a change in the machine's speed reaches both sides.
+    rounds = [
+        (seconds(peers[best]), time_ours(tolerance, "--summary"), time_ours(tolerance))
+        for _ in range(ROUNDS)
+    ]
+    theirs, summary, written = np.median(rounds, axis=0)
+    compare("simulation, summary", f"SciPy {best}", summary, theirs, 150)
+    compare("simulation, CSV written", f"SciPy {best}", written, theirs, 150)
 
 
 if __name__ == "__main__":
