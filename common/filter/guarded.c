@@ -114,8 +114,9 @@ static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, const cbf_re
 
 /* Outside the set and unable to raise h in one sample, the filter may be where the input has no
  * grip: at rest, past a limit on position. The way back then lowers h for a moment, so such a
- * barrier is left to its coasting guard, looking as far ahead as alpha does. */
-static void cbf_rescue(const CbfFilter *filter, CbfWork *work, const cbf_real *margin,
+ * barrier is left to its coasting guard, looking as far ahead as alpha does. Says whether any was.
+ */
+static bool cbf_rescue(const CbfFilter *filter, CbfWork *work, const cbf_real *margin,
                        const cbf_real *desired, cbf_real *effort)
 {
     CbfSearch *search = &work->search;
@@ -127,14 +128,15 @@ static void cbf_rescue(const CbfFilter *filter, CbfWork *work, const cbf_real *m
     }
     if (!any || !cbf_guards_now(filter, work, 1 / CBF_COAST) ||
         !cbf_set_targets(filter, work, margin))
-        return;
+        return any;
     for (int k = filter->barriers; k < filter->guards; k++)
         search->target[lost[k] ? filter->owner[k] : k] = -(cbf_real)INFINITY;
     cbf_search(filter, work, desired, effort);
+    return true;
 }
 
-/* The coasting guards must never be why a barrier's own target is missed. If the targets can be met
- * without them, this takes the nearest such effort to the compromise. */
+/* Inside the set, the coasting guards must never be why a barrier's own target is missed. If the
+ * targets can be met without them, this takes the nearest such effort to the compromise. */
 static bool cbf_insist(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
 {
     cbf_real own[CBF_MAX_INPUTS];
@@ -158,12 +160,9 @@ static CbfStatus cbf_choose(const CbfFilter *filter, CbfWork *work, const cbf_re
     if (!cbf_set_targets(filter, work, margin))
         return CBF_INVALID;
     CbfStatus status = cbf_search(filter, work, desired, effort);
-    if (status != CBF_INFEASIBLE)
+    if (status != CBF_INFEASIBLE || cbf_rescue(filter, work, margin, desired, effort))
         return status;
-    if (cbf_insist(filter, work, effort))
-        return CBF_FILTERED;
-    cbf_rescue(filter, work, margin, desired, effort);
-    return CBF_INFEASIBLE;
+    return cbf_insist(filter, work, effort) ? CBF_FILTERED : CBF_INFEASIBLE;
 }
 
 /* With no model, nothing has learned the error of the Euler step. Heun's rule estimates it under
