@@ -173,9 +173,17 @@ void writer_integer(Writer *writer, uint64_t value)
         append(writer, digits + start, sizeof digits - start);
 }
 
+static bool needs_quotes(const char *text)
+{
+    return strpbrk(text, ",\"\r\n") != NULL;
+}
+
 void writer_text(Writer *writer, const char *text)
 {
-    writer_name(writer, "", text, "");
+    if (needs_quotes(text))
+        writer_name(writer, "", text, "");
+    else if (start_cell(writer, 0))
+        append(writer, text, strlen(text));
 }
 
 void writer_name(Writer *writer, const char *prefix, const char *name, const char *suffix)
@@ -185,7 +193,7 @@ void writer_name(Writer *writer, const char *prefix, const char *name, const cha
     bool quoted = false;
     for (int i = 0; i < 3; i++) {
         size += strlen(parts[i]);
-        quoted = quoted || strpbrk(parts[i], ",\"\r\n");
+        quoted = quoted || needs_quotes(parts[i]);
     }
     if (!start_cell(writer, 2 * size + 2))
         return;
