@@ -165,7 +165,7 @@ static void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf_
     CbfSearch *search = &work->search;
     CbfQp qp = {filter->inputs, 0, desired, search->lower, search->upper, work->a, work->b};
     CbfTrial trial;
-    cbf_real last[CBF_MAX_INPUTS];
+    cbf_real last[CBF_MAX_INPUTS] = {0};
     cbf_first_cuts(filter, work, best->effort);
     for (int round = 0; round < CBF_ROUNDS; round++) {
         qp.rows = search->cuts;

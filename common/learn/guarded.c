@@ -37,9 +37,9 @@ TrainOptions guarded_defaults(void)
                           .hidden = {32},
                           .loss = LOSS_HUBER,
                           .optimizer = OPTIMIZER_ADAM,
-                          .rate = 0.01,
+                          .rate = 0.02,
                           .batch = 64,
-                          .steps = 500,
+                          .steps = 1000,
                           .zero_output = true};
 }
 

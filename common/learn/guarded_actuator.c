@@ -7,10 +7,12 @@
 #include <math.h>
 
 /* A delay or a dead band must leave at most this share of the squared error to be believed. */
-static const double DELAY_GAIN = 0.9, BAND_GAIN = 0.8;
+static const double DELAY_GAIN = 0.9, BAND_GAIN = 0.7;
 /* Doubling the span leaves an eighth of differenced noise, and half of white error. A long span
  * has a cost: feedback cancels slow errors, so the smoothed input comes to mirror them. */
 static const double NOISE_GAIN = 0.3;
+/* In an oscillation, half a period of delay looks like a reversed gain. */
+static const double REVERSAL_COST = 2;
 enum { LEAST_SPAN = 2, MOST_SPAN = 8, REFINEMENTS = 9, BAND_STEPS = 9 };
 
 typedef struct {
@@ -18,39 +20,76 @@ typedef struct {
     Fit fit;
     Actuator actuator;
     double span;
+
     double misfit; /* of `actuator` */
 } Search;
 
-/* The mean squared error that a linear fit leaves, as a geometric mean over the driven states, so
- * that their units do not matter. */
-static double misfit(Search *search, const Actuator *actuator)
+/* Whether the fit turns a nominal gain of the state around, over the data as a whole. */
+static bool reverses(const Design *design, const Fit *fit, int state, int input)
+{
+    const System *system = design->rows->system;
+    int effort = design_effort(design, input), entry = state * system->inputs + input;
+    int column = design->gain_column[entry];
+    double nominal = 0, learned = fit_coefficient(fit, effort);
+    if (column) {
+        nominal = design_product(design, ALL_FOLDS, column, effort) /
+                  design_product(design, ALL_FOLDS, effort, effort);
+        learned += fit_coefficient(fit, column) * nominal;
+    } else {
+        expr_is_constant(system->graph, system->g[entry], &nominal);
+    }
+    return nominal * (nominal + learned) < 0;
+}
+
+/* The mean squared error that a linear fit leaves of one state's rate. */
+static double state_misfit(Search *search, int state)
 {
     Design *design = &search->design;
-    const Rows *rows = design->rows;
+    const System *system = design->rows->system;
+    int n = system->states, m = system->inputs;
     Fit *fit = &search->fit;
+    fit->target = design_label(design, state);
+    fit->count = 0;
+    for (int k = 0; k <= n; k++)
+        fit_add(fit, k);
+    fit_add(fit, 1 + CBF_TERM_RATE * n + state);
+    for (int j = 0; j < m; j++) {
+        fit_add(fit, design_effort(design, j));
+        if (design->gain_column[state * m + j])
+            fit_add(fit, design->gain_column[state * m + j]);
+    }
+    design_solve(design, fit, ALL_FOLDS);
+
+    /* A fit that is exact but for rounding cannot be improved on. */
+    double rate = design_product(design, ALL_FOLDS, fit->target, fit->target);
+    double error = design_error(design, fit, ALL_FOLDS) + 1e-9 * rate + DBL_MIN;
+    for (int j = 0; j < m; j++)
+        if (reverses(design, fit, state, j))
+            return REVERSAL_COST * error / fmax(1, design->used);
+    return error / fmax(1, design->used);
+}
+
+/* The geometric mean over the driven states, so that their units do not matter. */
+static double misfit_over(Search *search, const Actuator *actuator, double span)
+{
+    const System *system = search->design.rows->system;
     double logs = 0, count = 0;
-    design_sum(design, actuator, search->span);
-    for (int i = 0; i < rows->states; i++) {
-        if (!nominal_driven(rows->system, i))
-            continue;
-        fit->target = design_label(design, i);
-        fit->count = 0;
-        for (int k = 0; k <= rows->states; k++)
-            fit_add(fit, k);
-        fit_add(fit, 1 + CBF_TERM_RATE * rows->states + i);
-        for (int j = 0; j < rows->inputs; j++) {
-            fit_add(fit, design_effort(design, j));
-            if (design->gain_column[i * rows->inputs + j])
-                fit_add(fit, design->gain_column[i * rows->inputs + j]);
+    design_sum(&search->design, actuator, span);
+    for (int i = 0; i < system->states; i++) {
+        if (nominal_driven(system, i)) {
+            logs += log(state_misfit(search, i));
+            count++;
         }
-        design_solve(design, fit, ALL_FOLDS);
-        /* A fit that is exact but for rounding cannot be improved on. */
-        double rate = design_product(design, ALL_FOLDS, fit->target, fit->target);
-        double error = design_error(design, fit, ALL_FOLDS) + 1e-9 * rate + DBL_MIN;
-        logs += log(error / fmax(1, design->used));
-        count++;
     }
     return exp(logs / count);
+}
+
+/* A slow error of the model can pass for a delay or a dead band in smoothed rows, but not in their
+ * changes from one to the next. Noise hides both in those changes, but not in smoothed rows. So an
+ * actuator is judged on the two together. */
+static double misfit(Search *search, const Actuator *actuator)
+{
+    return misfit_over(search, actuator, DIFFERENCED) * misfit_over(search, actuator, search->span);
 }
 
 /* Takes the candidate if it leaves less than `share` of the error. */
@@ -105,6 +144,7 @@ static void find_delay(Search *search)
 {
     const Rows *rows = search->design.rows;
     int longest = (int)longest_delay(rows);
+
     search->actuator.delay = 0;
     search->misfit = misfit(search, &search->actuator);
     Actuator none = search->actuator;
@@ -129,12 +169,13 @@ static void find_delay(Search *search)
 
 static void find_span(Search *search)
 {
+    double error = misfit_over(search, &search->actuator, search->span);
     while (search->span < MOST_SPAN && 64 * search->span < (double)search->design.rows->count) {
-        search->span *= 2;
-        if (!offer(search, &search->actuator, NOISE_GAIN)) {
-            search->span /= 2;
+        double longer = misfit_over(search, &search->actuator, 2 * search->span);
+        if (!(longer < NOISE_GAIN * error))
             return;
-        }
+        search->span *= 2;
+        error = longer;
     }
 }
 
@@ -202,7 +243,7 @@ static void find_band(Search *search, int input)
 /* With no input of its own, a "delay" would only be a way to average the measurement noise. */
 static bool any_input_is_free(Search *search)
 {
-    search->misfit = misfit(search, &search->actuator);
+    design_sum(&search->design, &search->actuator, 1);
     for (int j = 0; j < search->design.rows->inputs; j++)
         if (design_own_share(&search->design, j) >= LEAST_SHARE)
             return true;

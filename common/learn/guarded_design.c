@@ -90,11 +90,28 @@ static bool fill_line(Design *design, size_t row, const Actuator *actuator)
     return true;
 }
 
+/* The lower triangle, in pairs that compilers turn into vector code. */
 static void add_products(double *restrict sums, const double *restrict line, int size)
 {
-    for (int a = 0; a < size; a++, sums += size)
-        for (int b = 0; b <= a; b++)
-            sums[b] += line[a] * line[b];
+    for (int a = 0; a < size; a++, sums += size) {
+        double value = line[a];
+        int b = 0;
+        for (; b + 1 <= a; b += 2) {
+            sums[b] += value * line[b];
+            sums[b + 1] += value * line[b + 1];
+        }
+        if (b == a)
+            sums[b] += value * value;
+    }
+}
+
+static void difference(double *last, double *line, int size)
+{
+    for (int k = 0; k < size; k++) {
+        double value = line[k];
+        line[k] -= last[k];
+        last[k] = value;
+    }
 }
 
 /* Smoothed neighbours say nearly the same, so a share of them stands for all. The filter's first
@@ -112,8 +129,13 @@ static void sum_block(Design *design, size_t from, size_t to, const Actuator *ac
         }
         if (age == 0)
             memset(design->lag, 0, 2 * (size_t)size * sizeof *design->lag);
-        smooth(design->lag, design->line, size, span);
-        if (age++ % every == 0) {
+        if (span == DIFFERENCED)
+            difference(design->lag, design->line, size);
+        else
+            smooth(design->lag, design->line, size, span);
+        bool counts = span == DIFFERENCED ? age > 0 : age % every == 0;
+        age++;
+        if (counts) {
             add_products(CBF_ROW(design->sums, rows->fold[row] * size, size), design->line, size);
             design->used++;
         }
@@ -158,6 +180,12 @@ int fit_find(const Fit *fit, int column)
         if (fit->column[k] == column)
             return k;
     return -1;
+}
+
+double fit_coefficient(const Fit *fit, int column)
+{
+    int k = column ? fit_find(fit, column) : -1;
+    return k >= 0 ? fit->coefficient[k] : 0;
 }
 
 static double training_product(const Design *design, int held_out, int a, int b)

@@ -10,7 +10,7 @@
 
 #include "learn/guarded_rows.h"
 
-enum { ALL_FOLDS = -1 };
+enum { ALL_FOLDS = -1, DIFFERENCED = 0 };
 
 typedef struct {
     const Rows *rows;
@@ -28,6 +28,7 @@ typedef struct {
 
 /* A sketch is for trying many actuators: the linear terms alone, on a few thousand rows. */
 bool design_new(Design *design, const Rows *rows, bool sketch, Pool *pool, Error *error);
+/* `span` is the filter's, in samples, or DIFFERENCED to take each row less the one before. */
 void design_sum(Design *design, const Actuator *actuator, double span);
 
 static inline int design_effort(const Design *design, int input)
@@ -60,6 +61,8 @@ typedef struct {
 void fit_add(Fit *fit, int column);
 /* Where the column is in the fit, or -1. */
 int fit_find(const Fit *fit, int column);
+/* Zero for a column that is not in the fit, and for column 0, which stands for none. */
+double fit_coefficient(const Fit *fit, int column);
 
 /* Finds the coefficients from all folds but one, or from ALL_FOLDS. */
 void design_solve(Design *design, Fit *fit, int held_out);

@@ -1,6 +1,7 @@
 #include "learn/guarded_linear.h"
 
 #include "filter/real.h"
+#include "learn/guarded_stats.h"
 #include "model/nominal.h"
 
 #include <math.h>
@@ -13,7 +14,7 @@ static const double MOST_DOUBT = 0.25;
 static const double CLEAR = 4;      /* standard errors */
 static const double ROWS_ALIKE = 8; /* in the sums, that count as one piece of evidence */
 static const double PINNED = 1e9;   /* a penalty, over its column's square, that allows nothing */
-enum { MOST_TERMS = 48 };
+enum { MOST_TERMS = 48, SHORTLIST = 8 };
 
 static double square_of(const Design *design, int column)
 {
@@ -166,14 +167,35 @@ static void swap_with_last(Fit *fit, int k)
     fit->column[fit->count - 1] = column;
 }
 
+/* Marks the drift terms that the fit on all rows would miss least. Only they are worth the cost of
+ * trying on held-out rows. */
+static void shortlist(Design *design, int state, Fit *fit, bool *listed)
+{
+    double missed[FIT_SIZE], sorted[FIT_SIZE];
+    design_solve(design, fit, ALL_FOLDS);
+    for (int k = 0; k < fit->count; k++) {
+        missed[k] = INFINITY;
+        if (k > 0 && is_drift(design, state, fit->column[k]))
+            missed[k] = pow(fit->coefficient[k], 2) / design_spread(design, fit, k);
+        sorted[k] = missed[k];
+    }
+    double most = quantile(sorted, (size_t)fit->count, fmin(1, (double)SHORTLIST / fit->count));
+    for (int k = 0, count = 0; k < fit->count; k++) {
+        listed[k] = isfinite(missed[k]) && missed[k] <= most && count <= SHORTLIST;
+        count += listed[k];
+    }
+}
+
 /* Drops the drift term that is least missed, if any is not worth its price. */
 static bool prune(Design *design, int state, Fit *fit, double *error)
 {
     int best = -1;
     double least = *error;
+    bool listed[FIT_SIZE] = {0};
+    shortlist(design, state, fit, listed);
     for (int k = 1; k < fit->count; k++) {
         int column = fit->column[k];
-        if (!is_drift(design, state, column))
+        if (!listed[k])
             continue;
         swap_with_last(fit, k);
         fit->count--;
@@ -198,10 +220,13 @@ static bool prune(Design *design, int state, Fit *fit, double *error)
 static double choose_terms(Linear *linear, int state, Fit *fit)
 {
     Design *design = &linear->design;
-    for (int column = 1; column < design_label(design, 0) && fit->count < MOST_TERMS; column++)
-        if (column <= design->rows->states || matched_index(design, state, column) >= 0)
+    for (int column = 1; column < design_label(design, 0); column++)
+        if (column <= design->rows->states ||
+            (fit->count < MOST_TERMS && matched_index(design, state, column) >= 0))
             fit_add(fit, column);
     double error = held_out_error(design, fit);
+    while (fit->count > MOST_TERMS / 2 && prune(design, state, fit, &error)) {
+    }
     while (fit->count < MOST_TERMS && grow(linear, state, fit, &error)) {
     }
     while (prune(design, state, fit, &error)) {
@@ -302,12 +327,6 @@ static void add_term(const Design *design, double *row, int term, double coeffic
     row[0] -= coefficient * design->shift[term];
 }
 
-static double coefficient_of(const Fit *fit, int column)
-{
-    int k = column ? fit_find(fit, column) : -1;
-    return k >= 0 ? fit->coefficient[k] : 0;
-}
-
 bool linear_solve(Linear *linear, int held_out, Pool *pool, CbfResidual *residual, Error *error)
 {
     Design *design = &linear->design;
@@ -335,8 +354,8 @@ bool linear_solve(Linear *linear, int held_out, Pool *pool, CbfResidual *residua
                          fit->coefficient[k]);
         }
         for (int j = 0; j < m; j++) {
-            offset[i * m + j] = coefficient_of(fit, design_effort(design, j));
-            factor[i * m + j] = coefficient_of(fit, design->gain_column[i * m + j]);
+            offset[i * m + j] = fit_coefficient(fit, design_effort(design, j));
+            factor[i * m + j] = fit_coefficient(fit, design->gain_column[i * m + j]);
         }
     }
     return true;

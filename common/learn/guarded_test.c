@@ -179,6 +179,17 @@ static void the_delay_is_found_to_a_fraction_of_a_sample(void)
     }
 }
 
+static void a_slow_error_of_the_model_is_not_taken_for_the_actuator(void)
+{
+    for (int delay = 0; delay < 2; delay++) {
+        Fitted fitted = fit((Cart){.gain = 0.6, .ripple = 3, .delay = delay, .dither = 0.2}, 7);
+        CHECK_NEAR(fitted.model->guarded.delay / DT, delay, 0.1);
+        CHECK(fitted.model->guarded.band[1] == 0);
+        CHECK(learned_gain(&fitted) > 0);
+        release(&fitted);
+    }
+}
+
 static void a_dead_band_is_found(void)
 {
     for (int jumps = 0; jumps < 2; jumps++) {
@@ -235,6 +246,7 @@ int main(void)
     RUN(the_network_learns_what_least_squares_cannot);
     RUN(noise_under_feedback_does_not_bias_the_fit);
     RUN(the_delay_is_found_to_a_fraction_of_a_sample);
+    RUN(a_slow_error_of_the_model_is_not_taken_for_the_actuator);
     RUN(a_dead_band_is_found);
     RUN(feedback_alone_leaves_the_gain_nominal_and_warns);
     RUN(a_gain_reverses_on_clear_evidence_only);
