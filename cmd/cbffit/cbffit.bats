@@ -56,16 +56,17 @@ fails() {
     jq -e '.format == "model/1" and .method == "paper" and .system.name == "cart"
         and (.training | .seed == 1 and .rows == 100 and .runs == 2)
         and (.training.options | del(.kernel)) ==
-            {hidden: [200], loss: "mae", optimizer: "sgd", rate: 0.01, batch: 1, epochs: 10}
+            {hidden: [200], loss: "mae", optimizer: "sgd", rate: 0.01, decay: 1, batch: 1,
+                epochs: 10}
         and (.paper.speed.a.layers | map(.bias | length)) == [200, 2]' model.json
 }
 
 @test "options override the method's defaults one by one, and the model records them" {
     dataset 2 50 >data.csv
     paper --hidden 5,3 --loss huber --optimizer adam --batch 7 --steps 9 --kernel plain \
-        --margin wall=0.25 --seed 18446744073709551615 data.csv |
+        --decay 0.5 --margin wall=0.25 --seed 18446744073709551615 data.csv |
         jq -e '.training.options == {hidden: [5, 3], loss: "huber", optimizer: "adam", rate: 0.001,
-                batch: 7, steps: 9, kernel: "plain"}
+                decay: 0.5, batch: 7, steps: 9, kernel: "plain"}
             and .training.seed == "18446744073709551615" and .margin == {wall: 0.25}
             and (.paper.wall.b.layers | map(.bias | length)) == [5, 3, 1]'
     cbffit -c "$CART" --epochs 2 data.csv | jq -e '.method == "guarded"

@@ -21,6 +21,7 @@ const Option *fit_options_table(FitOptions *o)
                       .steps = -1,
                       .batch = -1,
                       .rate = -1,
+                      .decay = -1,
                       .seed = 1};
     const Option table[] = {
         {"method", .help = "what to learn (default guarded)", .choice = &o->method,
@@ -30,6 +31,8 @@ const Option *fit_options_table(FitOptions *o)
         {"loss", .help = "what training minimises", .choice = &o->loss, .choices = loss_names},
         {"optimizer", .help = "how it steps", .choice = &o->optimizer, .choices = optimizer_names},
         {"rate", .value = "R", .help = "learning rate", .real = &o->rate, .max = INFINITY},
+        {"decay", .value = "D", .help = "share of the rate lost by the end; by default all",
+         .real = &o->decay, .max = 1},
         {"batch", .value = "N", .help = "rows in a step", .integer = &o->batch, .min = 1,
          .max = MOST},
         {"epochs", .value = "N", .help = "passes over the rows", .integer = &o->epochs, .min = 1,
@@ -103,6 +106,8 @@ static void override(const FitOptions *options, TrainOptions *train)
     }
     if (options->rate > 0)
         train->rate = options->rate;
+    if (options->decay >= 0)
+        train->decay = options->decay;
     if (options->batch > 0)
         train->batch = options->batch;
     if (options->epochs > 0 || options->steps > 0) {
@@ -135,9 +140,9 @@ json_t *settings_to_json(const Settings *settings)
     for (int i = 0; i < train->depth; i++)
         json_array_append_new(hidden, json_integer(train->hidden[i]));
     bool by_steps = train->steps > 0;
-    return json_pack("{s:o, s:s, s:s, s:f, s:i, s:I, s:s}", "hidden", hidden, "loss",
-                     loss_names[train->loss], "optimizer", optimizer_names[train->optimizer],
-                     "rate", train->rate, "batch", train->batch, by_steps ? "steps" : "epochs",
-                     (json_int_t)(by_steps ? train->steps : train->epochs), "kernel",
-                     train->kernel->name);
+    return json_pack(
+        "{s:o, s:s, s:s, s:f, s:f, s:i, s:I, s:s}", "hidden", hidden, "loss",
+        loss_names[train->loss], "optimizer", optimizer_names[train->optimizer], "rate",
+        train->rate, "decay", train->decay, "batch", train->batch, by_steps ? "steps" : "epochs",
+        (json_int_t)(by_steps ? train->steps : train->epochs), "kernel", train->kernel->name);
 }

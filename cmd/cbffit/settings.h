@@ -10,10 +10,10 @@
 /* As given: -1 or NULL where an option was not. */
 typedef struct {
     int method, loss, optimizer, epochs, steps, batch;
-    double rate;
+    double rate, decay;
     const char *hidden, *margin, *kernel;
     uint64_t seed;
-    Option table[12];
+    Option table[13];
 } FitOptions;
 
 typedef struct {

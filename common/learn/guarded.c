@@ -38,6 +38,7 @@ TrainOptions guarded_defaults(void)
                           .loss = LOSS_HUBER,
                           .optimizer = OPTIMIZER_ADAM,
                           .rate = 0.02,
+                          .decay = 1,
                           .batch = 64,
                           .steps = 1000,
                           .zero_output = true};

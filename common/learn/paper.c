@@ -12,6 +12,7 @@ TrainOptions paper_defaults(void)
                           .loss = LOSS_MAE,
                           .optimizer = OPTIMIZER_SGD,
                           .rate = 0.01,
+                          .decay = 1,
                           .batch = 1,
                           .epochs = 10};
 }

@@ -73,11 +73,11 @@ static bool prepare(Trainer *trainer, const TrainSet *set, Pool *pool)
     return !pool->failed;
 }
 
-static void apply_change(Trainer *trainer)
+static void apply_change(Trainer *trainer, double rate)
 {
     const Estimator *estimator = &trainer->estimator;
     bool adam = trainer->options->optimizer == OPTIMIZER_ADAM;
-    double rate = trainer->options->rate;
+
     if (adam) {
         trainer->decayed *= ADAM_DECAY;
         trainer->square_decayed *= ADAM_SQUARE_DECAY;
@@ -89,13 +89,12 @@ static void apply_change(Trainer *trainer)
 }
 
 /* Learns from the next `rows` samples, and returns their summed loss. */
-static double step(Trainer *trainer, size_t rows)
+static double step(Trainer *trainer, size_t rows, double rate)
 {
     const Estimator *estimator = &trainer->estimator;
     /* Plain descent on a single pass needs no gradient of its own: it adds to the weights. */
     bool direct = trainer->options->optimizer == OPTIMIZER_SGD && rows <= LAYERS_ROWS;
-    float factor =
-        (direct ? (float)-trainer->options->rate : -1) / ((float)rows * (float)estimator->outputs);
+    float factor = (direct ? (float)-rate : -1) / ((float)rows * (float)estimator->outputs);
     double loss = 0;
     for (size_t done = 0; done < rows; done += LAYERS_ROWS) {
         int count = (int)least(rows - done, LAYERS_ROWS);
@@ -108,7 +107,7 @@ static double step(Trainer *trainer, size_t rows)
         }
     }
     if (!direct)
-        apply_change(trainer);
+        apply_change(trainer, rate);
     return loss;
 }
 
@@ -122,13 +121,13 @@ static bool run_steps(Trainer *trainer)
     if (options->steps > 0)
         steps = (uint64_t)options->steps;
 
-    double loss = 0;
+    double loss = 0, fall = options->rate * options->decay / (double)steps;
     samples_shuffle(samples, &trainer->rng);
     for (uint64_t taken = 1; taken <= steps && isfinite(loss); taken++) {
         if (samples->next == samples->rows)
             samples_shuffle(samples, &trainer->rng);
         size_t rows = least(batch, samples->rows - samples->next);
-        loss += step(trainer, rows);
+        loss += step(trainer, rows, options->rate - fall * (double)(taken - 1));
         seen += rows;
         if (options->progress && isfinite(loss) && (seen >= REPORT_ROWS || taken == steps)) {
             options->progress(options->context, (double)taken / (double)steps,

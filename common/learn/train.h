@@ -28,6 +28,7 @@ typedef struct {
     Loss loss;
     Optimizer optimizer;
     double rate;
+    double decay; /* the share of the rate that is lost, evenly, by the last step */
     int batch;
     int epochs;       /* passes over the shuffled rows */
     long steps;       /* when positive, this many batches instead */

@@ -105,6 +105,7 @@ def peer_loop(trainer: KerasTrainer, starts: list[np.ndarray]) -> tuple[np.ndarr
 def our_loop(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     command = [BIN / "dacbarf", "-c", "segway", "--plant", PLANT, "--method", "paper"]
+    command += ["--decay", "0"]  # the peer's rate is constant
     output(
         *command, "--episodes", EPISODES, "--seed", SEED, "--runs", 0, "--no-report", "-o", folder
     )

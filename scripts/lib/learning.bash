@@ -16,6 +16,7 @@ Passed to cbffit:
 --epochs||N|fitting|passes over the data
 --batch||N|fitting|rows in a step
 --rate||RATE|fitting|the learning rate
+--decay||SHARE|fitting|how much of the rate is lost by the end
 --steps||N|fitting|steps, in place of epochs
 --kernel||plain/avx2/avx512|fitting|the training code to use
 --margin||SIZE|fitting|the margin on h, in the models and in the first episode'
