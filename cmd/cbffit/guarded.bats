@@ -104,3 +104,10 @@ own() {
     awk -v h="$(lowest --margin 0.5)" 'BEGIN { exit !(h > 0.45 && h < 0.55) }'
     awk -v h="$(lowest --set 'barriers.w.h=1 - p')" 'BEGIN { exit !(h > 0 && h < 0.1) }'
 }
+
+@test "a thinned dataset gives a warning about the margin" {
+    own wall
+    learn 2>whole
+    awk 'NR % 3 == 1' dataset.csv | cbffit "${system[@]}" >model.json 2>thinned
+    [[ $(<whole) != *thinned* && $(<thinned) == *'margin may be too small'* ]]
+}

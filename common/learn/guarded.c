@@ -206,7 +206,7 @@ static void find_what_matters(Learner *learner)
     }
 }
 
-static void tell_doubts(Learner *learner, LearnWarning *warn, void *context)
+static void doubt_gains(const Learner *learner, LearnWarning *warn, void *context)
 {
     const Rows *rows = &learner->rows;
     char text[512];
@@ -232,7 +232,19 @@ static void tell_doubts(Learner *learner, LearnWarning *warn, void *context)
             continue;
         warn(context, text);
     }
+}
 
+static void doubt_whole(const Learner *learner, LearnWarning *warn, void *context)
+{
+    const Rows *rows = &learner->rows;
+    size_t stretches = 0;
+    for (size_t row = 0; row < rows->count; row++)
+        stretches += rows->first[row] == row;
+    if ((double)rows->count * rows->dt < (double)stretches * nominal_horizon(rows->system))
+        warn(context, "few rows follow one another, so a delay cannot be found and the margin may "
+                      "be too small; give whole runs, neither thinned nor shuffled");
+
+    char text[512];
     double ratio = sqrt(compare(rows, learner->misses, learner->nominal_misses, ALL_FOLDS, 1));
     if (ratio > NO_BETTER) {
         snprintf(text, sizeof text,
@@ -297,8 +309,10 @@ bool guarded_fit(Model *model, const System *system, const Dataset *data,
     Learner learner = {0};
     bool done =
         rows_prepare(&learner.rows, system, data, error) && learn(&learner, model, options, error);
-    if (done && warn)
-        tell_doubts(&learner, warn, context);
+    if (done && warn) {
+        doubt_gains(&learner, warn, context);
+        doubt_whole(&learner, warn, context);
+    }
     rows_free(&learner.rows);
     pool_free(&learner.pool);
     return done;

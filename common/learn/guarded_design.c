@@ -32,7 +32,7 @@ bool design_new(Design *design, const Rows *rows, bool sketch, Pool *pool, Error
     *design = (Design){.rows = rows,
                        .sketch = sketch,
                        .terms = sketch ? 1 + CBF_TERM_DRAG * n : CBF_TERMS(n),
-                       .gain_column = POOL_NEW(pool, int, n *m),
+                       .gain_column = POOL_NEW(pool, int, (n * m)),
                        .shift = POOL_NEW(pool, double, CBF_TERMS(n))};
     if (pool->failed)
         return FAIL_MEMORY(error);
@@ -53,7 +53,7 @@ bool design_new(Design *design, const Rows *rows, bool sketch, Pool *pool, Error
     design->sums = POOL_NEW(pool, double, (size_t)(FOLDS + 1) * (size_t)columns * (size_t)columns);
     design->line = POOL_NEW(pool, double, columns + CBF_TERMS(n));
     design->lag = POOL_NEW(pool, double, 2 * columns);
-    design->matrix = POOL_NEW(pool, double, largest *largest);
+    design->matrix = POOL_NEW(pool, double, (largest * largest));
     if (pool->failed)
         return FAIL_MEMORY(error);
     find_shift(design);

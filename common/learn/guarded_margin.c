@@ -151,8 +151,8 @@ bool margin_locate(const Rows *rows, const bool *matter, Pool *pool, CbfResidual
                      POOL_NEW(pool, double, n),
                      POOL_NEW(pool, double, n),
                      POOL_NEW(pool, double, n),
-                     POOL_NEW(pool, double, n *n),
-                     POOL_NEW(&scratch, double, n *n),
+                     POOL_NEW(pool, double, (n * n)),
+                     POOL_NEW(&scratch, double, (n * n)),
                      POOL_NEW(&scratch, double, rows->count)};
     bool ready = !pool->failed && !scratch.failed;
     if (ready) {

@@ -126,8 +126,8 @@ bool rows_prepare(Rows *rows, const System *system, const Dataset *data, Error *
     rows->first = POOL_NEW(&rows->pool, size_t, count);
     rows->fold = POOL_NEW(&rows->pool, unsigned char, count);
     rows->weight = POOL_NEW(&rows->pool, double, count);
-    rows->nominal = POOL_NEW(&rows->pool, double, count *n *(size_t)(1 + system->inputs));
-    rows->label = POOL_NEW(&rows->pool, double, count *n);
+    rows->nominal = POOL_NEW(&rows->pool, double, (count * n * (size_t)(1 + system->inputs)));
+    rows->label = POOL_NEW(&rows->pool, double, (count * n));
     if (rows->pool.failed)
         return FAIL_MEMORY(error);
 

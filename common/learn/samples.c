@@ -65,7 +65,7 @@ bool samples_init(Samples *samples, const TrainSet *set, Pool *pool, Pool *kept,
     *samples = (Samples){
         .rows = set->rows,
         .stride = stride,
-        .records = POOL_NEW(pool, float, set->rows *stride),
+        .records = POOL_NEW(pool, float, (set->rows * stride)),
         .order = POOL_NEW(pool, uint32_t, set->rows + PREFETCH_AHEAD),
         .shift = POOL_NEW(kept, double, z.columns),
         .scale = POOL_NEW(kept, double, z.columns),

@@ -31,7 +31,7 @@ typedef struct {
 static double *copy_rows(const Choice *choice, const double *values, int columns)
 {
     size_t width = (size_t)columns;
-    double *copy = POOL_NEW(choice->pool, double, choice->count *width), *next = copy;
+    double *copy = POOL_NEW(choice->pool, double, (choice->count * width)), *next = copy;
     for (size_t row = 0; copy && row < choice->rows; row++) {
         if (choice->held[row] == choice->wanted) {
             memcpy(next, values + row * width, width * sizeof(double));

@@ -125,7 +125,7 @@ double *numbers_from_json(const json_t *object, const char *key, size_t count, P
 double *matrix_from_json(const json_t *object, const char *key, size_t rows, size_t columns,
                          Pool *pool, Error *error)
 {
-    double *values = POOL_NEW(pool, double, rows *columns);
+    double *values = POOL_NEW(pool, double, (rows * columns));
     if (values ? read_matrix(json_object_get(object, key), rows, columns, values, error)
                : FAIL_MEMORY(error))
         return values;
