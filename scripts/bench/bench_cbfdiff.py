@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -54,7 +53,7 @@ def peaks_mib(log: Path, copies: int) -> list[float]:
         assert process.stdin
         for _ in range(copies):
             with log.open("rb") as file:
-                shutil.copyfileobj(file, process.stdin)
+                process.stdin.writelines(file)
             status = Path(f"/proc/{process.pid}/status").read_text()
             peaks.append(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024)
     if process.returncode:

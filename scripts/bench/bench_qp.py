@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import daqp
 import numpy as np
@@ -12,7 +12,7 @@ from harness import DRIVERS, agree, compare, output
 from numpy.typing import NDArray
 from scipy import sparse
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 SIZES = ((2, 5), (2, 20), (4, 10), (8, 5), (8, 20))
 PROBLEMS = 500
