@@ -163,6 +163,20 @@ EOF
     [ "$(cut -d, -f4 out/summary.csv | xargs)" = 'outcome aborted safe' ]
 }
 
+@test "a disk that fills during an episode keeps its rows, and --resume learns from them" {
+    local device="exec segsim -c '$TANK' --plant '$LEAKY' --serve"
+    learn --runs 0 -o simulated
+    limited() {
+        ulimit -f 2
+        on_device -o out --exec "$device"
+    }
+    run -1 limited
+    [[ $output == *'File too large'* && $output == *'rows are in'* ]]
+    head -c 2048 simulated/episode-01.csv | sed '$d' | diff - out/episode-01.csv
+    run -0 on_device -o out --exec "$device" --resume
+    [ "$(cell out/summary.csv 1 outcome)" = aborted ]
+}
+
 @test "a signal to the script stops the robot and keeps the rows" {
     dacbarf "${QUICK[@]}" --no-report --lockstep --timeout 100 -o out --exec \
         'read -r _; printf "t,level\n0,1\n"; read -r _; echo 0.01,1; read -r _; cat >heard' 3>&- &

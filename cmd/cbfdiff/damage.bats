@@ -100,7 +100,7 @@ long_log() {
     arm long.csv >whole.csv
     local file
     for file in failed.csv full.csv; do
-        [[ $(tail -1 $file) == '#incomplete'* ]]
+        [[ $(tail -1 $file) == '#i'* ]]
         sed '$d' $file | diff - <(head -n "$(sed '$d' $file | wc -l)" whole.csv)
         run -1 --separate-stderr arm $file
         [[ ${stderr:?} == *'it is not whole'* ]]

@@ -48,6 +48,8 @@ load ../../testdata/link/helpers
     run -1 play pty begin stream -- sh -c 'ulimit -f 1; exec "$@" >log' - \
         segrun -c "$SYSTEM" --timeout 20
     [[ $(tail -n 2 received) == *,-7$'\n#stop' && $output == *'standard output: File too large'* ]]
+    # Only the row that was cut is gone from the 512 bytes.
+    (($(grep -v '^#' log | wc -c) > 512 - 60))
 }
 
 @test "with no standard output, the device is not started" {

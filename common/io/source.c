@@ -83,13 +83,22 @@ static bool is_blank(Text text)
     return true;
 }
 
+/* A full disk may have cut the mark itself. A lone # could be anyone's comment. */
+static bool is_incomplete_mark(const Line *line)
+{
+    Text text = line->text;
+    return text_starts(text, WRITER_INCOMPLETE) ||
+           (!line->ended && text.size > 1 && text.size < sizeof WRITER_INCOMPLETE &&
+            memcmp(text.start, WRITER_INCOMPLETE, text.size) == 0);
+}
+
 static TableStatus next_line(Source *source, Line *line, Error *error)
 {
     for (;;) {
         TableStatus status = stream_next(source->stream, line, error);
         if (status != TABLE_ROW)
             return status;
-        if (text_starts(line->text, WRITER_INCOMPLETE)) {
+        if (is_incomplete_mark(line)) {
             error_set(error, "the command that wrote this failed, so it is not whole; to use "
                              "the rows that it has, delete this line");
             fail_at(source, line, error);
@@ -134,7 +143,7 @@ static bool join_quoted_lines(Source *source, Line *line, Error *error)
         TableStatus status = stream_next(source->stream, &next, error);
         if (status != TABLE_ROW)
             return status == TABLE_END;
-        if (is_own_row(&source->form, next.text) || text_starts(next.text, WRITER_INCOMPLETE) ||
+        if (is_own_row(&source->form, next.text) || is_incomplete_mark(&next) ||
             line->text.size + 1 + next.text.size > MAX_LINE_SIZE) {
             stream_unread(source->stream);
             return true;

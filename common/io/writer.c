@@ -22,7 +22,7 @@ struct Writer {
     bool in_row;
     int failure;      /* errno of the first failure */
     uint64_t written; /* bytes that reached the descriptor */
-    uint64_t spare;   /* the end of a written row with room after it for the incomplete line */
+    uint64_t whole;   /* those of them that are whole rows */
 };
 
 Writer *writer_open(int fd, const char *name, Error *error)
@@ -80,14 +80,15 @@ static size_t write_all(int fd, const char *bytes, size_t size)
     return done;
 }
 
-/* A file that can take no more gives up its last rows to the incomplete line. */
+/* In a file that can take no more, the row that was cut gives its place to as much of the
+ * incomplete line as fits. No whole row is given up for it: a robot's run cannot be had again. */
 static void mark_full_file(const Writer *writer)
 {
     struct stat file;
     off_t end = lseek(writer->fd, 0, SEEK_CUR);
     if (fstat(writer->fd, &file) != 0 || !S_ISREG(file.st_mode) || file.st_size != end)
         return;
-    off_t cut = end - (off_t)(writer->written - writer->spare);
+    off_t cut = end - (off_t)(writer->written - writer->whole);
     if (cut >= 0 && ftruncate(writer->fd, cut) == 0 && lseek(writer->fd, cut, SEEK_SET) == cut)
         write_all(writer->fd, incomplete, sizeof incomplete - 1);
 }
@@ -99,10 +100,9 @@ static void send_bytes(Writer *writer, size_t size)
     if (!writer->failure) {
         size_t done = write_all(writer->fd, writer->bytes, size);
         writer->failure = done < size ? errno : 0;
-        size_t early = done > sizeof incomplete ? done - sizeof incomplete : 0;
-        const char *row_end = memrchr(writer->bytes, '\n', early);
+        const char *row_end = memrchr(writer->bytes, '\n', done);
         if (row_end)
-            writer->spare = writer->written + (uint64_t)(row_end + 1 - writer->bytes);
+            writer->whole = writer->written + (uint64_t)(row_end + 1 - writer->bytes);
         writer->written += done;
         if (writer->failure && writer->written > 0)
             mark_full_file(writer);

@@ -1,8 +1,9 @@
 /* Buffered CSV output. A failed write is remembered and reported by the next flush or close.
  *
- * Output that stops early never passes for whole. After a failed write or writer_abandon, its whole
- * rows are followed by the line WRITER_INCOMPLETE, which the table reader refuses; on a full disk
- * the last rows make room for it. A process that is killed leaves its last row short of a cell. */
+ * Output that stops early keeps every whole row, and is marked. After a failed write or
+ * writer_abandon the rows are followed by the line WRITER_INCOMPLETE, which the table reader
+ * refuses; on a full disk, by as much of it as fits. A process that is killed leaves its last row
+ * short of a cell. */
 #ifndef IO_WRITER_H
 #define IO_WRITER_H
 

@@ -7,7 +7,7 @@ readonly EXAMPLE_RUNS=5
 
 # The outcome is stored first, so that every episode that can be seen has one.
 keep_episode() {
-    echo "$2" >"$out/.outcome-$number"
+    echo "$2" >"$out/.outcome-$number" || fail "cannot finish episode $index; its rows are in $1"
     mv -f "$1" "$episode"
 }
 
@@ -36,6 +36,12 @@ rescue_rows() {
     say "the rows of the interrupted episode are in $episode.partial"
 }
 
+# usage: unmark FILE
+# Cuts off the line that marks a failed command's output. This needs no room on the disk.
+unmark() {
+    [[ $(tail -n 1 "$1") != '#'* ]] || truncate -s "-$(tail -n 1 "$1" | wc -c)" "$1"
+}
+
 # segrun runs in the background so that a signal to this script reaches it at once. It then stops
 # the robot, and this script outlives it to keep the rows.
 drive() {
@@ -50,7 +56,8 @@ drive() {
         wait "$child" || status=$?
     done
     trap - INT TERM HUP
-    sync "$work/live.csv"
+    unmark "$work/live.csv"
+    sync "$work/live.csv" || fail "cannot finish episode $index; its rows are in $work/live.csv"
 
     if ((status == 0)); then
         keep_episode "$work/live.csv" finished
