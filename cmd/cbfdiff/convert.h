@@ -3,8 +3,8 @@
 #define CBFDIFF_CONVERT_H
 
 #include "differ.h"
-#include "io/table.h"
-#include "io/writer.h"
+#include "table/table.h"
+#include "text/writer.h"
 
 /* The table's columns are the states, then the inputs. Each file must give a row. */
 bool convert(Table *table, Differ *differ, bool strict, Writer *writer, Error *error);

@@ -1,8 +1,9 @@
 /* cbfdiff: trajectories and other logs in, a dataset out. */
 #include "cli/report.h"
 #include "cli/system_options.h"
+#include "cli/table_options.h"
 #include "convert.h"
-#include "io/layout.h"
+#include "formats/layout.h"
 
 #include <unistd.h>
 

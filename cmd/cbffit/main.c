@@ -5,6 +5,8 @@
 
 #include "cli/report.h"
 #include "cli/system_options.h"
+#include "cli/table_options.h"
+#include "formats/dataset.h"
 #include "learn/split.h"
 #include "model/print.h"
 
@@ -18,8 +20,8 @@ typedef struct {
 
 static bool load(const Arguments *arguments, const System *system, Dataset *data, Error *error)
 {
-    if (!dataset_load_with(data, system, &arguments->form, arguments->files.names,
-                           arguments->files.count, error))
+    DatasetFiles from = {arguments->files.names, arguments->files.count, &arguments->form, report};
+    if (!dataset_load(data, system, from, error))
         return false;
     /* A guarded fit reads only states, inputs and rates, which are the same for any model. */
     bool reads_barriers = arguments->score || arguments->fit.method == CBF_PAPER;

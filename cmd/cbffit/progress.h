@@ -2,7 +2,7 @@
 #ifndef CBFFIT_PROGRESS_H
 #define CBFFIT_PROGRESS_H
 
-#include "learn/train.h"
+#include "train/train.h"
 
 typedef struct {
     double drawn_at; /* seconds; 0 while the line is clear */

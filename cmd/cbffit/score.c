@@ -1,9 +1,9 @@
 #include "score.h"
 
 #include "cli/report.h"
-#include "io/writer.h"
 #include "learn/guarded.h"
 #include "learn/paper.h"
+#include "text/writer.h"
 
 #include <math.h>
 #include <unistd.h>

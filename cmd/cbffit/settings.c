@@ -2,9 +2,9 @@
 
 #include "cli/policy_options.h"
 #include "learn/guarded.h"
-#include "learn/kernel.h"
 #include "learn/paper.h"
 #include "model/model.h"
+#include "train/kernel.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -4,8 +4,8 @@
 
 #include "cli/options.h"
 #include "filter/filter.h"
-#include "learn/train.h"
 #include "system/system.h"
+#include "train/train.h"
 
 /* As given: -1 or NULL where an option was not. */
 typedef struct {

@@ -4,6 +4,7 @@
 #include "cli/policy_options.h"
 #include "cli/report.h"
 #include "cli/system_options.h"
+#include "cli/table_options.h"
 #include "export/export.h"
 
 #include <inttypes.h>

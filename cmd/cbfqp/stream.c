@@ -1,8 +1,8 @@
 #include "stream.h"
 
 #include "cli/report.h"
-#include "control/trajectory.h"
-#include "io/layout.h"
+#include "formats/layout.h"
+#include "formats/trajectory.h"
 
 #include <math.h>
 #include <unistd.h>

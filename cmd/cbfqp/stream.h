@@ -2,8 +2,9 @@
 #ifndef CBFQP_STREAM_H
 #define CBFQP_STREAM_H
 
+#include "cli/options.h"
 #include "control/policy.h"
-#include "io/table_options.h"
+#include "table/options.h"
 
 /* Where the desired input comes from: the <input>_des columns where there are any, the logged
  * inputs, or the system's controller alone. */

@@ -2,7 +2,7 @@
 #ifndef SEGRUN_LOG_H
 #define SEGRUN_LOG_H
 
-#include "control/trajectory.h"
+#include "formats/trajectory.h"
 #include "spool.h"
 
 typedef struct {

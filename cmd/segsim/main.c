@@ -18,7 +18,7 @@ typedef struct {
     const char *plant;
     uint64_t plant_seed;
     bool plant_drawn, print_plant, check, seed_given, runs_given;
-    OptionList x0;
+    Words x0;
     double start[CBF_MAX_STATES];
     Experiment experiment;
 } Arguments;

@@ -1,7 +1,7 @@
 #include "runs.h"
 
 #include "cli/report.h"
-#include "control/trajectory.h"
+#include "formats/trajectory.h"
 #include "queue.h"
 #include "summary.h"
 

@@ -3,8 +3,8 @@
 #define SEGSIM_RUNS_H
 
 #include "control/policy.h"
-#include "io/writer.h"
 #include "sim/sim.h"
+#include "text/writer.h"
 
 typedef struct {
     const Plant *plant;

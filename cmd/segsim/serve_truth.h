@@ -2,8 +2,8 @@
 #ifndef SEGSIM_SERVE_TRUTH_H
 #define SEGSIM_SERVE_TRUTH_H
 
-#include "io/writer.h"
 #include "sim/sim.h"
+#include "text/writer.h"
 
 typedef struct {
     const System *system;

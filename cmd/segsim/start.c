@@ -22,7 +22,7 @@ static bool parse_pair(const System *system, char *pair, double *start, Error *e
     return read || FAIL(error, "%s: '%s' is not a finite number", name, value);
 }
 
-bool start_parse(const System *system, const OptionList *lists, double *start, Error *error)
+bool start_parse(const System *system, const Words *lists, double *start, Error *error)
 {
     for (int i = 0; i < system->states; i++)
         start[i] = NAN;

@@ -6,6 +6,6 @@
 #include "system/system.h"
 
 /* Fills `start` by state, with NAN for each state that none of the lists names. */
-bool start_parse(const System *system, const OptionList *lists, double *start, Error *error);
+bool start_parse(const System *system, const Words *lists, double *start, Error *error);
 
 #endif

@@ -3,7 +3,7 @@
 #define SEGSIM_SUMMARY_H
 
 #include "control/control.h"
-#include "io/writer.h"
+#include "text/writer.h"
 
 typedef struct {
     int barriers;

@@ -121,8 +121,8 @@ static bool store(const Option *option, const char *text, Error *error)
         return true;
     }
     if (option->list) {
-        if (option->list->count == OPTION_LIST_SIZE)
-            return FAIL(error, "given more than %d times", OPTION_LIST_SIZE);
+        if (option->list->count == MOST_WORDS)
+            return FAIL(error, "given more than %d times", MOST_WORDS);
         option->list->items[option->list->count++] = text;
         return true;
     }

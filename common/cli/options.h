@@ -2,15 +2,10 @@
 #ifndef CLI_OPTIONS_H
 #define CLI_OPTIONS_H
 
+#include "base/words.h"
+
 #include <stdbool.h>
 #include <stdint.h>
-
-enum { OPTION_LIST_SIZE = 1024 };
-
-typedef struct {
-    int count;
-    const char *items[OPTION_LIST_SIZE];
-} OptionList;
 
 /* Exactly one of the targets is set; it says how the value is read. What the target holds before
  * parsing is the default, which --help shows when it is in range. */
@@ -22,9 +17,9 @@ typedef struct {
 
     bool *flag;
     const char **text;
-    OptionList *list; /* may be repeated */
-    double *real;     /* finite, in min .. max */
-    int *integer;     /* in min .. max */
+    Words *list;  /* may be repeated */
+    double *real; /* finite, in min .. max */
+    int *integer; /* in min .. max */
     uint64_t *seed;
     int *choice; /* index into `choices`, which ends with NULL */
 

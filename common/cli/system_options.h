@@ -7,7 +7,7 @@
 
 typedef struct {
     const char *name;
-    OptionList sets;
+    Words sets;
     bool list_presets, print;
     Option table[5];
 } SystemOptions;

@@ -4,8 +4,8 @@
 #define LEARN_GUARDED_H
 
 #include "learn/dataset.h"
-#include "learn/train.h"
 #include "model/model.h"
+#include "train/train.h"
 
 typedef void LearnWarning(void *context, const char *text);
 

@@ -5,7 +5,7 @@
 #define LEARN_PAPER_H
 
 #include "learn/dataset.h"
-#include "learn/train.h"
+#include "train/train.h"
 
 /* The paper's networks and loss, with the rate, batch and epochs of its public replication. */
 TrainOptions paper_defaults(void);

@@ -1,8 +1,8 @@
 #include "model/model.h"
 
-#include "io/json.h"
 #include "model/guarded_json.h"
 #include "model/net_json.h"
+#include "text/json.h"
 
 #include <math.h>
 #include <stdlib.h>

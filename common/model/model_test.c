@@ -1,7 +1,7 @@
 #include "base/check.h"
-#include "io/json.h"
 #include "model/model.h"
 #include "model/print.h"
+#include "text/json.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "model/net_json.h"
 
-#include "learn/train.h"
+#include "train/train.h"
 
 #include <math.h>
 #include <string.h>

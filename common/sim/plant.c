@@ -2,10 +2,10 @@
 
 #include "base/rng.h"
 #include "filter/config.h"
-#include "io/json.h"
 #include "system/fields.h"
 #include "system/preset.h"
 #include "system/scope.h"
+#include "text/json.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 
 #include "base/embedded.h"
 #include "base/suggest.h"
-#include "io/json.h"
+#include "text/json.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,9 +1,9 @@
 /* Loading a system: the order of the stages, and its dynamics and controller. */
 #include "filter/config.h"
-#include "io/json.h"
 #include "system/fields.h"
 #include "system/load.h"
 #include "system/preset.h"
+#include "text/json.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 /* Any bytes as a system file. One that loads must run, and match its own identity. */
 #include "base/fuzz.h"
-#include "io/memory_file.h"
+#include "base/memory_file.h"
 #include "system/system.h"
 
 static void exercise(const System *system)

@@ -4,7 +4,7 @@
 
 #include "cli/options.h"
 #include "cli/report.h"
-#include "learn/train.h"
+#include "train/train.h"
 
 #include <math.h>
 #include <stdio.h>

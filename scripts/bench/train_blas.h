@@ -3,7 +3,7 @@
 #ifndef BENCH_TRAIN_BLAS_H
 #define BENCH_TRAIN_BLAS_H
 
-#include "learn/kernel.h"
+#include "train/kernel.h"
 
 Kernel blas_kernel(void);
 

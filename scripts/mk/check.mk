@@ -1,6 +1,6 @@
 # Tests and linters.
 #   make test TESTS='cmd/cbfqp/cbfqp.bats man/cbfqp.1 common/filter/qp_test.c'   only these suites
-#   make lint FILES='common/io/*.c man/cbfdiff.1'                                only these files or folders
+#   make lint FILES='common/table/*.c man/cbfdiff.1'                                only these files or folders
 
 JOBS ?= $(shell nproc)
 PARALLEL_MAKE = $(MAKE) --no-print-directory -s -j$(JOBS)
@@ -17,7 +17,7 @@ LINTED = $(shell find $(FILES) -type f)
 PYTHON_FILES = $(filter %.py,$(LINTED))
 LINT_VENV ?= $(BUILD)/lint-venv
 
-.PHONY: test sanitize lint lint-files lint-python
+.PHONY: test sanitize lint lint-files lint-floor-plan lint-python
 
 test:
 	@scripts/mk/packages build run test
@@ -34,7 +34,10 @@ lint:
 	@scripts/mk/packages build lint
 	@+$(PARALLEL_MAKE) -k -O lint-files
 
-lint-files: $(LINTED:%=lint/%) $(if $(PYTHON_FILES),lint-python)
+lint-files: lint-floor-plan $(LINTED:%=lint/%) $(if $(PYTHON_FILES),lint-python)
+
+lint-floor-plan:
+	@scripts/mk/floor-plan
 
 lint/%:
 	@scripts/mk/lint $* $(BASE_CPPFLAGS) $(CPPFLAGS) $(BASE_CFLAGS)

@@ -17,7 +17,7 @@ fuzz:
 
 # No target runs the training kernels, and their unrolled loops take minutes to instrument.
 ifdef FUZZING
-$(BUILD)/obj/common/learn/kernel_%.o: override CFLAGS = -O0
+$(BUILD)/obj/common/train/kernel_%.o: override CFLAGS = -O0
 endif
 
 $(BUILD)/fuzzers/%: $$(call objects,$$(wildcard common/*/$$*_fuzz.c)) $(LIB)

@@ -1,0 +1,45 @@
+/* How each signal comes from the columns of one header. */
+#ifndef TABLE_BINDING_H
+#define TABLE_BINDING_H
+
+#include "expr/program.h"
+#include "table/header.h"
+#include "table/plan.h"
+
+/* A column that is read. Its place in the list is its variable in the program. */
+typedef struct {
+    int column;
+    double time_slope; /* what one unit of it adds to t, when t is affine in its columns */
+    bool in_time;
+    bool scale_in_doubt; /* its unit needs converting, and a map uses it without doing so */
+} Field;
+
+typedef struct {
+    bool present;
+    int *fields, field_count; /* those that it depends on */
+    int column;               /* the one that it is a copy of, or -1 */
+    Unit unit;                /* which that column is converted from */
+    Shaping shaping;
+} Signal;
+
+/* Start from zero. */
+typedef struct {
+    Pool pool;
+    int sought, found; /* names that the header must have, and how many of them it has */
+    Field *field;
+    int fields, last_column;
+    Signal *signal;
+    bool time_is_affine;
+    double time_offset;
+    const Program *program; /* fields -> signals */
+    double *registers, *inputs, *outputs;
+} Binding;
+
+/* Replaces what the binding held. After a failure, `sought` and `found` still hold. */
+bool binding_make(Binding *binding, const Plan *plan, const Header *header, Error *error);
+void binding_free(Binding *binding);
+
+/* Warns of each unit that is converted, or that perhaps should be. */
+void binding_explain(const Binding *binding, Plan *plan, const Header *header, const char *file);
+
+#endif

@@ -1,0 +1,51 @@
+/* A row on its way through the reader, and a queue of them. */
+#ifndef TABLE_RECORD_H
+#define TABLE_RECORD_H
+
+#include "base/error.h"
+#include "base/pool.h"
+
+#include <stdint.h>
+
+enum { CAUSE_SIZE = 200 };
+
+typedef enum {
+    DAMAGE_NONE,
+    DAMAGE_EMPTY, /* some values are absent, and nothing else is wrong */
+    DAMAGE_CELL,
+    DAMAGE_SHAPE, /* the wrong number of cells, so that none can be trusted */
+    DAMAGE_WORDS, /* a line of text, which is no damage if a header follows */
+    /* The last two are not the file's fault. */
+    DAMAGE_EARLY, /* before the first value of something that is held */
+    DAMAGE_EDGE   /* without the neighbours that a derived rate needs */
+} Damage;
+
+typedef struct {
+    uint64_t line, run;
+    double t, stamp;
+    bool after_header, follows, after_gap;
+    Damage damage;
+    double *values;
+    char cause[CAUSE_SIZE];
+} Record;
+
+/* Keeps the first damage, unless it was only DAMAGE_EMPTY and this is worse. */
+void record_damage(Record *record, Damage damage, const char *format, ...) PRINTF_LIKE(3);
+void record_copy(Record *to, const Record *from, int columns);
+
+/* Records are counted from the start. Those before `next` stay until their room is needed. */
+typedef struct {
+    Record *slot;
+    uint64_t size; /* a power of two */
+    uint64_t next, end;
+} Queue;
+
+/* A failure shows in the pool. */
+Queue queue_new(int size, int columns, Pool *pool);
+
+static inline Record *queue_at(const Queue *queue, uint64_t index)
+{
+    return &queue->slot[index & (queue->size - 1)];
+}
+
+#endif

@@ -1,0 +1,15 @@
+/* Dates and times of day as seconds. */
+#ifndef TABLE_STAMP_H
+#define TABLE_STAMP_H
+
+#include "text/text.h"
+
+/* Reads 2026-12-21T10:15:30.25+01:00 and its usual variants as seconds since 1970. A time with no
+ * date, or with a date that does not begin with the year, gives seconds since midnight. */
+bool stamp_read(Text text, long double *seconds);
+
+/* For a count since 1970 that falls in this century, how many of its unit make a second: 1, 1e3,
+ * 1e6 or 1e9. Otherwise 0. */
+double stamp_epoch_unit(double count);
+
+#endif

@@ -1,0 +1,29 @@
+/* The units that headers name. */
+#ifndef TABLE_UNITS_H
+#define TABLE_UNITS_H
+
+#include "text/text.h"
+
+typedef enum {
+    UNIT_NONE,
+    UNIT_UNKNOWN,
+    UNIT_DOUBTFUL, /* unknown, but it may well mean degrees */
+    UNIT_TIME,
+    UNIT_OTHER
+} UnitKind;
+
+/* A value in SI units and radians is value * times / over. */
+typedef struct {
+    UnitKind kind;
+    double times, over;
+    Text text;
+} Unit;
+
+/* `is_marked` says that the text is surely a unit, as in brackets, and not the end of a name:
+ * x_min and u_in are not in minutes and inches. */
+Unit unit_read(Text text, bool is_marked);
+
+bool unit_is_known(Unit unit);
+bool unit_converts(Unit unit);
+
+#endif
