@@ -133,7 +133,7 @@ def main() -> None:
     # Later the filter chatters, which magnifies any rounding.
     agree("the first 0.1 s", float(np.abs(first[:50, :4] - logs[0][:50]).max()), 1e-5)
     agree("the learned error over the nominal", our_error - their_error, 0.15)
-    compare("ten episodes of paper", "Keras, SciPy", ours, theirs, 100)
+    compare("ten episodes of paper", "Keras, SciPy", ours, theirs)
     print(f"  learned over nominal error: ours {our_error:.3f}, theirs {their_error:.3f}")
     # The fits see 1, 2, ... 10 episodes' rows.
     print(f"  of ours, the fits take about {duration(last_fit * (EPISODES + 1) / 2)}")

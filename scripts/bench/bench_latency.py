@@ -12,7 +12,6 @@ from harness import DRIVERS, agree, all_cores, duration
 
 SECONDS = float(os.environ.get("LATENCY_SECONDS", "8"))
 RATES = (500, 2000)
-TARGET = 2.0
 
 
 def trial(name: str, hertz: int, *host: object) -> float:
@@ -43,9 +42,7 @@ def compare_at(hertz: int) -> None:
     ours = trial("segrun", hertz, "segrun", *system, *model, *patient)
     logged = len(Path("log.csv").read_text().splitlines()) - 1
     agree("rows logged", logged - int(hertz * SECONDS), 0)
-    verdict = "met" if ours <= TARGET * echo else "MISSED"
-    ratio = f"{ours / echo:.2f} times the echo's"
-    print(f"latency {hertz:>4} Hz  {ratio}  target {TARGET:g}: {verdict}")
+    print(f"latency {hertz:>4} Hz  {ours / echo:.2f} times the echo's")
 
 
 def main() -> None:

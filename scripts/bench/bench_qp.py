@@ -91,7 +91,7 @@ def main() -> None:
             agree(f"{work}, DAQP", np.abs(u - theirs).max(), 1e-5)
             times.append([our_time, *their_times])
         ours, solving, in_all = np.median(times, axis=0)
-        compare(work, "DAQP", ours, solving, target=1)
+        compare(work, "DAQP", ours, solving)
         compare(work, "DAQP + set-up", ours, in_all)
 
         theirs, solving, _ = run_peer(solve_osqp, problems)

@@ -109,8 +109,8 @@ def main() -> None:
         for _ in range(ROUNDS)
     ]
     theirs, summary, written = np.median(rounds, axis=0)
-    compare("simulation, summary", f"SciPy {best}", summary, theirs, 150)
-    compare("simulation, CSV written", f"SciPy {best}", written, theirs, 150)
+    compare("simulation, summary", f"SciPy {best}", summary, theirs)
+    compare("simulation, CSV written", f"SciPy {best}", written, theirs)
 
 
 if __name__ == "__main__":

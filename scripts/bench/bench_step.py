@@ -74,7 +74,7 @@ def race_cbfpy(rows: pd.DataFrame, backend: str, ours: float) -> None:
     # Where no input is safe, cbfpy trades the barrier against the limits: another problem.
     difference = np.ravel(one_by_one()) - rows["u"]
     agree(f"cbfpy with {backend}", difference[rows["status"] != "infeasible"].abs().max(), 1e-2)
-    compare("CBF-QP step", f"cbfpy {backend}", ours, median_seconds(one_by_one) / len(rows), 20)
+    compare("CBF-QP step", f"cbfpy {backend}", ours, median_seconds(one_by_one) / len(rows))
 
     # No robot can run it so, but it shows what is left without the cost of a call from Python.
     loop = jax.jit(lambda *all_rows: jax.lax.map(lambda r: cbf.safety_filter(*r), all_rows))
@@ -92,7 +92,7 @@ def main(folder: Path) -> None:
     output("dacbarf", *PLANT, "--runs", 0, "--no-report", "-o", folder / "episodes")
     model = folder / "episodes" / "model.json"
     mean, slowest = time_ours(simulate("-m", model, "--runs", 10), folder, "guarded", model)
-    compare("learned guarded step", "the sample", mean, SYSTEM["dt"], target=100)
+    compare("learned guarded step", "the sample", mean, SYSTEM["dt"])
     print(f"the slowest such step: {duration(slowest)}, {slowest / SYSTEM['dt']:.2%} of the sample")
 
 

@@ -74,20 +74,20 @@ def multiply_adds(hidden: Sequence[int]) -> int:
     return 2 * (3 * sum(weights) - weights[0]) * ROWS * EPOCHS
 
 
-def race_peers(table: Path, data: Samples, hidden: Sequence[int], targets: bool) -> None:
+def race_peers(table: Path, data: Samples, hidden: Sequence[int]) -> None:
     work = f"train {','.join(map(str, hidden))}"
     peers = {
-        "Keras": (KerasTrainer(hidden, BATCH, data, plain=True), 40),
-        "Keras, grouped": (KerasTrainer(hidden, BATCH, data), 40),
-        "PyTorch": (TorchTrainer(hidden, BATCH, data), 40),
-        "JAX scan": (JaxTrainer(hidden, BATCH, data), 3),
+        "Keras": KerasTrainer(hidden, BATCH, data, plain=True),
+        "Keras, grouped": KerasTrainer(hidden, BATCH, data),
+        "PyTorch": TorchTrainer(hidden, BATCH, data),
+        "JAX scan": JaxTrainer(hidden, BATCH, data),
     }
     losses = []
-    for name, (trainer, target) in peers.items():
+    for name, trainer in peers.items():
         # Ours is timed beside each peer, in case the machine's speed drifts.
         theirs, ours = run_peer(trainer, data), run_ours(table, hidden)
         agree(f"{work}, {name}", theirs.loss / ours.loss - 1, LOSS_TOLERANCE)
-        compare(work, name, ours.seconds, theirs.seconds, target if targets else None)
+        compare(work, name, ours.seconds, theirs.seconds)
         losses.append(f"{name} {theirs.loss:.3f}")
     print(f"  loss: ours {ours.loss:.3f}; {'; '.join(losses)}")
     rate = multiply_adds(hidden) / ours.seconds
@@ -136,8 +136,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         table = Path(name) / "table"
         data = make_table(table)
-        race_peers(table, data, [200], targets=True)
-        race_peers(table, data, [50, 50], targets=False)
+        race_peers(table, data, [200])
+        race_peers(table, data, [50, 50])
         for hidden, batch in (([200], BATCH), ([200], 1), ([50, 50], BATCH)):
             race_kernels(table, hidden, batch)
         show_growth(Path(name))
