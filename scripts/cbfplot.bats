@@ -59,6 +59,21 @@ keep_drawn() {
     run ! grep wall labels
 }
 
+@test "figures with one frame have the same axes, and each draws only its own file" {
+    segsim -c segway --set duration=0.2 --x0 theta=0.14,omega=0,v=0 >calm.csv
+    draw() {
+        cbfplot -c segway --figure phase,h,input "$@" <"$file"
+    }
+    file=calm.csv
+    draw | texts >alone
+    draw --frame calm.csv --frame "$RUN" >calm.svg
+    file=$RUN
+    draw --frame calm.csv --frame "$RUN" >wild.svg
+    diff <(texts <calm.svg) <(texts <wild.svg)
+    run ! diff alone <(texts <calm.svg)
+    run ! cmp calm.svg wild.svg
+}
+
 @test "thinning keeps the one unsafe row of a long run" {
     keep_drawn
     awk 'BEGIN { print "t,x,h_low"

@@ -28,11 +28,15 @@ label_axes() {
 # A plot clause for each file, episodes underneath. A role is named once in the key.
 curves() {
     local role i label colour others=0 named line
-    for role in episode model-based other learned; do
+    for role in frame episode model-based other learned; do
         named=''
         for i in "${!files[@]}"; do
             [[ ${roles[i]} == "$role" ]] || continue
-            if [[ $role == other ]]; then
+            if [[ $role == frame ]]; then
+                # gnuplot fits its own axes to a line that it does not draw.
+                printf ', "%d.dat" using %s with lines lt nodraw notitle' "$i" "$1"
+                continue
+            elif [[ $role == other ]]; then
                 # Blue means "learned" when some file has that role.
                 [[ $others != 0 || " ${roles[*]} " != *" learned "* ]] || others=1
                 colour=${PALETTE[others % ${#PALETTE[@]}]} label=${files[i]##*/}
