@@ -10,7 +10,10 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { LONGEST_POLL = 3600, TEXT_SIZE = 256 };
+enum {
+    LONGEST_POLL = 3600, /* seconds; an infinite deadline must fit a timespec, so it is renewed */
+    TEXT_SIZE = 256,     /* ample for the protocol's own words, and small enough for the stack */
+};
 
 double channel_now(void)
 {
@@ -30,6 +33,11 @@ void channel_sleep(double seconds)
 {
     struct timespec length = to_timespec(seconds);
     nanosleep(&length, NULL);
+}
+
+void channel_pause(void)
+{
+    channel_sleep(1e-3);
 }
 
 void channel_start(Channel *channel, int in, int out)

@@ -27,6 +27,10 @@ typedef struct {
 double channel_now(void);
 void channel_sleep(double seconds);
 
+/* Between two looks at something that has no descriptor to wait on. It lasts a millisecond, which
+ * is under a sample and costs no processor time to speak of. */
+void channel_pause(void);
+
 /* The descriptors stay the caller's. `out` must be non-blocking for its deadlines to hold. */
 void channel_start(Channel *channel, int in, int out);
 

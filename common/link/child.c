@@ -12,9 +12,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+/* Seconds between SIGTERM and SIGKILL: enough to flush a file, and no wait that a user minds. */
 static const double time_to_terminate = 0.5;
 
-/* Returns 0 or an errno. */
+/* Returns 0 or an errno. Blocked and ignored signals outlive exec, so ours are undone. */
 static int spawn(pid_t *pid, char *const *words, int input, int output)
 {
     sigset_t none, ignored_here;
@@ -88,7 +89,7 @@ static bool exits_by(const Child *child, double deadline, siginfo_t *end)
             return true;
         if (channel_now() >= deadline)
             return false;
-        channel_sleep(0.001);
+        channel_pause();
     }
 }
 

@@ -38,6 +38,7 @@ bool interrupt_start(Error *error)
     if (event < 0)
         return FAIL(error, "cannot watch for signals: %s", strerror(errno));
 
+    /* A suspended host leaves the robot on its last input, so Ctrl-Z counts as a stop too. */
     static const int caught[] = {SIGINT,  SIGTERM, SIGHUP,  SIGQUIT, SIGTSTP, SIGTTIN,
                                  SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGPWR};
     struct sigaction action = {.sa_handler = on_signal};

@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Fixed, so that the control loop allocates nothing; the size of a pipe, which one read empties. */
 enum { LINK_LINE_SIZE = 65536 };
 
 /* Any bytes; no NUL follows them. */

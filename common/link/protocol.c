@@ -4,13 +4,18 @@
 #include <string.h>
 #include <strings.h>
 
-enum { SEAL_LENGTH = LINK_END_SIZE - 1, SHOWN_LENGTH = 40, IGNORED = -1 };
+enum {
+    SEAL_LENGTH = LINK_END_SIZE - 1, /* "*XXXX" */
+    SHOWN_LENGTH = 40,               /* of a bad cell: any number whole, and a one-line message */
+    IGNORED = -1,                    /* the slot of a column that the host has no use for */
+};
 
 static const char hex_digits[] = "0123456789ABCDEF";
 
 uint16_t link_crc(const char *bytes, size_t length)
 {
-    /* The polynomial 0x1021, a byte at a time. */
+    /* The remainder by x^16 + x^12 + x^5 + 1, a byte at a time: the shifts are the polynomial's
+     * powers. This form needs no table, so a device's firmware can copy it. */
     unsigned crc = 0xffff;
     for (size_t i = 0; i < length; i++) {
         unsigned x = (crc >> 8) ^ (unsigned char)bytes[i];

@@ -11,10 +11,10 @@
 #include <stdint.h>
 
 enum {
-    LINK_MAX_COLUMNS = 4096,
+    LINK_MAX_COLUMNS = 4096, /* a line of the longest kind, at 16 bytes a cell */
     LINK_MAX_SLOTS = 1 + CBF_MAX_STATES + CBF_MAX_INPUTS,
-    LINK_STAMP_SIZE = 64,
-    LINK_END_SIZE = 6, /* "*XXXX\n" */
+    LINK_STAMP_SIZE = 64, /* t is sent back as it came, so it may be longer than we would print */
+    LINK_END_SIZE = 6,    /* "*XXXX\n" */
     LINK_ANSWER_SIZE = LINK_STAMP_SIZE + CBF_MAX_INPUTS * NUMBER_SIZE + LINK_END_SIZE,
 };
 

@@ -11,7 +11,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-enum { BITS_A_BYTE = 10 };
+enum { BITS_A_BYTE = 10 }; /* a start bit, eight of data and a stop bit */
 
 static const char in_use[] = "the port is in use by another program";
 
@@ -104,7 +104,7 @@ void serial_close(Serial *serial, double patience)
     /* tcdrain alone would wait for ever on a USB device that has stopped reading. */
     double deadline = channel_now() + patience;
     while (serial_backlog(serial) > 0 && channel_now() < deadline)
-        channel_sleep(0.001);
+        channel_pause();
     bool stuck = serial_backlog(serial) > 0;
     if (stuck)
         tcflush(serial->fd, TCOFLUSH);

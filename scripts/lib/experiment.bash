@@ -3,6 +3,7 @@
 
 # What learning is measured against: the CBF-QP on the nominal model.
 readonly MODEL_BASED=(--method paper)
+# More runs than this in one figure hide each other.
 readonly EXAMPLE_RUNS=5
 
 # The outcome is stored first, so that every episode that can be seen has one.

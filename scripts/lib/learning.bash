@@ -22,6 +22,7 @@ Passed to cbffit:
 --margin||SIZE|fitting|the margin on h, in the models and in the first episode'
 
 # Episode J of seed S runs on seed S * SEED_STRIDE + J, and the fresh starts on S * SEED_STRIDE.
+# The largest seed keeps that product within bash's 63 bits.
 readonly SEED_STRIDE=1000 MOST_SEED=999999999999999
 learning=() fitting=()
 

@@ -7,7 +7,9 @@
 
 BEGIN {
     CONVFMT = OFMT = "%.17g"
-    GRID = 120     # cells along each side of the map
+    GRID = 120     # cells along each side of the map: three or four pixels each
+    OVERLAP = 0.1  # of a cell, between strips of the fill, or seams would show
+    PAD = 1 / 12   # of an axis, left free at each end so that the set's edge is not on the border
     REACH = 5      # look for the set's edge this many spans of the data away
     STEPS = 20     # probes in a span
     DEEPEST = -3   # a run that falls further, relative to the highest h, leaves the picture
@@ -154,7 +156,7 @@ function choose_axes(    first, second) {
 function frame(v,    pad) {
     if (v > 1 && (v, -1) in edge && edge[v, -1] < low[v]) low[v] = edge[v, -1]
     if (v > 1 && (v, 1) in edge && edge[v, 1] > high[v]) high[v] = edge[v, 1]
-    pad = high[v] == low[v] ? span[v] / 2 : v > 1 ? (high[v] - low[v]) / 12 : 0
+    pad = high[v] == low[v] ? span[v] / 2 : v > 1 ? (high[v] - low[v]) * PAD : 0
     low[v] -= pad
     high[v] += pad
 }
@@ -164,7 +166,6 @@ function along(v, cells) {
 }
 
 # The grid is for gnuplot's contour; the fill is a strip for each stretch of a line that is inside.
-# Strips overlap a little, or seams would show.
 function map_set(    i, j, n, from, grid, fill) {
     grid = "set-" h ".grid"
     fill = "set-" h ".fill"
@@ -182,7 +183,8 @@ function map_set(    i, j, n, from, grid, fill) {
             if (i == 0 || !inside(answer[n - 1]))
                 from = i
             if (i == GRID || !inside(answer[n + 1]))
-                print along(x, from), along(x, i), along(y, j - 0.6), along(y, j + 0.6) >fill
+                print along(x, from), along(x, i), along(y, j - 0.5 - OVERLAP),
+                      along(y, j + 0.5 + OVERLAP) >fill
         }
         print "" >grid
     }

@@ -1,7 +1,14 @@
 # The table of cbfsweep(1), from the plants' rows "seed,stage,episode,run,unsafe,closest". They come
 # sorted by `closest`, so a median is a matter of counting. Variables: stride, tool.
 
+BEGIN {
+    RISK = 0.05         # one less the confidence of the bound
+    HALVINGS = 30       # leave it within 1e-9, far past the four digits printed
+    UNDERFLOW = -700    # below this, some awks warn of exp
+}
+
 {
+    # By its digits, since a seed may be too long for awk's numbers.
     plant = substr($1, length($1) - length(stride) + 2) + 0
     seed[plant] = $1
     if (plant > last_plant)
@@ -64,26 +71,27 @@ function print_total(episode,    bound, after) {
     after = "total" SUBSEP "after" SUBSEP episode
     printf "total,,%s,%d,%.4g\n", cells("total", episode, plants), unsafe_plants[episode], bound
     printf "%s: after episode %d, %d of %d runs unsafe, on %d of %d plants (at most %.3g%% of " \
-           "such plants, at 95%% confidence)\n", tool, episode, unsafe[after], runs[after],
-           unsafe_plants[episode], plants, 100 * bound >"/dev/stderr"
+           "such plants, at %g%% confidence)\n", tool, episode, unsafe[after], runs[after],
+           unsafe_plants[episode], plants, 100 * bound, 100 * (1 - RISK) >"/dev/stderr"
 }
 
 # The chance of at most k events in n trials. Terms are built in logarithms, as they underflow.
 function binomial_tail(k, n, p,    i, term, sum) {
     term = n * log(1 - p)
     for (i = 0; i <= k; i++) {
-        sum += term < -700 ? 0 : exp(term)
+        sum += term < UNDERFLOW ? 0 : exp(term)
         term += log((n - i) / (i + 1) * p / (1 - p))
     }
     return sum
 }
 
-# Clopper and Pearson's one-sided 95% bound: the p at which so few events have a chance of 5%.
+# Clopper and Pearson's one-sided bound: the p at which so few events have a chance of RISK. It is
+# exact, where the normal approximation would give 0 for no events.
 function upper_bound(k, n,    low, high, step) {
     low = k / n
     high = 1
-    for (step = 0; k < n && step < 30; step++)
-        if (binomial_tail(k, n, (low + high) / 2) > 0.05)
+    for (step = 0; k < n && step < HALVINGS; step++)
+        if (binomial_tail(k, n, (low + high) / 2) > RISK)
             low = (low + high) / 2
         else
             high = (low + high) / 2
