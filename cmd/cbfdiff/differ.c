@@ -14,21 +14,13 @@ Differ differ_new(const System *system, Scheme scheme, Pool *pool)
                      .width = 2 + 2 * states + inputs + 3 * barriers};
     differ.row = POOL_NEW(pool, double, differ.width);
     for (int i = 0; i < scheme_window(&scheme); i++)
-        differ.sample[i] = POOL_NEW(pool, double, barriers + states + 1 + inputs);
+        differ.sample[i] = POOL_NEW(pool, double, barriers + system->at.size);
     return differ;
 }
 
 static double *put(double *to, const double *from, int count)
 {
     return mempcpy(to, from, (size_t)count * sizeof *to);
-}
-
-static bool all_finite(const double *values, int count)
-{
-    bool finite = true;
-    for (int i = 0; i < count; i++)
-        finite &= isfinite(values[i]) != 0;
-    return finite;
 }
 
 static void drop_oldest(Differ *differ)
@@ -54,7 +46,7 @@ static void fill_row(Differ *differ)
     *cell++ = differ->t[at];
     *cell++ = differ->t[at + 1] - differ->t[at];
     cell = put(cell, variables, states);
-    cell = put(cell, variables + system_input_variable(system, 0), system->inputs);
+    cell = put(cell, variables + system->at.input, system->inputs);
     cell = put(cell, h, barriers);
     cell = put(cell, differ->rates, barriers);
     program_run(system->hdot, differ->hdot_registers, variables, cell);
@@ -70,17 +62,15 @@ DifferResult differ_add(Differ *differ, double t, const double *values, bool fol
         drop_oldest(differ);
 
     double *h = differ->sample[differ->count], *variables = h + system->barriers;
-    put(variables, values, system->states);
-    variables[system_t_variable(system)] = t;
-    put(variables + system_input_variable(system, 0), values + system->states, system->inputs);
+    system_point(system, variables, t, values, values + system->states);
     program_run(system->h, differ->h_registers, variables, h);
     differ->t[differ->count++] = t;
-    if (!all_finite(h, system->barriers)) {
+    if (!cbf_all_finite(h, system->barriers)) {
         differ->count = 0;
         return DIFFER_NOT_FINITE;
     }
     if (differ->count < scheme_window(&differ->scheme))
         return DIFFER_WAITING;
     fill_row(differ);
-    return all_finite(differ->row, differ->width) ? DIFFER_ROW : DIFFER_NOT_FINITE;
+    return cbf_all_finite(differ->row, differ->width) ? DIFFER_ROW : DIFFER_NOT_FINITE;
 }

@@ -11,9 +11,9 @@ typedef struct {
     double *h_registers, *hdot_registers;
     int count; /* samples in the window, oldest first */
     double t[MAX_WINDOW];
-    double *sample[MAX_WINDOW]; /* each is h, then the states, t and the inputs */
+    double *sample[MAX_WINDOW]; /* each is h, then a point */
     double *rates;
-    double *row; /* t, then the columns of layout_dataset_columns */
+    double *row; /* t, then the columns of columns_of_dataset */
     int width;
 } Differ;
 

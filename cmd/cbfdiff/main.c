@@ -2,15 +2,15 @@
 #include "cli/report.h"
 #include "cli/system_options.h"
 #include "cli/table_options.h"
+#include "control/method.h"
 #include "convert.h"
-#include "formats/layout.h"
+#include "formats/columns.h"
 
 #include <unistd.h>
 
-enum { UNSET = -1, METHOD_PAPER = 0, METHOD_GUARDED = 1 };
+enum { UNSET = -1 };
 
 static const char *const schemes[] = {"forward", "central", "savgol", NULL};
-static const char *const methods[] = {"paper", "guarded", NULL};
 
 typedef struct {
     SystemOptions system;
@@ -26,7 +26,7 @@ static int parse(Arguments *arguments, int argc, char **argv)
         {"scheme", 0, NULL, "how rates are found (default: the method's)",
          .choice = &arguments->scheme, .choices = schemes},
         {"method", 0, NULL, "paper makes the scheme central; guarded, forward",
-         .choice = &arguments->method, .choices = methods},
+         .choice = &arguments->method, .choices = method_names()},
         {"window", 0, "ROWS", "the odd number of rows that savgol fits",
          .integer = &arguments->window, .min = 3, .max = MAX_WINDOW,
          .given = &arguments->shapes_window},
@@ -46,7 +46,8 @@ static int parse(Arguments *arguments, int argc, char **argv)
         return status;
 
     if (arguments->scheme == UNSET)
-        arguments->scheme = arguments->method == METHOD_PAPER ? SCHEME_CENTRAL : SCHEME_FORWARD;
+        arguments->scheme =
+            methods[arguments->method].learns_barriers ? SCHEME_CENTRAL : SCHEME_FORWARD;
     if (arguments->shapes_window && arguments->scheme != SCHEME_SAVGOL)
         return report_usage("--window and --degree are for --scheme savgol");
     if (arguments->window % 2 == 0 || arguments->window <= arguments->degree)
@@ -65,22 +66,18 @@ static TableRequest request_for(const System *system, Pool *pool)
                          : (TableColumn){.name = system->input_names[i - states], .held = true};
     return (TableRequest){.columns = columns,
                           .count = count,
-                          .layout = layout_trajectory(system, pool),
+                          .layout = columns_of_trajectory(system, pool).header,
                           .whole_runs = true,
                           .warn = report};
 }
 
-static bool write_dataset(Table *table, Differ *differ, const TableColumn *columns, int count,
-                          bool strict, Error *error)
+static bool write_dataset(Table *table, Differ *differ, Columns columns, bool strict, Error *error)
 {
     Writer *writer = writer_open(STDOUT_FILENO, "standard output", error);
     if (!writer)
         return false;
-    writer_text(writer, "run");
-    writer_text(writer, "t");
-    for (int i = 0; i < count; i++)
-        writer_name(writer, columns[i].prefix, columns[i].name, columns[i].suffix);
-    if (writer_end_row(writer, error) && convert(table, differ, strict, writer, error))
+    if (columns_write_header(writer, columns, error) &&
+        convert(table, differ, strict, writer, error))
         return writer_close(writer, error);
     writer_abandon(writer);
     return false;
@@ -89,8 +86,7 @@ static bool write_dataset(Table *table, Differ *differ, const TableColumn *colum
 static int run(const Arguments *arguments, const System *system, Pool *pool)
 {
     Error error;
-    int count = 0;
-    const TableColumn *columns = layout_dataset_columns(system, pool, &count);
+    Columns columns = columns_of_dataset(system, pool);
     Scheme scheme = scheme_new(arguments->scheme, arguments->window, arguments->degree);
     Differ differ = differ_new(system, scheme, pool);
     TableRequest request = request_for(system, pool);
@@ -101,14 +97,14 @@ static int run(const Arguments *arguments, const System *system, Pool *pool)
     Table *table = table_open(&request, &arguments->table, files.names, files.count, &error);
     if (!table)
         return report_usage("%s", error.text);
-    bool ok = write_dataset(table, &differ, columns, count, arguments->table.strict, &error);
+    bool ok = write_dataset(table, &differ, columns, arguments->table.strict, &error);
     table_close(table);
     return ok ? EXIT_DONE : report_failure(&error);
 }
 
 int main(int argc, char **argv)
 {
-    Arguments arguments = {.scheme = UNSET, .method = METHOD_GUARDED, .window = 7, .degree = 2};
+    Arguments arguments = {.scheme = UNSET, .method = DEFAULT_METHOD, .window = 7, .degree = 2};
     System *system = NULL;
     int status = parse(&arguments, argc, argv);
     if (status == OPTIONS_PROCEED)

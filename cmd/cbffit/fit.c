@@ -4,8 +4,7 @@
 
 #include "base/version.h"
 #include "cli/report.h"
-#include "learn/guarded.h"
-#include "learn/paper.h"
+#include "control/method.h"
 
 #include <inttypes.h>
 
@@ -40,13 +39,7 @@ static bool learn(Model *model, const System *system, const Dataset *data, Train
 {
     Progress progress;
     progress_attach(&progress, &train);
-    bool learned = false;
-    if (model->method == CBF_PAPER) {
-        model->paper = paper_fit(system, data, &train, &model->pool, error);
-        learned = model->paper != NULL;
-    } else {
-        learned = guarded_fit(model, system, data, &train, warn, &progress, error);
-    }
+    bool learned = methods[model->method].fit(model, &(Lesson){system, data, train, warn}, error);
     progress_clear(&progress);
     return learned;
 }

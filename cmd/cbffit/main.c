@@ -6,7 +6,9 @@
 #include "cli/report.h"
 #include "cli/system_options.h"
 #include "cli/table_options.h"
+#include "control/method.h"
 #include "formats/dataset.h"
+#include "formats/model_file.h"
 #include "learn/split.h"
 #include "model/print.h"
 
@@ -18,13 +20,14 @@ typedef struct {
     Operands files;
 } Arguments;
 
-static bool load(const Arguments *arguments, const System *system, Dataset *data, Error *error)
+static bool load(const Arguments *arguments, const System *system, CbfMethod method, Dataset *data,
+                 Error *error)
 {
     DatasetFiles from = {arguments->files.names, arguments->files.count, &arguments->form, report};
     if (!dataset_load(data, system, from, error))
         return false;
-    /* A guarded fit reads only states, inputs and rates, which are the same for any model. */
-    bool reads_barriers = arguments->score || arguments->fit.method == CBF_PAPER;
+    /* Any other fit reads only states, inputs and rates, which are the same for any model. */
+    bool reads_barriers = arguments->score || methods[method].learns_barriers;
     if (!reads_barriers || origin_check(data, system, error))
         return true;
     dataset_free(data);
@@ -64,7 +67,7 @@ static int fit(const Arguments *arguments, const System *system)
     if (!settings_resolve(&arguments->fit, system, &settings, &error))
         return report_usage("%s", error.text);
     Dataset data;
-    if (!load(arguments, system, &data, &error))
+    if (!load(arguments, system, settings.method, &data, &error))
         return report_failure(&error);
     int status = (arguments->score ? score_held_out : write_model)(system, &data, &settings);
     dataset_free(&data);
@@ -76,9 +79,9 @@ static bool score_model(const Arguments *arguments, const System *system, const 
 {
     if (arguments->fit.method >= 0 && (CbfMethod)arguments->fit.method != model->method)
         return FAIL(error, "%s: its method is %s, not %s", arguments->model,
-                    method_names[model->method], method_names[arguments->fit.method]);
+                    methods[model->method].name, methods[arguments->fit.method].name);
     Dataset data;
-    if (!load(arguments, system, &data, error))
+    if (!load(arguments, system, model->method, &data, error))
         return false;
     bool scored = score_print(model, system, &data, error);
     dataset_free(&data);

@@ -1,7 +1,5 @@
 #include "origin.h"
 
-#include "learn/paper.h"
-
 #include <math.h>
 
 /* Of the column's mean size. A spreadsheet may have rounded the states to a few digits. */
@@ -12,17 +10,16 @@ enum { ROWS_TRIED = 500 };
 static bool check_columns(const Dataset *data, const System *system, const Program *program,
                           const double *stored, const char *prefix, Pool *pool, Error *error)
 {
-    size_t states = (size_t)system->states, inputs = (size_t)system->inputs;
     size_t barriers = (size_t)system->barriers;
     double *registers = program_registers(program, pool);
-    double *variables = POOL_NEW(pool, double, states + 1 + inputs);
+    double *variables = POOL_NEW(pool, double, system->at.size);
     double *values = POOL_NEW(pool, double, 3 * barriers);
     if (pool->failed)
         return FAIL_MEMORY(error);
 
     double *gap = values + barriers, *size = gap + barriers;
     for (size_t row = 0; row < data->rows; row += 1 + data->rows / ROWS_TRIED) {
-        paper_variables(data, system, row, variables);
+        dataset_point(data, system, row, variables);
         program_run(program, registers, variables, values);
         for (size_t i = 0; i < barriers; i++) {
             gap[i] += fabs(values[i] - stored[row * barriers + i]);

@@ -1,8 +1,7 @@
 #include "score.h"
 
 #include "cli/report.h"
-#include "learn/guarded.h"
-#include "learn/paper.h"
+#include "control/method.h"
 #include "text/writer.h"
 
 #include <math.h>
@@ -10,25 +9,6 @@
 
 /* Equal errors, as of a barrier that no learned term reaches, may differ by rounding. */
 #define WORSE_BY 1.001
-
-/* Each rows x barriers. */
-typedef struct {
-    double *nominal, *learned;
-} Errors;
-
-static bool find_errors(const Model *model, const System *system, const Dataset *data,
-                        Errors errors, Error *error)
-{
-    if (model->method == CBF_PAPER)
-        return paper_errors(system, model->paper, data, errors.nominal, errors.learned, error);
-    if (!guarded_hdot(model, system, data, errors.learned, error))
-        return false;
-    for (size_t i = 0; i < data->rows * (size_t)system->barriers; i++) {
-        errors.nominal[i] = data->hdot[i] - data->hdot_nominal[i];
-        errors.learned[i] = data->hdot[i] - errors.learned[i];
-    }
-    return true;
-}
 
 static double mean_size(const double *values, size_t count, size_t stride)
 {
@@ -68,7 +48,7 @@ bool score_print(const Model *model, const System *system, const Dataset *data, 
     size_t count = data->rows * (size_t)system->barriers;
     Errors errors = {POOL_NEW(&pool, double, count), POOL_NEW(&pool, double, count)};
     bool printed = (!pool.failed || FAIL_MEMORY(error)) &&
-                   find_errors(model, system, data, errors, error) &&
+                   methods[model->method].errors(model, system, data, errors, error) &&
                    write_table(system, data->rows, errors, error);
     pool_free(&pool);
     return printed;

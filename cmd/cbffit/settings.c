@@ -1,9 +1,7 @@
 #include "settings.h"
 
 #include "cli/policy_options.h"
-#include "learn/guarded.h"
-#include "learn/paper.h"
-#include "model/model.h"
+#include "control/method.h"
 #include "train/kernel.h"
 
 #include <math.h>
@@ -25,7 +23,7 @@ const Option *fit_options_table(FitOptions *o)
                       .seed = 1};
     const Option table[] = {
         {"method", .help = "what to learn (default guarded)", .choice = &o->method,
-         .choices = method_names},
+         .choices = method_names()},
         {"hidden", .value = "LIST", .help = "widths of the hidden layers, as 200 or 50,50",
          .text = &o->hidden},
         {"loss", .help = "what training minimises", .choice = &o->loss, .choices = loss_names},
@@ -119,9 +117,8 @@ static void override(const FitOptions *options, TrainOptions *train)
 bool settings_resolve(const FitOptions *options, const System *system, Settings *settings,
                       Error *error)
 {
-    bool paper = options->method == CBF_PAPER;
-    *settings = (Settings){.method = paper ? CBF_PAPER : CBF_GUARDED,
-                           .train = paper ? paper_defaults() : guarded_defaults()};
+    CbfMethod method = options->method >= 0 ? (CbfMethod)options->method : DEFAULT_METHOD;
+    *settings = (Settings){.method = method, .train = methods[method].defaults()};
     if (options->rate == 0)
         return FAIL(error, "--rate: must be above 0");
     if (options->epochs > 0 && options->steps > 0)

@@ -1,7 +1,7 @@
 #include "stream.h"
 
 #include "cli/report.h"
-#include "formats/layout.h"
+#include "formats/columns.h"
 #include "formats/trajectory.h"
 
 #include <math.h>
@@ -15,8 +15,6 @@ typedef struct {
     Table *table;
     Writer *writer;
     Control *control;
-    const Program *controller;
-    double *registers;
     bool warned_of_mixture, wrong_usage;
 } Stream;
 
@@ -45,13 +43,8 @@ static bool open_stream(Stream *stream, Error *error)
 {
     const StreamJob *job = stream->job;
     const System *system = job->system;
-    stream->controller =
-        program_compile(system->graph, system->controller, system->inputs, &stream->pool, error);
-    if (!stream->controller)
-        return false;
-    stream->registers = program_registers(stream->controller, &stream->pool);
-    const char *layout = layout_trajectory(system, &stream->pool);
-    if (!stream->registers || !layout)
+    const char *layout = columns_of_trajectory(system, &stream->pool).header;
+    if (!layout)
         return FAIL_MEMORY(error);
     stream->control = control_new(job->policy, error);
     stream->writer = stream->control ? writer_open(STDOUT_FILENO, "standard output", error) : NULL;
@@ -74,11 +67,7 @@ static bool open_stream(Stream *stream, Error *error)
 static void mix_desired(Stream *stream, const TableRow *row, double *desired)
 {
     const System *system = stream->job->system;
-    double variables[CBF_MAX_STATES + 1];
-    for (int i = 0; i < system->states; i++)
-        variables[i] = row->values[i];
-    variables[system_t_variable(system)] = row->t;
-    program_run(stream->controller, stream->registers, variables, desired);
+    control_controller(stream->control, row->t, row->values, desired);
     for (int j = 0; j < system->inputs; j++) {
         int column = system->states + system->inputs + j;
         if (table_has(stream->table, column))

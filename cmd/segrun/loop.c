@@ -28,7 +28,8 @@ typedef struct {
 
     bool has_row; /* one that is neither answered nor logged yet */
     LinkRow row;
-    double t, h[CBF_MAX_BARRIERS];
+    double t;
+    const double *h;
 
     double held[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS]; /* of the last answer */
     CbfStatus status;
@@ -88,8 +89,7 @@ static Outcome answer(Run *run)
     Host *host = run->host;
     Device *device = &host->device;
     double timeout = host->settings->timeout;
-    Decision decision =
-        control_step(host->control, run->t, run->row.values + 1, desired_by_device(run));
+    Decision decision = control_decide(host->control, desired_by_device(run));
     ChannelResult result = device_answer(device, decision.input, channel_now() + timeout);
     double sent = channel_now();
     if (result == CHANNEL_INTERRUPTED)
@@ -148,10 +148,7 @@ static Outcome check_barriers(Run *run)
 {
     const Host *host = run->host;
     const System *system = host->system;
-    double variables[CBF_MAX_STATES + 1];
-    memcpy(variables, run->row.values + 1, (size_t)system->states * sizeof *variables);
-    variables[system_t_variable(system)] = run->t;
-    program_run(system->h, host->h_registers, variables, run->h);
+    run->h = control_observe(host->control, run->t, run->row.values + 1);
     for (int k = 0; k < system->barriers; k++)
         if (run->h[k] < host->settings->abort_level[k])
             return FAULT(run, "h_%s is %g, below the abort level %g", system->barrier[k].name,

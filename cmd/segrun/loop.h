@@ -11,7 +11,6 @@ typedef struct {
     const Settings *settings;
     const System *system;
     Control *control;
-    double *h_registers;
     bool uses_time; /* the controller or a barrier does */
     Device device;
     Log log;

@@ -14,9 +14,9 @@ static bool uses_time(const System *system)
 {
     bool uses = false;
     for (int i = 0; i < system->inputs; i++)
-        uses |= expr_depends(system->graph, system->controller[i], system_t_variable(system));
+        uses |= expr_depends(system->graph, system->controller[i], system->at.time);
     for (int k = 0; k < system->barriers; k++)
-        uses |= expr_depends(system->graph, system->barrier[k].h, system_t_variable(system));
+        uses |= expr_depends(system->graph, system->barrier[k].h, system->at.time);
     return uses;
 }
 
@@ -62,13 +62,11 @@ static int drive(const Settings *settings, const System *system, const PolicyOpt
                  .system = system,
                  .uses_time = uses_time(system),
                  .device = {.settings = settings, .system = system, .seed = policy->seed}};
-    Error error = {"out of memory"};
-    Pool pool = {0};
-    host.h_registers = program_registers(system->h, &pool);
+    Error error;
     host.control = control_new(policy->policy, &error);
 
     int status = EXIT_FAILED;
-    if (host.h_registers && host.control && interrupt_start(&error) && notes_start(&error)) {
+    if (host.control && interrupt_start(&error) && notes_start(&error)) {
         status = run_and_log(&host);
         /* A thread that is stuck in a write still uses what would be freed or flushed. */
         if (!notes_finish() || host.log.spool)
@@ -77,7 +75,6 @@ static int drive(const Settings *settings, const System *system, const PolicyOpt
         report_failure(&error);
     }
     control_free(host.control);
-    pool_free(&pool);
     return status;
 }
 

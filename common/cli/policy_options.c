@@ -3,6 +3,8 @@
 #include "base/number.h"
 #include "base/suggest.h"
 #include "cli/report.h"
+#include "control/method.h"
+#include "formats/model_file.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -17,7 +19,7 @@ const Option *policy_options_table(PolicyOptions *options)
         .table = {
             {"model", 'm', "FILE", "a model from cbffit", .text = &options->model},
             {"method", 0, NULL, "the filter (default: the model's, else guarded)",
-             .choice = &options->method, .choices = method_names},
+             .choice = &options->method, .choices = method_names()},
             {"trust", 0, "W", "the weight of the learned filter", .real = &options->trust,
              .max = 1},
             {"no-filter", 0, NULL, "apply the desired input, within its limits",
@@ -104,7 +106,7 @@ int policy_options_load(PolicyOptions *options, const System *system)
     if (options->margin && !margin_parse(options->margin, system, margin, &error))
         return report_usage("--margin: %s", error.text);
 
-    PolicySettings settings = {.method = CBF_GUARDED,
+    PolicySettings settings = {.method = DEFAULT_METHOD,
                                .trust = options->trust,
                                .no_filter = options->no_filter,
                                .dither = options->dither ? dither : NULL,

@@ -9,7 +9,7 @@ struct Control {
     Pool pool;
     const Policy *policy;
     double *registers[CBF_PROGRAMS], *grip_registers, *grip;
-    double point[CBF_MAX_STATES + 1];
+    double point[CBF_MAX_POINT];
     double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], h[CBF_MAX_BARRIERS];
     Dither dither;
     CbfWork work;
@@ -64,7 +64,7 @@ void control_start(Control *control, uint64_t run)
 static CbfStatus only_limit(Control *control)
 {
     const CbfFilter *filter = &control->policy->filter;
-    bool valid = cbf_all_finite(control->point, filter->states + 1) &&
+    bool valid = cbf_all_finite(control->point, control->policy->system->at.input) &&
                  cbf_all_finite(control->desired, filter->inputs);
     for (int j = 0; j < filter->inputs; j++)
         control->input[j] = cbf_within(valid ? control->desired[j] : filter->fallback[j],
@@ -72,14 +72,18 @@ static CbfStatus only_limit(Control *control)
     return valid ? CBF_PASS : CBF_INVALID;
 }
 
-Decision control_step(Control *control, double t, const double *state, const double *desired)
+const double *control_observe(Control *control, double t, const double *state)
+{
+    system_point(control->policy->system, control->point, t, state, NULL);
+    cbf_evaluate(control, CBF_BARRIERS, control->point, control->h);
+    return control->h;
+}
+
+Decision control_decide(Control *control, const double *desired)
 {
     const Policy *policy = control->policy;
     const CbfFilter *filter = &policy->filter;
-    cbf_assign(control->point, state, filter->states);
-    control->point[filter->states] = t;
-
-    cbf_evaluate(control, CBF_BARRIERS, control->point, control->h);
+    double t = control->point[policy->system->at.time];
     if (desired)
         cbf_assign(control->desired, desired, filter->inputs);
     else
@@ -90,10 +94,18 @@ Decision control_step(Control *control, double t, const double *state, const dou
             dither_add(&control->dither, policy, control->grip, control->input, control->desired);
     }
 
-    CbfStatus status = policy->settings.no_filter ? only_limit(control)
-                                                  : cbf_step(filter, &control->work, t, state,
-                                                             control->desired, control->input);
+    CbfStatus status =
+        policy->settings.no_filter
+            ? only_limit(control)
+            : cbf_step(filter, &control->work, t, control->point, control->desired, control->input);
     return (Decision){control->input, control->desired, control->h, status};
+}
+
+void control_controller(Control *control, double t, const double *state, double *desired)
+{
+    double point[CBF_MAX_POINT];
+    system_point(control->policy->system, point, t, state, NULL);
+    cbf_evaluate(control, CBF_CONTROLLER, point, desired);
 }
 
 void control_applied(Control *control, const double *input)

@@ -21,8 +21,20 @@ void control_free(Control *control);
 /* Begins a run, the first being 1: forgets the inputs in flight and seeds the dither. */
 void control_start(Control *control, uint64_t run);
 
-/* `desired` may be NULL for the system's controller. */
-Decision control_step(Control *control, double t, const double *state, const double *desired);
+/* A step in two halves: the first takes in a sample and gives h there, and the second answers it.
+ * `desired` may be NULL for the system's controller. */
+const double *control_observe(Control *control, double t, const double *state);
+Decision control_decide(Control *control, const double *desired);
+
+static inline Decision control_step(Control *control, double t, const double *state,
+                                    const double *desired)
+{
+    control_observe(control, t, state);
+    return control_decide(control, desired);
+}
+
+/* What the system's controller asks for. */
+void control_controller(Control *control, double t, const double *state, double *desired);
 
 /* Says that the robot was given `input` instead of the last decision, as in a replayed log. */
 void control_applied(Control *control, const double *input);

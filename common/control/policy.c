@@ -1,61 +1,82 @@
 #include "control/policy.h"
 
-#include "control/guards.h"
+#include "control/compile.h"
+#include "control/method.h"
 #include "model/nominal.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-static bool take_model(Policy *policy, const Model *model, Error *error)
+/* The user's margins take the place of the model's. */
+static bool describe_barriers(Policy *policy, const Model *model, Error *error)
 {
-    CbfFilter *filter = &policy->filter;
-    if ((int)model->method != filter->method)
-        return FAIL(error, "the model was fitted with --method %s, and cannot serve --method %s",
-                    method_names[model->method], method_names[filter->method]);
-    filter->trust = policy->settings.trust;
-    if (model->method == CBF_PAPER) {
-        for (int k = 0; k < filter->barriers; k++)
-            filter->paper[k] = model->paper[k];
-        return true;
+    const System *system = policy->system;
+    const double *given = policy->settings.margin;
+    int *degree = POOL_NEW(&policy->pool, int, system->barriers);
+    double *scale = POOL_NEW(&policy->pool, double, system->barriers);
+    double *margin = POOL_NEW(&policy->pool, double, system->barriers);
+    if (policy->pool.failed)
+        return FAIL_MEMORY(error);
+    for (int k = 0; k < system->barriers; k++) {
+        degree[k] = system->barrier[k].degree;
+        scale[k] = nominal_size(system, nominal_guard(system, k, 0, 1));
+        margin[k] = given ? given[k] : NAN;
+        if (isnan(margin[k]) && model && model->margin)
+            margin[k] = model->margin[k];
     }
-    filter->guarded = model->guarded;
-    double samples = ceil(model->guarded.delay / filter->dt - 1e-6);
-    if (samples > CBF_MAX_DELAY)
-        return FAIL(error, "the model's delay of %g s is more than %d samples",
-                    model->guarded.delay, CBF_MAX_DELAY);
-    filter->in_flight = samples > 0 ? (int)samples : 0;
+    policy->filter.degree = degree;
+    policy->filter.scale = scale;
+    policy->settings.margin = margin;
     return true;
+}
+
+static bool prepare_dither(Policy *policy, Error *error)
+{
+    const System *system = policy->system;
+    policy->settings.dither =
+        pool_copy(&policy->pool, policy->settings.dither, (size_t)system->inputs, sizeof(double));
+    if (!policy->settings.dither)
+        return FAIL_MEMORY(error);
+    policy->slowest_decay = INFINITY;
+    for (int k = 0; k < system->barriers; k++) {
+        double decay = nominal_decay(system, k, system->barrier[k].degree - 1);
+        policy->slowest_decay = fmin(policy->slowest_decay, decay);
+        Expr guard = nominal_guard(system, k, 0, 1);
+        compile_put(policy, guard);
+        compile_put_gains(policy, guard);
+    }
+    return compile_finish(policy, &policy->grip, error);
 }
 
 static bool build(Policy *policy, const Model *model, Error *error)
 {
     const System *system = policy->system;
-    PolicySettings *settings = &policy->settings;
+    const PolicySettings *settings = &policy->settings;
+    const Method *method = &methods[settings->method];
+    if (model && model->method != settings->method)
+        return FAIL(error, "the model was fitted with --method %s, and cannot serve --method %s",
+                    methods[model->method].name, method->name);
     policy->filter = (CbfFilter){.states = system->states,
                                  .inputs = system->inputs,
                                  .barriers = system->barriers,
+                                 .guards = system->barriers,
                                  .dt = system->dt,
                                  .lower = system->lower,
                                  .upper = system->upper,
                                  .fallback = system->fallback,
                                  .method = settings->method,
-                                 .guarded.horizon = nominal_horizon(system)};
-    if (model && !take_model(policy, model, error))
-        return false;
-
-    double *margin = POOL_NEW(&policy->pool, double, system->barriers);
-    if (settings->dither)
-        settings->dither =
-            pool_copy(&policy->pool, settings->dither, (size_t)system->inputs, sizeof(double));
-    if (policy->pool.failed)
+                                 .trust = model ? settings->trust : 0};
+    policy->outputs = POOL_NEW(&policy->pool, Expr, 2 * system->barriers * system->at.size);
+    if (!policy->outputs)
         return FAIL_MEMORY(error);
-    for (int k = 0; k < system->barriers; k++) {
-        margin[k] = settings->margin ? settings->margin[k] : NAN;
-        if (isnan(margin[k]) && model && model->margin)
-            margin[k] = model->margin[k];
-    }
-    settings->margin = margin;
-    return guards_compile(policy, margin, error);
+
+    policy->programs[CBF_BARRIERS] = system->h;
+    for (int j = 0; j < system->inputs; j++)
+        compile_put(policy, system->controller[j]);
+    return compile_finish(policy, &policy->programs[CBF_CONTROLLER], error) &&
+           describe_barriers(policy, model, error) &&
+           (!settings->dither || prepare_dither(policy, error)) &&
+           method->compile(policy, model, error);
 }
 
 Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,

@@ -26,6 +26,9 @@ typedef struct Policy {
     /* For dither alone. */
     const Program *grip;  /* x, t -> by barrier: its guard and that guard's input gains */
     double slowest_decay; /* of any guard, per second */
+
+    Expr *outputs; /* of the program being compiled */
+    int output_count;
 } Policy;
 
 /* `model` may be NULL. It and the system must outlive the policy. */

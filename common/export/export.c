@@ -2,7 +2,8 @@
 #include "export/export.h"
 
 #include "base/version.h"
-#include "control/fields.h"
+#include "control/method.h"
+#include "export/fields.h"
 #include "export/source.h"
 
 #include <ctype.h>
@@ -31,7 +32,7 @@ static void print_origin(Export *export)
     const CbfFilter *filter = &export->policy->filter;
     source_print(source, " * Version: %s\n * System:  ", DACBARF_VERSION);
     source_comment_text(source, export->policy->system->name);
-    source_print(source, "\n * Method:  %s, %s\n * Command:", method_names[filter->method],
+    source_print(source, "\n * Method:  %s, %s\n * Command:", methods[filter->method].name,
                  filter->trust > 0 ? "learned" : "model-based");
     for (const char *const *word = export->command; *word; word++) {
         source_print(source, " ");

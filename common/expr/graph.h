@@ -27,7 +27,6 @@ Expr expr_multiply(Graph *graph, Expr a, Expr b);
 Expr expr_divide(Graph *graph, Expr a, Expr b);
 Expr expr_negate(Graph *graph, Expr a);
 Expr expr_power(Graph *graph, Expr a, Expr b);
-Expr expr_min(Graph *graph, Expr a, Expr b);
 Expr expr_max(Graph *graph, Expr a, Expr b);
 Expr expr_abs(Graph *graph, Expr a);
 Expr expr_sqrt(Graph *graph, Expr a);

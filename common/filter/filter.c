@@ -42,8 +42,7 @@ static void cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
 static CbfStatus cbf_run_method(const CbfFilter *filter, CbfWork *work, bool learned, cbf_real t,
                                 const cbf_real *x, const cbf_real *desired, cbf_real *u)
 {
-    cbf_assign(work->point, x, filter->states);
-    work->point[filter->states] = t;
+    cbf_set_point(filter->states, filter->inputs, work->point, t, x, 0);
     if (filter->method == CBF_PAPER)
         return cbf_paper(filter, work, learned, desired, u);
     return cbf_guarded(filter, work, learned, desired, u);
@@ -76,6 +75,8 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, cbf_real t, 
     return cbf_blend(filter, work, t, x, nudged, u);
 }
 
+/* One step: catch up with the robot, decide by the method, hold the answer to the limits, and
+ * remember it as in flight. Whatever is not finite on the way ends in the fallback input. */
 CBF_API CbfStatus cbf_step(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x,
                            const cbf_real *desired, cbf_real *u)
 {

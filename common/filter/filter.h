@@ -6,6 +6,7 @@
 #ifndef FILTER_FILTER_H
 #define FILTER_FILTER_H
 
+#include "filter/point.h"
 #include "filter/predict.h"
 #include "filter/qp.h"
 
@@ -15,10 +16,9 @@
 #define CBF_COAST ((cbf_real)0.15) /* how long positions coast, as a share of 1 / alpha */
 
 typedef enum { CBF_PASS, CBF_FILTERED, CBF_INFEASIBLE, CBF_INVALID } CbfStatus;
-typedef enum { CBF_PAPER, CBF_GUARDED } CbfMethod;
+typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
 
-/* The functions that come from the system. A *point* is the state, then t, then the learned drift
- * by state, then a factor on the coasting time. */
+/* The functions that come from the system. */
 typedef enum {
     CBF_CONTROLLER, /* x, t -> the desired input */
     CBF_BARRIERS,   /* x, t -> h by barrier */
@@ -33,21 +33,32 @@ typedef enum {
 /* Whoever embeds the filter defines this. */
 CBF_API void cbf_evaluate(void *context, CbfProgram program, const cbf_real *in, cbf_real *out);
 
-typedef struct {
-    int states, inputs, barriers, guards;
-    int rows; /* the most that a QP is given */
-    cbf_real dt;
-    const cbf_real *lower, *upper, *fallback;
-    const int *degree;      /* by barrier */
-    const int *owner;       /* by guard: its barrier */
-    const cbf_real *scale;  /* by guard: a typical value, which makes violations comparable */
-    const cbf_real *margin; /* by guard; negative for one sized from the prediction error */
+/* The filter's constants, listed once for this struct and for the export: ONE(type, member) and
+ * MANY(type, member, count). */
+#define CBF_NUMBER(type, member) type member;
+#define CBF_ARRAY(type, member, count) const type *member;
+#define CBF_FILTER_FIELDS(ONE, MANY, of)                                                           \
+    ONE(int, states)                                                                               \
+    ONE(int, inputs)                                                                               \
+    ONE(int, barriers)                                                                             \
+    ONE(int, guards)                                                                               \
+    ONE(int, rows)      /* the most that a QP is given */                                          \
+    ONE(int, method)    /* a CbfMethod */                                                          \
+    ONE(int, in_flight) /* inputs that the delay reaches back over */                              \
+    ONE(cbf_real, dt)                                                                              \
+    ONE(cbf_real, trust) /* 0 when there is no model */                                            \
+    MANY(cbf_real, lower, (of)->inputs)                                                            \
+    MANY(cbf_real, upper, (of)->inputs)                                                            \
+    MANY(cbf_real, fallback, (of)->inputs)                                                         \
+    MANY(cbf_real, scale, (of)->guards)  /* a typical value, to make violations comparable */      \
+    MANY(cbf_real, margin, (of)->guards) /* negative for one sized from the prediction error */    \
+    MANY(int, degree, (of)->barriers)                                                              \
+    MANY(int, owner, (of)->guards) /* the guard's barrier */
 
-    int method;     /* a CbfMethod */
-    cbf_real trust; /* 0 when there is no model */
+typedef struct {
+    CBF_FILTER_FIELDS(CBF_NUMBER, CBF_ARRAY, 0)
     CbfNetPair paper[CBF_MAX_BARRIERS];
     CbfResidual guarded;
-    int in_flight; /* inputs that the delay reaches back over */
 } CbfFilter;
 
 /* The search for the nearest effort whose next sample brings each guard to its target. */
@@ -56,7 +67,7 @@ typedef struct {
     cbf_real slack[CBF_MAX_GUARDS];  /* value less target at the last effort tried, over scale */
     cbf_real aim[CBF_MAX_GUARDS];    /* the slack to aim for, so that rounding stays inside */
     cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS];
-    cbf_real point[2 * CBF_MAX_STATES + 2];
+    cbf_real point[CBF_MAX_POINT];
     cbf_real values[CBF_MAX_GUARDS * (CBF_MAX_STATES + 1)];
     int cuts, cut_guard[CBF_MAX_ROWS];
 } CbfSearch;
@@ -71,7 +82,7 @@ typedef struct {
     int newest;
     cbf_real sent[CBF_MAX_DELAY * CBF_MAX_INPUTS]; /* a ring of `in_flight` inputs */
 
-    cbf_real point[2 * CBF_MAX_STATES + 2];
+    cbf_real point[CBF_MAX_POINT];
     cbf_real values[CBF_MAX_GUARDS * (CBF_MAX_STATES + CBF_MAX_INPUTS + 1)];
     cbf_real a[CBF_MAX_ROWS * CBF_MAX_INPUTS], b[CBF_MAX_ROWS];
     CbfPredictor predictor;

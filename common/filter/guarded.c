@@ -15,7 +15,8 @@ static void cbf_predict_here(CbfWork *work, const CbfResidual *model, cbf_real s
 
 /* Moves the point on to where the input now being chosen will start to act. The oldest input in
  * flight may have only part of a sample left. */
-static void cbf_fly(const CbfFilter *filter, CbfWork *work, const CbfResidual *model)
+static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work,
+                                      const CbfResidual *model)
 {
     int count = filter->in_flight;
     cbf_real effort[CBF_MAX_INPUTS];
@@ -25,7 +26,7 @@ static void cbf_fly(const CbfFilter *filter, CbfWork *work, const CbfResidual *m
         cbf_efforts(filter, model, CBF_ROW(work->sent, slot, filter->inputs), effort);
         cbf_predict_here(work, model, step);
         cbf_predict_value(&work->predictor, &work->predictor.next, effort, work->point);
-        work->point[filter->states] += step;
+        work->point[cbf_places(filter->states, filter->inputs).time] += step;
     }
 }
 
@@ -33,10 +34,11 @@ static void cbf_fly(const CbfFilter *filter, CbfWork *work, const CbfResidual *m
 static bool cbf_guards_now(const CbfFilter *filter, CbfWork *work, cbf_real coasting)
 {
     int n = filter->states;
-    cbf_assign(work->point + n + 1, work->predictor.correction, n);
-    work->point[2 * n + 1] = coasting;
-    cbf_assign(work->search.point, work->point, 2 * n + 2);
-    work->search.point[n] += filter->dt;
+    CbfPlaces at = cbf_places(n, filter->inputs);
+    cbf_assign(work->point + at.drift, work->predictor.correction, n);
+    work->point[at.coasting] = coasting;
+    cbf_assign(work->search.point, work->point, at.size);
+    work->search.point[at.time] += filter->dt;
     cbf_evaluate(work->context, CBF_GUARDS, work->point, work->values);
     return cbf_all_finite(work->values, filter->guards * (n + 1));
 }
@@ -116,8 +118,8 @@ static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, const cbf_re
  * grip: at rest, past a limit on position. The way back then lowers h for a moment, so such a
  * barrier is left to its coasting guard, looking as far ahead as alpha does. Says whether any was.
  */
-static bool cbf_rescue(const CbfFilter *filter, CbfWork *work, const cbf_real *margin,
-                       const cbf_real *desired, cbf_real *effort)
+static bool cbf_steer_back(const CbfFilter *filter, CbfWork *work, const cbf_real *margin,
+                           const cbf_real *desired, cbf_real *effort)
 {
     CbfSearch *search = &work->search;
     bool lost[CBF_MAX_GUARDS], any = false;
@@ -137,7 +139,7 @@ static bool cbf_rescue(const CbfFilter *filter, CbfWork *work, const cbf_real *m
 
 /* Inside the set, the coasting guards must never be why a barrier's own target is missed. If the
  * targets can be met without them, this takes the nearest such effort to the compromise. */
-static bool cbf_insist(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
+static bool cbf_drop_coasting_guards(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
 {
     cbf_real own[CBF_MAX_INPUTS];
     if (filter->guards == filter->barriers)
@@ -160,9 +162,9 @@ static CbfStatus cbf_choose(const CbfFilter *filter, CbfWork *work, const cbf_re
     if (!cbf_set_targets(filter, work, margin))
         return CBF_INVALID;
     CbfStatus status = cbf_search(filter, work, desired, effort);
-    if (status != CBF_INFEASIBLE || cbf_rescue(filter, work, margin, desired, effort))
+    if (status != CBF_INFEASIBLE || cbf_steer_back(filter, work, margin, desired, effort))
         return status;
-    return cbf_insist(filter, work, effort) ? CBF_FILTERED : CBF_INFEASIBLE;
+    return cbf_drop_coasting_guards(filter, work, effort) ? CBF_FILTERED : CBF_INFEASIBLE;
 }
 
 /* With no model, nothing has learned the error of the Euler step. Heun's rule estimates it under
@@ -200,7 +202,7 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     cbf_efforts(filter, model, filter->upper, work->search.upper);
 
     if (model)
-        cbf_fly(filter, work, model);
+        cbf_predict_through_delay(filter, work, model);
     cbf_predict_here(work, model, filter->dt);
     cbf_real widening = model ? cbf_widening(model, filter->states, work->point) : 0;
     for (int i = 0; i < filter->states; i++)

@@ -17,24 +17,31 @@ enum { CBF_TERM_STATE, CBF_TERM_RATE, CBF_TERM_DRAG, CBF_TERM_SIGN, CBF_TERM_KIN
  * input has beyond the end. */
 enum { CBF_BAND_JUMPS = 2, CBF_BAND };
 
-/* What the guarded method has learned. The dynamics are affine in the *effort*, which is what an
- * input gives once through its dead band. */
-typedef struct {
-    cbf_real delay;        /* seconds from choosing an input to its effect */
-    const cbf_real *band;  /* inputs x CBF_BAND */
-    const cbf_real *drift; /* states x CBF_TERMS */
-    /* (states x inputs) x (1 + states): a drift that acts as an input would, such as back EMF. The
-     * entry of g times a combination of 1 and the states is added to that state's rate. */
-    const cbf_real *matched;
-    const cbf_real *gain_offset; /* states x inputs: g becomes g + offset + factor g */
-    const cbf_real *gain_factor;
-    const cbf_real *reversible; /* states x inputs: 0 holds the gain to the sign of g */
-    CbfNetPair net;             /* on what those leave; sees the state held to low .. high */
-    const cbf_real *low, *high;
+/* What the guarded method has learned, for n states and m inputs. The dynamics are affine in the
+ * *effort*, which is what an input gives once through its dead band.
+ *
+ * This one list makes the struct, the model file and the export: ONE(member, key, least value) and
+ * MANY(member, key, rows, columns or 0 for a vector). dacbarf-model(5) gives each key's meaning. */
+#define CBF_RESIDUAL_FIELDS(ONE, MANY, n, m)                                                       \
+    ONE(delay, "delay", 0)                                                                         \
+    ONE(horizon, "horizon", DBL_MIN)                                                               \
+    MANY(band, "dead_band", m, CBF_BAND)                                                           \
+    MANY(drift, "drift", n, CBF_TERMS(n))                                                          \
+    MANY(matched, "matched", (n) * (m), 1 + (n))                                                   \
+    MANY(gain_offset, "gain_offset", n, m)                                                         \
+    MANY(gain_factor, "gain_factor", n, m)                                                         \
+    MANY(reversible, "gain_reversible", n, m)                                                      \
+    MANY(low, "low", n, 0)                                                                         \
+    MANY(high, "high", n, 0)                                                                       \
+    MANY(error, "margin_by_state", n, 0)                                                           \
+    MANY(center, "center", n, 0)                                                                   \
+    MANY(whiten, "whiten", n, n)
 
-    cbf_real horizon;                /* seconds over which prediction errors add up */
-    const cbf_real *error;           /* by state: a bound on that sum, near the data */
-    const cbf_real *center, *whiten; /* the data lie where |whiten (x - center)| <= 1 */
+#define CBF_LEARNED_NUMBER(member, key, least) cbf_real member;
+#define CBF_LEARNED_ARRAY(member, key, rows, columns) const cbf_real *member;
+typedef struct {
+    CBF_RESIDUAL_FIELDS(CBF_LEARNED_NUMBER, CBF_LEARNED_ARRAY, 0, 0)
+    CbfNetPair net; /* on what the rest leaves; sees the state held to low .. high */
 } CbfResidual;
 
 /* A vector with an entry for each state, affine in the effort: base + slope effort. */

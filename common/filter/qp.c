@@ -4,7 +4,10 @@
  * Where that method would stop, it holds a conflict: weights under which some normals cancel. The
  * conflict gives the least violation that would resolve it, and at that violation its members are
  * equalities. So they are locked and the method starts again. A further conflict is a step of the
- * dual simplex method and raises the violation, so the last one gives the least that will do. */
+ * dual simplex method and raises the violation, so the last one gives the least that will do.
+ *
+ * It is written here, and not taken from DAQP or OSQP, because it goes into users' firmware as
+ * part of one header, and must answer in bounded time when the rows conflict. */
 #include "filter/qp.h"
 #include "filter/qp_active.h"
 

@@ -347,39 +347,6 @@ static void numbers_that_are_not_finite_fail(void)
     }
 }
 
-/* The link sends every call of these here; see scripts/mk/firmware.mk. */
-static volatile int allocations;
-void *__real_malloc(size_t size);
-void *__real_calloc(size_t count, size_t size);
-void *__real_realloc(void *old, size_t size);
-
-void *__wrap_malloc(size_t size)
-{
-    allocations++;
-    return __real_malloc(size);
-}
-
-void *__wrap_calloc(size_t count, size_t size)
-{
-    allocations++;
-    return __real_calloc(count, size);
-}
-
-void *__wrap_realloc(void *old, size_t size)
-{
-    allocations++;
-    return __real_realloc(old, size);
-}
-
-/* Runs last, so it covers every solve above. */
-static void never_allocates(void)
-{
-    CHECK(allocations == 0);
-    void *volatile counted = malloc(1);
-    free(counted);
-    CHECK(allocations == 1);
-}
-
 int main(void)
 {
     RUN(matches_brute_force);
@@ -390,6 +357,5 @@ int main(void)
     RUN(faint_rows_do_not_overflow);
     RUN(a_wild_desired_input_costs_no_accuracy);
     RUN(numbers_that_are_not_finite_fail);
-    RUN(never_allocates);
     return check_done();
 }

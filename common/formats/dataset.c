@@ -1,6 +1,6 @@
 #include "formats/dataset.h"
 
-#include "formats/layout.h"
+#include "formats/columns.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -101,10 +101,12 @@ bool dataset_load(Dataset *dataset, const System *system, DatasetFiles from, Err
 {
     *dataset = (Dataset){0};
     Pool pool = {0};
-    TableRequest request = {.layout = layout_dataset(system, &pool),
+    Columns columns = columns_of_dataset(system, &pool);
+    TableRequest request = {.columns = columns.column,
+                            .count = columns.count,
+                            .layout = columns.header,
                             .warn = from.warn,
                             .origin = "a dataset is what cbfdiff writes, given the same system"};
-    request.columns = layout_dataset_columns(system, &pool, &request.count);
     if (pool.failed)
         error_set(error, "out of memory");
     Table *table =

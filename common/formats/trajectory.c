@@ -1,19 +1,14 @@
 #include "formats/trajectory.h"
 
+#include "formats/columns.h"
+
 bool trajectory_write_header(Writer *writer, const System *system, Error *error)
 {
-    writer_text(writer, "run");
-    writer_text(writer, "t");
-    for (int i = 0; i < system->states; i++)
-        writer_text(writer, system->state_names[i]);
-    for (int j = 0; j < system->inputs; j++)
-        writer_text(writer, system->input_names[j]);
-    for (int j = 0; j < system->inputs; j++)
-        writer_name(writer, "", system->input_names[j], "_des");
-    for (int k = 0; k < system->barriers; k++)
-        writer_name(writer, "h_", system->barrier[k].name, "");
-    writer_text(writer, "status");
-    return writer_end_row(writer, error);
+    Pool pool = {0};
+    Columns columns = columns_of_trajectory(system, &pool);
+    bool written = pool.failed ? FAIL_MEMORY(error) : columns_write_header(writer, columns, error);
+    pool_free(&pool);
+    return written;
 }
 
 bool trajectory_write_row(Writer *writer, const System *system, uint64_t run, double t,

@@ -16,4 +16,11 @@ typedef struct {
     uint64_t digest;                 /* of the values, whatever form the files had */
 } Dataset;
 
+static inline void dataset_point(const Dataset *data, const System *system, size_t row,
+                                 double *point)
+{
+    system_point(system, point, data->t[row], data->x + row * (size_t)system->states,
+                 data->u + row * (size_t)system->inputs);
+}
+
 #endif

@@ -206,7 +206,7 @@ static void find_what_matters(Learner *learner)
     }
 }
 
-static void doubt_gains(const Learner *learner, LearnWarning *warn, void *context)
+static void doubt_gains(const Learner *learner, const Lesson *lesson)
 {
     const Rows *rows = &learner->rows;
     char text[512];
@@ -230,19 +230,20 @@ static void doubt_gains(const Learner *learner, LearnWarning *warn, void *contex
                      name, 100 * evidence->doubt);
         else
             continue;
-        warn(context, text);
+        lesson->warn(lesson->train.context, text);
     }
 }
 
-static void doubt_whole(const Learner *learner, LearnWarning *warn, void *context)
+static void doubt_whole(const Learner *learner, const Lesson *lesson)
 {
     const Rows *rows = &learner->rows;
     size_t stretches = 0;
     for (size_t row = 0; row < rows->count; row++)
         stretches += rows->first[row] == row;
     if ((double)rows->count * rows->dt < (double)stretches * nominal_horizon(rows->system))
-        warn(context, "few rows follow one another, so a delay cannot be found and the margin may "
-                      "be too small; give whole runs, neither thinned nor shuffled");
+        lesson->warn(lesson->train.context,
+                     "few rows follow one another, so a delay cannot be found and the margin may "
+                     "be too small; give whole runs, neither thinned nor shuffled");
 
     char text[512];
     double ratio = sqrt(compare(rows, learner->misses, learner->nominal_misses, ALL_FOLDS, 1));
@@ -253,7 +254,7 @@ static void doubt_whole(const Learner *learner, LearnWarning *warn, void *contex
                  ratio,
                  learner->span > 2 ? "most of that error is measurement noise"
                                    : "little of that error follows from the state and input");
-        warn(context, text);
+        lesson->warn(lesson->train.context, text);
     }
 }
 
@@ -300,18 +301,18 @@ static bool learn(Learner *learner, Model *model, const TrainOptions *options, E
            (!with_network || add_network(learner, options, ALL_FOLDS, pool, residual, error));
 }
 
-bool guarded_fit(Model *model, const System *system, const Dataset *data,
-                 const TrainOptions *options, LearnWarning *warn, void *context, Error *error)
+bool guarded_fit(Model *model, const Lesson *lesson, Error *error)
 {
+    const Dataset *data = lesson->data;
     if (data->rows < LEAST_ROWS)
         return FAIL(error, "%zu rows are too few to fit and to hold some out; %d is the least",
                     data->rows, LEAST_ROWS);
     Learner learner = {0};
-    bool done =
-        rows_prepare(&learner.rows, system, data, error) && learn(&learner, model, options, error);
-    if (done && warn) {
-        doubt_gains(&learner, warn, context);
-        doubt_whole(&learner, warn, context);
+    bool done = rows_prepare(&learner.rows, lesson->system, data, error) &&
+                learn(&learner, model, &lesson->train, error);
+    if (done && lesson->warn) {
+        doubt_gains(&learner, lesson);
+        doubt_whole(&learner, lesson);
     }
     rows_free(&learner.rows);
     pool_free(&learner.pool);

@@ -3,21 +3,13 @@
 #ifndef LEARN_GUARDED_H
 #define LEARN_GUARDED_H
 
-#include "learn/dataset.h"
-#include "model/model.h"
-#include "train/train.h"
-
-typedef void LearnWarning(void *context, const char *text);
+#include "learn/learn.h"
 
 /* How the network is trained unless the user says otherwise. */
 TrainOptions guarded_defaults(void);
 
-/* Fills model->guarded. Doubts about the data go to `warn`, a sentence each. */
-bool guarded_fit(Model *model, const System *system, const Dataset *data,
-                 const TrainOptions *options, LearnWarning *warn, void *context, Error *error);
-
-/* The model's estimate of the dataset's hdot, rows x barriers. */
-bool guarded_hdot(const Model *model, const System *system, const Dataset *data, double *hdot,
-                  Error *error);
+bool guarded_fit(Model *model, const Lesson *lesson, Error *error);
+bool guarded_errors(const Model *model, const System *system, const Dataset *data, Errors errors,
+                    Error *error);
 
 #endif

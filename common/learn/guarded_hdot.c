@@ -21,12 +21,10 @@ static void estimate_row(Estimate *estimate, size_t row, double *hdot)
     const Rows *rows = estimate->rows;
     const System *system = rows->system;
     CbfPredictor *predictor = estimate->predictor;
-    int n = rows->states;
-    double point[CBF_MAX_STATES + 1], effort[CBF_MAX_INPUTS], h[CBF_MAX_BARRIERS];
+    double point[CBF_MAX_POINT], effort[CBF_MAX_INPUTS], h[CBF_MAX_BARRIERS];
     double step = rows->data->dt[row] / (rows->forward ? 1 : 1024);
 
-    cbf_assign(point, rows_state(rows, row), n);
-    point[n] = rows->data->t[row];
+    dataset_point(rows->data, rows->system, row, point);
     program_run(system->h, estimate->h_registers, point, h);
     program_run(estimate->nominal, estimate->nominal_registers, point, predictor->nominal);
     cbf_predict_rate(predictor, estimate->residual, point);
@@ -40,7 +38,7 @@ static void estimate_row(Estimate *estimate, size_t row, double *hdot)
             effort[j] = (effort[j] + before[j]) / 2;
     }
     cbf_predict_value(predictor, &predictor->next, effort, point);
-    point[n] += step;
+    point[rows->system->at.time] += step;
     program_run(system->h, estimate->h_registers, point, hdot);
     for (int k = 0; k < system->barriers; k++)
         hdot[k] = (hdot[k] - h[k]) / step;
@@ -68,12 +66,16 @@ static bool estimate_all(Rows *rows, const CbfResidual *residual, double *hdot, 
     return true;
 }
 
-bool guarded_hdot(const Model *model, const System *system, const Dataset *data, double *hdot,
-                  Error *error)
+bool guarded_errors(const Model *model, const System *system, const Dataset *data, Errors errors,
+                    Error *error)
 {
     Rows rows;
     bool done = rows_prepare(&rows, system, data, error) &&
-                estimate_all(&rows, &model->guarded, hdot, error);
+                estimate_all(&rows, &model->guarded, errors.learned, error);
     rows_free(&rows);
+    for (size_t i = 0; done && i < data->rows * (size_t)system->barriers; i++) {
+        errors.nominal[i] = data->hdot[i] - data->hdot_nominal[i];
+        errors.learned[i] = data->hdot[i] - errors.learned[i];
+    }
     return done;
 }

@@ -100,17 +100,16 @@ static bool evaluate(Rows *rows, Error *error)
     if (rows->pool.failed)
         return FAIL_MEMORY(error);
 
-    double point[CBF_MAX_STATES + 1];
+    double point[CBF_MAX_POINT];
     for (size_t row = 0; row < rows->count; row++) {
-        cbf_assign(point, rows_state(rows, row), n);
-        point[n] = rows->data->t[row];
+        dataset_point(rows->data, rows->system, row, point);
         program_run(program, registers, point, nominal);
         cbf_assign(CBF_ROW(rows->nominal, row, width), nominal, width);
         label_row(rows, row, nominal);
         if (!cbf_all_finite(nominal, width) || !cbf_all_finite(CBF_ROW(rows->label, row, n), n))
             return FAIL(error,
                         "the nominal dynamics are not finite at row %zu of the data (t = %g)",
-                        row + 1, point[n]);
+                        row + 1, point[rows->system->at.time]);
     }
     return true;
 }

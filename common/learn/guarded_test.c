@@ -91,7 +91,9 @@ static Fitted fit(Cart cart, uint64_t seed)
                     .h = store.h};
     Fitted fitted = {system_from_text("cart", CART, &error), model_new(CBF_GUARDED, &error), ""};
     TrainOptions options = guarded_defaults();
-    CHECK(guarded_fit(fitted.model, fitted.system, &data, &options, keep_warning, &fitted, &error));
+    options.context = &fitted;
+    CHECK(
+        guarded_fit(fitted.model, &(Lesson){fitted.system, &data, options, keep_warning}, &error));
     return fitted;
 }
 

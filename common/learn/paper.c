@@ -17,22 +17,12 @@ TrainOptions paper_defaults(void)
                           .epochs = 10};
 }
 
-/* The function whose rate the filter constrains: h, or psi. */
-static Expr constrained(const System *system, int index)
-{
-    const Barrier *barrier = &system->barrier[index];
-    if (barrier->degree == 1)
-        return barrier->h;
-    return expr_add(system->graph, system_drift_rate(system, barrier->h),
-                    nominal_alpha(system, index, 0, barrier->h));
-}
-
 static Expr nominal_rate(const System *system, int state)
 {
     Graph *graph = system->graph;
     Expr rate = system->f[state];
     for (int j = 0; j < system->inputs; j++) {
-        Expr input = expr_variable(graph, system_input_variable(system, j));
+        Expr input = expr_variable(graph, system->at.input + j);
         rate = expr_add(graph, rate,
                         expr_multiply(graph, system->g[state * system->inputs + j], input));
     }
@@ -48,7 +38,7 @@ static const Program *compile_terms(const System *system, int index, Pool *pool,
         (void)FAIL_MEMORY(error);
         return NULL;
     }
-    Expr function = constrained(system, index);
+    Expr function = nominal_guard(system, index, 0, 1);
     for (int i = 0; i < states; i++) {
         terms[i] = expr_derive(system->graph, function, i);
         terms[states + i] = nominal_rate(system, i);
@@ -66,22 +56,6 @@ static double psi_error(const double *terms, const double *rate, size_t states)
     return sum;
 }
 
-static bool all_finite(const double *values, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        if (!isfinite(values[i]))
-            return false;
-    return true;
-}
-
-void paper_variables(const Dataset *data, const System *system, size_t row, double *variables)
-{
-    size_t states = (size_t)system->states, inputs = (size_t)system->inputs;
-    memcpy(variables, data->x + row * states, states * sizeof(double));
-    variables[states] = data->t[row];
-    memcpy(variables + states + 1, data->u + row * inputs, inputs * sizeof(double));
-}
-
 /* One barrier's features, the state and the gradient, and its targets. They live in `pool`. */
 static bool build_set(const System *system, int index, const Dataset *data, Pool *pool,
                       TrainSet *set, Error *error)
@@ -90,9 +64,9 @@ static bool build_set(const System *system, int index, const Dataset *data, Pool
     const Program *program = compile_terms(system, index, pool, error);
     if (!program)
         return false;
-    size_t states = (size_t)system->states, inputs = (size_t)system->inputs;
+    size_t states = (size_t)system->states;
     double *registers = program_registers(program, pool);
-    double *variables = POOL_NEW(pool, double, states + 1 + inputs);
+    double *variables = POOL_NEW(pool, double, system->at.size);
     double *terms = POOL_NEW(pool, double, 2 * states);
     double *z = POOL_NEW(pool, double, data->rows * 2 * states);
     double *y = POOL_NEW(pool, double, data->rows);
@@ -101,14 +75,14 @@ static bool build_set(const System *system, int index, const Dataset *data, Pool
     *set = (TrainSet){data->rows, 2 * system->states, system->inputs, 1, z, data->u, y};
 
     for (size_t row = 0; row < data->rows; row++, z += 2 * states) {
-        paper_variables(data, system, row, variables);
+        dataset_point(data, system, row, variables);
         program_run(program, registers, variables, terms);
         memcpy(z, variables, states * sizeof(double));
         memcpy(z + states, terms, states * sizeof(double));
         size_t at = row * (size_t)system->barriers + (size_t)index;
         y[row] = barrier->degree == 1 ? data->hdot[at] - data->hdot_nominal[at]
                                       : psi_error(terms, data->rate + row * states, states);
-        if (!all_finite(terms, states) || !isfinite(y[row]))
+        if (!cbf_all_finite(terms, system->states) || !isfinite(y[row]))
             return FAIL(error, "its gradient or rate is not finite in row %zu of the data, t = %g",
                         row + 1, data->t[row]);
     }
@@ -127,10 +101,11 @@ static void share_progress(void *context, double done, double loss)
     share->whole->progress(share->whole->context, (share->index + done) / share->count, loss);
 }
 
-CbfNetPair *paper_fit(const System *system, const Dataset *data, const TrainOptions *options,
-                      Pool *pool, Error *error)
+bool paper_fit(Model *model, const Lesson *lesson, Error *error)
 {
-    CbfNetPair *pairs = POOL_NEW(pool, CbfNetPair, system->barriers);
+    const System *system = lesson->system;
+    const TrainOptions *options = &lesson->train;
+    CbfNetPair *pairs = model->paper = POOL_NEW(&model->pool, CbfNetPair, system->barriers);
     bool fitted = pairs || FAIL_MEMORY(error);
     for (int i = 0; fitted && i < system->barriers; i++) {
         Share share = {options, i, system->barriers};
@@ -139,12 +114,12 @@ CbfNetPair *paper_fit(const System *system, const Dataset *data, const TrainOpti
         own.context = &share;
         Pool work = {0};
         TrainSet set;
-        fitted = (build_set(system, i, data, &work, &set, error) &&
-                  train_pair(&set, &own, pool, &pairs[i], error)) ||
+        fitted = (build_set(system, i, lesson->data, &work, &set, error) &&
+                  train_pair(&set, &own, &model->pool, &pairs[i], error)) ||
                  FAIL_AT(error, "barrier %s", system->barrier[i].name);
         pool_free(&work);
     }
-    return fitted ? pairs : NULL;
+    return fitted;
 }
 
 static double estimate(const CbfNetPair *pair, CbfNetWork *work, const TrainSet *set, size_t row)
@@ -157,8 +132,8 @@ static double estimate(const CbfNetPair *pair, CbfNetWork *work, const TrainSet 
     return sum;
 }
 
-bool paper_errors(const System *system, const CbfNetPair *pairs, const Dataset *data,
-                  double *nominal, double *learned, Error *error)
+bool paper_errors(const Model *model, const System *system, const Dataset *data, Errors errors,
+                  Error *error)
 {
     bool built = true;
     for (int i = 0; built && i < system->barriers; i++) {
@@ -169,8 +144,8 @@ bool paper_errors(const System *system, const CbfNetPair *pairs, const Dataset *
                 FAIL_AT(error, "barrier %s", system->barrier[i].name);
         for (size_t row = 0; built && row < data->rows; row++) {
             size_t at = row * (size_t)system->barriers + (size_t)i;
-            nominal[at] = set.y[row];
-            learned[at] = set.y[row] - estimate(&pairs[i], work, &set, row);
+            errors.nominal[at] = set.y[row];
+            errors.learned[at] = set.y[row] - estimate(&model->paper[i], work, &set, row);
         }
         pool_free(&pool);
     }

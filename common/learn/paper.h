@@ -4,22 +4,13 @@
 #ifndef LEARN_PAPER_H
 #define LEARN_PAPER_H
 
-#include "learn/dataset.h"
-#include "train/train.h"
+#include "learn/learn.h"
 
 /* The paper's networks and loss, with the rate, batch and epochs of its public replication. */
 TrainOptions paper_defaults(void);
 
-/* A row's x, t and u, as the system's programs take them. */
-void paper_variables(const Dataset *data, const System *system, size_t row, double *variables);
-
-/* A pair by barrier, in `pool`; NULL on failure. */
-CbfNetPair *paper_fit(const System *system, const Dataset *data, const TrainOptions *options,
-                      Pool *pool, Error *error);
-
-/* Fills two arrays of rows x barriers with the measured rate less the nominal one, and less the
- * learned one. */
-bool paper_errors(const System *system, const CbfNetPair *pairs, const Dataset *data,
-                  double *nominal, double *learned, Error *error);
+bool paper_fit(Model *model, const Lesson *lesson, Error *error);
+bool paper_errors(const Model *model, const System *system, const Dataset *data, Errors errors,
+                  Error *error);
 
 #endif

@@ -1,16 +1,8 @@
 #include "model/model.h"
 
-#include "model/guarded_json.h"
 #include "model/net_json.h"
-#include "text/json.h"
 
-#include <math.h>
 #include <stdlib.h>
-#include <string.h>
-
-#define FORMAT "model/1"
-
-const char *const method_names[] = {"paper", "guarded", NULL};
 
 Model *model_new(CbfMethod method, Error *error)
 {
@@ -31,11 +23,12 @@ void model_free(Model *model)
     free(model);
 }
 
-static json_t *paper_to_json(const CbfNetPair *pairs, const System *system)
+json_t *paper_to_json(const Model *model, const System *system)
 {
     json_t *json = json_object();
     for (int i = 0; i < system->barriers; i++) {
-        if (json_object_set_new(json, system->barrier[i].name, net_pair_to_json(&pairs[i])) != 0) {
+        if (json_object_set_new(json, system->barrier[i].name,
+                                net_pair_to_json(&model->paper[i])) != 0) {
             json_decref(json);
             return NULL;
         }
@@ -43,33 +36,7 @@ static json_t *paper_to_json(const CbfNetPair *pairs, const System *system)
     return json;
 }
 
-static json_t *margin_to_json(const double *margin, const System *system)
-{
-    json_t *json = json_object();
-    for (int i = 0; margin && i < system->barriers; i++) {
-        if (!isnan(margin[i]) &&
-            json_object_set_new(json, system->barrier[i].name, json_real(margin[i])) != 0) {
-            json_decref(json);
-            return NULL;
-        }
-    }
-    return json;
-}
-
-json_t *model_to_json(const Model *model, const System *system, Error *error)
-{
-    const char *method = method_names[model->method];
-    json_t *learned = model->method == CBF_PAPER ? paper_to_json(model->paper, system)
-                                                 : guarded_to_json(&model->guarded, system);
-    json_t *json = json_pack("{s:s, s:s, s:o, s:O*, s:o, s:o}", "format", FORMAT, "method", method,
-                             "system", system_identity(system), "training", model->training,
-                             "margin", margin_to_json(model->margin, system), method, learned);
-    if (!json)
-        error_set(error, "the model holds a number that is not finite, or memory ran out");
-    return json;
-}
-
-static bool paper_from_json(const json_t *json, const System *system, Model *model, Error *error)
+bool paper_from_json(const json_t *json, const System *system, Model *model, Error *error)
 {
     model->paper = POOL_NEW(&model->pool, CbfNetPair, system->barriers);
     if (!model->paper)
@@ -86,96 +53,48 @@ static bool paper_from_json(const json_t *json, const System *system, Model *mod
     return true;
 }
 
-static bool check_format(const json_t *json, Error *error)
+json_t *guarded_to_json(const Model *model, const System *system)
 {
-    const char *format = json_string_value(json_object_get(json, "format"));
-    if (!format)
-        return FAIL(error, "not a model: it lacks \"format\": \"" FORMAT "\"");
-    if (strcmp(format, FORMAT) == 0)
-        return true;
-    if (strncmp(format, "model/", strlen("model/")) == 0)
-        return FAIL(error, "format: this release reads " FORMAT ", not %s", format);
-    return FAIL(error, "not a model: its format is %s, not " FORMAT, format);
+    const CbfResidual *residual = &model->guarded;
+    json_t *json = json_object();
+    int failed = 0;
+#define WRITE_ONE(member, key, least)                                                              \
+    failed |= json_object_set_new(json, key, json_real(residual->member));
+#define WRITE_MANY(member, key, rows, columns)                                                     \
+    failed |= json_object_set_new(json, key, array_to_json(residual->member, rows, columns));
+    CBF_RESIDUAL_FIELDS(WRITE_ONE, WRITE_MANY, system->states, system->inputs)
+    failed |= json_object_set_new(json, "networks", net_pair_to_json(&residual->net));
+    if (!failed)
+        return json;
+    json_decref(json);
+    return NULL;
 }
 
-static bool read_method(const json_t *json, CbfMethod *method, Error *error)
+static bool check_ranges(const CbfResidual *residual, const System *system, Error *error)
 {
-    const char *name = json_string_value(json_object_get(json, "method"));
-    for (int i = 0; name && method_names[i]; i++) {
-        if (strcmp(name, method_names[i]) == 0) {
-            *method = (CbfMethod)i;
-            return true;
-        }
-    }
-    return FAIL(error, "method: must be \"paper\" or \"guarded\"");
-}
-
-static bool check_object(const json_t *json, const char *key, Error *error)
-{
-    const json_t *member = json_object_get(json, key);
-    return json_is_object(member) ||
-           FAIL(error, "%s: %s", key, member ? "must be an object" : "is missing");
-}
-
-/* A guarded model serves barriers that it was not fitted with, so names need not match. */
-static bool read_margin(const json_t *json, const System *system, Model *model, Error *error)
-{
-    const json_t *margins = json_object_get(json, "margin");
-    if (!margins)
-        return true;
-    if (!check_object(json, "margin", error))
-        return false;
-    model->margin = POOL_NEW(&model->pool, double, system->barriers);
-    if (!model->margin)
-        return FAIL_MEMORY(error);
-    for (int i = 0; i < system->barriers; i++) {
-        const char *name = system->barrier[i].name;
-        model->margin[i] = NAN;
-        if (json_object_get(margins, name) &&
-            !number_from_json(margins, name, 0, INFINITY, &model->margin[i], error))
-            return FAIL_AT(error, "margin");
+    for (int j = 0; j < system->inputs; j++)
+        if (residual->band[CBF_BAND * j] > 0 || residual->band[CBF_BAND * j + 1] < 0)
+            return FAIL(error, "dead_band: that of %s does not hold zero", system->input_names[j]);
+    for (int i = 0; i < system->states; i++) {
+        if (residual->error[i] < 0)
+            return FAIL(error, "margin_by_state: that of %s is negative", system->state_names[i]);
+        if (residual->low[i] > residual->high[i])
+            return FAIL(error, "low: that of %s is above its high", system->state_names[i]);
     }
     return true;
 }
 
-static bool read_model(const json_t *json, const System *system, Model *model, Error *error)
+bool guarded_from_json(const json_t *json, const System *system, Model *model, Error *error)
 {
-    if (!check_format(json, error) || !read_method(json, &model->method, error))
-        return false;
-    const char *method = method_names[model->method];
-    bool paper = model->method == CBF_PAPER;
-    if (!check_object(json, "system", error) || !check_object(json, method, error) ||
-        !system_matches(system, json_object_get(json, "system"), paper, error))
-        return false;
-
-    model->training = json_incref(json_object_get(json, "training"));
-    if (model->training && !check_object(json, "training", error))
-        return false;
-    if (!read_margin(json, system, model, error))
-        return false;
-    const json_t *learned = json_object_get(json, method);
-    bool read = paper ? paper_from_json(learned, system, model, error)
-                      : guarded_from_json(learned, system, &model->pool, &model->guarded, error);
-    return read || FAIL_AT(error, "%s", method);
-}
-
-Model *model_from_json(const json_t *json, const System *system, Error *error)
-{
-    Model *model = model_new(CBF_PAPER, error);
-    if (model && read_model(json, system, model, error))
-        return model;
-    model_free(model);
-    return NULL;
-}
-
-Model *model_load(const char *path, const System *system, Error *error)
-{
-    json_t *json = json_read_file(path, error);
-    if (!json)
-        return NULL;
-    Model *model = model_from_json(json, system, error);
-    json_decref(json);
-    if (!model)
-        error_locate(error, "%s", strcmp(path, "-") == 0 ? "standard input" : path);
-    return model;
+    CbfResidual *residual = &model->guarded;
+    Pool *pool = &model->pool;
+    bool ok = true;
+#define READ_ONE(member, key, least)                                                               \
+    ok = ok && number_from_json(json, key, least, DBL_MAX, &residual->member, error);
+#define READ_MANY(member, key, rows, columns)                                                      \
+    ok = ok && array_from_json(json, key, rows, columns, pool, &residual->member, error);
+    CBF_RESIDUAL_FIELDS(READ_ONE, READ_MANY, system->states, system->inputs)
+    PairShape shape = {system->states, system->inputs, system->states};
+    return ok && check_ranges(residual, system, error) &&
+           net_pair_from_json(json, "networks", shape, pool, &residual->net, error);
 }

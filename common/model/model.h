@@ -5,9 +5,6 @@
 #include "filter/filter.h"
 #include "system/system.h"
 
-/* By CbfMethod; ends with NULL. */
-extern const char *const method_names[];
-
 typedef struct {
     Pool pool;
     CbfMethod method;
@@ -19,11 +16,13 @@ typedef struct {
     json_t *training; /* version, options, seed and digest of the data */
 } Model;
 
-/* The caller frees each result. Loading fails for a model of another system. */
 Model *model_new(CbfMethod method, Error *error);
-Model *model_load(const char *path, const System *system, Error *error);
-Model *model_from_json(const json_t *json, const System *system, Error *error);
-json_t *model_to_json(const Model *model, const System *system, Error *error);
 void model_free(Model *model);
+
+/* Each method's part of a model file. The caller owns the JSON, which is NULL without memory. */
+json_t *paper_to_json(const Model *model, const System *system);
+json_t *guarded_to_json(const Model *model, const System *system);
+bool paper_from_json(const json_t *json, const System *system, Model *model, Error *error);
+bool guarded_from_json(const json_t *json, const System *system, Model *model, Error *error);
 
 #endif

@@ -14,7 +14,7 @@ static json_t *appended(json_t *array, json_t *item)
     return NULL;
 }
 
-json_t *numbers_to_json(const double *values, size_t count)
+static json_t *numbers_to_json(const double *values, size_t count)
 {
     json_t *array = json_array();
     for (size_t i = 0; array && i < count; i++)
@@ -22,8 +22,10 @@ json_t *numbers_to_json(const double *values, size_t count)
     return array;
 }
 
-json_t *matrix_to_json(const double *values, size_t rows, size_t columns)
+json_t *array_to_json(const double *values, size_t rows, size_t columns)
 {
+    if (columns == 0)
+        return numbers_to_json(values, rows);
     json_t *array = json_array();
     for (size_t row = 0; array && row < rows; row++)
         array = appended(array, numbers_to_json(values + row * columns, columns));
@@ -40,7 +42,7 @@ static json_t *net_to_json(const CbfNet *net)
         size_t inputs = (size_t)net->width[i], units = (size_t)net->width[i + 1];
         layers =
             appended(layers, json_pack("{s:o, s:o}", "bias", numbers_to_json(weights, units),
-                                       "weights", matrix_to_json(weights + units, inputs, units)));
+                                       "weights", array_to_json(weights + units, inputs, units)));
         weights += (inputs + 1) * units;
     }
     size_t features = (size_t)net->width[0];
@@ -64,16 +66,6 @@ bool number_from_json(const json_t *object, const char *key, double min, double 
     if (*value < min || *value > max)
         return FAIL(error, "%s: %g is not within %g to %g", key, *value, min, max);
     return true;
-}
-
-bool integer_from_json(const json_t *object, const char *key, int min, int max, int *value,
-                       Error *error)
-{
-    double number = 0;
-    if (!number_from_json(object, key, min, max, &number, error))
-        return false;
-    *value = (int)number;
-    return number == floor(number) || FAIL(error, "%s: must be a whole number", key);
 }
 
 static bool check_array(const json_t *json, size_t count, const char *items, Error *error)
@@ -111,26 +103,17 @@ static bool read_matrix(const json_t *json, size_t rows, size_t columns, double 
     return true;
 }
 
-double *numbers_from_json(const json_t *object, const char *key, size_t count, Pool *pool,
-                          Error *error)
+bool array_from_json(const json_t *object, const char *key, size_t rows, size_t columns, Pool *pool,
+                     const double **array, Error *error)
 {
-    double *values = POOL_NEW(pool, double, count);
-    if (values ? read_numbers(json_object_get(object, key), count, values, error)
-               : FAIL_MEMORY(error))
-        return values;
-    error_locate(error, "%s", key);
-    return NULL;
-}
-
-double *matrix_from_json(const json_t *object, const char *key, size_t rows, size_t columns,
-                         Pool *pool, Error *error)
-{
-    double *values = POOL_NEW(pool, double, (rows * columns));
-    if (values ? read_matrix(json_object_get(object, key), rows, columns, values, error)
-               : FAIL_MEMORY(error))
-        return values;
-    error_locate(error, "%s", key);
-    return NULL;
+    const json_t *json = json_object_get(object, key);
+    double *values = POOL_NEW(pool, double, (rows * (columns ? columns : 1)));
+    if (!values)
+        return FAIL_MEMORY(error);
+    *array = values;
+    return (columns ? read_matrix(json, rows, columns, values, error)
+                    : read_numbers(json, rows, values, error)) ||
+           FAIL_AT(error, "%s", key);
 }
 
 /* A layer is as wide as its biases are many. */
@@ -194,11 +177,9 @@ static bool read_net(const json_t *json, int features, int outputs, Pool *pool, 
     if (!activation || strcmp(activation, "relu") != 0)
         return FAIL(error, "activation: must be \"relu\"");
     net->width[0] = features;
-    net->shift = numbers_from_json(json, "shift", (size_t)features, pool, error);
-    if (!net->shift)
-        return false;
-    net->scale = numbers_from_json(json, "scale", (size_t)features, pool, error);
-    return net->scale && read_layers(json_object_get(json, "layers"), outputs, pool, net, error);
+    return array_from_json(json, "shift", (size_t)features, 0, pool, &net->shift, error) &&
+           array_from_json(json, "scale", (size_t)features, 0, pool, &net->scale, error) &&
+           read_layers(json_object_get(json, "layers"), outputs, pool, net, error);
 }
 
 bool net_pair_from_json(const json_t *object, const char *key, PairShape shape, Pool *pool,

@@ -10,22 +10,17 @@
 
 #include <jansson.h>
 
-json_t *numbers_to_json(const double *values, size_t count);
-/* An array of rows. */
-json_t *matrix_to_json(const double *values, size_t rows, size_t columns);
+/* An array of rows, or of numbers when there are no columns. */
+json_t *array_to_json(const double *values, size_t rows, size_t columns);
 /* A network that is absent becomes null. */
 json_t *net_pair_to_json(const CbfNetPair *pair);
 
 bool number_from_json(const json_t *object, const char *key, double min, double max, double *value,
                       Error *error);
-bool integer_from_json(const json_t *object, const char *key, int min, int max, int *value,
-                       Error *error);
 
-/* The results live in `pool`. */
-double *numbers_from_json(const json_t *object, const char *key, size_t count, Pool *pool,
-                          Error *error);
-double *matrix_from_json(const json_t *object, const char *key, size_t rows, size_t columns,
-                         Pool *pool, Error *error);
+/* The array lives in `pool`. */
+bool array_from_json(const json_t *object, const char *key, size_t rows, size_t columns, Pool *pool,
+                     const double **array, Error *error);
 
 /* Network b has `outputs` outputs, and a has `inputs` for each. Either may be null: no layers. */
 typedef struct {

@@ -32,27 +32,34 @@ const Program *nominal_compile(const System *system, Pool *pool, Error *error)
 
 Expr nominal_alpha(const System *system, int barrier, int which, Expr argument)
 {
-    Expr replacements[CBF_MAX_STATES + CBF_MAX_INPUTS + 2];
-    int last = system_h_variable(system);
-    for (int i = 0; i < last; i++)
-        replacements[i] = expr_variable(system->graph, i);
-    replacements[last] = argument;
-    return expr_substitute(system->graph, system->barrier[barrier].alpha[which], replacements,
-                           last + 1);
+    return system_alpha(system, system->barrier[barrier].alpha[which], argument);
+}
+
+Expr nominal_guard(const System *system, int barrier, double margin, double pace)
+{
+    Graph *graph = system->graph;
+    Expr h = system->barrier[barrier].h;
+    Expr excess = expr_subtract(graph, h, expr_constant(graph, margin));
+    if (system->barrier[barrier].degree == 1)
+        return excess;
+    Expr alpha = nominal_alpha(system, barrier, 0, excess);
+    return expr_add(graph, system_drift_rate(system, h),
+                    expr_multiply(graph, expr_constant(graph, pace), alpha));
 }
 
 /* The magnitude at a point between the low and high starts, moved by `shift`; 0 if undefined. */
 static double size_at(const System *system, Expr expr, double between, double shift)
 {
-    Expr point[CBF_MAX_STATES + 1];
-    int n = system->states;
-    for (int i = 0; i < n; i++) {
+    Expr point[CBF_MAX_POINT];
+    system_variables(system, point);
+    for (int i = 0; i < system->states; i++) {
         double low = system->start_low[i], high = system->start_high[i];
         point[i] = expr_constant(system->graph, low + between * (high - low) + shift * (1 + i));
     }
-    point[n] = expr_constant(system->graph, 0);
+    point[system->at.time] = expr_constant(system->graph, 0);
     double value = 0;
-    expr_is_constant(system->graph, expr_substitute(system->graph, expr, point, n + 1), &value);
+    expr_is_constant(system->graph, expr_substitute(system->graph, expr, point, system->at.size),
+                     &value);
     return isfinite(value) ? fabs(value) : 0;
 }
 

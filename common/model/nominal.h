@@ -13,6 +13,10 @@ const Program *nominal_compile(const System *system, Pool *pool, Error *error);
 /* The barrier's alpha[which], of `argument`. */
 Expr nominal_alpha(const System *system, int barrier, int which, Expr argument);
 
+/* The function whose rate a filter constrains to keep h >= margin: h - margin, or for degree two
+ * psi = dh/dt + pace alpha[0](h - margin). */
+Expr nominal_guard(const System *system, int barrier, double margin, double pace);
+
 /* A positive value that `expr`, of the state and t, typically has where runs start. It scales as
  * the expression does. */
 double nominal_size(const System *system, Expr expr);

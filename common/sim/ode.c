@@ -50,7 +50,7 @@ Ode *ode_new(const Equations *equations, double tolerance, Pool *pool)
     ode->rate_registers = program_registers(equations->rates, pool);
     ode->jacobian_registers = program_registers(equations->jacobian, pool);
     ode->peak = POOL_NEW(pool, double, n);
-    ode->point = POOL_NEW(pool, double, n + 1 + equations->inputs);
+    ode->point = POOL_NEW(pool, double, cbf_places(n, equations->inputs).size);
     for (int i = 0; i < STAGES; i++)
         ode->k[i] = POOL_NEW(pool, double, n + 1);
     ode->next = POOL_NEW(pool, double, n);
@@ -165,10 +165,7 @@ OdeOutcome ode_advance(Ode *ode, double t, double span, const double *input, dou
     ode->state = state;
     if (ode->step == 0)
         ode->step = span;
-    for (int i = 0; i < ode->n; i++)
-        ode->point[i] = state[i];
-    for (int i = 0; i < ode->equations->inputs; i++)
-        ode->point[ode->n + 1 + i] = input[i];
+    cbf_set_point(ode->n, ode->equations->inputs, ode->point, t, state, input);
     ode_evaluate(ode, t, ode->k[0]);
 
     Progress progress = {.start = t, .span = span};

@@ -2,13 +2,17 @@
  *
  * Each sample starts with an explicit Runge-Kutta pair. If stability and not accuracy limits its
  * step, a Rosenbrock pair finishes the sample. If the state slides along a jump of the rates, as
- * under Coulomb friction, no step is small enough for either, and fixed steps finish it. */
+ * under Coulomb friction, no step is small enough for either, and fixed steps finish it.
+ *
+ * It is written here because the input jumps at every sample: a library such as CVODE would start
+ * afresh each time, at a cost of many steps, and would stall on sliding. */
 #ifndef SIM_ODE_H
 #define SIM_ODE_H
 
 #include "expr/program.h"
+#include "filter/point.h"
 
-/* The variables are the states, then t, then the inputs. */
+/* Functions of a point. */
 typedef struct {
     int states, inputs;
     const Program *rates;    /* the rates, then a value that changes where they jump */

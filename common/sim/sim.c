@@ -24,7 +24,7 @@ struct Sim {
     uint64_t rows, row;
     OdeOutcome outcome;
     Rng noise;
-    double *state; /* then t */
+    double *state; /* a point */
     double *measured;
     double *in_flight; /* a ring of delay + 1 inputs */
 };
@@ -60,7 +60,7 @@ static bool allocate(Sim *sim)
     if (system->start_test)
         sim->test_registers = program_registers(system->start_test, &sim->pool);
     sim->quantum = POOL_NEW(&sim->pool, Unit, system->states);
-    sim->state = POOL_NEW(&sim->pool, double, system->states + 1);
+    sim->state = POOL_NEW(&sim->pool, double, system->at.size);
     sim->measured = POOL_NEW(&sim->pool, double, system->states);
     sim->in_flight = POOL_NEW(&sim->pool, double, (plant->delay + 1) * system->inputs);
     return !sim->pool.failed;
@@ -134,7 +134,7 @@ bool sim_start(Sim *sim, uint64_t run, Error *error)
 {
     const System *system = sim->plant->system;
     sim->row = 0;
-    sim->state[system->states] = 0;
+    sim->state[system->at.time] = 0;
     Rng rng = rng_new(sim->settings.seed, RNG_START, run);
     for (int draws = 1; !draw_start(sim, &rng); draws++)
         if (draws == MAX_DRAWS)
@@ -151,7 +151,7 @@ bool sim_start(Sim *sim, uint64_t run, Error *error)
 
 double sim_time(const Sim *sim)
 {
-    return sim->state[sim->plant->system->states];
+    return sim->state[sim->plant->system->at.time];
 }
 
 const double *sim_measured(const Sim *sim)
@@ -176,7 +176,7 @@ SimStatus sim_advance(Sim *sim, const double *input)
         ode_advance(sim->ode, sim_time(sim), system->dt, slot(sim, sim->row), sim->state);
     if (sim->outcome != ODE_OK)
         return SIM_DIVERGED;
-    sim->state[system->states] = multiple_of(sim->period, (double)++sim->row);
+    sim->state[system->at.time] = multiple_of(sim->period, (double)++sim->row);
     measure(sim);
     return SIM_RUNNING;
 }

@@ -16,7 +16,7 @@ struct Ode {
     double *peak; /* the largest size of each state so far */
     double step;  /* the next one to try; zero before the first */
 
-    double *point;       /* where the equations are evaluated: states, t, inputs */
+    double *point;       /* where the equations are evaluated */
     double *k[STAGES];   /* n rates and the branch; k[0] is at `state`, the last at `next` */
     double *next, *miss; /* the end of the step just tried, and its estimated error */
     double *before_last; /* the explicit step's last stage but one */

@@ -12,24 +12,24 @@ static const double near_zero = 1e-6;
 
 static bool uses_only_h(const System *system, Expr alpha)
 {
-    for (int i = 0; i < system_h_variable(system); i++)
+    for (int i = 0; i < system->at.argument; i++)
         if (expr_depends(system->graph, alpha, i))
             return false;
     return true;
 }
 
-/* `alpha` must use no variable but its argument. */
-static Expr alpha_of(const System *system, Expr alpha, Expr argument)
+Expr system_alpha(const System *system, Expr alpha, Expr argument)
 {
-    Expr replacements[CBF_MAX_STATES + CBF_MAX_INPUTS + 2] = {0};
-    replacements[system_h_variable(system)] = argument;
-    return expr_substitute(system->graph, alpha, replacements, system_h_variable(system) + 1);
+    Expr point[CBF_MAX_POINT];
+    system_variables(system, point);
+    point[system->at.argument] = argument;
+    return expr_substitute(system->graph, alpha, point, system->at.size);
 }
 
 static double alpha_at(const System *system, Expr alpha, double h)
 {
     double value = NAN;
-    Expr result = alpha_of(system, alpha, expr_constant(system->graph, h));
+    Expr result = system_alpha(system, alpha, expr_constant(system->graph, h));
     expr_is_constant(system->graph, result, &value);
     return value;
 }
@@ -42,15 +42,15 @@ static Expr extend_below_zero(const System *system, Expr alpha, Expr h)
     if (alpha_at(system, alpha, -near_zero) < 0)
         return alpha;
     Expr zero = expr_constant(graph, 0);
-    Expr inside = alpha_of(system, alpha, expr_max(graph, h, zero));
-    Expr outside = alpha_of(system, alpha, expr_max(graph, expr_negate(graph, h), zero));
+    Expr inside = system_alpha(system, alpha, expr_max(graph, h, zero));
+    Expr outside = system_alpha(system, alpha, expr_max(graph, expr_negate(graph, h), zero));
     return expr_subtract(graph, inside, outside);
 }
 
 static bool read_alpha(Loader *loader, const json_t *value, Expr *alpha, Error *error)
 {
     const System *system = loader->system;
-    Expr h = expr_variable(system->graph, system_h_variable(system));
+    Expr h = expr_variable(system->graph, system->at.argument);
     *alpha = expr_constant(system->graph, default_gain);
     if (value && !scope_read(&loader->scope, value, alpha, error))
         return false;
@@ -118,8 +118,7 @@ static bool read_all_alphas(Loader *loader, Error *error)
     System *system = loader->system;
     Scope *scope = &loader->scope;
     json_t *hidden = json_incref(json_object_get(scope->known, "h"));
-    bool ok =
-        scope_bind(scope, "h", expr_variable(system->graph, system_h_variable(system)), error);
+    bool ok = scope_bind(scope, "h", expr_variable(system->graph, system->at.argument), error);
     for (int i = 0; ok && i < system->barriers; i++) {
         Barrier *barrier = &system->barrier[i];
         const json_t *alpha = json_object_get(barrier_json(system, barrier), "alpha");

@@ -11,7 +11,7 @@ static const double rounding = 1e-12;
 Expr rate_along(const System *system, Expr expr, const Expr *rates)
 {
     Graph *graph = system->graph;
-    Expr sum = expr_derive(graph, expr, system_t_variable(system));
+    Expr sum = expr_derive(graph, expr, system->at.time);
     for (int i = 0; i < system->states; i++)
         sum = expr_add(graph, sum, expr_multiply(graph, expr_derive(graph, expr, i), rates[i]));
     return sum;
@@ -30,12 +30,12 @@ static bool cancels(const System *system, const Program *probe, double *register
     Rng rng = rng_new(0, RNG_START, 0);
     bool seen = false;
     for (int trial = 0; trial < PROBES; trial++) {
-        double point[CBF_MAX_STATES + 1], result[2];
+        double point[CBF_MAX_POINT], result[2];
         double reach = pow(10, trial % 4 - 1);
         for (int i = 0; i < system->states; i++)
             point[i] =
                 rng_uniform(&rng, system->start_low[i] - reach, system->start_high[i] + reach);
-        point[system->states] = rng_uniform(&rng, 0, system->duration);
+        point[system->at.time] = rng_uniform(&rng, 0, system->duration);
         program_run(probe, registers, point, result);
         if (fabs(result[0]) > rounding * result[1])
             return false;
@@ -93,7 +93,7 @@ static bool connected(const System *system, Expr h)
     bool driven[CBF_MAX_STATES] = {false};
     int queue[CBF_MAX_STATES + CBF_MAX_INPUTS], count = 0;
     for (int i = 0; i < system->inputs; i++)
-        queue[count++] = system_input_variable(system, i);
+        queue[count++] = system->at.input + i;
     for (int next = 0; next < count; next++) {
         for (int i = 0; i < system->states; i++) {
             if (!driven[i] && expr_depends(system->graph, system->rate[i], queue[next])) {

@@ -230,9 +230,8 @@ bool scope_open(Scope *scope, Graph *graph, const System *system, const json_t *
     return fields_check_section(document, "parameters", error) &&
            fields_check_section(document, "let", error) &&
            bind_variables(scope, system->state_names, system->states, 0, error) &&
-           bind_variables(scope, (const char *[]){"t"}, 1, system_t_variable(system), error) &&
-           bind_variables(scope, system->input_names, system->inputs,
-                          system_input_variable(system, 0), error) &&
+           bind_variables(scope, (const char *[]){"t"}, 1, system->at.time, error) &&
+           bind_variables(scope, system->input_names, system->inputs, system->at.input, error) &&
            check_definitions(scope, error);
 }
 

@@ -28,13 +28,19 @@ static bool check_keys(System *system, Error *error)
     return system->name || FAIL(error, "name: expected text in quotes");
 }
 
+void system_variables(const System *system, Expr *point)
+{
+    for (int i = 0; i < system->at.size; i++)
+        point[i] = expr_variable(system->graph, i);
+}
+
 bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error *error)
 {
     const System *system = loader->system;
     if (!scope_read(&loader->scope, value, expr, error))
         return false;
     for (int i = 0; i < system->inputs; i++)
-        if (expr_depends(system->graph, *expr, system_input_variable(system, i)))
+        if (expr_depends(system->graph, *expr, system->at.input + i))
             return FAIL(error, "depends on the input '%s', but must be a function of the state",
                         system->input_names[i]);
     return true;
@@ -42,7 +48,7 @@ bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error 
 
 static bool check_affine(const System *system, Expr rate, Error *error)
 {
-    int first = system_input_variable(system, 0);
+    int first = system->at.input;
     if (expr_is_affine(system->graph, rate, first, system->inputs))
         return true;
     for (int i = 0; i < system->inputs; i++)
@@ -56,24 +62,19 @@ static bool check_affine(const System *system, Expr rate, Error *error)
 static void split_rate(System *system, int state)
 {
     Graph *graph = system->graph;
-    Expr rate = system->rate[state], no_input[CBF_MAX_STATES + 1 + CBF_MAX_INPUTS];
-    int first = system_input_variable(system, 0), count = first + system->inputs;
-    for (int i = 0; i < count; i++)
-        no_input[i] = i < first ? expr_variable(graph, i) : expr_constant(graph, 0);
-    system->f[state] = expr_substitute(graph, rate, no_input, count);
-    for (int i = 0; i < system->inputs; i++)
-        system->g[state * system->inputs + i] = expr_derive(graph, rate, first + i);
-
-    int other = -1;
-    expr_is_variable(graph, rate, &other);
-    system->exact[state] = other < system->states && other != state ? other : -1;
+    Expr rate = system->rate[state], no_input[CBF_MAX_POINT];
+    system_variables(system, no_input);
+    for (int j = 0; j < system->inputs; j++) {
+        no_input[system->at.input + j] = expr_constant(graph, 0);
+        system->g[state * system->inputs + j] = expr_derive(graph, rate, system->at.input + j);
+    }
+    system->f[state] = expr_substitute(graph, rate, no_input, system->at.size);
 }
 
 static bool load_dynamics(Loader *loader, Error *error)
 {
     System *system = loader->system;
     system->rate = POOL_NEW(&system->pool, Expr, system->states);
-    system->exact = POOL_NEW(&system->pool, int, system->states);
     system->f = POOL_NEW(&system->pool, Expr, system->states);
     system->g = POOL_NEW(&system->pool, Expr, system->states * system->inputs);
     if (system->pool.failed)
@@ -120,6 +121,7 @@ static bool build(System *system, json_t *added, Error *error)
 {
     if (!check_keys(system, error) || !load_names(system, error))
         return false;
+    system->at = cbf_places(system->states, system->inputs);
     system->graph = graph_new(error);
     if (!system->graph)
         return false;

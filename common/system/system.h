@@ -3,6 +3,7 @@
 #define SYSTEM_SYSTEM_H
 
 #include "expr/program.h"
+#include "filter/point.h"
 
 #include <jansson.h>
 
@@ -11,11 +12,10 @@ typedef struct {
     Expr h;
     int degree; /* 1 or 2: how often h is differentiated before an input appears */
     /* Degree one asks that dh/dt >= -alpha[0](h). Degree two asks that d(psi)/dt >= -alpha[1](psi)
-     * of psi = dh/dt + alpha[0](h). Each is an expression in the variable system_h_variable(). */
+     * of psi = dh/dt + alpha[0](h). Each is an expression in the point's `argument`. */
     Expr alpha[2];
 } Barrier;
 
-/* The graph's variables are the states, then t, then the inputs, then the argument of alpha. */
 typedef struct {
     Pool pool;
     json_t *source; /* after --set */
@@ -28,8 +28,8 @@ typedef struct {
     double *start_low, *start_high; /* by state */
 
     Graph *graph;
+    CbfPlaces at;     /* of the graph's variables, in a point */
     Expr *rate;       /* by state: f + g u, as it was written */
-    int *exact;       /* by state: the other state that is its rate, or -1 */
     Expr *f;          /* by state */
     Expr *g;          /* states x inputs */
     Expr *controller; /* by input; zero where the system gives none */
@@ -41,20 +41,18 @@ typedef struct {
     const Program *start_test;
 } System;
 
-static inline int system_t_variable(const System *system)
+/* Fills a point for the system's programs. `u` may be NULL for those that read no input. */
+static inline void system_point(const System *system, double *point, double t, const double *x,
+                                const double *u)
 {
-    return system->states;
+    cbf_set_point(system->states, system->inputs, point, t, x, u);
 }
 
-static inline int system_input_variable(const System *system, int input)
-{
-    return system->states + 1 + input;
-}
+/* Fills a point with the variables themselves, ready to have some replaced by expr_substitute. */
+void system_variables(const System *system, Expr *point);
 
-static inline int system_h_variable(const System *system)
-{
-    return system->states + 1 + system->inputs;
-}
+/* An alpha of `argument`. */
+Expr system_alpha(const System *system, Expr alpha, Expr argument);
 
 /* The index of the state, or -1 after "unknown state ...". */
 int system_find_state(const System *system, const char *name, Error *error);

@@ -6,7 +6,7 @@
 static void exercise(const System *system)
 {
     Pool pool = {0};
-    double *variables = POOL_NEW(&pool, double, system_h_variable(system) + 1);
+    double *variables = POOL_NEW(&pool, double, system->at.size);
     double *outputs = POOL_NEW(&pool, double, system->barriers);
     double *h = program_registers(system->h, &pool), *hdot = program_registers(system->hdot, &pool);
     if (!pool.failed) {

@@ -57,7 +57,6 @@ static void segway_rates_match_the_published_model(void)
             CHECK_NEAR(value(system, system->rate[state], at), row[4 + state / 2], 1e-9);
         }
     }
-    CHECK(memcmp(system->exact, (int[]){1, -1, 3, -1}, 4 * sizeof(int)) == 0);
     system_free(system);
 }
 
@@ -65,7 +64,7 @@ static void check_hdot(System *system, Rng *rng)
 {
     const double step = 1e-7;
     double at[32] = {0}, ahead[32] = {0}, behind[32] = {0};
-    for (int i = 0; i < system_h_variable(system); i++)
+    for (int i = 0; i < system->at.argument; i++)
         at[i] = rng_uniform(rng, -1, 1);
     for (int i = 0; i <= system->states; i++) {
         double rate = i < system->states ? value(system, system->rate[i], at) : 1;

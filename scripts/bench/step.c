@@ -4,6 +4,7 @@
  * seconds of the slowest row, taking each row's best pass to leave out interruptions. */
 #include "cli/report.h"
 #include "control/control.h"
+#include "formats/model_file.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* Any bytes as a model of the small system in testdata. One that loads must survive being saved. */
 #include "base/fuzz.h"
 #include "base/memory_file.h"
-#include "model/model.h"
+#include "formats/model_file.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -1,16 +1,11 @@
-#include "formats/layout.h"
+#include "formats/columns.h"
 
 #include <string.h>
-
-typedef struct {
-    TableColumn *column;
-    int count;
-} Columns;
 
 static Columns with_room(const System *system, Pool *pool)
 {
     int most = 2 * system->states + 2 * system->inputs + 3 * system->barriers + 1;
-    return (Columns){POOL_NEW(pool, TableColumn, most), 0};
+    return (Columns){.column = POOL_NEW(pool, TableColumn, most)};
 }
 
 static void add(Columns *columns, const char *prefix, const char *name, const char *suffix)
@@ -50,7 +45,7 @@ static const char *join(const TableColumn *columns, int count, Pool *pool)
     return text;
 }
 
-const char *layout_trajectory(const System *system, Pool *pool)
+Columns columns_of_trajectory(const System *system, Pool *pool)
 {
     Columns columns = with_room(system, pool);
     add_each(&columns, "", system->state_names, system->states, "");
@@ -58,10 +53,11 @@ const char *layout_trajectory(const System *system, Pool *pool)
     add_each(&columns, "", system->input_names, system->inputs, "_des");
     add_barriers(&columns, "h_", system);
     add(&columns, "", "status", "");
-    return join(columns.column, columns.count, pool);
+    columns.header = join(columns.column, columns.count, pool);
+    return columns;
 }
 
-const TableColumn *layout_dataset_columns(const System *system, Pool *pool, int *count)
+Columns columns_of_dataset(const System *system, Pool *pool)
 {
     Columns columns = with_room(system, pool);
     add(&columns, "", "dt", "");
@@ -71,13 +67,15 @@ const TableColumn *layout_dataset_columns(const System *system, Pool *pool, int 
     add_barriers(&columns, "hdot_", system);
     add_barriers(&columns, "hdot_nominal_", system);
     add_each(&columns, "rate_", system->state_names, system->states, "");
-    *count = columns.count;
-    return columns.column;
+    columns.header = join(columns.column, columns.count, pool);
+    return columns;
 }
 
-const char *layout_dataset(const System *system, Pool *pool)
+bool columns_write_header(Writer *writer, Columns columns, Error *error)
 {
-    int count = 0;
-    const TableColumn *columns = layout_dataset_columns(system, pool, &count);
-    return join(columns, count, pool);
+    writer_text(writer, "run");
+    writer_text(writer, "t");
+    for (const TableColumn *at = columns.column; at < columns.column + columns.count; at++)
+        writer_name(writer, at->prefix, at->name, at->suffix);
+    return writer_end_row(writer, error);
 }

@@ -1,6 +1,6 @@
 /* A policy taken apart, for writing it out as C. */
-#ifndef CONTROL_FIELDS_H
-#define CONTROL_FIELDS_H
+#ifndef EXPORT_FIELDS_H
+#define EXPORT_FIELDS_H
 
 #include "control/policy.h"
 

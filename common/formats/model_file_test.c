@@ -1,5 +1,5 @@
 #include "base/check.h"
-#include "model/model.h"
+#include "formats/model_file.h"
 #include "model/print.h"
 #include "text/json.h"
 

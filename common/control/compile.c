@@ -1,0 +1,34 @@
+#include "control/compile.h"
+
+void compile_put(Policy *policy, Expr expr)
+{
+    policy->outputs[policy->output_count++] = expr;
+}
+
+void compile_put_gradient(Policy *policy, Expr expr)
+{
+    for (int i = 0; i < policy->system->states; i++)
+        compile_put(policy, expr_derive(policy->system->graph, expr, i));
+}
+
+void compile_put_gains(Policy *policy, Expr expr)
+{
+    const System *system = policy->system;
+    Graph *graph = system->graph;
+    for (int j = 0; j < system->inputs; j++) {
+        Expr sum = expr_constant(graph, 0);
+        for (int i = 0; i < system->states; i++)
+            sum = expr_add(graph, sum,
+                           expr_multiply(graph, expr_derive(graph, expr, i),
+                                         system->g[i * system->inputs + j]));
+        compile_put(policy, sum);
+    }
+}
+
+bool compile_finish(Policy *policy, const Program **program, Error *error)
+{
+    *program = program_compile(policy->system->graph, policy->outputs, policy->output_count,
+                               &policy->pool, error);
+    policy->output_count = 0;
+    return *program != NULL;
+}

@@ -1,0 +1,18 @@
+/* From a system's expressions to the programs that the filter runs. Private to this folder. */
+#ifndef CONTROL_COMPILE_H
+#define CONTROL_COMPILE_H
+
+#include "control/policy.h"
+
+/* A program's outputs are put in order, and then finished. */
+void compile_put(Policy *policy, Expr expr);
+void compile_put_gradient(Policy *policy, Expr expr);
+/* By input: the gradient times that column of g. */
+void compile_put_gains(Policy *policy, Expr expr);
+bool compile_finish(Policy *policy, const Program **program, Error *error);
+
+/* See Method. */
+bool paper_compile(Policy *policy, const Model *model, Error *error);
+bool guarded_compile(Policy *policy, const Model *model, Error *error);
+
+#endif

@@ -1,0 +1,52 @@
+/* A *point* is the array of variables that every expression of a system is a function of. This is
+ * the one place that says what it holds, and in which order. */
+#ifndef FILTER_POINT_H
+#define FILTER_POINT_H
+
+#include "filter/real.h"
+
+/* X(kind, count), for n states and m inputs. The states come first, so that a state is the start
+ * of a point, and t follows them, as integrators expect. A program reads only what it uses. */
+#define CBF_POINT_KINDS(X, n, m)                                                                   \
+    X(state, n)                                                                                    \
+    X(time, 1)                                                                                     \
+    X(input, m)                                                                                    \
+    X(argument, 1) /* of an alpha */                                                               \
+    X(drift, n)    /* the learned drift, by state */                                               \
+    X(coasting, 1) /* a factor on the time that positions coast */
+
+#define CBF_POINT_MEMBER(kind, count) int kind;
+#define CBF_POINT_ROOM(kind, count) cbf_real kind[count];
+#define CBF_POINT_PLACE(kind, count) at.kind = at.size, at.size += (count);
+
+/* Where each kind begins. */
+typedef struct {
+    CBF_POINT_KINDS(CBF_POINT_MEMBER, 0, 0)
+    int size;
+} CbfPlaces;
+
+typedef struct {
+    CBF_POINT_KINDS(CBF_POINT_ROOM, CBF_MAX_STATES, CBF_MAX_INPUTS)
+} CbfLargestPoint;
+#define CBF_MAX_POINT (sizeof(CbfLargestPoint) / sizeof(cbf_real))
+
+static inline CbfPlaces cbf_places(int states, int inputs)
+{
+    CbfPlaces at;
+    at.size = 0;
+    CBF_POINT_KINDS(CBF_POINT_PLACE, states, inputs)
+    return at;
+}
+
+/* `u` may be null, for a function of the state and time alone. */
+static inline void cbf_set_point(int states, int inputs, cbf_real *point, cbf_real t,
+                                 const cbf_real *x, const cbf_real *u)
+{
+    CbfPlaces at = cbf_places(states, inputs);
+    cbf_assign(point + at.state, x, states);
+    point[at.time] = t;
+    if (u)
+        cbf_assign(point + at.input, u, inputs);
+}
+
+#endif

@@ -1,0 +1,22 @@
+/* The columns of the toolkit's own tables, listed once for those who write them and those who read
+ * them. See dacbarf-csv(5). */
+#ifndef FORMATS_COLUMNS_H
+#define FORMATS_COLUMNS_H
+
+#include "system/system.h"
+#include "table/table.h"
+#include "text/writer.h"
+
+typedef struct {
+    TableColumn *column; /* after run and t */
+    int count;
+    const char *header; /* all of them, as a line */
+} Columns;
+
+/* Each lives in `pool`, where a failure shows. */
+Columns columns_of_trajectory(const System *system, Pool *pool);
+Columns columns_of_dataset(const System *system, Pool *pool);
+
+bool columns_write_header(Writer *writer, Columns columns, Error *error);
+
+#endif
