@@ -1,4 +1,5 @@
-/* Numbers as text, whatever the locale. */
+/* Numbers as text. Written by hand because printf cannot give the shortest text that reads back
+ * exactly, and it and strtod follow the locale and would take most of the time of every tool. */
 #ifndef BASE_NUMBER_H
 #define BASE_NUMBER_H
 

@@ -1,11 +1,256 @@
+/* Each signal's name is resolved, through the user's maps, to an expression in the file's columns.
+ * The expressions are then compiled into one program, which is all that runs for a row. */
 #include "table/binding.h"
 
-#include "table/resolve.h"
+#include "base/suggest.h"
+#include "expr/parse.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
-enum { LIST_SIZE = 240 };
+enum { LIST_SIZE = 240 }; /* of names in a message: three lines of a terminal */
+
+/* A map that scales a column to within this share of its unit is taken to convert it, as /57.3. */
+static const double scale_tolerance = 0.01;
+
+/* Maps read for one signal. It bounds both a circle of maps and the work of a tangle of them. */
+enum { MAX_STEPS = 32 };
+
+/* In order of trust. A name's unit may follow it, as in time_ms. */
+static const char *const time_names[] = {"time",   "%time",    "__time",       "timestamp",
+                                         "stamp",  "datetime", "elapsed_time", "elapsed",
+                                         "millis", "micros",   "seconds"};
+
+/* Each column that is used is added to the binding's fields, and each name to its counts. */
+typedef struct {
+    const Wanted *wanted;
+    const Header *header;
+    Graph *graph;
+    Binding *binding;
+    const Map *map; /* the one being read */
+    int steps;
+} Resolver;
+
+static bool resolve_map(Resolver *resolver, const Map *map, Signal *signal, Expr *expr,
+                        Error *error);
+
+static Match find(const Resolver *resolver, Text name)
+{
+    return header_find(resolver->header, name, resolver->wanted->name, resolver->wanted->signals);
+}
+
+static Match find_time(const Resolver *resolver)
+{
+    /* T may be a temperature or a thrust, so it is time only when nothing else is. */
+    Match t = find(resolver, text_from("t")), best = {FIT_NONE, -1, -1};
+    if (t.fit <= FIT_EXACT_NAME)
+        return t;
+    for (size_t i = 0; i < sizeof time_names / sizeof *time_names && best.fit >= FIT_LEAF; i++) {
+        Match match = find(resolver, text_from(time_names[i]));
+        /* A state may be called time. */
+        bool is_taken = wanted_find(resolver->wanted, time_names[i]) >= 0;
+        if (match.fit < best.fit && !is_taken)
+            best = match;
+    }
+    return best.fit >= FIT_LEAF && t.fit < best.fit ? t : best;
+}
+
+static bool check_single(const Resolver *resolver, Match match, Text name, Error *error)
+{
+    if (match.rival < 0)
+        return true;
+    const Heading *heading = resolver->header->heading;
+    return FAIL(error,
+                "%.*s could be column %d, '%.*s', or column %d, '%.*s'; choose with --map, "
+                "as $%d or $%d",
+                TEXT_SHOWN(name), match.column + 1, TEXT_SHOWN(heading[match.column].whole),
+                match.rival + 1, TEXT_SHOWN(heading[match.rival].whole), match.column + 1,
+                match.rival + 1);
+}
+
+static Expr use_column(Resolver *resolver, int column)
+{
+    Binding *binding = resolver->binding;
+    int field = 0;
+    while (field < binding->fields && binding->field[field].column != column)
+        field++;
+    if (field == binding->fields)
+        binding->field[binding->fields++] = (Field){.column = column};
+    return expr_variable(resolver->graph, field);
+}
+
+/* A signal that is just a column is converted from the column's unit. */
+static bool copy_column(Resolver *resolver, int column, const char *name, Signal *signal,
+                        Expr *expr, Error *error)
+{
+    Graph *graph = resolver->graph;
+    Unit unit = header_unit(resolver->header, column, text_from(name));
+    if (unit.kind == UNIT_DOUBTFUL && strcmp(name, "t") != 0)
+        return FAIL(error,
+                    "the unit of '%.*s' is not known; give its scale, as in "
+                    "--map '%s=$%d*pi/180' or '%s=$%d*1'",
+                    TEXT_SHOWN(resolver->header->heading[column].whole), name, column + 1, name,
+                    column + 1);
+    signal->column = column;
+    signal->unit = unit;
+    *expr = use_column(resolver, column);
+    if (unit_converts(unit))
+        *expr = expr_divide(graph, expr_multiply(graph, *expr, expr_constant(graph, unit.times)),
+                            expr_constant(graph, unit.over));
+    return true;
+}
+
+static bool fail_no_column(const Resolver *resolver, Text name, Error *error)
+{
+    if (!resolver->header->has_names)
+        return FAIL(error, "no header names a column '%.*s'; use its number, as in $1",
+                    TEXT_SHOWN(name));
+    char given[128];
+    snprintf(given, sizeof given, "%.*s", TEXT_SHOWN(name));
+    Suggestion near = suggest_for(given);
+    for (int i = 0; i < resolver->header->count; i++)
+        suggest_offer(&near, resolver->header->heading[i].whole.start);
+    /* A name such as field.x or /imu/pitch has been taken apart as arithmetic. */
+    for (int i = 0; i < resolver->header->count; i++) {
+        Text whole = resolver->header->heading[i].whole;
+        if (whole.size > name.size && strstr(whole.start, given) && strpbrk(whole.start, "./ ") &&
+            strstr(resolver->map->text, whole.start))
+            return FAIL(error, "no column '%s'; in arithmetic, write ${%.*s}", given,
+                        TEXT_SHOWN(whole));
+    }
+    return FAIL(error, "no column '%s'%s", given, near.hint);
+}
+
+/* Finds what $4, ${any text} or a name stands for: a column, or else another map. */
+static bool find_reference(Resolver *resolver, const char *reference, int *column, const Map **map,
+                           Error *error)
+{
+    Text name = text_from(reference);
+    *map = NULL;
+    if (reference[0] == '$' && is_digit(reference[1])) {
+        long number = strtol(reference + 1, NULL, 10);
+        if (number < 1 || number > resolver->header->count)
+            return FAIL(error, "no column %s: they are $1 to $%d", reference,
+                        resolver->header->count);
+        *column = (int)number - 1;
+        return true;
+    }
+    if (text_starts(name, "${"))
+        name = (Text){reference + 2, name.size - 3};
+    Match match = find(resolver, name);
+    const Map *other = wanted_map(resolver->wanted, reference);
+    if (other && other != resolver->map && match.fit != FIT_EXACT) {
+        *map = other;
+        return true;
+    }
+    resolver->binding->sought++;
+    if (match.fit == FIT_NONE)
+        return fail_no_column(resolver, name, error);
+    resolver->binding->found++;
+    *column = match.column;
+    return check_single(resolver, match, name, error);
+}
+
+static bool look_up(void *context, const char *reference, Expr *expr, Error *error)
+{
+    Resolver *resolver = context;
+    const Map *map = NULL;
+    int column = 0;
+    if (!find_reference(resolver, reference, &column, &map, error))
+        return false;
+    if (!map) {
+        *expr = use_column(resolver, column);
+        return true;
+    }
+    Signal signal = {0};
+    if (!resolve_map(resolver, map, &signal, expr, error))
+        return false;
+    return !(signal.derivation.rate || signal.derivation.period > 0) ||
+           FAIL(error, "%s comes from rate() or unwrap(), and cannot be used in arithmetic",
+                reference);
+}
+
+/* Whether the text is one reference and nothing else, be it a whole heading such as /imu/pitch. */
+static bool is_reference(const Resolver *resolver, const char *text)
+{
+    static const char digits[] = "0123456789";
+    size_t size = strlen(text);
+    if (text[0] == '$')
+        return text[1] == '{' ? strchr(text, '}') == text + size - 1
+                              : size > 1 && strspn(text + 1, digits) == size - 1;
+    if (strchr(digits, text[0]) || strcmp(text, "pi") == 0)
+        return false;
+    return !strpbrk(text, "+-*/^()$ .") || find(resolver, text_from(text)).fit <= FIT_EXACT_NAME;
+}
+
+static bool resolve_reference(Resolver *resolver, const Map *map, Signal *signal, Expr *expr,
+                              Error *error)
+{
+    /* rate(x) is the rate of the state x, even when a column has that name too. */
+    const Map *other = wanted_map(resolver->wanted, map->text);
+    int column = 0;
+    if (!(map->derivation.rate && other && other != map) &&
+        !find_reference(resolver, map->text, &column, &other, error))
+        return false;
+    if (!other) {
+        /* A rate is in the unit of the state that it is the rate of. */
+        bool of_state = map->derivation.rate && wanted_find(resolver->wanted, map->text) >= 0;
+        return copy_column(resolver, column, of_state ? map->text : map->name, signal, expr, error);
+    }
+    if (!resolve_map(resolver, other, signal, expr, error))
+        return false;
+    return !signal->derivation.rate || !(map->derivation.rate || map->derivation.period > 0) ||
+           FAIL(error, "%s is a rate already", other->name);
+}
+
+static bool resolve_map(Resolver *resolver, const Map *map, Signal *signal, Expr *expr,
+                        Error *error)
+{
+    if (++resolver->steps > MAX_STEPS)
+        return FAIL(error, "the maps refer to one another in a circle, or over %d times",
+                    MAX_STEPS);
+    const Map *outer = resolver->map;
+    resolver->map = map;
+    bool ok = is_reference(resolver, map->text)
+                  ? resolve_reference(resolver, map, signal, expr, error)
+                  : expr_parse(resolver->graph, map->text, look_up, resolver, expr, error);
+    resolver->map = outer;
+    signal->derivation.rate |= map->derivation.rate;
+    if (map->derivation.period > 0)
+        signal->derivation.period = map->derivation.period;
+    return ok;
+}
+
+/* A signal that has neither a map nor a column is left not `present`, which is no failure. */
+static bool resolve_signal(Resolver *resolver, int index, Signal *signal, Expr *expr, Error *error)
+{
+    const Wanted *wanted = resolver->wanted;
+    const char *name = wanted->name[index];
+    const Map *map = wanted_map(wanted, name);
+    *signal = (Signal){.present = true, .column = -1};
+    *expr = expr_constant(resolver->graph, 0);
+    resolver->steps = 0;
+    if (map)
+        return resolve_map(resolver, map, signal, expr, error) || FAIL_AT(error, "--map %s", name);
+
+    Match match = index == wanted->t ? find_time(resolver) : find(resolver, text_from(name));
+    bool is_needed = index == wanted->t
+                         ? !(wanted->options->dt > 0)
+                         : index < wanted->t && !wanted->request.columns[index].optional;
+    /* Where a name may be left out, the end of some topic's path is too weak a sign of it. */
+    signal->present = match.fit < (is_needed ? FIT_NONE : FIT_LEAF);
+    resolver->binding->sought += is_needed;
+    resolver->binding->found += is_needed && signal->present;
+    if (!signal->present)
+        return true;
+    if (index == wanted->t && !is_needed) {
+        *signal = (Signal){.column = match.column}; /* --dt takes its place */
+        return true;
+    }
+    return check_single(resolver, match, text_from(name), error) &&
+           copy_column(resolver, match.column, name, signal, expr, error);
+}
 
 /* Adds to a list for a message, which ends with "..." when it is full. */
 static void list_add(char list[LIST_SIZE], Text item)
@@ -17,23 +262,23 @@ static void list_add(char list[LIST_SIZE], Text item)
         memcpy(list + LIST_SIZE - sizeof more, more, sizeof more);
 }
 
-static bool check_present(const Binding *binding, const Plan *plan, const Header *header,
+static bool check_present(const Binding *binding, const Wanted *wanted, const Header *header,
                           Error *error)
 {
     char missing[LIST_SIZE] = "", names[LIST_SIZE] = "";
     const char *first = NULL;
-    for (int i = 0; i < plan->columns; i++) {
-        if (binding->signal[i].present || plan->request.columns[i].optional)
+    for (int i = 0; i < wanted->count; i++) {
+        if (binding->signal[i].present || wanted->request.columns[i].optional)
             continue;
-        first = first ? first : plan->name[i];
-        list_add(missing, text_from(plan->name[i]));
+        first = first ? first : wanted->name[i];
+        list_add(missing, text_from(wanted->name[i]));
     }
-    bool has_time = binding->signal[plan->t].present || plan->options->dt > 0 ||
-                    (plan->request.default_dt > 0 && header->has_names);
+    bool has_time = binding->signal[wanted->t].present || wanted->options->dt > 0 ||
+                    (wanted->request.default_dt > 0 && header->has_names);
     if (!first && has_time)
         return true;
-    if (plan->request.origin)
-        return FAIL(error, "no column %s; %s", first ? missing : "t", plan->request.origin);
+    if (wanted->request.origin)
+        return FAIL(error, "no column %s; %s", first ? missing : "t", wanted->request.origin);
     if (!first)
         return FAIL(error, "no column t or time; give the step with --dt SECONDS, or the column "
                            "with --map 't=$1'");
@@ -52,7 +297,7 @@ static bool check_present(const Binding *binding, const Plan *plan, const Header
 static bool resolve_all(Resolver *resolver, Expr *exprs, Error *error)
 {
     bool ok = true;
-    for (int i = 0; i < resolver->plan->signals; i++) {
+    for (int i = 0; i < resolver->wanted->signals; i++) {
         Error later;
         ok &= resolve_signal(resolver, i, &resolver->binding->signal[i], &exprs[i],
                              ok ? error : &later);
@@ -83,7 +328,7 @@ static void check_scales(Resolver *resolver, const Signal *signal, Expr expr)
         double slope = 0;
         Expr derivative = expr_derive(resolver->graph, expr, signal->fields[i]);
         bool converts = expr_is_constant(resolver->graph, derivative, &slope) &&
-                        fabs(fabs(slope) * unit.over / unit.times - 1) < 0.01;
+                        fabs(fabs(slope) * unit.over / unit.times - 1) < scale_tolerance;
         field->scale_in_doubt |= !converts;
     }
 }
@@ -110,41 +355,41 @@ static bool find_time_slopes(Binding *binding, Graph *graph, const Signal *time,
 static bool compile(Resolver *resolver, const Expr *exprs, Error *error)
 {
     Binding *binding = resolver->binding;
-    const Plan *plan = resolver->plan;
-    for (int i = 0; i < plan->signals; i++) {
+    const Wanted *wanted = resolver->wanted;
+    for (int i = 0; i < wanted->signals; i++) {
         if (!list_fields(binding, resolver->graph, &binding->signal[i], exprs[i]))
             return FAIL_MEMORY(error);
         check_scales(resolver, &binding->signal[i], exprs[i]);
     }
-    if (!find_time_slopes(binding, resolver->graph, &binding->signal[plan->t], exprs[plan->t]))
+    if (!find_time_slopes(binding, resolver->graph, &binding->signal[wanted->t], exprs[wanted->t]))
         return FAIL_MEMORY(error);
     for (int i = 0; i < binding->fields; i++)
         if (binding->field[i].column > binding->last_column)
             binding->last_column = binding->field[i].column;
 
     Pool *pool = &binding->pool;
-    binding->program = program_compile(resolver->graph, exprs, plan->signals, pool, error);
+    binding->program = program_compile(resolver->graph, exprs, wanted->signals, pool, error);
     if (!binding->program)
         return false;
     binding->registers = program_registers(binding->program, pool);
     binding->inputs = POOL_NEW(pool, double, binding->fields);
-    binding->outputs = POOL_NEW(pool, double, plan->signals);
+    binding->outputs = POOL_NEW(pool, double, wanted->signals);
     return !pool->failed || FAIL_MEMORY(error);
 }
 
-bool binding_make(Binding *binding, const Plan *plan, const Header *header, Error *error)
+bool binding_make(Binding *binding, const Wanted *wanted, const Header *header, Error *error)
 {
     binding_free(binding);
     binding->field = POOL_NEW(&binding->pool, Field, header->count);
-    binding->signal = POOL_NEW(&binding->pool, Signal, plan->signals);
-    Expr *exprs = POOL_NEW(&binding->pool, Expr, plan->signals);
+    binding->signal = POOL_NEW(&binding->pool, Signal, wanted->signals);
+    Expr *exprs = POOL_NEW(&binding->pool, Expr, wanted->signals);
     if (binding->pool.failed)
         return FAIL_MEMORY(error);
-    Resolver resolver = {plan, header, graph_new(error), .binding = binding};
+    Resolver resolver = {wanted, header, graph_new(error), .binding = binding};
     if (!resolver.graph)
         return false;
-    bool ok = resolve_all(&resolver, exprs, error) && check_present(binding, plan, header, error) &&
-              compile(&resolver, exprs, error);
+    bool ok = resolve_all(&resolver, exprs, error) &&
+              check_present(binding, wanted, header, error) && compile(&resolver, exprs, error);
     graph_free(resolver.graph);
     return ok;
 }
@@ -155,27 +400,28 @@ void binding_free(Binding *binding)
     *binding = (Binding){0};
 }
 
-void binding_explain(const Binding *binding, Plan *plan, const Header *header, const char *file)
+void binding_explain(const Binding *binding, Wanted *wanted, const Header *header, const char *file)
 {
     char converted[LIST_SIZE] = "", item[LIST_SIZE];
-    for (int i = 0; i < plan->run; i++) {
+    for (int i = 0; i < wanted->run; i++) {
         const Signal *signal = &binding->signal[i];
         if (!signal->present || !unit_converts(signal->unit))
             continue;
-        snprintf(item, sizeof item, "%s from %.*s", plan->name[i], TEXT_SHOWN(signal->unit.text));
+        snprintf(item, sizeof item, "%s from %.*s", wanted->name[i], TEXT_SHOWN(signal->unit.text));
         list_add(converted, text_from(item));
     }
     if (converted[0])
-        plan_note(plan, file, "converted to SI units and radians: %s", converted);
+        wanted_note(wanted, file, "converted to SI units and radians: %s", converted);
 
     for (const Field *field = binding->field; field < binding->field + binding->fields; field++) {
         const Heading *heading = &header->heading[field->column];
         if (field->scale_in_doubt)
-            plan_note(plan, file, "column '%.*s' is in %.*s, and --map gets its numbers as written",
-                      TEXT_SHOWN(heading->whole), TEXT_SHOWN(heading->unit.text));
+            wanted_note(wanted, file,
+                        "column '%.*s' is in %.*s, and --map gets its numbers as written",
+                        TEXT_SHOWN(heading->whole), TEXT_SHOWN(heading->unit.text));
     }
-    const Signal *time = &binding->signal[plan->t];
+    const Signal *time = &binding->signal[wanted->t];
     if (!time->present && time->column >= 0)
-        plan_note(plan, file, "--dt takes the place of column '%.*s'",
-                  TEXT_SHOWN(header->heading[time->column].whole));
+        wanted_note(wanted, file, "--dt takes the place of column '%.*s'",
+                    TEXT_SHOWN(header->heading[time->column].whole));
 }

@@ -4,7 +4,7 @@
 
 #include "expr/program.h"
 #include "table/header.h"
-#include "table/plan.h"
+#include "table/wanted.h"
 
 /* A column that is read. Its place in the list is its variable in the program. */
 typedef struct {
@@ -19,7 +19,7 @@ typedef struct {
     int *fields, field_count; /* those that it depends on */
     int column;               /* the one that it is a copy of, or -1 */
     Unit unit;                /* which that column is converted from */
-    Shaping shaping;
+    Derivation derivation;
 } Signal;
 
 /* Start from zero. */
@@ -36,10 +36,11 @@ typedef struct {
 } Binding;
 
 /* Replaces what the binding held. After a failure, `sought` and `found` still hold. */
-bool binding_make(Binding *binding, const Plan *plan, const Header *header, Error *error);
+bool binding_make(Binding *binding, const Wanted *wanted, const Header *header, Error *error);
 void binding_free(Binding *binding);
 
 /* Warns of each unit that is converted, or that perhaps should be. */
-void binding_explain(const Binding *binding, Plan *plan, const Header *header, const char *file);
+void binding_explain(const Binding *binding, Wanted *wanted, const Header *header,
+                     const char *file);
 
 #endif

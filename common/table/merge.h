@@ -1,14 +1,16 @@
-/* Logs in which states and inputs arrive on different rows, as a row for each state. */
+/* Logs in which states and inputs arrive on different rows, as a row for each state. Rows of any
+ * other log pass as they are. */
 #ifndef TABLE_MERGE_H
 #define TABLE_MERGE_H
 
-#include "table/source.h"
+#include "table/binding.h"
+#include "table/record.h"
 
 typedef struct {
-    Plan *plan;
-    Source *source;
+    Wanted *wanted;
+    const Binding *binding;
+    const char *file;
     Queue queue;
-    bool source_ended;
     bool is_interleaved; /* for the part of the file under one header */
     bool *is_constant;   /* by column: mapped to a number, so no sign of a reading */
     double *held;        /* by column */
@@ -19,10 +21,13 @@ typedef struct {
 } Merge;
 
 /* A failure shows in the pool. */
-Merge merge_new(Plan *plan, Pool *pool);
-void merge_start(Merge *merge, Source *source);
+Merge merge_new(Wanted *wanted, Pool *pool);
+void merge_start(Merge *merge, const Binding *binding, const char *file);
 
-/* Rows of any other log pass as they are. */
-TableStatus merge_next(Merge *merge, Record *record, Error *error);
+/* Fill the record at the end of the queue, then call this. */
+void merge_add(Merge *merge);
+
+/* Fills `record` and gives true, unless more rows are needed first. */
+bool merge_take(Merge *merge, bool at_end, Record *record);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "base/words.h"
 #include "text/decode.h"
+#include "text/numeral.h"
 
 typedef enum {
     DELIMITER_AUTO,
@@ -13,8 +14,6 @@ typedef enum {
     DELIMITER_BAR,
     DELIMITER_SPACE
 } Delimiter;
-
-typedef enum { DECIMAL_AUTO, DECIMAL_POINT, DECIMAL_COMMA } Decimal;
 
 typedef struct {
     Words maps;          /* NAME=EXPR */

@@ -13,12 +13,20 @@ typedef enum {
     DAMAGE_NONE,
     DAMAGE_EMPTY, /* some values are absent, and nothing else is wrong */
     DAMAGE_CELL,
-    DAMAGE_SHAPE, /* the wrong number of cells, so that none can be trusted */
+    DAMAGE_WIDTH, /* the wrong number of cells, so that none can be trusted */
     DAMAGE_WORDS, /* a line of text, which is no damage if a header follows */
     /* The last two are not the file's fault. */
     DAMAGE_EARLY, /* before the first value of something that is held */
     DAMAGE_EDGE   /* without the neighbours that a derived rate needs */
 } Damage;
+
+/* What a row says of its place in time. */
+typedef struct {
+    long double seconds; /* NaN when it is unreadable, or the file has no time */
+    bool is_calendar;
+    bool has_label, label_is_number;
+    uint64_t label; /* its run */
+} Moment;
 
 typedef struct {
     uint64_t line, run;
@@ -46,6 +54,11 @@ Queue queue_new(int size, int columns, Pool *pool);
 static inline Record *queue_at(const Queue *queue, uint64_t index)
 {
     return &queue->slot[index & (queue->size - 1)];
+}
+
+static inline Record *queue_room(const Queue *queue)
+{
+    return queue_at(queue, queue->end);
 }
 
 #endif

@@ -1,12 +1,13 @@
-/* The stages: stream -> source (form, row, clock) -> merge -> series. This file goes through the
- * files and keeps the account of damage. */
 #include "table/table.h"
 
 #include "table/merge.h"
-#include "table/series.h"
+#include "table/rows.h"
+#include "table/runs.h"
+#include "text/writer.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* How often something was found in a file, and the first time. */
 typedef struct {
@@ -15,21 +16,107 @@ typedef struct {
 } Tally;
 
 struct Table {
-    Plan plan;
+    Wanted wanted;
     const char *const *files;
     int files_left;
     Clock clock;
     Merge merge;
-    Series series;
+    Runs runs;
     bool has_run;
     uint64_t run; /* and time, of the last row */
     double t;
 
-    Source *source;
-    bool source_ended;
+    /* Of the file that is open. */
+    LineFile *lines;
+    Columns columns;
+    Rows rows;
+    bool at_end;
     uint64_t sound_rows;
     Tally damaged, early, edges, gaps;
 };
+
+static LinesStatus next_line(Table *table, Line *line, Error *error);
+
+/* The way of a row: bytes, lines, cells, columns, rows, runs. The last two stages hold rows back to
+ * look ahead, so a line is read only when they have none to give. Sets `next` to NULL at the end.
+ */
+static bool next_record(Table *table, const Record **next, Error *error)
+{
+    Columns *columns = &table->columns;
+    Rows *rows = &table->rows;
+    while (!(*next = runs_take(&table->runs, false))) {
+        /* Runs: states meet their inputs, and then their neighbours in time. */
+        if (merge_take(&table->merge, table->at_end, queue_room(&table->runs.queue))) {
+            runs_add(&table->runs, &columns->binding);
+            continue;
+        }
+        if (table->at_end) {
+            *next = runs_take(&table->runs, true);
+            break;
+        }
+
+        /* Bytes to lines. */
+        Line line;
+        LinesStatus status = next_line(table, &line, error);
+        if (status == LINES_FAILED)
+            return false;
+        table->at_end = status == LINES_END;
+        if (table->at_end)
+            continue;
+
+        /* Columns. Most lines are sound rows, so among rows only a bad one is worth judging. */
+        bool is_amid_rows = columns->has_rows && !line_is_comment(line.text);
+        LineKind kind = is_amid_rows ? LINE_DATA : columns_judge(columns, &line, error);
+
+        /* Cells, and the row of numbers that they make. */
+        Record *record = queue_room(&table->merge.queue);
+        if (kind == LINE_DATA &&
+            !(rows_split(rows, &line, error) && rows_read(rows, &line, record, error)))
+            return false;
+        if (is_amid_rows && record->damage > DAMAGE_EMPTY &&
+            !columns_header_ends(columns, line.text))
+            kind = columns_judge(columns, &line, error);
+
+        if (kind == LINE_FAILED)
+            return false;
+        if (kind == LINE_HEADER)
+            rows_restart(rows);
+        if (kind != LINE_DATA)
+            continue;
+        rows_accept(rows, &line, record);
+        clock_place(&table->clock, &rows->moment, columns_step(columns), record);
+        merge_add(&table->merge);
+    }
+    return true;
+}
+
+/* Empty, or only delimiters, or a rule such as |---|---|. */
+static bool is_blank(Text text)
+{
+    for (size_t i = 0; i < text.size; i++)
+        if ((unsigned char)text.start[i] > ' ' && !strchr(",;|\"-=+", text.start[i]))
+            return false;
+    return true;
+}
+
+static LinesStatus next_line(Table *table, Line *line, Error *error)
+{
+    LinesStatus status;
+    while ((status = line_file_next(table->lines, line, error)) == LINES_READ) {
+        if (writer_is_incomplete_mark(line->text, line->ended)) {
+            error_set(error, "the command that wrote this failed, so it is not whole; to use "
+                             "the rows that it has, delete this line");
+            line_file_fail_at(table->lines, line->number, error);
+            return LINES_FAILED;
+        }
+        if (line->number > (uint64_t)table->wanted.options->skip && !is_blank(line->text))
+            return LINES_READ;
+    }
+    if (status == LINES_FAILED || table->columns.is_known)
+        return status;
+    columns_give_up(&table->columns, error);
+    return LINES_FAILED;
+}
 
 Table *table_open(const TableRequest *request, const TableOptions *options,
                   const char *const *files, int count, Error *error)
@@ -42,11 +129,11 @@ Table *table_open(const TableRequest *request, const TableOptions *options,
     }
     table->files = count ? files : standard_input;
     table->files_left = count ? count : 1;
-    Plan *plan = &table->plan;
-    if (plan_make(plan, request, options, error)) {
-        table->merge = merge_new(plan, &plan->pool);
-        table->series = series_new(plan, &plan->pool);
-        if (!plan->pool.failed)
+    Wanted *wanted = &table->wanted;
+    if (wanted_make(wanted, request, options, error)) {
+        table->merge = merge_new(wanted, &wanted->pool);
+        table->runs = runs_new(wanted, &wanted->pool);
+        if (!wanted->pool.failed)
             return table;
         error_set(error, "out of memory");
     }
@@ -54,45 +141,62 @@ Table *table_open(const TableRequest *request, const TableOptions *options,
     return NULL;
 }
 
+static void release_file(Table *table)
+{
+    if (!table->lines)
+        return;
+    rows_close(&table->rows);
+    columns_free(&table->columns);
+    line_file_close(table->lines);
+    table->lines = NULL;
+}
+
 void table_close(Table *table)
 {
     if (!table)
         return;
-    source_close(table->source);
-    pool_free(&table->plan.pool);
+    release_file(table);
+    pool_free(&table->wanted.pool);
     free(table);
 }
 
 bool table_has(const Table *table, int column)
 {
-    return table->source && source_signal(table->source, column)->present;
+    return table->lines && table->columns.binding.signal[column].present;
 }
 
 static bool open_file(Table *table, Error *error)
 {
+    Wanted *wanted = &table->wanted;
     table->files_left--;
-    table->source = source_open(*table->files++, &table->plan, &table->clock, error);
-    table->source_ended = false;
+    table->lines = line_file_open(*table->files++, wanted->options->encoding,
+                                  wanted->request.before_wait, wanted->request.context, error);
+    if (!table->lines)
+        return false;
+    table->columns = (Columns){.wanted = wanted, .lines = table->lines};
+    table->rows = (Rows){.columns = &table->columns};
+    rows_restart(&table->rows);
+    table->at_end = false;
     table->sound_rows = 0;
     table->damaged = table->early = table->edges = table->gaps = (Tally){0};
     table->clock.restarts = 0;
-    merge_start(&table->merge, table->source);
-    series_start(&table->series);
-    return table->source != NULL;
+    merge_start(&table->merge, &table->columns.binding, line_file_name(table->lines));
+    runs_start(&table->runs);
+    return true;
 }
 
 static void warn_of(const Table *table, const Tally *tally, const char *verb, const char *noun)
 {
     if (tally->count)
-        table->plan.request.warn("%s:%" PRIu64 ": %s; %s %" PRIu64 " %s%s",
-                                 source_name(table->source), tally->line, tally->cause, verb,
-                                 tally->count, noun, tally->count > 1 ? "s, this the first" : "");
+        table->wanted.request.warn("%s:%" PRIu64 ": %s; %s %" PRIu64 " %s%s",
+                                   line_file_name(table->lines), tally->line, tally->cause, verb,
+                                   tally->count, noun, tally->count > 1 ? "s, this the first" : "");
 }
 
 static void warn_of_damage(const Table *table)
 {
-    const TableRequest *request = &table->plan.request;
-    const char *file = source_name(table->source);
+    const TableRequest *request = &table->wanted.request;
+    const char *file = line_file_name(table->lines);
     warn_of(table, &table->damaged, request->damage_verb ? request->damage_verb : "skipped",
             "damaged row");
     warn_of(table, &table->early, "skipped", "early row");
@@ -104,7 +208,7 @@ static void warn_of_damage(const Table *table)
 
 static bool close_file(Table *table, Error *error)
 {
-    const char *file = source_name(table->source);
+    const char *file = line_file_name(table->lines);
     const Tally *bad = table->damaged.count ? &table->damaged
                        : table->early.count ? &table->early
                                             : &table->edges;
@@ -113,26 +217,9 @@ static bool close_file(Table *table, Error *error)
     if (table->sound_rows == 0)
         return FAIL(error, "%s:%" PRIu64 ": %s; no usable row among %" PRIu64, file, bad->line,
                     bad->cause, table->damaged.count + table->early.count + table->edges.count);
-    if (table->plan.request.warn)
+    if (table->wanted.request.warn)
         warn_of_damage(table);
-    source_close(table->source);
-    table->source = NULL;
-    return true;
-}
-
-static bool fill_series(Table *table, Error *error)
-{
-    while (!table->source_ended && series_wants(&table->series)) {
-        Record *record = series_room(&table->series);
-        TableStatus status = table->plan.request.whole_runs
-                                 ? merge_next(&table->merge, record, error)
-                                 : source_next(table->source, record, error);
-        if (status == TABLE_FAILED)
-            return false;
-        table->source_ended = status == TABLE_END;
-        if (status == TABLE_ROW)
-            series_add(&table->series, table->source);
-    }
+    release_file(table);
     return true;
 }
 
@@ -161,19 +248,19 @@ static bool account(Table *table, const Record *record, Error *error)
         table->sound_rows++;
 
     const Tally *first = table->damaged.count ? &table->damaged : &table->gaps;
-    return !table->plan.options->strict || first->count == 0 ||
-           FAIL(error, "%s:%" PRIu64 ": %s", source_name(table->source), first->line, first->cause);
+    return !table->wanted.options->strict || first->count == 0 ||
+           FAIL(error, "%s:%" PRIu64 ": %s", line_file_name(table->lines), first->line,
+                first->cause);
 }
 
 TableStatus table_next(Table *table, TableRow *row, Error *error)
 {
     const Record *record = NULL;
     while (!record) {
-        if (!table->source && table->files_left == 0)
+        if (!table->lines && table->files_left == 0)
             return TABLE_END;
-        if ((!table->source && !open_file(table, error)) || !fill_series(table, error))
+        if ((!table->lines && !open_file(table, error)) || !next_record(table, &record, error))
             return TABLE_FAILED;
-        record = series_take(&table->series);
         if (!record && !close_file(table, error))
             return TABLE_FAILED;
     }
@@ -186,7 +273,7 @@ TableStatus table_next(Table *table, TableRow *row, Error *error)
                       .stamp = record->stamp,
                       .values = record->values,
                       .damage = record->damage ? record->cause : NULL,
-                      .file = source_name(table->source),
+                      .file = line_file_name(table->lines),
                       .line = record->line};
     table->has_run = true;
     table->run = record->run;

@@ -25,6 +25,14 @@ struct Writer {
     uint64_t whole;   /* those of them that are whole rows */
 };
 
+bool writer_is_incomplete_mark(Text line, bool has_line_end)
+{
+    /* A lone # could be anyone's comment. */
+    return text_starts(line, WRITER_INCOMPLETE) ||
+           (!has_line_end && line.size > 1 && line.size < sizeof WRITER_INCOMPLETE &&
+            memcmp(line.start, WRITER_INCOMPLETE, line.size) == 0);
+}
+
 Writer *writer_open(int fd, const char *name, Error *error)
 {
     Writer *writer = malloc(sizeof *writer);

@@ -8,11 +8,12 @@
 #define TEXT_WRITER_H
 
 #include "base/error.h"
-
-#include <stddef.h>
-#include <stdint.h>
+#include "text/text.h"
 
 #define WRITER_INCOMPLETE "#incomplete: the command that wrote this failed"
+
+/* Whether a line that has been read is that mark, or what a full disk left of it. */
+bool writer_is_incomplete_mark(Text line, bool has_line_end);
 
 typedef struct Writer Writer;
 

@@ -1,4 +1,4 @@
-#include "table/stamp.h"
+#include "text/stamp.h"
 
 #include <string.h>
 #include <time.h>

@@ -1,11 +1,12 @@
 /* Numbers as loggers and spreadsheets write them. */
-#ifndef TABLE_NUMERAL_H
-#define TABLE_NUMERAL_H
+#ifndef TEXT_NUMERAL_H
+#define TEXT_NUMERAL_H
 
-#include "table/options.h"
 #include "text/text.h"
 
 enum { NUMERAL_SIZE = 128 };
+
+typedef enum { DECIMAL_AUTO, DECIMAL_POINT, DECIMAL_COMMA } Decimal;
 
 /* What is known of a file's decimal mark. Start from zero, with `given` set. */
 typedef struct {

@@ -1,7 +1,7 @@
-#include "table/numeral.h"
+#include "text/numeral.h"
 
 #include "base/number.h"
-#include "table/stamp.h"
+#include "text/stamp.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 /* Dates and times of day as seconds. */
-#ifndef TABLE_STAMP_H
-#define TABLE_STAMP_H
+#ifndef TEXT_STAMP_H
+#define TEXT_STAMP_H
 
 #include "text/text.h"
 

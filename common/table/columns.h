@@ -1,10 +1,10 @@
-/* The form of a file: which line is its header, what parts its cells, and where the signals are.
- * It is judged from the lines as they come. */
-#ifndef TABLE_FORM_H
-#define TABLE_FORM_H
+/* Finds a file's columns: which line is its header, what parts its cells, and where the signals
+ * are. They are judged from the lines as they come, since a pipe cannot be read twice. */
+#ifndef TABLE_COLUMNS_H
+#define TABLE_COLUMNS_H
 
 #include "table/binding.h"
-#include "table/stream.h"
+#include "text/lines.h"
 
 /* A copy of a line. */
 typedef struct {
@@ -15,8 +15,8 @@ typedef struct {
 
 /* Start from zero, with the first two members set. */
 typedef struct {
-    Plan *plan;
-    Stream *stream;
+    Wanted *wanted;
+    LineFile *lines;
 
     bool is_known; /* the rest holds only then */
     char delimiter;
@@ -39,7 +39,7 @@ typedef struct {
         int found, sought, width;
         Error error; /* with its place; empty until a line has been refused */
     } nearest;       /* the line that came nearest to being the header */
-} Form;
+} Columns;
 
 typedef enum {
     LINE_DATA,
@@ -48,14 +48,22 @@ typedef enum {
     LINE_FAILED
 } LineKind;
 
-/* Judges any line while the form is not known, and after that the lines that are not sound rows.
- * For a file with no header it may read the next line, and then puts a copy of this one in `line`.
+/* Judges any line while the columns are not known, and after that the lines that are not sound
+ * rows. For a file with no header it may read the next line, and then puts a copy of this one in
+ * `line`.
  */
-LineKind form_judge(Form *form, Line *line, Error *error);
+LineKind columns_judge(Columns *columns, Line *line, Error *error);
 
-/* Says why the form is not known at the end of the file. */
-void form_give_up(const Form *form, Error *error);
+/* Whether the line ends with the header, as where cat joins a file that was cut short to the next.
+ */
+bool columns_header_ends(const Columns *columns, Text text);
 
-void form_free(Form *form);
+/* The step between rows where the file does not give their time; otherwise 0. */
+double columns_step(const Columns *columns);
+
+/* Says why the columns are not known at the end of the file. */
+void columns_give_up(const Columns *columns, Error *error);
+
+void columns_free(Columns *columns);
 
 #endif

@@ -1,0 +1,180 @@
+#include "text/lines.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { READ_SIZE = 1 << 16 }; /* what a pipe holds */
+
+struct LineFile {
+    int fd;
+    bool owns_fd;
+    const char *name;
+    BeforeWait *before_wait;
+    void *context;
+    Encoding encoding;
+    bool encoding_known, at_end, after_return, again;
+    Line line;
+    size_t raw_size;
+    size_t start, searched, end; /* in `text`: no line ends from `start` to `searched` */
+    size_t feed;                 /* no line feed from `searched` to here */
+    char raw[READ_SIZE];
+    char text[MAX_LINE_SIZE + 2 * READ_SIZE];
+};
+
+LineFile *line_file_open(const char *path, Encoding encoding, BeforeWait *before_wait,
+                         void *context, Error *error)
+{
+    bool is_stdin = strcmp(path, "-") == 0;
+    LineFile *lines = malloc(sizeof *lines);
+    if (!lines) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    memset(lines, 0, offsetof(LineFile, raw));
+    lines->fd = is_stdin ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    if (lines->fd < 0) {
+        error_set(error, "%s: %s", path, strerror(errno));
+        free(lines);
+        return NULL;
+    }
+    lines->owns_fd = !is_stdin;
+    lines->name = is_stdin ? "standard input" : path;
+    lines->before_wait = before_wait;
+    lines->context = context;
+    lines->encoding = encoding;
+    lines->encoding_known = encoding != ENCODING_AUTO;
+    return lines;
+}
+
+void line_file_close(LineFile *lines)
+{
+    if (lines && lines->owns_fd)
+        close(lines->fd);
+    free(lines);
+}
+
+const char *line_file_name(const LineFile *lines)
+{
+    return lines->name;
+}
+
+bool line_file_fail_at(const LineFile *lines, uint64_t number, Error *error)
+{
+    return FAIL_AT(error, "%s:%" PRIu64, lines->name, number);
+}
+
+static bool read_raw(LineFile *lines, Error *error)
+{
+    struct pollfd input = {.fd = lines->fd, .events = POLLIN};
+    if (lines->before_wait && poll(&input, 1, 0) <= 0 && !lines->before_wait(lines->context, error))
+        return false;
+    for (;;) {
+        ssize_t count = read(lines->fd, lines->raw + lines->raw_size, READ_SIZE - lines->raw_size);
+        if (count >= 0) {
+            lines->raw_size += (size_t)count;
+            lines->at_end = count == 0;
+            return true;
+        }
+        if (errno == EAGAIN)
+            poll(&input, 1, -1);
+        else if (errno != EINTR)
+            return FAIL(error, "%s: %s", lines->name, strerror(errno));
+    }
+}
+
+/* A legacy code page passes unchanged: only names need more than ASCII, and they are few. */
+static void decode_raw(LineFile *lines)
+{
+    if (!lines->encoding_known) {
+        if (lines->raw_size < 2 && !lines->at_end)
+            return;
+        lines->encoding = decode_detect(lines->raw, lines->raw_size);
+        lines->encoding_known = true;
+    }
+    char *to = lines->text + lines->end;
+    size_t used = lines->raw_size;
+    if (lines->encoding == ENCODING_UTF16LE || lines->encoding == ENCODING_UTF16BE) {
+        lines->end += decode_utf16(lines->encoding, lines->raw, lines->raw_size, to, &used);
+    } else if (lines->encoding == ENCODING_LATIN1) {
+        lines->end += decode_latin1(lines->raw, used, to);
+    } else {
+        memcpy(to, lines->raw, used);
+        lines->end += used;
+    }
+    lines->raw_size -= used;
+    memmove(lines->raw, lines->raw + used, lines->raw_size);
+}
+
+static bool refill(LineFile *lines, Error *error)
+{
+    lines->end -= lines->start;
+    memmove(lines->text, lines->text + lines->start, lines->end);
+    lines->start = 0;
+    lines->searched = lines->feed = lines->end;
+    if (!read_raw(lines, error))
+        return false;
+    decode_raw(lines);
+    return true;
+}
+
+static size_t find(const LineFile *lines, char c, size_t from, size_t to)
+{
+    const char *found = memchr(lines->text + from, c, to - from);
+    return found ? (size_t)(found - lines->text) : to;
+}
+
+/* Moves `searched` to the next line end, or to the end of the text. */
+static bool find_line_end(LineFile *lines)
+{
+    if (lines->after_return && lines->start < lines->end) {
+        lines->searched = lines->start += lines->text[lines->start] == '\n';
+        lines->after_return = false;
+    }
+    size_t from = lines->feed > lines->searched ? lines->feed : lines->searched;
+    lines->feed = find(lines, '\n', from, lines->end);
+    lines->searched = find(lines, '\r', lines->searched, lines->feed);
+    return lines->searched < lines->end;
+}
+
+static void take_line(LineFile *lines, bool ended)
+{
+    Text text = {lines->text + lines->start, lines->searched - lines->start};
+    /* After cat, any line may begin with a byte-order mark. */
+    text = text_after(text, decode_mark_length(text.start, text.size));
+    lines->line = (Line){text, lines->line.number + 1, ended};
+    lines->after_return = ended && lines->text[lines->searched] == '\r';
+    lines->start = lines->searched += ended;
+}
+
+LinesStatus line_file_next(LineFile *lines, Line *line, Error *error)
+{
+    while (!lines->again) {
+        bool ended = find_line_end(lines);
+        if (lines->searched - lines->start > MAX_LINE_SIZE) {
+            error_set(error, "the line is longer than the limit of %d bytes", MAX_LINE_SIZE);
+            line_file_fail_at(lines, lines->line.number + 1, error);
+            return LINES_FAILED;
+        }
+        if (ended || (lines->at_end && lines->start < lines->end)) {
+            take_line(lines, ended);
+            break;
+        }
+        if (lines->at_end)
+            return LINES_END;
+        if (!refill(lines, error))
+            return LINES_FAILED;
+    }
+    lines->again = false;
+    *line = lines->line;
+    return LINES_READ;
+}
+
+void line_file_unread(LineFile *lines)
+{
+    lines->again = true;
+}
