@@ -11,9 +11,10 @@ enum {
     SLIDING_JUMPS = 6,      /* jumps met within one fixed step that show sliding */
     FIXED_STEPS = 256,      /* in a sample */
 };
-static const double largest_state = 1e30;
-static const double least_error = 1e-13; /* allowed in a state that has stayed at zero */
-static const double least_step = 1e-15;  /* of a sample */
+static const double largest_state = 1e30; /* past this a run has diverged, and squares still fit */
+static const double least_error = 1e-13;  /* allowed in a state that has stayed at zero */
+static const double least_step = 1e-15;   /* of a sample */
+/* The usual bounds on the change of step, and the share of the estimated step that is tried. */
 static const double most_growth = 5, most_shrinkage = 0.2, caution = 0.9;
 
 /* What has happened so far in one sample. */

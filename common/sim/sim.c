@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_DRAWS = 1000000 };
+enum { MAX_DRAWS = 1000000 }; /* of a start: a condition that rare is a mistake */
 
 /* A period or a resolution as a ratio of whole numbers where it is one, so that three times 0.1 is
  * written 0.3 and not 0.30000000000000004. */

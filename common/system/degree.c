@@ -5,8 +5,8 @@
 
 #include <math.h>
 
-enum { PROBES = 64 };
-static const double rounding = 1e-12;
+enum { PROBES = 64 }; /* random points, at four scales, so that no one accident decides */
+static const double rounding = 1e-12; /* of the terms' sizes: what a sum may keep and be zero */
 
 Expr rate_along(const System *system, Expr expr, const Expr *rates)
 {

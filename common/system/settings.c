@@ -4,8 +4,8 @@
 
 #include <math.h>
 
-enum { DEFAULT_SAMPLES = 1000 };
-static const double max_samples = 1e12;
+enum { DEFAULT_SAMPLES = 1000 };        /* in a run with no duration */
+static const double max_samples = 1e12; /* so that t still tells one sample from the next */
 
 static bool read_time(Loader *loader, const char *key, double *seconds, Error *error)
 {

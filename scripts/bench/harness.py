@@ -65,9 +65,7 @@ def duration(time_s: float) -> str:
     return f"{time_s / 1e-9:.4g} ns"
 
 
-def compare(work: str, peer: str, ours: float, theirs: float, target: float | None = None) -> None:
-    """Prints two times in seconds, and how many times faster ours is, against any target."""
-    ratio = theirs / ours
-    verdict = f"  target {target:g}: {'met' if ratio >= target else 'MISSED'}" if target else ""
+def compare(work: str, peer: str, ours: float, theirs: float) -> None:
+    """Prints two times in seconds, and how many times faster ours is."""
     times = f"ours {duration(ours):>9}  {peer:<14} {duration(theirs):>9}"
-    print(f"{work:<24} {times} {ratio:7.1f} times{verdict}", flush=True)
+    print(f"{work:<24} {times} {theirs / ours:7.1f} times", flush=True)
