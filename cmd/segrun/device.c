@@ -1,5 +1,6 @@
 #include "device.h"
 
+#include "link/holder.h"
 #include "notes.h"
 
 #include <unistd.h>
@@ -34,6 +35,11 @@ bool device_open(Device *device, uint64_t run, Error *error)
     device->name = settings->port ? settings->port : settings->tcp ? settings->tcp : "device";
     device->is_open = open_transport(device, run, error);
     return device->is_open || FAIL_AT(error, "%s", device->name);
+}
+
+bool device_is_shared(const Device *device, Error *busy)
+{
+    return device->settings->port && holder_find(device->settings->port, busy);
 }
 
 bool device_next_line(Device *device, Span *line)

@@ -27,6 +27,10 @@ typedef struct {
 
 bool device_open(Device *device, uint64_t run, Error *error);
 
+/* Whether another program has the port open, which `busy` then names. It takes rows from us, and
+ * that looks like a fault of the device. Slow, so ask only once a run has failed. */
+bool device_is_shared(const Device *device, Error *busy);
+
 /* Takes the next line that has arrived. */
 bool device_next_line(Device *device, Span *line);
 

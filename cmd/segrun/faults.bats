@@ -144,13 +144,53 @@ load ../../testdata/link/helpers
     said 'link lost'
 }
 
-@test "a connection that is reset, or closed in the middle of a line" {
-    device 1 tcp begin 'rows 2' reset
-    logged 0,2,0.5 0.01,2,0.5
-    said 'link lost: Connection reset'
-    device 1 tcp begin 'rows 2' 'raw 0.02,2' close
-    logged 0,2,0.5 0.01,2,0.5
-    said 'link lost: it closed in the middle of a line'
+@test "a connection that is reset or closed in the middle of a line" {
+    for end in reset close; do
+        device 1 tcp begin 'rows 2' 'raw 0.02,2' $end
+        logged 0,2,0.5 0.01,2,0.5
+        said 'link lost: it closed in the middle of a line'
+    done
+}
+
+@test "lost rows are counted, and too many end the run" {
+    local steps=(begin 'ask 0,2' 'ask 0.6,2' 'ask 1.2,2' -- --set duration=1.2)
+    device 1 pty "${steps[@]}"
+    received 0,0.5 0.6,0.5 1.2,-7 '#stop'
+    said 'too few rows: 118 lost'
+    device 0 pty "${steps[@]}" --max-lost 1
+    said '118 rows were lost'
+}
+
+@test "late rows are counted and end the run too, but not in lockstep" {
+    local steps=(begin 'rows 1' 'sleep 0.1' 'rows 1' 'sleep 0.1' 'rows 1'
+        -- --set duration=0.02 --max-lost 0)
+    device 1 tcp "${steps[@]}"
+    received_last 0.02,-7 '#stop'
+    grep -E ' 0 rows were lost, and [1-9][0-9]* came late' errors
+    device 0 tcp "${steps[@]}" --lockstep
+}
+
+@test "a port that another program holds is named as busy" {
+    run -1 play pty -- "$PYTHON" -c 'import fcntl, os, subprocess, sys, termios
+port = os.open(sys.argv[-1], os.O_RDWR | os.O_NOCTTY)
+fcntl.ioctl(port, termios.TIOCEXCL)
+status = subprocess.call(sys.argv[1:])
+fcntl.ioctl(port, termios.TIOCNXCL)
+sys.exit(status)' segrun -c "$SYSTEM"
+    [[ $output == *'the port is busy'* && ! -s received ]]
+
+    # One that takes no lock is found once the device seems silent.
+    run -1 play pty -- bash -c 'exec 5<"${*: -1}"; "$@" 5<&-; exit' - \
+        segrun -c "$SYSTEM" --boot-timeout 0.05
+    [[ $output == *'the port is busy'*'bash (process '* && $output != *silence* ]]
+    device 1 pty -- --boot-timeout 0.05
+    said 'silence came'
+}
+
+@test "--parent must be the parent" {
+    exits 1 segrun -c "$SYSTEM" --parent $PPID --exec 'touch started'
+    said 'is not the parent'
+    [[ ! -e started ]]
 }
 
 @test "a link that is lost one way only" {

@@ -143,6 +143,8 @@ static void ask(Greeting *greeting, double deadline)
 static Progress give_up(Greeting *greeting, ChannelResult result, Error *error)
 {
     const Device *device = greeting->device;
+    if (result != CHANNEL_INTERRUPTED && device_is_shared(device, error))
+        return GREET_FAILED;
     if (!greeting->hint.text[0] && lines_pending(&device->channel.lines) > 0)
         error_set(&greeting->hint, "bytes came, but no line end%s",
                   device->settings->port ? "; is --baud right?" : "");

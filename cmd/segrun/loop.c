@@ -13,8 +13,6 @@
  * floods the link is still answered. */
 enum { LONG_READ = 1024, MAX_CATCH_UP_READS = 64, ROWS_TO_JUDGE_PERIOD = 50 };
 
-static const double period_tolerance = 0.25;
-
 typedef enum { RUN_GOES_ON, RUN_COMPLETE, RUN_STOPPED, RUN_CLOSED, RUN_FAULT } Outcome;
 
 typedef struct {
@@ -76,10 +74,15 @@ static void record(Run *run)
     Decision decision = {
         .input = run->held, .desired = run->desired, .h = run->h, .status = run->status};
     log_row(&host->log, run->number, run->t, run->row.values + 1, &decision);
-    bool unsafe = false;
-    for (int k = 0; k < host->system->barriers; k++)
+    bool unsafe = false, seen = true;
+    for (int i = 0; i < host->system->states; i++)
+        seen = seen && isfinite(run->row.values[1 + i]);
+    for (int k = 0; k < host->system->barriers; k++) {
         unsafe = unsafe || run->h[k] < 0;
+        seen = seen && !isnan(run->h[k]);
+    }
     host->tally.unsafe_rows += unsafe;
+    host->tally.blind_rows += !seen;
     host->tally.rows++;
     run->has_row = false;
 }
@@ -121,7 +124,7 @@ static void warn_of_clock(const Run *run, bool at_end)
     if (run->number > 1 || rows->count < 2 || !due)
         return;
     double period = (rows->last_t - rows->first_t) / (double)(rows->count - 1);
-    if (fabs(period / host->system->dt - 1) > period_tolerance)
+    if (fabs(period / host->system->dt - 1) > PACE_TOLERANCE)
         note("%s: warning: rows are %g s apart, but the filter is built for dt = %g",
              host->device.name, period, host->system->dt);
     if (host->uses_time && !host->settings->zero_time && fabs(rows->first_t) > 1)
@@ -177,6 +180,8 @@ static Outcome accept_row(Run *run, const LinkRow *row)
     memcpy(host->device.stamp, row->stamp, sizeof row->stamp);
 
     Outcome outcome = check_barriers(run);
+    if (outcome == RUN_GOES_ON && !rows_keep_pace(&run->rows, run->error))
+        outcome = RUN_FAULT;
     if (outcome == RUN_GOES_ON)
         outcome = make_log_room(run);
     bool last = is_last_row(run);
@@ -287,6 +292,7 @@ static bool finish(Run *run, Outcome outcome)
         hold_fallback(run);
         record(run);
     }
+    rows_finish(&run->rows);
     size_t line = device->line;
 
     Error exit;
@@ -302,6 +308,9 @@ static bool finish(Run *run, Outcome outcome)
     if (outcome == RUN_STOPPED || outcome == RUN_CLOSED)
         note("%s: the device ended the run early, at t = %g", device->name, run->t);
     warn_of_clock(run, true);
+    Error busy;
+    if (outcome == RUN_FAULT && device_is_shared(device, &busy))
+        note("%s: %s", device->name, busy.text);
     return outcome != RUN_FAULT || FAIL_AT(run->error, "%s:%zu", device->name, line);
 }
 

@@ -22,6 +22,9 @@ static bool uses_time(const System *system)
 
 static bool run_all(Host *host, Error *error)
 {
+    int parent = host->settings->parent;
+    if (parent && !interrupt_with_parent(parent, error))
+        return FAIL_AT(error, "--parent");
     if (!process_go_real_time(host->settings, error))
         return false;
     process_guard(&host->device);
@@ -47,9 +50,7 @@ static int run_and_log(Host *host)
     bool logged = log_finish(&host->log, &log_error);
     if (!logged && (done || !strstr(error.text, log_error.text)))
         note("%s", log_error.text);
-    bool unsafe = host->settings->check && host->tally.unsafe_rows > 0;
-    if (unsafe)
-        note("%zu rows were outside the safe set", host->tally.unsafe_rows);
+    bool unsafe = host->settings->check && !tally_shows_safe(&host->tally);
     tally_report(&host->tally);
     if (!done || !logged)
         return EXIT_FAILED;

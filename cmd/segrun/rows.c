@@ -55,18 +55,52 @@ static bool check_step(const Rows *rows, double t, Error *why)
     return true;
 }
 
+/* Between two rows, t shows what is missing. Before the first, only the garbled lines do. */
+static void count_missed(Rows *rows, double t)
+{
+    const Device *device = rows->device;
+    Missed *total = &rows->tally->missed;
+    if (rows->count == 0) {
+        rows->pace = (Pace){.dt = device->system->dt};
+        total->lost += (double)rows->garbled;
+    }
+    rows->garbled = 0;
+    /* In lockstep the device's clock is the only one. */
+    Missed missed = pace_add(&rows->pace, t, device->settings->lockstep ? t : device->channel.woke);
+    total->lost += missed.lost;
+    total->late += missed.late;
+}
+
+bool rows_keep_pace(const Rows *rows, Error *error)
+{
+    const Pace *pace = &rows->pace;
+    return pace_share(pace) <= rows->device->settings->max_lost ||
+           FAIL(error,
+                "too few rows: %.0f lost and %.0f late in one stretch (--max-lost); "
+                "does the device send one every dt = %g s?",
+                pace->missed.lost, pace->missed.late, pace->dt);
+}
+
+void rows_finish(Rows *rows)
+{
+    rows->tally->missed.lost += (double)rows->garbled;
+}
+
 static RowsResult take_row(Rows *rows, const LinkRow *row, Error *error)
 {
     Error why;
     double t = row->values[0];
-    if (rows->count > 0 && !check_step(rows, t, &why))
+    if (rows->count > 0 && !check_step(rows, t, &why)) {
+        rows->garbled++;
         return count_bad(rows, &why, error);
+    }
     if (rows->count > 0 && t < rows->last_t) {
         /* The fallback input then answers the row that the device now waits on. */
         memcpy(rows->device->stamp, row->stamp, sizeof row->stamp);
         error_set(error, "the device rebooted: t went back from %.15g to %.15g", rows->last_t, t);
         return ROWS_FAULT;
     }
+    count_missed(rows, t);
     if (rows->count++ == 0)
         rows->first_t = t;
     rows->last_t = t;
@@ -100,5 +134,6 @@ RowsResult rows_take(Rows *rows, Span text, LinkRow *row, Error *error)
     LinkHeader header;
     if (greet_read_header(rows->device, text, &header))
         return take_another_header(rows, &header, error);
+    rows->garbled += memchr(text.text, ',', text.length) != NULL;
     return count_bad(rows, &why, error);
 }

@@ -110,12 +110,14 @@ sys.exit(subprocess.call([*sys.argv[1:], "%s:%d" % s.getsockname()]))' segrun -c
     [[ $(grep -c ,0.5 received) == 101 && $(wc -l <log) == 102 ]]
 }
 
-@test "a device may end a run with #stop, or by closing" {
+@test "a device may end a run with #stop, or by closing, even with an answer unread" {
     device 0 pty begin 'rows 1' 'say #stop'
     received 0.00,0.5 '#stop'
     said 'ended the run early'
-    device 0 tcp begin 'rows 1' close
-    logged 0,2,0.5
+    for end in close reset; do
+        device 0 tcp begin 'rows 1' $end
+        logged 0,2,0.5
+    done
 }
 
 @test "--runs uses a link again, or connects again" {
@@ -139,6 +141,12 @@ sys.exit(subprocess.call([*sys.argv[1:], "%s:%d" % s.getsockname()]))' segrun -c
     exits 3 segrun -c "$SYSTEM" --check "${device[@]}"
     exits 0 segrun -c "$SYSTEM" "${device[@]}"
     exits 0 segrun -c "$SYSTEM" --check --set 'barriers.wall.h=x + 2' "${device[@]}"
+    # What was not seen is not known to be safe.
+    for rows in '0,1 0.01,nan' '0,1 0.02,1' '0, 0.01,1' '0,1 0.01,' '0,1 99,1'; do
+        exits 3 segrun -c "$SYSTEM" --check --lockstep --exec "printf '%s\n' t,x $rows"
+        said 'the state of 1 samples was not seen'
+    done
+    exits 0 segrun -c "$SYSTEM" --check --lockstep --exec "printf '%s\n' t,x ready 0,1 a,b 0.01,1"
 }
 
 @test "a clock that does not start at zero, or does not keep dt" {

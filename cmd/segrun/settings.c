@@ -3,6 +3,7 @@
 #include "cli/policy_options.h"
 #include "cli/report.h"
 
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
@@ -14,6 +15,7 @@ const Option *settings_table(Settings *s)
         .baud = 115200,
         .runs = 1,
         .max_bad = 20,
+        .max_lost = 0.5,
         .log_buffer = 100000,
         .boot_timeout = 5,
         .table = {
@@ -25,7 +27,8 @@ const Option *settings_table(Settings *s)
              .text = &s->exec},
             {"lockstep", 0, NULL, "the device waits for each answer", .flag = &s->lockstep},
             {"runs", 0, "N", "how many runs", .integer = &s->runs, .min = 1, .max = 1e9},
-            {"check", 0, NULL, "exit with 3 if a row is outside the safe set", .flag = &s->check},
+            {"check", 0, NULL, "exit with 3 if a state is unsafe, or was not seen",
+             .flag = &s->check},
             {"timeout", 0, "SECONDS", "stop after this silence; 0.5, or 10 in lockstep",
              .real = &s->timeout, .min = 1e-4, .max = 1e6},
             {"boot-timeout", 0, "SECONDS", "wait this long for the header",
@@ -34,6 +37,10 @@ const Option *settings_table(Settings *s)
              .text = &s->abort_below},
             {"max-bad", 0, "N", "stop at more bad lines in the last 100", .integer = &s->max_bad,
              .max = BAD_LINE_WINDOW - 1},
+            {"max-lost", 0, "SHARE", "stop when more of a second's rows are lost or late",
+             .real = &s->max_lost, .max = 1},
+            {"parent", 0, "PID", "stop when this process, the parent, ends", .integer = &s->parent,
+             .min = 1, .max = INT_MAX},
             {"ignore-desired", 0, NULL, "ignore the device's <input>_des columns",
              .flag = &s->ignore_desired},
             {"zero-time", 0, NULL, "count t from each run's first row", .flag = &s->zero_time},

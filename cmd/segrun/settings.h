@@ -12,11 +12,11 @@ enum { BAD_LINE_WINDOW = 100 };
 
 typedef struct {
     const char *port, *tcp, *exec, *abort_below;
-    int baud, runs, max_bad, log_buffer, priority;
-    double timeout, boot_timeout;
+    int baud, runs, max_bad, log_buffer, priority, parent;
+    double timeout, boot_timeout, max_lost;
     bool baud_given, boot_timeout_given;
     bool lockstep, check, ignore_desired, zero_time, lock_memory;
-    Option table[17];
+    Option table[19];
 
     TcpAddress address;
     double abort_level[CBF_MAX_BARRIERS]; /* NAN for none */

@@ -2,6 +2,8 @@
 #ifndef SEGRUN_TALLY_H
 #define SEGRUN_TALLY_H
 
+#include "link/pace.h"
+
 #include <stddef.h>
 
 /* Latencies are counted in bins 1% wide, from 0.1 microsecond to over a minute. */
@@ -9,12 +11,17 @@ enum { TALLY_BINS = 2048 };
 
 typedef struct {
     size_t rows, unsafe_rows, invalid_rows;
+    size_t blind_rows; /* whose state was not finite, or gave no h */
+    Missed missed;
     size_t answers, late_answers, skipped_rows, bad_lines;
     double worst_latency;
     size_t latencies[TALLY_BINS];
 } Tally;
 
 void tally_answer(Tally *tally, double latency, double deadline);
+
+/* Whether every sample was seen, and was inside the safe set. If not, it says why. */
+bool tally_shows_safe(const Tally *tally);
 void tally_report(const Tally *tally);
 
 #endif

@@ -62,6 +62,12 @@ stubborn_command() {
     flock -w 10 held true
 }
 
+killed_host() {
+    exits 137 segrun -c "$SYSTEM" --lockstep \
+        --exec 'read -r _; trap "" TERM; exec flock held sh -c "kill -KILL $PPID; sleep 60"'
+    flock -w 30 held true
+}
+
 deaf_device() {
     exits 1 segrun -c "$SYSTEM" --timeout 1 --exec 'exec <&-; echo t,x
         for t in $(seq 150); do echo "${t}e-2,2"; sleep 0.01; done'
@@ -78,7 +84,7 @@ setup_file() {
     local case cases=()
     find_python
     for case in silence chatter frozen_host second_signal unread_answers silent_reboot \
-        deaf_device slow_boot kept_starts slow_command stubborn_command no_header; do
+        deaf_device slow_boot kept_starts slow_command stubborn_command killed_host no_header; do
         mkdir "$BATS_FILE_TMPDIR/$case"
         (
             cd "$BATS_FILE_TMPDIR/$case" || exit
@@ -105,5 +111,6 @@ passed() {
 @test "a board that kept every #start, and answers each" { passed kept_starts; }
 @test "a slow command is sent #start once" { passed slow_command; }
 @test "a command that will not exit is ended, with its children" { passed stubborn_command; }
+@test "a command does not outlive a host that is killed" { passed killed_host; }
 @test "a device that sends rows but has stopped listening" { passed deaf_device; }
 @test "noise and no header" { passed no_header; }

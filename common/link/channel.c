@@ -66,8 +66,12 @@ ChannelResult channel_wait(int fd, short events, bool ignores_interrupt, double 
     }
 }
 
+/* A socket that is closed with bytes unread sends a reset in place of a good end. A device that
+ * leaves without waiting for its last answer does just that, so a reset counts as a close. */
 static ChannelResult noted(Channel *channel, ChannelResult result)
 {
+    if (result == CHANNEL_BROKEN && (errno == EPIPE || errno == ECONNRESET))
+        return CHANNEL_CLOSED;
     if (result == CHANNEL_BROKEN)
         channel->failure = errno;
     return result;
@@ -106,7 +110,7 @@ static ChannelResult write_all(Channel *channel, const char *bytes, size_t lengt
             continue;
         }
         if (count < 0 && errno != EAGAIN && errno != EINTR)
-            return errno == EPIPE ? CHANNEL_CLOSED : noted(channel, CHANNEL_BROKEN);
+            return noted(channel, CHANNEL_BROKEN);
         if (channel_now() >= deadline)
             return CHANNEL_TIMEOUT;
         ChannelResult result =

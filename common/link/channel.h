@@ -9,7 +9,7 @@ typedef enum {
     CHANNEL_OK,
     CHANNEL_TIMEOUT,
     CHANNEL_INTERRUPTED,
-    CHANNEL_CLOSED, /* the other end closed in good order */
+    CHANNEL_CLOSED, /* the other end closed */
     CHANNEL_BROKEN, /* `failure` says how */
 } ChannelResult;
 

@@ -14,6 +14,8 @@
 typedef struct {
     pid_t pid;
     int from, to; /* our ends of its output and input, non-blocking */
+    pid_t keeper; /* ends the command if we are killed, which it sees by `lifeline` closing */
+    int lifeline;
 } Child;
 
 /* The command gets a process group of its own, so that Ctrl-C does not end it before it has been
@@ -23,8 +25,9 @@ bool child_start(Child *child, const char *command, uint64_t seed, uint64_t run,
 /* Ends the command's input. */
 void child_hang_up(Child *child);
 
-/* Waits until the deadline for the command to exit, then ends its process group. Fails, saying how
- * it ended, if it did so by itself and not with status 0. */
+/* Waits until the deadline for the command to exit, then ends its process group. After a signal it
+ * does that in any case, for what the command left in the background. Fails, saying how the command
+ * ended, if it did so by itself and not with status 0. */
 bool child_finish(Child *child, double deadline, Error *error);
 
 #endif

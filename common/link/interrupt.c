@@ -6,6 +6,7 @@
 #include <stdint.h>
 #include <string.h>
 #include <sys/eventfd.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 static int event = -1;
@@ -47,6 +48,14 @@ bool interrupt_start(Error *error)
         if (caught[i] != SIGHUP || !is_ignored(SIGHUP)) /* as nohup asks */
             sigaction(caught[i], &action, NULL);
     return true;
+}
+
+bool interrupt_with_parent(int parent, Error *error)
+{
+    if (prctl(PR_SET_PDEATHSIG, SIGTERM) != 0)
+        return FAIL(error, "cannot watch the parent: %s", strerror(errno));
+    /* Asked afterwards, so that no moment is left in which it could end unseen. */
+    return getppid() == parent || FAIL(error, "process %d has ended, or is not the parent", parent);
 }
 
 int interrupt_fd(void)

@@ -9,6 +9,10 @@
 bool interrupt_start(Error *error);
 void interrupt_request(void);
 
+/* Has the kernel send SIGTERM when `parent` ends. Fails if that is not, or no longer, the parent.
+ */
+bool interrupt_with_parent(int parent, Error *error);
+
 /* Readable once a stop is requested; -1 before interrupt_start. */
 int interrupt_fd(void);
 

@@ -2,6 +2,7 @@
 
 #include "link/baud.h"
 #include "link/channel.h"
+#include "link/holder.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -12,8 +13,6 @@
 #include <unistd.h>
 
 enum { BITS_A_BYTE = 10 }; /* a start bit, eight of data and a stop bit */
-
-static const char in_use[] = "the port is in use by another program";
 
 static speed_t named_speed(int baud)
 {
@@ -61,13 +60,25 @@ static bool set_low_latency(int fd, bool on)
     return ioctl(fd, TIOCSSERIAL, &port) == 0;
 }
 
-/* TIOCEXCL keeps out ordinary users' programs; the lock keeps out root's, if they ask for it. */
-static bool claim(Serial *serial, Error *error)
+static bool fail_as_busy(const char *path, Error *error)
+{
+    if (!holder_find(path, error))
+        error_set(error, HOLDER_BUSY);
+    return false;
+}
+
+/* TIOCEXCL keeps out ordinary users' programs; the lock keeps out root's, if they ask for it. Root
+ * is let past another program's TIOCEXCL, and so must look for it. */
+static bool claim(Serial *serial, const char *path, Error *error)
 {
     if (!isatty(serial->fd))
         return FAIL(error, "not a serial port");
+    int exclusive = 0;
+    if (ioctl(serial->fd, TIOCGEXCL, &exclusive) == 0 && exclusive)
+        return fail_as_busy(path, error);
     if (flock(serial->fd, LOCK_EX | LOCK_NB) != 0)
-        return FAIL(error, "%s", errno == EWOULDBLOCK ? in_use : strerror(errno));
+        return errno == EWOULDBLOCK ? fail_as_busy(path, error)
+                                    : FAIL(error, "%s", strerror(errno));
     if (tcgetattr(serial->fd, &serial->saved) != 0 || ioctl(serial->fd, TIOCEXCL) != 0)
         return FAIL(error, "cannot claim the port: %s", strerror(errno));
     return true;
@@ -76,10 +87,12 @@ static bool claim(Serial *serial, Error *error)
 bool serial_open(Serial *serial, const char *path, int baud, Error *error)
 {
     *serial = (Serial){.fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC), .baud = baud};
+    if (serial->fd < 0 && errno == EBUSY)
+        return fail_as_busy(path, error);
     if (serial->fd < 0)
-        return FAIL(error, "%s%s", errno == EBUSY ? in_use : strerror(errno),
+        return FAIL(error, "%s%s", strerror(errno),
                     errno == EACCES ? "; are you in the port's group, often dialout?" : "");
-    if (!claim(serial, error)) {
+    if (!claim(serial, path, error)) {
         close(serial->fd);
         return false;
     }
