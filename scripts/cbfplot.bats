@@ -74,6 +74,11 @@ keep_drawn() {
     run ! cmp calm.svg wild.svg
 }
 
+@test "a system too large for a command line is drawn" {
+    jq '.dynamics.level += " " * 140000' "$TANK" >large.json
+    segsim -c large.json | cbfplot -c large.json --figure phase >/dev/null
+}
+
 @test "thinning keeps the one unsafe row of a long run" {
     keep_drawn
     awk 'BEGIN { print "t,x,h_low"
@@ -95,7 +100,7 @@ keep_drawn() {
 
 @test "hostile names and titles stay text" {
     # shellcheck disable=SC2016
-    local name='<b>`touch hit` '\''"; system("touch hit") @x_{2}^$(touch hit) & \n é'
+    local name='<b>`touch hit` '\''"; system("touch hit") @x_{2}^$(touch hit) & \n é ]]>'
     cp "$RUN" "$name.csv"
     cbfplot --title "$name" --figure h -o "|$name.svg" "$name.csv"
     [ "$(texts <"|$name.svg" | grep -cxF "$name")" = 2 ]

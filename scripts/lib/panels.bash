@@ -76,7 +76,8 @@ choose_view() {
     fi
     if given system && [[ $figures == *phase* ]]; then
         has_system=1
-        rates=$(jq -r '[.dynamics | to_entries[] | "\(.key):\(.value)"] | join(",")' \
+        rates=$(jq -r '.states as $states | [.dynamics | to_entries[] |
+            select(.value | IN($states[])) | "\(.key):\(.value)"] | join(",")' \
             "$scratch/system.json")
     fi
     view=$(cd "$scratch" && rates=$rates columns=$(IFS=, && echo "${columns[*]}") \
@@ -186,9 +187,9 @@ render() {
     gnuplot_script >"$scratch/script"
     (cd "$scratch" && gnuplot --default-settings script 2>messages >drawn) ||
         fail "gnuplot: $(grep . "$scratch/messages" | tail -n 1)"
-    if [[ $format == text ]]; then
-        tr -d '\f' <"$scratch/drawn" | sed 's/ *$//' | cat -s
-    else
-        cat "$scratch/drawn"
-    fi
+    case $format in
+    text) tr -d '\f' <"$scratch/drawn" | sed 's/ *$//' | cat -s ;;
+    svg) sed 's/]]>/]]\&gt;/g' "$scratch/drawn" ;; # XML forbids it in text; gnuplot lets it by
+    png) cat "$scratch/drawn" ;;
+    esac
 }
