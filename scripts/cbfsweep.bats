@@ -25,6 +25,22 @@ echo "$seed ${SSH_CONNECTION:-local}" >>started
 EOF
 }
 
+# A name that no command line could hold, however it were packed.
+write_large_system() {
+    head -c 150000 /dev/urandom | base64 -w 0 >name
+    jq --rawfile name name '.name = $name' "$TANK" >large.json
+}
+
+# usage: kill_sweep '' | - OPTION... With "-", the whole process group is killed.
+kill_sweep() {
+    write_large_system
+    intercept cbfdiff <<<"$HANG"
+    TMPDIR=$PWD setsid cbfsweep -c large.json --plants 9 -j 1 "${@:2}" 3>&- &
+    wait_until test -e started
+    kill -KILL -- "$1$!"
+    hang_ends
+}
+
 start_sshd() {
     local port
     port=$(python3 -c 'import socket
@@ -104,12 +120,34 @@ print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
     [ "$(xargs <started)" = '1000002 local 1000002 local' ]
 }
 
+@test "a plant's file that is empty or cut is never counted, and --resume makes it again" {
+    cp -r "${TABLE%/*}" out
+    : >out/plant-1.csv
+    truncate -s -2 out/plant-2.csv
+    sed -i '$d' out/plant-3.csv
+    run -1 cbfsweep --merge out
+    [[ $output == *'no folder has plant 1 whole'* ]]
+    cbfsweep --merge "${TABLE%/*}" out | cmp - "$TABLE"
+    sweep -o out --resume | cmp - "$TABLE"
+    diff -r "${TABLE%/*}" out
+}
+
+@test "a SIGKILL to the sweep ends its workers" {
+    kill_sweep ''
+}
+
 @test "a plant that always fails gives its cause and no table" {
     intercept dacbarf <<<'[[ $* != *1000002* ]] || { echo "it broke" >&2; exit 1; }'
     run -1 --separate-stderr sweep -o out
     [ "$output" = '' ]
     [[ $stderr == *'it broke'*'1 of 3 plants have no result'* ]]
     [ "$(echo out/*.csv)" = 'out/plant-1.csv out/plant-3.csv' ]
+}
+
+@test "after three plants that always fail, no more are started" {
+    echo '1//bin/false down' >hosts
+    run -1 timeout 60 cbfsweep "${QUICK[@]}" --plants 5000 --sshloginfile hosts
+    [[ $output == *'5000 of 5000 plants have no result'* ]]
 }
 
 @test "a host that is down costs no plant" {
@@ -120,13 +158,21 @@ print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
     [ -e tried ]
 }
 
-@test "over ssh the table is the same, though workers are killed" {
+@test "over ssh the table is the same, though the system is large and workers are killed" {
     [[ -x /usr/sbin/sshd ]] || skip "no sshd"
     start_sshd
     printf '1/ssh -F %s %s\n' "$PWD/ssh_config" first "$PWD/ssh_config" second >hosts
     kill_workers
-    sweep --sshloginfile hosts | cmp - "$TABLE"
+    write_large_system
+    sweep -c large.json --sshloginfile hosts | cmp - "$TABLE"
     [ "$(cut -d ' ' -f 1,2 started | sort | xargs)" = "$(echo 100000{1,1,2,2,3,3}\ 127.0.0.1)" ]
+}
+
+@test "a SIGKILL to the sweep's whole group ends its workers over ssh" {
+    [[ -x /usr/sbin/sshd ]] || skip "no sshd"
+    start_sshd
+    echo "1/ssh -F $PWD/ssh_config first" >hosts
+    kill_sweep - --sshloginfile hosts
 }
 
 @test "on drawn Segways the model-based filter fails, and the guarded one holds without timidity" {

@@ -114,6 +114,7 @@ summary.csv system.json" ]
 2|--hidden: 'wide'|--hidden wide
 2|--plant is for simulation only|--exec true
 2|needs a value|--seed
+2|--from is for recorded logs|--from 1
 1|nowhere|-c nowhere
 1|nowhere|--plant nowhere
 EOF
@@ -141,6 +142,13 @@ EOF
     [ ! -e out/dataset.csv ]
     learn -o out --resume
     diff -r whole out
+
+    # Files that were damaged afterwards are made again.
+    : >out/model-01.json
+    truncate -s -3 out/episode-02.csv
+    sed -i '$d' out/before.csv
+    learn -o out --resume
+    diff -r whole out
 }
 
 @test "on a device it runs only the episodes, and learns what it learns in simulation" {
@@ -164,16 +172,16 @@ EOF
 }
 
 @test "a disk that fills during an episode keeps its rows, and --resume learns from them" {
-    local device="exec segsim -c '$TANK' --plant '$LEAKY' --serve"
+    local robot="exec segsim -c '$TANK' --plant '$LEAKY' --serve"
     learn --runs 0 -o simulated
-    limited() {
+    on_small_disk() {
         ulimit -f 2
-        on_device -o out --exec "$device"
+        on_device -o out --exec "$robot"
     }
-    run -1 limited
+    run -1 on_small_disk
     [[ $output == *'File too large'* && $output == *'rows are in'* ]]
     head -c 2048 simulated/episode-01.csv | sed '$d' | diff - out/episode-01.csv
-    run -0 on_device -o out --exec "$device" --resume
+    run -0 on_device -o out --exec "$robot" --resume
     [ "$(cell out/summary.csv 1 outcome)" = aborted ]
 }
 
@@ -186,6 +194,61 @@ EOF
     [ "$status" = 1 ]
     grep -qx '#stop' heard
     [ "$(wc -l <out/episode-01.csv)" = 3 ]
+}
+
+@test "a SIGKILL to the script, or to its whole group, stops the robot and the command" {
+    local group
+    for group in '' -; do
+        rm -f started
+        setsid dacbarf "${QUICK[@]}" --no-report --lockstep --timeout 100 -o "out$group" --exec \
+            "read -r _; printf 't,level\n0,1\n'; read -r _; $HANG >&2 & cat >heard" 3>&- &
+        wait_until test -e started
+        kill -KILL -- "$group$!"
+        hang_ends
+        [ "$(xargs <heard)" = '0,0 #stop' ]
+        wait_until grep -q '^1,0,1,' "out$group/.work/live.csv"
+    done
+}
+
+@test "a SIGKILL to the script ends a step that is under way" {
+    intercept cbfdiff <<<"$HANG"
+    dacbarf "${QUICK[@]}" --no-report -o out 3>&- &
+    wait_until test -e started
+    kill -KILL $!
+    hang_ends
+}
+
+@test "an episode or a log with a state that was not seen is never called safe" {
+    local rows
+    segsim -c "$TANK" --dither auto --set duration=0.3 | cut -d, -f2-4 >seen
+    outcome_of() {
+        rm -rf out
+        dacbarf "${QUICK[@]}" --method paper --no-report -o out "$@" >/dev/null
+        cell out/summary.csv 1 outcome
+    }
+    sed '20s/,[^,]*/,nan/' seen >failed
+    sed 10,20d seen >lost
+    sed '$s/,[^,]*/,/' seen >empty
+    for rows in seen:safe failed:unknown lost:unknown empty:unknown; do
+        [ "$(outcome_of --episodes 1 --lockstep --exec "cat ${rows%:*}")" = "${rows#*:}" ]
+        [ "$(outcome_of "${rows%:*}")" = "${rows#*:}" ]
+    done
+}
+
+@test "every file is synced before it gets its name, and its folder after" {
+    # shellcheck disable=SC2016
+    intercept sync <<<'realpath -- "${*: -1}" >>steps'
+    # shellcheck disable=SC2016
+    intercept mv <<<'echo moved $(realpath -- "${@: -2}") >>steps'
+    learn --episodes 1 -o new/out
+    cbfplot --figure h new/out/episode-01.csv -o new/out/figure.svg
+    awk -v folder="$(realpath new/out)" '
+        moved && $0 != folder || $1 == "moved" && last != $2 { exit 1 }
+        { moved = $1 == "moved"; last = $0 }
+        END { if (moved) exit 1 }' steps
+    for file in new/out/* new/out/.outcome-01; do grep -q "^moved .*/$file$" steps; done
+    grep -qxF "$(realpath new)" steps
+    grep -qxF "$(realpath .)" steps
 }
 
 @test "on a terminal it waits for the operator before it opens the port" {
@@ -202,6 +265,14 @@ EOF
     dacbarf "${QUICK[@]}" --map level=cm/100 --map flow=pump --dt 0.01 -o out -- '-my log.csv'
     segsim -c "$TANK" --plant "$LEAKY" -m out/model.json --runs 4 --summary --check
     [ "$(grep -c '<svg' out/report.html)" = 2 ]
+}
+
+@test "the choice of rows from logs reaches cbfdiff, and is recorded" {
+    segsim -c "$TANK" --dither auto >log.csv
+    intercept cbfdiff <<<'echo "$*" >>calls; cp out/settings.txt .; exit 1'
+    run -1 dacbarf "${QUICK[@]}" --no-report --join --only S --from 0.2 --to 1 -o out log.csv
+    grep -q -- '--join --only S --from 0.2 --to 1 -- log.csv$' calls
+    grep -qx 'differences --join --only S --from 0.2 --to 1' settings.txt
 }
 
 @test "an episode folder of format 1 still opens" {

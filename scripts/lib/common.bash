@@ -1,4 +1,4 @@
-# What dacbarf, cbfsweep and cbfplot share: messages, options, and files that appear whole.
+# What dacbarf, cbfsweep and cbfplot share: messages, options, children, and whole files.
 # shellcheck disable=SC2034
 
 set -euo pipefail
@@ -47,18 +47,50 @@ version() {
     echo "${line##* }"
 }
 
+# From now on nothing that this script starts outlives it, unless through setsid. No trap sees a
+# SIGKILL, so this takes a process of its own, out of reach of a kill to the whole group. That waits
+# for any $(...) or <(...) that is under way, so one that lasts must `exec` its command.
+leave_no_orphans() {
+    local stat session mark=DACBARF_STARTED_BY_$$=$RANDOM$RANDOM
+    stat=$(</proc/$$/stat)
+    read -r _ _ _ session _ <<<"${stat##*) }"
+    coproc { exec setsid "$BASH" "$lib/reaper.bash" "$session" "$mark" 2>/dev/null; }
+    disown "$!"
+    export "${mark?}"
+}
+
+# Makes the names in a folder last through a power cut, where the file system and the folder's
+# permissions allow it.
+sync_folder() {
+    local message
+    message=$(exec sync -- "$1" 2>&1) ||
+        [[ $message == *'Invalid argument' || $message == *'Permission denied' ]] || fail "$message"
+}
+
+# usage: publish DRAFT FILE [MV-OPTION...]
+# The bytes reach the disk before the name does, or a power cut could leave the name on nothing.
+publish() {
+    sync -- "$1" && mv -f "${@:3}" -- "$1" "$2" || return
+    if [[ $2 == */* ]]; then sync_folder "${2%/*}/"; else sync_folder .; fi
+}
+
 # usage: whole FILE COMMAND...
 # The command's output becomes FILE only once the command has succeeded. The draft is in $work.
 whole() {
     local target=$1
     shift
     "$@" >"${work:?}/draft"
-    mv -f -- "$work/draft" "$target"
+    publish "$work/draft" "$target"
+}
+
+# A copy that was broken off, or a failing disk, can still leave a file empty or cut in a line.
+looks_whole() {
+    [[ -s $1 ]] && read -r _ < <(exec tail -c 1 -- "$1")
 }
 
 # As `whole`, unless an earlier run has made the file.
 once() {
-    [[ -e $1 ]] || whole "$@"
+    looks_whole "$1" || whole "$@"
 }
 
 # One table drives both parsing and --help. Each row is

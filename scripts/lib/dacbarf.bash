@@ -36,6 +36,7 @@ On a device, passed to segrun:
 --boot-timeout||SECONDS|device|the longest wait for the header
 --abort-below||LEVEL|device|stop when h falls below this
 --max-bad||N|device|bad lines to bear
+--max-lost||SHARE|device|lost and late rows to bear
 --log-buffer||ROWS|device|rows to hold for a slow disk
 --priority||N|device|real-time priority
 --lock-memory|||device|keep out of swap
@@ -46,6 +47,10 @@ Passed to cbfdiff:
 --scheme||forward/central/savgol|differencing|how to take differences
 --map||NAME=EXPR|differencing|build a state, an input or t from columns; may be repeated
 --dt||SECONDS|differencing|the step of logs that have no time
+--join|||differencing|the logs are topics of one run
+--only||TAG|differencing|read only the lines that begin with this
+--from||T|differencing|leave out what comes before this time
+--to||T|differencing|leave out what comes after this time
 --window||ROWS|differencing|the rows that savgol fits
 --degree||N|differencing|the degree of its polynomial
 --max-gap||SECONDS|differencing|a longer step is a gap
@@ -63,7 +68,7 @@ plant=() threads=() device=() differencing=() logs=()
 choose_source() {
     logs=("${operands[@]}")
     ((${#logs[@]})) || refuse_options "is for recorded logs" map dt hold input-lag columns skip \
-        delimiter decimal encoding
+        delimiter decimal encoding join only from to
     if ((${#logs[@]})); then
         source=logs episodes=1 weights=(0 1)
         ((${#device[@]} == 0)) || misuse "${device[0]} does not go with recorded logs"
@@ -119,13 +124,15 @@ start() {
 
     system_json=$(print_system)
     wanted=$(settings)
+    leave_no_orphans
     claim_folder "${option[output]}" "$wanted"
     trap leave EXIT
     # Every step reads this copy, so an edit during the run cannot mix two systems.
     once "$out/system.json" echo "$system_json"
     system=(-c "$out/system.json")
     ((${#fitting[@]} == 0)) || rehearse cbffit "${system[@]}" --method "$method" "${fitting[@]}"
-    ((${#differencing[@]} == 0)) || rehearse cbfdiff "${system[@]}" "${differencing[@]}"
+    ((${#differencing[@]} == 0 || ${#logs[@]})) ||
+        rehearse cbfdiff "${system[@]}" "${differencing[@]}"
     D=$work/dataset.csv
     : >"$work/summary.csv"
     [[ $source != simulation ]] || ((${#plant[@]})) ||
@@ -159,18 +166,30 @@ score_episode() {
     cbffit "${system[@]}" -m "$model" --score "$work/new.csv" | sed 's/^/fitted,/'
 }
 
+# Sets `outcome`, for episode.awk. A dataset has lost all trace of its logs' damaged rows and gaps,
+# so the logs are asked again.
+read_outcome() {
+    outcome=doubtful
+    if [[ $source == logs ]]; then
+        cbfdiff "${system[@]}" "${differencing[@]}" --strict -- "${logs[@]}" &>/dev/null || return 0
+        outcome=finished
+    elif looks_whole "$out/.outcome-$number" && looks_whole "$episode"; then
+        outcome=$(<"$out/.outcome-$number")
+    fi
+}
+
 # usage: end_episode FILTER-OPTION...
 end_episode() {
-    local rows=$episode outcome='' line
+    local rows=$episode outcome line
     [[ $source != logs ]] || rows=$work/new.csv
-    [[ ! -e $out/.outcome-$number ]] || outcome=$(<"$out/.outcome-$number")
+    read_outcome
     score_episode >"$work/scores.csv"
     line=$(summary=$work/summary.csv awk -F, -v episode="$index" -v trust="${weights[index - 1]}" \
         -v outcome="$outcome" -v source="$source" -f "$lib/episode.awk" \
         "$work/scores.csv" "$rows") || fail "cannot write $work/summary.csv"
     tell "$line"
     [[ ${evaluated[index]-} ]] || return 0
-    once "$out/after-$number.csv" judge "$@"
+    judge "$out/after-$number.csv" "$@"
     ((index == episodes)) || tell_verdict "after episode $index" "$out/after-$number.csv"
     learned=("$@")
 }
@@ -186,10 +205,10 @@ tell_verdict() {
 
 finish() {
     local after=$out/after-$number.csv
-    mv -f "$D" "$out/dataset.csv"
-    mv -f "$work/summary.csv" "$out/summary.csv"
+    publish "$D" "$out/dataset.csv"
+    publish "$work/summary.csv" "$out/summary.csv"
     whole "$out/model.json" cat "$model"
-    ((runs == 0)) || given no-before || once "$out/before.csv" judge "${MODEL_BASED[@]}"
+    ((runs == 0)) || given no-before || judge "$out/before.csv" "${MODEL_BASED[@]}"
     if ! given no-report; then
         ((runs == 0)) || keep_examples
         whole "$out/report.html" write_report

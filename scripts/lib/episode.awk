@@ -1,6 +1,9 @@
 # Adds an episode's row to the file ENVIRON["summary"], and prints its line for the user.
 # The first file holds rows of cbffit --score, each led by "unseen" or "fitted"; the second holds
 # the episode. Variables: episode, trust, outcome, source.
+#
+# An outcome of "safe", "unsafe" or "aborted" stands. The other two are settled by the measured h:
+# "finished", when every sample's state was seen, and "doubtful", which can never become "safe".
 
 FILENAME == ARGV[1] {
     scored = 1
@@ -20,6 +23,9 @@ FNR == 1 {
 
 {
     rows++
+    # A stored folder may say "finished" of an episode whose sensor had failed.
+    if (outcome == "finished" && $0 ~ /(^|,)-?(nan|inf)(,|$)/)
+        outcome = "doubtful"
     for (b = 1; b <= barriers; b++)
         if ($column[b] ~ /^-?[0-9.]/ && (!(b in least) || $column[b] + 0 < least[b] + 0))
             least[b] = $column[b]
@@ -29,8 +35,8 @@ END {
     header = "episode,trust,rows,outcome"
     for (b = 1; b <= barriers; b++)
         add_barrier(name[b], least[b])
-    if (outcome == "" || outcome == "finished")
-        outcome = left_the_set ? "unsafe" : "safe"
+    if (outcome == "finished" || outcome == "doubtful")
+        outcome = left_the_set ? "unsafe" : outcome == "finished" ? "safe" : "unknown"
 
     if (episode == 1)
         print header >>ENVIRON["summary"]
@@ -43,7 +49,7 @@ function add_barrier(barrier, h,    unseen) {
     left_the_set += h + 0 < 0
     header = header ",min_h_" barrier
     cells = cells "," h
-    words = words sprintf("; %s: min h %.3g", barrier, h)
+    words = words sprintf("; %s: min h %s", barrier, h == "" ? "unknown" : sprintf("%.3g", h))
     if (!scored)
         return
     unseen = error["unseen", barrier]

@@ -6,10 +6,13 @@ readonly MODEL_BASED=(--method paper)
 # More runs than this in one figure hide each other.
 readonly EXAMPLE_RUNS=5
 
-# The outcome is stored first, so that every episode that can be seen has one.
+# usage: keep_episode ROWS ENDING
+# The ending is stored first, so that every episode that can be seen has one.
 keep_episode() {
-    echo "$2" >"$out/.outcome-$number" || fail "cannot finish episode $index; its rows are in $1"
-    mv -f "$1" "$episode"
+    echo "$2" >"$work/outcome" && publish "$work/outcome" "$out/.outcome-$number" &&
+        publish "$1" "$episode" && return
+    sync "$1" || true
+    fail "cannot finish episode $index; its rows are in $1"
 }
 
 # The rows hold what the sensors saw; the simulator's status tells what truly happened.
@@ -33,7 +36,7 @@ wait_for_operator() {
 # Rows from a robot cannot be made again, so those that a kill left behind are set aside.
 rescue_rows() {
     [[ -s $work/live.csv ]] || return 0
-    mv --backup=numbered "$work/live.csv" "$episode.partial"
+    publish "$work/live.csv" "$episode.partial" --backup=numbered
     say "the rows of the interrupted episode are in $episode.partial"
 }
 
@@ -43,25 +46,29 @@ unmark() {
     [[ $(tail -n 1 "$1") != '#'* ]] || truncate -s "-$(tail -n 1 "$1" | wc -c)" "$1"
 }
 
-# segrun runs in the background so that a signal to this script reaches it at once. It then stops
-# the robot, and this script outlives it to keep the rows.
+# segrun must live to stop the robot, whatever ends this script. So it is in a session of its own,
+# where a SIGKILL to the whole process group misses it, and it stops when its parent is gone. A
+# signal that can be caught is passed on, and this script then outlives it to keep the rows.
 drive() {
-    local status=0 child signalled=''
+    local status=0 child signalled='' parent=$BASHPID signals=(INT TERM HUP QUIT TSTP)
     rescue_rows
     wait_for_operator
-    segrun "${system[@]}" "${device[@]}" "$@" >"$work/live.csv" 9<&- &
+    # The rows' name is on the disk before they come, for rescue_rows after a power cut.
+    : >"$work/live.csv"
+    sync_folder "$work"
+    setsid segrun "${system[@]}" "${device[@]}" --parent "$parent" --check "$@" \
+        >"$work/live.csv" 9<&- &
     child=$!
-    trap 'signalled=yes; kill -TERM "$child" 2>/dev/null || true' INT TERM HUP
+    trap 'signalled=yes; kill -TERM "$child" 2>/dev/null || true' "${signals[@]}"
     wait "$child" || status=$?
     while kill -0 "$child" 2>/dev/null; do
         wait "$child" || status=$?
     done
-    trap - INT TERM HUP
+    trap - "${signals[@]}"
     unmark "$work/live.csv"
-    sync "$work/live.csv" || fail "cannot finish episode $index; its rows are in $work/live.csv"
 
-    if ((status == 0)); then
-        keep_episode "$work/live.csv" finished
+    if ((status == 0 || status == 3)); then
+        keep_episode "$work/live.csv" "$( ((status == 0)) && echo finished || echo doubtful)"
         [[ ! $signalled ]] || fail "stopped after episode $index; --resume goes on from here"
     elif (($(wc -l <"$work/live.csv") > 1)); then
         keep_episode "$work/live.csv" aborted
@@ -83,9 +90,9 @@ forget_later_results() {
 }
 
 # usage: experiment FILTER-OPTION...
-# Makes $episode, unless an earlier run has.
+# Makes $episode, unless an earlier run has. A robot's rows are kept even if their file was cut.
 experiment() {
-    [[ ! -e $episode ]] || return 0
+    if looks_whole "$episode" || [[ $source == device && -s $episode ]]; then return; fi
     forget_later_results
     if [[ $source == device ]]; then
         drive --seed "$episode_seed" "$@"
@@ -99,8 +106,11 @@ fresh_runs() {
     segsim "${system[@]}" "${plant[@]}" "${threads[@]}" --seed $((seed * SEED_STRIDE)) "$@"
 }
 
+# usage: judge FILE FILTER-OPTION...
+# A summary that has lost rows would count their runs as safe, so it is made again.
 judge() {
-    fresh_runs --runs "$runs" --summary --approach "$@"
+    [[ -e $1 && $(wc -l <"$1") == $((1 + runs)) ]] ||
+        whole "$1" fresh_runs --runs "$runs" --summary --approach "${@:2}"
 }
 
 # The first few fresh runs in full, for the figures.

@@ -20,21 +20,29 @@ same_settings() {
     local line
     [[ $(<"$1/settings.txt") != "$2" ]] || return 0
     say "$1 was made with other options or inputs:"
-    while read -r line; do say "  there: $line"; done < <(grep -vxFe "$2" "$1/settings.txt")
+    while read -r line; do say "  there: $line"; done < <(grep -vxFf - "$1/settings.txt" <<<"$2")
     while read -r line; do say "  here:  $line"; done < <(grep -vxFf "$1/settings.txt" <<<"$2")
     return 1
 }
 
+# As mkdir -p, but each new name is on the disk before any result depends on it.
+make_folder() {
+    [[ ! -d $1/ ]] || return 0
+    make_folder "${1%/*}"
+    mkdir -p "$1"
+    sync_folder "$1/.."
+}
+
 # usage: claim_folder FOLDER SETTINGS
 # Sets `out`, and `work` to a scratch folder inside it. Children inherit the lock on descriptor 9,
-# so a resumed run also waits for whatever a killed one has left running.
+# so a resumed run waits until the last of a killed one's children has gone.
 claim_folder() {
     local entries
     [[ $1 ]] || misuse "--output is empty"
     # A leading ./ keeps other programs from reading the name as an option.
     [[ $1 == /* || $1 == ./* ]] && out=${1%/} || out=./${1%/}
     work=$out/.work
-    mkdir -p "$out"
+    make_folder "$out"
     exec 9<"$out"
     if ! flock --nonblock 9; then
         given resume || fail "$out is in use by another run"
@@ -48,6 +56,6 @@ claim_folder() {
     elif [[ ${entries[*]} && ${entries[*]} != "$work" ]]; then
         fail "$out is not empty, and $tool did not make it; name another folder"
     fi
-    mkdir -p "$work"
+    make_folder "$work"
     once "$out/settings.txt" echo "$2"
 }

@@ -38,6 +38,15 @@ holds() {
     awk "BEGIN { exit !($1) }" || { echo "does not hold: $1" && return 1; }
 }
 
+# A script for `intercept` that never ends by itself. It holds the lock "busy", and then makes the
+# file "started".
+HANG='flock busy sh -c "touch started; exec sleep 100"'
+
+# Waits for the end of the script above.
+hang_ends() {
+    flock -w 30 busy true
+}
+
 # usage: wait_until COMMAND...
 wait_until() {
     local tries
