@@ -7,7 +7,25 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MEBIBYTE = 1 << 20, MAX_FILE_SIZE = 256 * MEBIBYTE, FIRST_READ = 1 << 16 };
+enum {
+    MEBIBYTE = 1 << 20,
+    FIRST_READ = 1 << 16,
+    SMALL_FILE_SIZE = 4 * MEBIBYTE,   /* far above a system of the largest size */
+    LARGE_FILE_SIZE = 256 * MEBIBYTE, /* three networks of the largest size */
+    /* jansson takes some 40 bytes for a number and over 200 for a list or an object, however short
+     * their text. Weights take over 10 bytes of text each, and come in long lists. */
+    LEAST_BYTES_A_VALUE = 8,
+    VALUES_A_LIST = 4
+};
+
+/* Whether a large text would take far more time and memory than a model of its size. */
+static bool is_too_dense(const char *text, size_t size)
+{
+    size_t values = 0;
+    for (size_t i = 0; i < size; i++)
+        values += text[i] == '[' || text[i] == '{' ? VALUES_A_LIST : text[i] == ',';
+    return values > SMALL_FILE_SIZE && values * LEAST_BYTES_A_VALUE > size;
+}
 
 static json_t *parse(const char *name, const char *text, size_t size, Error *error)
 {
@@ -16,8 +34,17 @@ static json_t *parse(const char *name, const char *text, size_t size, Error *err
         error_set(error, "%s: the file is empty", name);
         return NULL;
     }
-    json_error_t cause;
+    if (is_too_dense(text, size)) {
+        error_set(error, "%s: more than %d values, and not the weights of a model", name,
+                  SMALL_FILE_SIZE);
+        return NULL;
+    }
+    json_error_t cause = {0};
     json_t *json = json_loadb(text + mark, size - mark, JSON_REJECT_DUPLICATES, &cause);
+    /* JSON has one kind of number, but jansson refuses a whole one beyond 64 bits. */
+    if (!json && json_error_code(&cause) == json_error_numeric_overflow)
+        json = json_loadb(text + mark, size - mark,
+                          JSON_REJECT_DUPLICATES | JSON_DECODE_INT_AS_REAL, &cause);
     if (json)
         return json;
     /* jansson leaves no message when an allocation fails. */
@@ -58,9 +85,9 @@ static bool may_be_json(const char *bytes, size_t size)
 }
 
 /* The caller frees `bytes`, after a failure too. */
-static bool read_all(FILE *file, char **bytes, size_t *size, Error *error)
+static bool read_all(FILE *file, size_t limit, char **bytes, size_t *size, Error *error)
 {
-    for (size_t capacity = FIRST_READ; capacity <= MAX_FILE_SIZE; capacity *= 2) {
+    for (size_t capacity = FIRST_READ; capacity <= limit; capacity *= 2) {
         char *larger = realloc(*bytes, capacity);
         if (!larger)
             return FAIL_MEMORY(error);
@@ -71,10 +98,10 @@ static bool read_all(FILE *file, char **bytes, size_t *size, Error *error)
         if (*size < capacity || !may_be_json(larger, *size))
             return true;
     }
-    return FAIL(error, "a JSON file must be smaller than %d MiB", MAX_FILE_SIZE / MEBIBYTE);
+    return FAIL(error, "a JSON file of this kind must be smaller than %zu MiB", limit / MEBIBYTE);
 }
 
-json_t *json_read_file(const char *path, Error *error)
+static json_t *read_file(const char *path, size_t limit, Error *error)
 {
     bool is_stdin = strcmp(path, "-") == 0;
     const char *name = is_stdin ? "standard input" : path;
@@ -86,7 +113,7 @@ json_t *json_read_file(const char *path, Error *error)
     char *bytes = NULL;
     size_t size = 0;
     json_t *json = NULL;
-    if (read_all(file, &bytes, &size, error))
+    if (read_all(file, limit, &bytes, &size, error))
         json = json_read_bytes(name, bytes, size, error);
     else
         error_locate(error, "%s", name);
@@ -94,4 +121,14 @@ json_t *json_read_file(const char *path, Error *error)
     if (!is_stdin)
         fclose(file);
     return json;
+}
+
+json_t *json_read_file(const char *path, Error *error)
+{
+    return read_file(path, LARGE_FILE_SIZE, error);
+}
+
+json_t *json_read_small_file(const char *path, Error *error)
+{
+    return read_file(path, SMALL_FILE_SIZE, error);
 }

@@ -7,8 +7,10 @@
 
 #include <jansson.h>
 
-/* `path` may be a pipe, or "-" for standard input. */
+/* `path` may be a pipe, or "-" for standard input. A file past the limits is refused before it is
+ * parsed: the first has room for the weights of a model, and the second for what people write. */
 json_t *json_read_file(const char *path, Error *error);
+json_t *json_read_small_file(const char *path, Error *error);
 json_t *json_read_bytes(const char *name, const char *bytes, size_t size, Error *error);
 
 #endif

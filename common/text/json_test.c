@@ -2,6 +2,7 @@
 #include "base/memory_file.h"
 #include "text/json.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #define READ(bytes, error) json_read_file(memory_file(bytes, sizeof(bytes) - 1), error)
@@ -31,9 +32,49 @@ static void a_mistake_names_its_line(void)
     CHECK(!json_read_file("/dev/zero", &error) && strstr(error.text, "/dev/zero:1: not valid"));
 }
 
+static void a_large_integer_is_a_number(void)
+{
+    Error error;
+    json_t *json = READ("[-100000000000000000000, 2]", &error);
+    CHECK(json_number_value(json_array_get(json, 0)) == -1e20);
+    CHECK(json_number_value(json_array_get(json, 1)) == 2);
+    json_decref(json);
+    CHECK(!READ("[100000000000000000000,\n1e999]", &error) && strstr(error.text, ":2: not valid"));
+}
+
+/* A list of `size` bytes, with a number in every `step` of them. */
+static const char *list_file(size_t size, size_t step)
+{
+    char *text = malloc(size);
+    if (!text)
+        abort();
+    memset(text, ' ', size);
+    for (size_t i = 0; i + 2 < size; i += step) {
+        text[i] = i ? ',' : '[';
+        text[i + 1] = '0';
+    }
+    text[size - 1] = ']';
+    const char *path = memory_file(text, size);
+    free(text);
+    return path;
+}
+
+static void only_a_model_may_be_large(void)
+{
+    Error error;
+    const char *path = list_file(5 << 20, 1000);
+    json_t *json = json_read_file(path, &error);
+    CHECK(json_array_size(json) == 5243);
+    json_decref(json);
+    CHECK(!json_read_small_file(path, &error) && strstr(error.text, "smaller than 4 MiB"));
+    CHECK(!json_read_file(list_file(9 << 20, 2), &error) && strstr(error.text, "4194304 values"));
+}
+
 int main(void)
 {
     RUN(every_encoding_gives_the_same_text);
     RUN(a_mistake_names_its_line);
+    RUN(a_large_integer_is_a_number);
+    RUN(only_a_model_may_be_large);
     return check_done();
 }
