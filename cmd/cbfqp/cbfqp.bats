@@ -110,6 +110,22 @@ END
     run -1 cmp logged.csv own.csv
 }
 
+@test "states and inputs on different rows, or in different files, replay as one table" {
+    printf 't,x,u\n0,1,-2\n1,2,-2\n2,3,5\n3,4,-9\n' | line --desired logged >whole.csv
+    printf 't,x,u\n0,,-2\n0,1,\n1,2,\n1.5,,5\n2,3,\n3,4,\n3,,-9\n' >rows.csv
+    line --desired logged rows.csv | diff whole.csv -
+    line --desired logged < <(cat rows.csv) | diff whole.csv -
+    line rows.csv | diff <(cut -d, -f2,3,4 whole.csv | line) -
+    grep -v ',,' rows.csv | cut -d, -f1,2 >states.csv
+    grep -v ',$' rows.csv | cut -d, -f1,3 | line --desired logged --join states.csv - |
+        diff whole.csv -
+    printf 'x:1,u_des:-2\nx:2,u_des:-2\n' | line | columns 4 | grep -x -- '-1 -2'
+}
+
+@test "each header of a file says which desired inputs its rows have" {
+    [ "$(printf 'x,y,u_des,w_des\n1,9,2,3\nx,y\n1,9\n' | plane | columns 7,8)" = '2,3 -7,-8' ]
+}
+
 @test "--check exits with 3 when a row is outside the set" {
     line --check <<<$'x\n1\n0'
     line <<<$'x\n1\n-1'

@@ -34,8 +34,8 @@ static int list_columns(Stream *stream)
         *column++ = (TableColumn){
             .name = system->input_names[j], .optional = spare, .lenient = spare, .held = true};
     for (int j = 0; j < system->inputs && stream->job->desired == DESIRED_AUTO; j++)
-        *column++ =
-            (TableColumn){.name = system->input_names[j], .suffix = "_des", .optional = true};
+        *column++ = (TableColumn){
+            .name = system->input_names[j], .suffix = "_des", .optional = true, .held = true};
     return (int)(column - stream->columns);
 }
 

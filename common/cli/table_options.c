@@ -10,13 +10,24 @@ static const char *const encodings[] = {"auto", "utf-8", "utf-16le", "utf-16be",
 const Option *table_options_table(TableOptions *options)
 {
     memset(options, 0, sizeof *options);
+    options->from = options->to = NAN; /* no default for --help to show */
     const Option table[] = {
         {"map", 0, "NAME=EXPR", "build a column from others: 'theta=$4*pi/180'; repeatable",
          .list = &options->maps},
         {"dt", 0, "SECONDS", "the step between rows, in place of a time column",
          .real = &options->dt, .min = 1e-9, .max = 1e9},
+        {"join", 0, NULL, "the files are topics of one run; each value is held until its next",
+         .flag = &options->join},
+        {"only", 0, "TAG", "read only lines that begin with TAG; repeatable with --join",
+         .list = &options->tags},
+        {"from", 0, "SECONDS", "leave out rows before this time", .real = &options->from,
+         .min = -INFINITY, .max = INFINITY, .given = &options->has_from},
+        {"to", 0, "SECONDS", "leave out rows after this time", .real = &options->to,
+         .min = -INFINITY, .max = INFINITY, .given = &options->has_to},
         {"max-gap", 0, "SECONDS", "a longer step is a gap; else judged from the usual step",
          .real = &options->max_gap, .min = 1e-9, .max = INFINITY},
+        {"keep-times", 0, NULL, "do not re-space times that come in bursts",
+         .flag = &options->keep_times},
         {"hold", 0, "NAME", "keep a column's last value over empty cells; repeatable",
          .list = &options->holds},
         {"input-lag", 0, "SECONDS", "an input logged this soon after a state belongs to it",

@@ -61,6 +61,10 @@ static bool check_single(const Resolver *resolver, Match match, Text name, Error
     if (match.rival < 0)
         return true;
     const Heading *heading = resolver->header->heading;
+    if (resolver->header->is_joined && heading[match.column].topic != heading[match.rival].topic)
+        return FAIL(error, "%.*s is in both %s and %s; choose with --map, as ${%s:%.*s}",
+                    TEXT_SHOWN(name), heading[match.column].topic, heading[match.rival].topic,
+                    heading[match.column].topic, TEXT_SHOWN(heading[match.column].whole));
     return FAIL(error,
                 "%.*s could be column %d, '%.*s', or column %d, '%.*s'; choose with --map, "
                 "as $%d or $%d",
@@ -69,15 +73,21 @@ static bool check_single(const Resolver *resolver, Match match, Text name, Error
                 match.rival + 1);
 }
 
-static Expr use_column(Resolver *resolver, int column)
+int binding_use(Binding *binding, int column)
 {
-    Binding *binding = resolver->binding;
     int field = 0;
     while (field < binding->fields && binding->field[field].column != column)
         field++;
     if (field == binding->fields)
         binding->field[binding->fields++] = (Field){.column = column};
-    return expr_variable(resolver->graph, field);
+    if (column > binding->last_column)
+        binding->last_column = column;
+    return field;
+}
+
+static Expr use_column(Resolver *resolver, int column)
+{
+    return expr_variable(resolver->graph, binding_use(resolver->binding, column));
 }
 
 /* A signal that is just a column is converted from the column's unit. */
@@ -231,6 +241,10 @@ static bool resolve_signal(Resolver *resolver, int index, Signal *signal, Expr *
     *signal = (Signal){.present = true, .column = -1};
     *expr = expr_constant(resolver->graph, 0);
     resolver->steps = 0;
+    if (resolver->header->is_joined && index >= wanted->t) {
+        signal->present = false;
+        return true;
+    }
     if (map)
         return resolve_map(resolver, map, signal, expr, error) || FAIL_AT(error, "--map %s", name);
 
@@ -274,6 +288,7 @@ static bool check_present(const Binding *binding, const Wanted *wanted, const He
         list_add(missing, text_from(wanted->name[i]));
     }
     bool has_time = binding->signal[wanted->t].present || wanted->options->dt > 0 ||
+                    header->is_stamped || header->is_joined ||
                     (wanted->request.default_dt > 0 && header->has_names);
     if (!first && has_time)
         return true;
@@ -363,16 +378,15 @@ static bool compile(Resolver *resolver, const Expr *exprs, Error *error)
     }
     if (!find_time_slopes(binding, resolver->graph, &binding->signal[wanted->t], exprs[wanted->t]))
         return FAIL_MEMORY(error);
-    for (int i = 0; i < binding->fields; i++)
-        if (binding->field[i].column > binding->last_column)
-            binding->last_column = binding->field[i].column;
+    for (int i = 0; i < wanted->count; i++)
+        binding->lacks |= binding->signal[i].present ? 0 : wanted->bit[i];
 
     Pool *pool = &binding->pool;
     binding->program = program_compile(resolver->graph, exprs, wanted->signals, pool, error);
     if (!binding->program)
         return false;
     binding->registers = program_registers(binding->program, pool);
-    binding->inputs = POOL_NEW(pool, double, binding->fields);
+    binding->inputs = POOL_NEW(pool, double, resolver->header->count);
     binding->outputs = POOL_NEW(pool, double, wanted->signals);
     return !pool->failed || FAIL_MEMORY(error);
 }
@@ -398,6 +412,24 @@ void binding_free(Binding *binding)
 {
     pool_free(&binding->pool);
     *binding = (Binding){0};
+}
+
+int binding_unread_field(const Binding *binding, int signal)
+{
+    const Signal *of = &binding->signal[signal];
+    for (int i = 0; i < of->field_count; i++)
+        if (isnan(binding->inputs[of->fields[i]]))
+            return of->fields[i];
+    return -1;
+}
+
+void binding_run(const Binding *binding, int signals, bool all_read)
+{
+    program_run(binding->program, binding->registers, binding->inputs, binding->outputs);
+    for (int i = 0; i < signals; i++)
+        if (!binding->signal[i].present || !isfinite(binding->outputs[i]) ||
+            (!all_read && binding_unread_field(binding, i) >= 0))
+            binding->outputs[i] = NAN;
 }
 
 void binding_explain(const Binding *binding, Wanted *wanted, const Header *header, const char *file)

@@ -29,6 +29,7 @@ typedef struct {
     Field *field;
     int fields, last_column;
     Signal *signal;
+    uint64_t lacks; /* the optional columns that are not present; see Wanted.bit */
     bool time_is_affine;
     double time_offset;
     const Program *program; /* fields -> signals */
@@ -38,6 +39,16 @@ typedef struct {
 /* Replaces what the binding held. After a failure, `sought` and `found` still hold. */
 bool binding_make(Binding *binding, const Wanted *wanted, const Header *header, Error *error);
 void binding_free(Binding *binding);
+
+/* The field of a column, which is added if no signal reads it. */
+int binding_use(Binding *binding, int column);
+
+/* From `inputs` to `outputs`, which are then finite or NaN. `all_read` says that no input is NaN.
+ */
+void binding_run(const Binding *binding, int signals, bool all_read);
+
+/* A field of the signal that holds no number, or -1. A function such as max would hide its NaN. */
+int binding_unread_field(const Binding *binding, int signal);
 
 /* Warns of each unit that is converted, or that perhaps should be. */
 void binding_explain(const Binding *binding, Wanted *wanted, const Header *header,

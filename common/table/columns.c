@@ -1,9 +1,8 @@
 #include "table/columns.h"
 
+#include <math.h>
+#include <stdlib.h>
 #include <string.h>
-
-/* Lines and bytes above the header: room for any dump of settings, yet an end to endless text. */
-enum { MAX_PREAMBLE = 10000, MAX_PREAMBLE_SIZE = 1 << 20 };
 
 static bool keep_line(KeptLine *kept, const Line *line, Error *error)
 {
@@ -30,10 +29,20 @@ static char given_delimiter(const Columns *columns)
     return (char)(option == DELIMITER_AUTO ? columns->declared : by_option[option]);
 }
 
-/* Binds the trial header, and makes it the file's if that works. */
-static bool adopt_trial(Columns *columns, char delimiter, Error *error)
+bool columns_try(Columns *columns, Error *error)
 {
-    if (!binding_make(&columns->trial_binding, columns->wanted, &columns->trial, error))
+    columns->trial.is_stamped = !isnan(columns->prefix.arrival);
+    return binding_make(&columns->trial_binding, columns->wanted, &columns->trial, error);
+}
+
+bool columns_may_wait(const Columns *columns)
+{
+    return !columns->wanted->request.before_wait || line_file_is_ready(columns->lines);
+}
+
+bool columns_adopt(Columns *columns, char delimiter, Error *error)
+{
+    if (!columns_try(columns, error))
         return false;
     header_free(&columns->header);
     binding_free(&columns->binding);
@@ -42,7 +51,7 @@ static bool adopt_trial(Columns *columns, char delimiter, Error *error)
     columns->trial = (Header){0};
     columns->trial_binding = (Binding){0};
     columns->is_known = true;
-    columns->has_rows = false;
+    columns->is_labelled = columns->has_rows = false;
     columns->delimiter = delimiter;
     columns->width = columns->header.count;
     while (columns->header.has_names && columns->width > columns->binding.last_column + 1 &&
@@ -58,6 +67,7 @@ static void keep_refusal(Columns *columns, uint64_t number, const Error *cause)
     columns->nearest.found = columns->trial_binding.found;
     columns->nearest.sought = columns->trial_binding.sought;
     columns->nearest.width = columns->trial.count;
+    columns->nearest.is_stamped = columns->trial.is_stamped;
     columns->nearest.error = *cause;
     fail_at(columns, number, &columns->nearest.error);
 }
@@ -72,7 +82,8 @@ static bool adopt_header(Columns *columns, const Line *line, char delimiter, Err
             !header_add_units(&columns->trial, &columns->cells, error))
             return false;
     }
-    return adopt_trial(columns, delimiter, error) && keep_line(&columns->header_line, line, error);
+    return columns_adopt(columns, delimiter, error) &&
+           keep_line(&columns->header_line, line, error);
 }
 
 /* A line is the header when it has the names that are wanted. Gives LINE_OTHER when it has not. */
@@ -89,8 +100,7 @@ static LineKind try_names(Columns *columns, const Line *line, Error *error)
             return fail_at(columns, line->number, error);
         if (census.words <= census.data && !columns->is_known)
             continue;
-        bool binds =
-            binding_make(&columns->trial_binding, columns->wanted, &columns->trial, &cause);
+        bool binds = columns_try(columns, &cause);
         if (columns->trial_binding.found == 0)
             continue;
         if (binds && census.words > census.data)
@@ -134,7 +144,8 @@ static bool name_by_default(Columns *columns, Error *error)
 {
     Wanted *wanted = columns->wanted;
     char names[4096] = "t";
-    size_t used = wanted->options->dt > 0 ? 0 : 1;
+    bool is_timed = !isnan(columns->prefix.arrival) && columns->trial.count == wanted->required;
+    size_t used = wanted->options->dt > 0 || is_timed ? 0 : 1;
     int count = wanted->required + (int)used;
     for (int i = 0; i < wanted->count && used < sizeof names; i++)
         if (!wanted->request.columns[i].optional)
@@ -155,7 +166,7 @@ static bool name_by_default(Columns *columns, Error *error)
 /* A capture from a serial port often begins in the middle of a row; the next shows the width. */
 static bool widen_to_next(Columns *columns, Line *line, Census *census, Error *error)
 {
-    if (columns->wanted->request.before_wait)
+    if (columns->prefix.only.size || !columns_may_wait(columns))
         return true;
     if (!keep_line(&columns->first_row, line, error))
         return false;
@@ -165,7 +176,9 @@ static bool widen_to_next(Columns *columns, Line *line, Census *census, Error *e
     if (line_file_next(columns->lines, &next, error) != LINES_READ)
         return true; /* a failure shows again when the line is read for itself */
     line_file_unread(columns->lines);
-    if (!cells_census(&columns->cells, next.text, census->delimiter, &below, error))
+    long double arrival = 0;
+    if (!cells_census(&columns->cells, prefix_unstamp(&columns->prefix, next.text, &arrival),
+                      census->delimiter, &below, error))
         return false;
     if (below.data > census->data && below.count > census->count)
         census->count = below.count;
@@ -186,7 +199,7 @@ static bool try_places(Columns *columns, Census census, Error *error)
         !census.has_label && !name_by_default(columns, error))
         return false;
     Line above = {columns->above.text, columns->above.number, true};
-    return adopt_trial(columns, census.delimiter, error) &&
+    return columns_adopt(columns, census.delimiter, error) &&
            (!is_named || keep_line(&columns->header_line, &above, error));
 }
 
@@ -204,9 +217,11 @@ static LineKind judge_unknown(Columns *columns, Line *line, Error *error)
     if (!line_is_comment(line->text) &&
         !cells_best_census(&columns->cells, given_delimiter(columns), line->text, &census, error))
         return fail_at(columns, line->number, error);
-    int needed = columns->wanted->required + !(columns->wanted->options->dt > 0);
+    bool is_stamped = !isnan(columns->prefix.arrival);
+    int needed = columns->wanted->required + !(columns->wanted->options->dt > 0 || is_stamped);
     bool is_row = census.data >= needed && census.data > 1;
     if (census.data && columns->nearest.found && census.count == columns->nearest.width &&
+        is_stamped <= columns->nearest.is_stamped &&
         (is_row || 2 * columns->nearest.found >= columns->nearest.sought))
         return refuse(columns, error);
     if (!is_row && census.data <= census.words) {
@@ -226,7 +241,7 @@ static LineKind judge_unknown(Columns *columns, Line *line, Error *error)
                      : line->number,
                  &cause);
     /* Details such as "Gain,1,1,1" may stand above a header, which a co-process cannot wait for. */
-    bool is_final = is_row && (!census.has_label || columns->wanted->request.before_wait);
+    bool is_final = is_row && (!census.has_label || !columns_may_wait(columns));
     return is_final ? refuse(columns, error) : LINE_OTHER;
 }
 
@@ -302,15 +317,8 @@ LineKind columns_judge(Columns *columns, Line *line, Error *error)
         columns->declared = text.start[text.size - 1];
         return LINE_OTHER;
     }
-    if (columns->is_known)
-        return judge_known(columns, line, error);
-    if (columns->lines_tried == MAX_PREAMBLE || columns->bytes_tried > MAX_PREAMBLE_SIZE) {
-        columns_give_up(columns, error);
-        return LINE_FAILED;
-    }
-    columns->bytes_tried += text.size;
-    columns->is_binary |= ++columns->lines_tried == 1 && memchr(text.start, 0, text.size);
-    return judge_unknown(columns, line, error);
+    return columns->is_known ? judge_known(columns, line, error)
+                             : judge_unknown(columns, line, error);
 }
 
 bool columns_header_ends(const Columns *columns, Text text)
@@ -323,24 +331,10 @@ bool columns_header_ends(const Columns *columns, Text text)
 double columns_step(const Columns *columns)
 {
     const Wanted *wanted = columns->wanted;
-    if (columns->binding.signal[wanted->t].present)
-        return 0;
-    return wanted->options->dt > 0 ? wanted->options->dt : wanted->request.default_dt;
-}
-
-void columns_give_up(const Columns *columns, Error *error)
-{
-    const char *name = line_file_name(columns->lines);
-    if (columns->lines_tried == 0)
-        error_set(error, "%s: the input is empty", name);
-    else if (columns->is_binary && !columns->nearest.found)
-        error_set(error, "%s: not text; unpack it or export it as CSV, or give its --encoding",
-                  name);
-    else if (columns->nearest.error.text[0])
-        *error = columns->nearest.error;
-    else
-        error_set(error, "%s: no rows of numbers, and no header with %s, in the first %d lines",
-                  name, columns->wanted->name[0], columns->lines_tried);
+    if (wanted->options->dt > 0)
+        return wanted->options->dt;
+    bool has_time = columns->binding.signal[wanted->t].present || columns->header.is_stamped;
+    return has_time ? 0 : wanted->request.default_dt;
 }
 
 void columns_free(Columns *columns)
@@ -353,4 +347,7 @@ void columns_free(Columns *columns)
     pool_free(&columns->above.pool);
     pool_free(&columns->first_row.pool);
     cells_free(&columns->cells);
+    prefix_free(&columns->prefix);
+    free(columns->gathering);
+    line_file_close(columns->lines);
 }

@@ -4,6 +4,8 @@
 #define TABLE_COLUMNS_H
 
 #include "table/binding.h"
+#include "table/prefix.h"
+#include "text/labels.h"
 #include "text/lines.h"
 
 /* A copy of a line. */
@@ -13,12 +15,23 @@ typedef struct {
     uint64_t number;
 } KeptLine;
 
-/* Start from zero, with the first two members set. */
+/* A row that is being gathered from labelled lines. */
+typedef struct {
+    Labels labels;
+    Line line; /* the last of them, without its text */
+    long double arrival;
+    int lines;     /* that were labelled, while the columns were not known */
+    Error refusal; /* why the labels so far are not enough */
+} Gathering;
+
+/* Start from zero, with the first three members set. */
 typedef struct {
     Wanted *wanted;
     LineFile *lines;
+    Prefix prefix;
 
     bool is_known; /* the rest holds only then */
+    bool is_labelled;
     char delimiter;
     int width; /* cells in a row, without any empty ones at the end of the header */
     Header header;
@@ -35,8 +48,12 @@ typedef struct {
     int lines_tried;
     size_t bytes_tried;
     bool is_binary;
+    Gathering *gathering;       /* NULL until a labelled line has come */
+    bool opens_block;           /* the line before was a label alone, as in YAML */
+    bool is_nested, has_dashes; /* signs of YAML */
     struct {
         int found, sought, width;
+        bool is_stamped;
         Error error; /* with its place; empty until a line has been refused */
     } nearest;       /* the line that came nearest to being the header */
 } Columns;
@@ -45,6 +62,7 @@ typedef enum {
     LINE_DATA,
     LINE_HEADER, /* it starts a run */
     LINE_OTHER,  /* a title, a comment, a row of units */
+    LINE_END,    /* of the file */
     LINE_FAILED
 } LineKind;
 
@@ -54,15 +72,19 @@ typedef enum {
  */
 LineKind columns_judge(Columns *columns, Line *line, Error *error);
 
+/* The first binds `trial`, and the second makes it the file's header if that works. */
+bool columns_try(Columns *columns, Error *error);
+bool columns_adopt(Columns *columns, char delimiter, Error *error);
+
+/* Whether the next line may be read before this one is answered. */
+bool columns_may_wait(const Columns *columns);
+
 /* Whether the line ends with the header, as where cat joins a file that was cut short to the next.
  */
 bool columns_header_ends(const Columns *columns, Text text);
 
 /* The step between rows where the file does not give their time; otherwise 0. */
 double columns_step(const Columns *columns);
-
-/* Says why the columns are not known at the end of the file. */
-void columns_give_up(const Columns *columns, Error *error);
 
 void columns_free(Columns *columns);
 

@@ -261,6 +261,10 @@ static bool spelled_alike(Text a, Text b)
 
 static Fit fit_of(const Heading *heading, Text name)
 {
+    size_t colon = heading->topic ? text_find_any(name, ":") : name.size;
+    if (colon < name.size && memmem(heading->topic, strlen(heading->topic), name.start, colon) &&
+        !text_equals(heading->whole, name))
+        name = text_after(name, colon + 1);
     if (text_equals(heading->whole, name))
         return FIT_EXACT;
     if (heading->unit_is_marked && text_equals(heading->name, name))

@@ -4,11 +4,12 @@
 
 #include "base/pool.h"
 #include "table/cells.h"
-#include "table/units.h"
+#include "text/units.h"
 
 /* For "/imu/pitch_deg" these are all of it, "/imu/pitch" and "pitch". */
 typedef struct {
     Text whole, name, leaf;
+    const char *topic; /* in a joined header: the file or tag that it is from */
     Unit unit;
     bool unit_is_marked; /* in brackets or a row of units, and not just the end of the name */
 } Heading;
@@ -19,6 +20,8 @@ typedef struct {
     Heading *heading;
     int count;
     bool has_names, has_units_row;
+    bool is_stamped; /* its lines have the time before them, which serves if no column does */
+    bool is_joined;  /* of topics that have each their own time */
 } Header;
 
 /* How well a heading fits a name, best first. */
@@ -49,7 +52,8 @@ bool header_rename(Header *header, const Cells *cells, Error *error);
 bool header_is_units(const Cells *cells);
 bool header_add_units(Header *header, const Cells *cells, Error *error);
 
-/* A column that is exactly one of the `reserved` names fits no other name. */
+/* A column that is exactly one of the `reserved` names fits no other name. In a joined header,
+ * "imu:x" is the x of the topic that has "imu" in its name. */
 Match header_find(const Header *header, Text name, const char *const *reserved, int count);
 
 /* The unit that the column must be converted from to be `name`: none if the name itself says it. */

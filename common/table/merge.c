@@ -20,25 +20,25 @@ Merge merge_new(Wanted *wanted, Pool *pool)
                    .held = POOL_NEW(pool, double, wanted->count)};
 }
 
-void merge_start(Merge *merge, const Binding *binding, const char *file)
+void merge_start(Merge *merge, const Binding *binding, LineFile *lines)
 {
     merge->binding = binding;
-    merge->file = file;
+    merge->lines = lines;
     merge->queue.next = merge->queue.end = 0;
-    merge->steps = merge->late_inputs = 0;
+    merge->delay = (InputDelay){0};
     merge->run = UINT64_MAX;
 }
 
 void merge_add(Merge *merge)
 {
     Queue *queue = &merge->queue;
-    const Record *record = queue_at(queue, queue->end);
+    Record *record = queue_room(queue);
     /* The title of the next file, after cat, proves to be no damage once its header has come. */
-    while (record->after_header && queue->end > queue->next &&
+    while (record->after_header && merge->wanted->request.whole_runs && queue->end > queue->next &&
            queue_at(queue, queue->end - 1)->damage == DAMAGE_WORDS)
         queue->end--;
-    if (record != queue_at(queue, queue->end))
-        record_copy(queue_at(queue, queue->end), record, merge->wanted->count);
+    if (record != queue_room(queue))
+        record_move(queue_room(queue), record);
     queue->end++;
 }
 
@@ -51,12 +51,15 @@ static bool has_reading(const Merge *merge, const Record *record, bool held)
     return false;
 }
 
-static void judge(Merge *merge)
+/* From the rows that are in the queue. Unless they are all that it could hold, they may be the few
+ * that a co-process has sent, and only the clearest sign counts. */
+static void judge(Merge *merge, bool is_whole)
 {
+    Wanted *wanted = merge->wanted;
     const Queue *queue = &merge->queue;
-    for (int i = 0; i < merge->wanted->count; i++)
+    for (int i = 0; i < wanted->count; i++)
         merge->is_constant[i] = merge->binding->signal[i].field_count == 0;
-    int rows = 0, partial = 0, changes = 0;
+    int rows = 0, partial = 0, lenient = 0, changes = 0;
     bool had_input = false;
     for (uint64_t i = queue->next; i < queue->end; i++, rows++) {
         const Record *record = queue_at(queue, i);
@@ -64,14 +67,16 @@ static void judge(Merge *merge)
             break;
         bool has_input = has_reading(merge, record, true);
         partial += record->damage == DAMAGE_EMPTY;
+        lenient += !record->damage && !has_input;
         changes += rows > 0 && has_input != had_input;
         had_input = has_input;
     }
-    bool is_mixed = changes > 2 || (partial > longest_dropout * rows && rows > 1);
-    merge->is_interleaved = merge->wanted->options->holds.count > 0 ||
-                            (is_mixed && partial >= interleaved_share * rows);
-    if (merge->is_interleaved && !merge->wanted->options->holds.count)
-        wanted_note(merge->wanted, merge->file,
+    partial += changes ? lenient : 0; /* an input that may be left out, and is at times given */
+    bool is_mixed = changes > 2 || (is_whole && partial > longest_dropout * rows && rows > 1);
+    merge->is_surely_log = is_mixed && partial >= interleaved_share * rows;
+    merge->is_interleaved = merge->is_surely_log || wanted->options->holds.count > 0;
+    if (merge->is_interleaved && !wanted->options->holds.count)
+        wanted_note(wanted, line_file_name(merge->lines),
                     "the columns arrive on different rows; each input is held until the next");
 }
 
@@ -79,7 +84,7 @@ static void forget_held(Merge *merge)
 {
     for (int i = 0; i < merge->wanted->count; i++)
         merge->held[i] = NAN;
-    merge->state_time = merge->input_time = NAN;
+    merge->delay.state_time = merge->delay.input_time = NAN;
 }
 
 static void remember_held(Merge *merge, const Record *record)
@@ -131,15 +136,20 @@ static void complete(Merge *merge, Record *sample)
     }
 }
 
-/* An input logged just after a state is the controller's answer to it, and acts for most of the
- * step; yet it is not the input in force at that state. Only the user knows which is meant. */
-static void count_late_input(Merge *merge, double t)
+void input_delay_count(InputDelay *delay, double t)
 {
-    merge->steps++;
-    merge->late_inputs +=
-        merge->input_time - merge->state_time < answer_delay * (t - merge->state_time);
-    merge->state_time = t;
-    merge->input_time = NAN;
+    delay->late_inputs += delay->steps++ > 0 && delay->input_time - delay->state_time <
+                                                    answer_delay * (t - delay->state_time);
+    delay->state_time = t;
+    delay->input_time = NAN;
+}
+
+void input_delay_note(const InputDelay *delay, Wanted *wanted, const char *file)
+{
+    if (2 * delay->late_inputs > delay->steps)
+        wanted_note(wanted, file,
+                    "inputs are logged just after the states, so each state has the input from "
+                    "before it; if they answer it, give their delay with --input-lag SECONDS");
 }
 
 /* Gives false for a row that only changes what is held. */
@@ -157,28 +167,39 @@ static bool take_interleaved(Merge *merge, Record *record)
     remember_held(merge, record);
     if (!has_reading(merge, record, false)) {
         if (has_reading(merge, record, true))
-            merge->input_time = record->t;
+            merge->delay.input_time = record->t;
         return false;
     }
-    count_late_input(merge, record->t);
+    input_delay_count(&merge->delay, record->t);
     complete(merge, record);
     return true;
+}
+
+/* A caller that answers each row looks ahead only at lines that have come already. */
+static bool looks_ahead(const Merge *merge)
+{
+    const Wanted *wanted = merge->wanted;
+    bool starts_part = queue_at(&merge->queue, merge->queue.next)->after_header;
+    if (wanted->request.whole_runs || (merge->is_surely_log && !starts_part))
+        return true;
+    return wanted->merges && (starts_part || merge->is_interleaved) &&
+           line_file_is_ready(merge->lines);
 }
 
 bool merge_take(Merge *merge, bool at_end, Record *record)
 {
     Queue *queue = &merge->queue;
-    bool looks_ahead = merge->wanted->request.whole_runs;
-    while (queue->end - queue->next >= (looks_ahead && !at_end ? queue->size : 1)) {
-        if (looks_ahead && queue_at(queue, queue->next)->after_header)
-            judge(merge);
-        record_copy(record, queue_at(queue, queue->next++), merge->wanted->count);
+    while (queue->next < queue->end) {
+        bool is_whole = at_end || queue->end - queue->next == queue->size;
+        if (!is_whole && looks_ahead(merge))
+            return false;
+        if (merge->wanted->merges && queue_at(queue, queue->next)->after_header)
+            judge(merge, is_whole);
+        record_move(record, queue_at(queue, queue->next++));
         if (!merge->is_interleaved || take_interleaved(merge, record))
             return true;
     }
-    if (at_end && 2 * merge->late_inputs > merge->steps)
-        wanted_note(merge->wanted, merge->file,
-                    "inputs are logged just after the states, so each state has the input from "
-                    "before it; if they answer it, give their delay with --input-lag SECONDS");
+    if (at_end)
+        input_delay_note(&merge->delay, merge->wanted, line_file_name(merge->lines));
     return false;
 }

@@ -2,7 +2,6 @@
 
 #include <stdarg.h>
 #include <stdio.h>
-#include <string.h>
 
 void record_damage(Record *record, Damage damage, const char *format, ...)
 {
@@ -11,22 +10,17 @@ void record_damage(Record *record, Damage damage, const char *format, ...)
     record->damage = damage;
     va_list args;
     va_start(args, format);
-    vsnprintf(record->cause, sizeof record->cause, format, args);
+    vsnprintf(record->cause, CAUSE_SIZE, format, args);
     va_end(args);
-}
-
-void record_copy(Record *to, const Record *from, int columns)
-{
-    double *values = to->values;
-    memcpy(to, from, from->damage ? sizeof *to : offsetof(Record, cause));
-    to->values = memcpy(values, from->values, (size_t)columns * sizeof *values);
 }
 
 Queue queue_new(int size, int columns, Pool *pool)
 {
     Queue queue = {POOL_NEW(pool, Record, size), (uint64_t)size, 0, 0};
     double *values = POOL_NEW(pool, double, (size_t)size *(size_t)columns);
-    for (int i = 0; i < size && !pool->failed; i++)
-        queue.slot[i].values = values + (size_t)i * (size_t)columns;
+    char *causes = pool_alloc(pool, (size_t)size, CAUSE_SIZE);
+    for (size_t i = 0; i < queue.size && !pool->failed; i++)
+        queue.slot[i] =
+            (Record){.values = values + i * (size_t)columns, .cause = causes + i * CAUSE_SIZE};
     return queue;
 }

@@ -20,6 +20,9 @@ typedef enum {
     DAMAGE_EDGE   /* without the neighbours that a derived rate needs */
 } Damage;
 
+/* Seconds from which time is taken to be calendar time. A double then keeps only 1e-8 s. */
+#define LARGE_TIME 1e8
+
 /* What a row says of its place in time. */
 typedef struct {
     long double seconds; /* NaN when it is unreadable, or the file has no time */
@@ -29,17 +32,29 @@ typedef struct {
 } Moment;
 
 typedef struct {
+    const char *file;
     uint64_t line, run;
+    uint64_t lacks; /* as the binding that it was read by */
     double t, stamp;
-    bool after_header, follows, after_gap;
+    double step; /* from the row before, if both are sound and time rises in one run; else NaN */
+    bool after_header, follows, after_gap, is_respaced;
     Damage damage;
     double *values;
-    char cause[CAUSE_SIZE];
+    char *cause; /* room for CAUSE_SIZE */
 } Record;
 
 /* Keeps the first damage, unless it was only DAMAGE_EMPTY and this is worse. */
 void record_damage(Record *record, Damage damage, const char *format, ...) PRINTF_LIKE(3);
-void record_copy(Record *to, const Record *from, int columns);
+
+/* `from` gets the room that `to` had, so that no value is copied. */
+static inline void record_move(Record *to, Record *from)
+{
+    double *values = to->values;
+    char *cause = to->cause;
+    *to = *from;
+    from->values = values;
+    from->cause = cause;
+}
 
 /* Records are counted from the start. Those before `next` stay until their room is needed. */
 typedef struct {

@@ -1,5 +1,6 @@
 #include "table/rows.h"
 
+#include "table/sift.h"
 #include "text/stamp.h"
 #include "text/writer.h"
 
@@ -13,19 +14,25 @@ enum {
     TRAILING_ZEROS = 4      /* and is hardly ever shorter than its neighbours by more than this */
 };
 
-/* From here on a double keeps too few digits of a second: about 1e-8. */
-static const double large_time = 1e8;
+bool rows_open(Rows *rows, Wanted *wanted, const char *path, const char *tag, Error *error)
+{
+    *rows = (Rows){0};
+    bool ok = sift_open(&rows->columns, wanted, path, tag, error);
+    rows_restart(rows);
+    return ok;
+}
 
 void rows_restart(Rows *rows)
 {
     rows->after_header = true;
-    rows->marks = (Marks){.given = rows->columns->wanted->options->decimal};
+    rows->marks = (Marks){.given = rows->columns.wanted->options->decimal};
 }
 
 void rows_close(Rows *rows)
 {
     cells_free(&rows->cells);
     free(rows->joined);
+    columns_free(&rows->columns);
 }
 
 static bool is_used(const Binding *binding, int column)
@@ -53,26 +60,26 @@ static bool join_quoted_lines(Rows *rows, Line *line, Error *error)
 {
     Cells *cells = &rows->cells;
     for (int i = 0; i < MAX_QUOTED_LINES && cells->open_quote; i++) {
-        if (is_used(&rows->columns->binding, cells->count - 1))
+        if (is_used(&rows->columns.binding, cells->count - 1))
             return true;
         if (!rows->joined && !(rows->joined = malloc(MAX_LINE_SIZE)))
             return FAIL_MEMORY(error);
         line->text.start = memmove(rows->joined, line->text.start, line->text.size);
         Line next;
-        LinesStatus status = line_file_next(rows->columns->lines, &next, error);
+        LinesStatus status = line_file_next(rows->columns.lines, &next, error);
         if (status != LINES_READ)
             return status == LINES_END;
-        if (is_own_row(rows->columns, next.text) ||
+        if (is_own_row(&rows->columns, next.text) ||
             writer_is_incomplete_mark(next.text, next.ended) ||
             line->text.size + 1 + next.text.size > MAX_LINE_SIZE) {
-            line_file_unread(rows->columns->lines);
+            line_file_unread(rows->columns.lines);
             return true;
         }
         rows->joined[line->text.size++] = ' ';
         memcpy(rows->joined + line->text.size, next.text.start, next.text.size);
         line->text.size += next.text.size;
         if (!cells_split(cells, line->text, cells->delimiter, error))
-            return line_file_fail_at(rows->columns->lines, line->number, error);
+            return line_file_fail_at(rows->columns.lines, line->number, error);
     }
     return true;
 }
@@ -82,7 +89,7 @@ static bool join_quoted_lines(Rows *rows, Line *line, Error *error)
 static void join_date_and_time(Rows *rows)
 {
     Cells *cells = &rows->cells;
-    int column = rows->columns->binding.signal[rows->columns->wanted->t].column;
+    int column = rows->columns.binding.signal[rows->columns.wanted->t].column;
     if (column < 0 || column + 1 >= cells->count)
         return;
     Text date = cells->cell[column], time = cells->cell[column + 1];
@@ -102,11 +109,11 @@ static void join_date_and_time(Rows *rows)
 bool rows_split(Rows *rows, Line *line, Error *error)
 {
     Cells *cells = &rows->cells;
-    if (!cells_split(cells, line->text, rows->columns->delimiter, error))
-        return line_file_fail_at(rows->columns->lines, line->number, error);
+    if (!cells_split(cells, line->text, rows->columns.delimiter, error))
+        return line_file_fail_at(rows->columns.lines, line->number, error);
     if (cells->open_quote && !join_quoted_lines(rows, line, error))
         return false;
-    if (cells->delimiter == ' ' && cells->count == rows->columns->width + 1)
+    if (cells->delimiter == ' ' && cells->count == rows->columns.width + 1)
         join_date_and_time(rows);
     return true;
 }
@@ -134,7 +141,7 @@ static bool last_cell_is_cut(Rows *rows, Text cell)
     if (is_fixed && (shortest < FULL_PRECISION || count_decimals(cell) > 0 || is_cut))
         is_cut = count_decimals(cell) < rows->decimals[0];
     if (!is_cut && cell.size < longest)
-        wanted_note(rows->columns->wanted, line_file_name(rows->columns->lines),
+        wanted_note(rows->columns.wanted, line_file_name(rows->columns.lines),
                     "the last line has no line end; its last number, %.*s, is taken as whole",
                     TEXT_SHOWN(cell));
     return is_cut;
@@ -142,7 +149,7 @@ static bool last_cell_is_cut(Rows *rows, Text cell)
 
 static void check_width(Rows *rows, const Line *line, Record *record)
 {
-    const Columns *columns = rows->columns;
+    const Columns *columns = &rows->columns;
     const Cells *cells = &rows->cells;
     int last_used = columns->binding.last_column;
     /* Spreadsheets leave out empty cells at the end of a row, such as a column for notes. */
@@ -163,9 +170,9 @@ static void check_width(Rows *rows, const Line *line, Record *record)
         record_damage(record, DAMAGE_WIDTH, "the line is cut short in its last number");
 }
 
-static Text cell_of(const Rows *rows, int field)
+Text rows_cell(const Rows *rows, int field)
 {
-    int column = rows->columns->binding.field[field].column;
+    int column = rows->columns.binding.field[field].column;
     return column < rows->cells.count ? rows->cells.cell[column] : text_from("");
 }
 
@@ -186,10 +193,10 @@ static bool settle_mark(Marks *marks, const Cells *cells, Text cell, double *val
 /* Sets `all_read` to whether every field held a number. */
 static bool read_fields(Rows *rows, bool *all_read, Error *error)
 {
-    const Binding *binding = &rows->columns->binding;
+    const Binding *binding = &rows->columns.binding;
     *all_read = true;
     for (int i = 0; i < binding->fields; i++) {
-        Text cell = cell_of(rows, i);
+        Text cell = rows_cell(rows, i);
         Numeral kind = numeral_read(&rows->marks, cell, &binding->inputs[i]);
         if (kind == NUMERAL_NUMBER)
             continue;
@@ -207,26 +214,17 @@ static bool read_fields(Rows *rows, bool *all_read, Error *error)
     return true;
 }
 
-/* A field of the signal that holds no number, or -1. A function such as max would hide its NaN. */
-static int unread_field(const Binding *binding, const Signal *signal)
-{
-    for (int i = 0; i < signal->field_count; i++)
-        if (isnan(binding->inputs[signal->fields[i]]))
-            return signal->fields[i];
-    return -1;
-}
-
 static void explain(const Rows *rows, int index, Record *record)
 {
-    const char *name = rows->columns->wanted->name[index];
-    int field = unread_field(&rows->columns->binding, &rows->columns->binding.signal[index]);
+    const char *name = rows->columns.wanted->name[index];
+    int field = binding_unread_field(&rows->columns.binding, index);
     if (field < 0) {
         record_damage(record, DAMAGE_CELL, "%s is not finite", name);
         return;
     }
     double value = 0;
-    Text cell = cell_of(rows, field);
-    Damage absent = index == rows->columns->wanted->t ? DAMAGE_CELL : DAMAGE_EMPTY;
+    Text cell = rows_cell(rows, field);
+    Damage absent = index == rows->columns.wanted->t ? DAMAGE_CELL : DAMAGE_EMPTY;
     if (numeral_read(&(Marks){0}, cell, &value) != NUMERAL_ABSENT)
         record_damage(record, DAMAGE_CELL, "%s is '%.*s', not a finite number", name,
                       TEXT_SHOWN(cell));
@@ -239,16 +237,16 @@ static void explain(const Rows *rows, int index, Record *record)
 static long double precise_field(const Rows *rows, int field)
 {
     long double stamp = 0;
-    Text cell = cell_of(rows, field);
+    Text cell = rows_cell(rows, field);
     return stamp_read(cell, &stamp) ? stamp
-                                    : numeral_precise(cell, rows->columns->binding.inputs[field]);
+                                    : numeral_precise(cell, rows->columns.binding.inputs[field]);
 }
 
 /* The time that a map gave, summed again with more digits. */
 static long double precise_time(const Rows *rows, double time)
 {
-    const Binding *binding = &rows->columns->binding;
-    const Signal *signal = &binding->signal[rows->columns->wanted->t];
+    const Binding *binding = &rows->columns.binding;
+    const Signal *signal = &binding->signal[rows->columns.wanted->t];
     long double sum = binding->time_offset;
     for (int i = 0; i < signal->field_count; i++) {
         int field = signal->fields[i];
@@ -261,18 +259,18 @@ static long double precise_time(const Rows *rows, double time)
 static bool read_time(Rows *rows, Error *error)
 {
     Moment *moment = &rows->moment;
-    const Signal *signal = &rows->columns->binding.signal[rows->columns->wanted->t];
-    double time = rows->columns->binding.outputs[rows->columns->wanted->t];
+    const Signal *signal = &rows->columns.binding.signal[rows->columns.wanted->t];
+    double time = rows->columns.binding.outputs[rows->columns.wanted->t];
     moment->seconds = time;
     if (isnan(time))
         return true;
     if (signal->column < 0) {
-        moment->is_calendar |= fabs(time) >= large_time;
+        moment->is_calendar |= fabs(time) >= LARGE_TIME;
         moment->seconds = moment->is_calendar ? precise_time(rows, time) : time;
         return true;
     }
     Unit unit = signal->unit;
-    if (!moment->is_calendar && fabs(time) < large_time) {
+    if (!moment->is_calendar && fabs(time) < LARGE_TIME) {
         return unit.kind == UNIT_TIME || unit.kind == UNIT_NONE ||
                FAIL(error,
                     "'%.*s' is not a known unit of time; give the time in seconds, as in "
@@ -293,8 +291,8 @@ static bool read_time(Rows *rows, Error *error)
 static void read_label(Rows *rows)
 {
     Moment *moment = &rows->moment;
-    const Signal *signal = &rows->columns->binding.signal[rows->columns->wanted->run];
-    double number = rows->columns->binding.outputs[rows->columns->wanted->run];
+    const Signal *signal = &rows->columns.binding.signal[rows->columns.wanted->run];
+    double number = rows->columns.binding.outputs[rows->columns.wanted->run];
     moment->label_is_number = number >= 0 && number < 0x1p53 && number == floor(number);
     moment->has_label = !isnan(number);
     if (moment->label_is_number) {
@@ -302,7 +300,7 @@ static void read_label(Rows *rows)
     } else if (moment->has_label) {
         moment->label = text_hash((Text){(const char *)&number, sizeof number});
     } else if (signal->present && signal->column >= 0) {
-        Text cell = cell_of(rows, signal->fields[0]);
+        Text cell = rows_cell(rows, signal->fields[0]);
         moment->has_label = numeral_read(&(Marks){0}, cell, &number) != NUMERAL_ABSENT;
         moment->label = text_hash(cell);
     }
@@ -310,32 +308,33 @@ static void read_label(Rows *rows)
 
 static bool read_signals(Rows *rows, Record *record, Error *error)
 {
-    const Wanted *wanted = rows->columns->wanted;
-    const Binding *binding = &rows->columns->binding;
+    const Wanted *wanted = rows->columns.wanted;
+    const Binding *binding = &rows->columns.binding;
     bool all_read = true;
     rows->moment = (Moment){0};
     if (!read_fields(rows, &all_read, error))
         return false;
-    program_run(binding->program, binding->registers, binding->inputs, binding->outputs);
-    for (int i = 0; i < wanted->signals; i++) {
-        const Signal *signal = &binding->signal[i];
-        bool is_sound = signal->present && isfinite(binding->outputs[i]) &&
-                        (all_read || unread_field(binding, signal) < 0);
-        if (!is_sound)
-            binding->outputs[i] = NAN;
+    binding_run(binding, wanted->signals, all_read);
+    for (int i = 0; i <= wanted->t; i++) {
         if (i < wanted->count)
             record->values[i] = binding->outputs[i];
-        bool matters = i == wanted->t || (i < wanted->t && !wanted->request.columns[i].lenient);
-        if (!is_sound && signal->present && matters)
+        if (isnan(binding->outputs[i]) && binding->signal[i].present &&
+            (i == wanted->t || !wanted->request.columns[i].lenient))
             explain(rows, i, record);
     }
     read_label(rows);
-    return read_time(rows, error);
+    if (binding->signal[wanted->t].present || columns_step(&rows->columns) > 0)
+        return read_time(rows, error);
+    rows->moment.seconds = rows->columns.prefix.arrival;
+    rows->moment.is_calendar = true;
+    if (isnan(rows->moment.seconds))
+        record_damage(record, DAMAGE_CELL, "the line has no time stamp");
+    return true;
 }
 
 bool rows_read(Rows *rows, const Line *line, Record *record, Error *error)
 {
-    const Columns *columns = rows->columns;
+    const Columns *columns = &rows->columns;
     record->damage = DAMAGE_NONE;
     check_width(rows, line, record);
     bool is_read = read_signals(rows, record, error);
@@ -353,7 +352,7 @@ bool rows_read(Rows *rows, const Line *line, Record *record, Error *error)
 
 void rows_accept(Rows *rows, const Line *line, Record *record)
 {
-    Columns *columns = rows->columns;
+    Columns *columns = &rows->columns;
     const Cells *cells = &rows->cells;
     bool has_header = record->damage && columns_header_ends(columns, line->text);
     if (record->damage == DAMAGE_WIDTH && !(has_header && columns->has_rows) && cells->count > 0 &&
@@ -365,7 +364,9 @@ void rows_accept(Rows *rows, const Line *line, Record *record)
     if (rows->after_header)
         binding_explain(&columns->binding, columns->wanted, &columns->header,
                         line_file_name(columns->lines));
+    record->file = line_file_name(columns->lines);
     record->line = line->number;
+    record->lacks = columns->binding.lacks;
     record->after_header = rows->after_header;
     rows->after_header = false;
     if (has_header)

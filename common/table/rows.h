@@ -7,9 +7,8 @@
 
 enum { RECENT_ROWS = 8 }; /* enough that equal decimals in all of them are no accident */
 
-/* Start from zero, with `columns` set, and call rows_restart. */
 typedef struct {
-    Columns *columns;
+    Columns columns;
     Cells cells;
     Moment moment; /* of the row last read */
     Marks marks;
@@ -22,9 +21,12 @@ typedef struct {
     uint64_t count;
 } Rows;
 
-/* At the start and after each header. */
-void rows_restart(Rows *rows);
+/* `tag` is that of the lines to read, or empty. Close it after a failure too. */
+bool rows_open(Rows *rows, Wanted *wanted, const char *path, const char *tag, Error *error);
 void rows_close(Rows *rows);
+
+/* After each header. */
+void rows_restart(Rows *rows);
 
 /* Fills `cells`. Where a quoted cell runs over line ends, `line` grows to hold them all. */
 bool rows_split(Rows *rows, Line *line, Error *error);
@@ -32,6 +34,9 @@ bool rows_split(Rows *rows, Line *line, Error *error);
 /* From `cells`, fills `moment` and the record's values and damage. Fails only when the file cannot
  * be read without a further option. */
 bool rows_read(Rows *rows, const Line *line, Record *record, Error *error);
+
+/* The cell of one of the binding's fields. */
+Text rows_cell(const Rows *rows, int field);
 
 /* Once it is sure that the line was a row, and no header. */
 void rows_accept(Rows *rows, const Line *line, Record *record);

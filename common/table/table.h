@@ -2,7 +2,8 @@
  *
  * It finds the form of each file, and gives the columns asked for as numbers, in seconds and
  * radians, a row at a time and in constant memory. Given `before_wait`, and not `whole_runs`, it
- * never reads past the row that it is about to return, so it can serve a co-process. */
+ * does not wait for more input while it holds a row, so it can serve a co-process; unless the rows
+ * that have come show a log with its states and inputs on different rows. */
 #ifndef TABLE_TABLE_H
 #define TABLE_TABLE_H
 
@@ -31,8 +32,8 @@ typedef struct {
     const char *origin;
     /* When positive, a file with no time is not refused: its rows are this far apart. */
     double default_dt;
-    /* For a caller that wants whole signals, not an answer to each row: states and inputs logged
-     * on different rows are merged, derived rates are centred, and gaps in time are marked. */
+    /* For a caller that wants whole signals, not an answer to each row: derived rates are centred,
+     * bursts are spaced evenly, and gaps in time are marked. */
     bool whole_runs;
 
     /* For a co-process: called just before a read that would block; false ends the reading. */
@@ -56,7 +57,8 @@ typedef struct {
     const double *values; /* by column; finite, or NaN where there is no value to trust */
     /* NULL for a sound row. Otherwise the cause, and some of t and the values are NaN. */
     const char *damage;
-    const char *file;
+    const char *log;  /* the name of the file, or of all the files that are joined */
+    const char *file; /* and line, that the row came from */
     uint64_t line;
 } TableRow;
 
@@ -73,7 +75,7 @@ Table *table_open(const TableRequest *request, const TableOptions *options,
  * A file with no sound row fails at its end. */
 TableStatus table_next(Table *table, TableRow *row, Error *error);
 
-/* Whether the file of the last row has an optional column. */
+/* Whether the file of the last row has an optional column, of which there may be 64. */
 bool table_has(const Table *table, int column);
 
 /* NULL is allowed. */

@@ -176,6 +176,9 @@ static void each_row_comes_before_the_next_is_awaited(void)
     check_answers_at_once(
         (const char *const[]){"\xef", "\xbb\xbfx;t;v;u\r", "0,5;1;2;3\r", "\n1;2;3;4\r", NULL}, 2);
     check_answers_at_once((const char *const[]){"0 1 2 3\n", "1 1 2 3\n", NULL}, 0);
+    check_answers_at_once((const char *const[]){"t:0,x:1,v:2,u:3\r", "\nt:1,x:1\r\r\n", NULL}, 0);
+    check_answers_at_once(
+        (const char *const[]){"t,x,v,u\n", "0,,,3\n# a remark\n1,", "1,2,\n", NULL}, 1);
 }
 
 int main(void)

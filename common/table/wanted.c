@@ -187,8 +187,18 @@ static bool check_options(Wanted *wanted, Error *error)
     const TableOptions *options = wanted->options;
     if (options->dt > 0 && wanted_map(wanted, "t"))
         return FAIL(error, "--dt and --map t=... both give the time");
+    if (options->has_from && options->has_to && options->from > options->to)
+        return FAIL(error, "--from is later than --to");
+    if (options->tags.count > 1 && !options->join)
+        return FAIL(error, "--only takes one tag, or with --join one for each topic");
+    if (options->join && (options->columns || wanted_map(wanted, "run")))
+        return FAIL(error, "--join makes one run of the files' own columns: it takes no --columns "
+                           "or --map run=...");
+    wanted->is_numbered = options->columns != NULL;
     for (int i = 0; i < wanted->maps; i++) {
         const Map *map = &wanted->map[i];
+        for (const char *at = map->text; (at = strchr(at, '$')); at++)
+            wanted->is_numbered |= is_digit(at[1]);
         if (!is_used_by_another_map(wanted, map) && !check_name(wanted, "--map", map->name, error))
             return false;
     }
@@ -220,10 +230,15 @@ bool wanted_make(Wanted *wanted, const TableRequest *request, const TableOptions
     wanted->request.layout = request->layout ? pool_string(pool, request->layout) : NULL;
     wanted->map = POOL_NEW(pool, Map, options ? options->maps.count : 0);
     wanted->name = POOL_NEW(pool, const char *, wanted->signals);
+    wanted->bit = POOL_NEW(pool, uint64_t, columns);
     wanted->held = POOL_NEW(pool, bool, columns);
     if (pool->failed)
         return FAIL_MEMORY(error);
+    uint64_t bit = 1;
     for (int i = 0; i < columns; i++) {
+        wanted->bit[i] = request->columns[i].optional ? bit : 0;
+        bit <<= request->columns[i].optional;
+        wanted->merges |= request->columns[i].held;
         wanted->name[i] = join_name(&request->columns[i], pool);
         wanted->held[i] = request->columns[i].held;
         wanted->required += !request->columns[i].optional;
@@ -233,6 +248,18 @@ bool wanted_make(Wanted *wanted, const TableRequest *request, const TableOptions
     if (pool->failed)
         return FAIL_MEMORY(error);
     return parse_maps(wanted, error) && check_options(wanted, error);
+}
+
+Wanted wanted_time_only(const Wanted *wanted)
+{
+    Wanted time = *wanted;
+    time.request.count = time.count = time.required = time.t = 0;
+    time.run = 1;
+    time.signals = 2;
+    time.name += wanted->t;
+    time.request.layout = NULL;
+    time.request.default_dt = 0;
+    return time;
 }
 
 void wanted_note(Wanted *wanted, const char *file, const char *format, ...)

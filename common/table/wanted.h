@@ -32,6 +32,9 @@ typedef struct {
     int required;      /* columns that are not optional */
     const char **name; /* by signal */
     bool *held;        /* by column */
+    uint64_t *bit;     /* by column: for an optional one, its bit in a set of them */
+    bool merges;       /* some column is held, so a sample may be spread over rows */
+    bool is_numbered;  /* the options go by the places of cells, as in $4 */
     uint64_t noted[NOTES_KEPT];
     unsigned notes;
 } Wanted;
@@ -39,6 +42,9 @@ typedef struct {
 /* The caller frees the pool, after a failure too. */
 bool wanted_make(Wanted *wanted, const TableRequest *request, const TableOptions *options,
                  Error *error);
+
+/* The same with only t and run for signals. It shares the memory of the first. */
+Wanted wanted_time_only(const Wanted *wanted);
 
 /* The signal with just this name, or -1; its map, or NULL. */
 int wanted_find(const Wanted *wanted, const char *name);

@@ -17,8 +17,9 @@ struct LineFile {
     BeforeWait *before_wait;
     void *context;
     Encoding encoding;
-    bool encoding_known, at_end, after_return, again;
+    bool encoding_known, at_end, again;
     Line line;
+    uint64_t feeds, returns; /* passed since that line */
     size_t raw_size;
     size_t start, searched, end; /* in `text`: no line ends from `start` to `searched` */
     size_t feed;                 /* no line feed from `searched` to here */
@@ -43,6 +44,7 @@ LineFile *line_file_open(const char *path, Encoding encoding, BeforeWait *before
         return NULL;
     }
     lines->owns_fd = !is_stdin;
+    lines->line.number = 1;
     lines->name = is_stdin ? "standard input" : path;
     lines->before_wait = before_wait;
     lines->context = context;
@@ -68,11 +70,13 @@ bool line_file_fail_at(const LineFile *lines, uint64_t number, Error *error)
     return FAIL_AT(error, "%s:%" PRIu64, lines->name, number);
 }
 
+static bool has_input(const LineFile *lines, int milliseconds)
+{
+    return poll(&(struct pollfd){.fd = lines->fd, .events = POLLIN}, 1, milliseconds) > 0;
+}
+
 static bool read_raw(LineFile *lines, Error *error)
 {
-    struct pollfd input = {.fd = lines->fd, .events = POLLIN};
-    if (lines->before_wait && poll(&input, 1, 0) <= 0 && !lines->before_wait(lines->context, error))
-        return false;
     for (;;) {
         ssize_t count = read(lines->fd, lines->raw + lines->raw_size, READ_SIZE - lines->raw_size);
         if (count >= 0) {
@@ -81,7 +85,7 @@ static bool read_raw(LineFile *lines, Error *error)
             return true;
         }
         if (errno == EAGAIN)
-            poll(&input, 1, -1);
+            has_input(lines, -1);
         else if (errno != EINTR)
             return FAIL(error, "%s: %s", lines->name, strerror(errno));
     }
@@ -116,6 +120,8 @@ static bool refill(LineFile *lines, Error *error)
     memmove(lines->text, lines->text + lines->start, lines->end);
     lines->start = 0;
     lines->searched = lines->feed = lines->end;
+    if (lines->before_wait && !has_input(lines, 0) && !lines->before_wait(lines->context, error))
+        return false;
     if (!read_raw(lines, error))
         return false;
     decode_raw(lines);
@@ -131,9 +137,13 @@ static size_t find(const LineFile *lines, char c, size_t from, size_t to)
 /* Moves `searched` to the next line end, or to the end of the text. */
 static bool find_line_end(LineFile *lines)
 {
-    if (lines->after_return && lines->start < lines->end) {
-        lines->searched = lines->start += lines->text[lines->start] == '\n';
-        lines->after_return = false;
+    for (; lines->start == lines->searched && lines->start < lines->end;
+         lines->searched = ++lines->start) {
+        char c = lines->text[lines->start];
+        if (c != '\n' && c != '\r')
+            break;
+        lines->feeds += c == '\n';
+        lines->returns += c == '\r';
     }
     size_t from = lines->feed > lines->searched ? lines->feed : lines->searched;
     lines->feed = find(lines, '\n', from, lines->end);
@@ -141,14 +151,20 @@ static bool find_line_end(LineFile *lines)
     return lines->searched < lines->end;
 }
 
+/* As an editor counts: returns next to a line feed, as in CR CR LF and LF CR, are part of it. */
+static uint64_t next_number(const LineFile *lines)
+{
+    return lines->line.number + (lines->feeds ? lines->feeds : lines->returns);
+}
+
 static void take_line(LineFile *lines, bool ended)
 {
     Text text = {lines->text + lines->start, lines->searched - lines->start};
     /* After cat, any line may begin with a byte-order mark. */
     text = text_after(text, decode_mark_length(text.start, text.size));
-    lines->line = (Line){text, lines->line.number + 1, ended};
-    lines->after_return = ended && lines->text[lines->searched] == '\r';
-    lines->start = lines->searched += ended;
+    lines->line = (Line){text, next_number(lines), ended};
+    lines->feeds = lines->returns = 0;
+    lines->start = lines->searched;
 }
 
 LinesStatus line_file_next(LineFile *lines, Line *line, Error *error)
@@ -157,7 +173,7 @@ LinesStatus line_file_next(LineFile *lines, Line *line, Error *error)
         bool ended = find_line_end(lines);
         if (lines->searched - lines->start > MAX_LINE_SIZE) {
             error_set(error, "the line is longer than the limit of %d bytes", MAX_LINE_SIZE);
-            line_file_fail_at(lines, lines->line.number + 1, error);
+            line_file_fail_at(lines, next_number(lines), error);
             return LINES_FAILED;
         }
         if (ended || (lines->at_end && lines->start < lines->end)) {
@@ -172,6 +188,19 @@ LinesStatus line_file_next(LineFile *lines, Line *line, Error *error)
     lines->again = false;
     *line = lines->line;
     return LINES_READ;
+}
+
+bool line_file_is_ready(LineFile *lines)
+{
+    while (!lines->again && !lines->at_end && !find_line_end(lines)) {
+        Error error; /* it shows again when the line is asked for */
+        if (!has_input(lines, 0))
+            return false;
+        if (lines->end > MAX_LINE_SIZE || !read_raw(lines, &error))
+            break;
+        decode_raw(lines);
+    }
+    return true;
 }
 
 void line_file_unread(LineFile *lines)

@@ -1,5 +1,5 @@
 /* A file as lines of UTF-8, whatever its encoding and line ends. It never waits for more than the
- * line that it is about to give. */
+ * line that it is about to give. Empty lines are counted and passed over. */
 #ifndef TEXT_LINES_H
 #define TEXT_LINES_H
 
@@ -35,6 +35,10 @@ const char *line_file_name(const LineFile *lines);
 bool line_file_fail_at(const LineFile *lines, uint64_t number, Error *error);
 
 LinesStatus line_file_next(LineFile *lines, Line *line, Error *error);
+
+/* Whether the next call will give a line, or the end, without waiting. The last line stays valid.
+ */
+bool line_file_is_ready(LineFile *lines);
 
 /* Makes the next call give the last line again. */
 void line_file_unread(LineFile *lines);

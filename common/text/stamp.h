@@ -8,6 +8,10 @@
  * date, or with a date that does not begin with the year, gives seconds since midnight. */
 bool stamp_read(Text text, long double *seconds);
 
+/* The length of the stamp that a serial monitor has put before a line, or 0: "10:15:30.250 -> ",
+ * "10:15:30.250 > " or "[10:15:30.250] ", with or without a date. */
+size_t stamp_before_line(Text line, long double *seconds);
+
 /* For a count since 1970 that falls in this century, how many of its unit make a second: 1, 1e3,
  * 1e6 or 1e9. Otherwise 0. */
 double stamp_epoch_unit(double count);

@@ -12,16 +12,6 @@ Text text_trim(Text text)
     return text;
 }
 
-Text text_from(const char *string)
-{
-    return (Text){string, strlen(string)};
-}
-
-Text text_after(Text text, size_t count)
-{
-    return (Text){text.start + count, text.size - count};
-}
-
 bool text_equals(Text a, Text b)
 {
     return a.size == b.size && (a.size == 0 || memcmp(a.start, b.start, a.size) == 0);
@@ -31,6 +21,22 @@ bool text_starts(Text text, const char *prefix)
 {
     size_t size = strlen(prefix);
     return text.size >= size && memcmp(text.start, prefix, size) == 0;
+}
+
+size_t text_find_any(Text text, const char *set)
+{
+    size_t at = 0;
+    while (at < text.size && !(text.start[at] && strchr(set, text.start[at])))
+        at++;
+    return at;
+}
+
+size_t text_skip_any(Text text, const char *set)
+{
+    size_t at = 0;
+    while (at < text.size && text.start[at] && strchr(set, text.start[at]))
+        at++;
+    return at;
 }
 
 bool text_is_any(Text text, const char *const *words)

@@ -1,43 +1,54 @@
-"""cbfdiff against pandas with NumPy: a million rows of a trajectory in, a dataset out."""
+"""cbfdiff against polars: a million rows of a trajectory in, a dataset out."""
 
 import json
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-from harness import agree, compare, cpu_clock, median_seconds, output, seconds
+import polars as pl
+from harness import agree, compare, output, seconds
 
 CBFDIFF = ["cbfdiff", "-c", "cartpole"]
 STATES = ["cart_pos", "pend_pos", "cart_vel", "pend_vel"]
 RUNS = 2000  # of 500 steps
+REPEATS = 5
 
 
-def cart_acceleration(rows: pd.DataFrame, p: dict[str, float]) -> pd.Series:
+def cart_acceleration(p: dict[str, float]) -> pl.Expr:
+    _, angle, speed, turning = map(pl.col, STATES)
     moment = p["pole_mass"] * p["pole_com"]
     mass = p["cart_mass"] + p["pole_mass"]
     inertia = p["pole_inertia"] + moment * p["pole_com"]
-    sine, coupling = np.sin(rows.pend_pos), -moment * np.cos(rows.pend_pos)
-    push = rows.force - p["cart_damping"] * rows.cart_vel - moment * sine * rows.pend_vel**2
-    tip = p["g"] * moment * sine - p["pole_damping"] * rows.pend_vel
+    sine, coupling = angle.sin(), -moment * angle.cos()
+    push = pl.col("force") - p["cart_damping"] * speed - moment * sine * turning**2
+    tip = p["g"] * moment * sine - p["pole_damping"] * turning
     return (inertia * push - coupling * tip) / (mass * inertia - coupling**2)
 
 
-def pandas_dataset(log: Path, p: dict[str, float]) -> pd.DataFrame:
-    """With pandas' default parser, which is its fastest, though not exact in the last digit."""
-    rows = pd.read_csv(log, usecols=["run", "t", *STATES, "force"])
-    dt = np.diff(rows.t, append=np.nan)
-    rows.insert(2, "dt", dt)
-    rows["h_track"] = p["track"] ** 2 - rows.cart_pos**2 - 0.05 * rows.cart_vel**2
-    rows["hdot_track"] = np.diff(rows.h_track, append=np.nan) / dt
-    acceleration = cart_acceleration(rows, p)
-    rows["hdot_nominal_track"] = -rows.cart_vel * (2 * rows.cart_pos + 0.1 * acceleration)
-    for state in STATES:
-        rows[f"rate_{state}"] = np.diff(rows[state], append=np.nan) / dt
-    return rows[np.diff(rows.run, append=-1) == 0]
+def polars_dataset(log: Path, p: dict[str, float]) -> pl.LazyFrame:
+    """One lazy query, streamed from file to file, which is the fastest way that polars has."""
+    place, speed, t = pl.col("cart_pos"), pl.col("cart_vel"), pl.col("t")
+
+    def rate(name: str) -> pl.Expr:
+        return (pl.col(name).shift(-1) - pl.col(name)) / pl.col("dt")
+
+    columns = ["run", "t", "dt", *STATES, "force", "h_track"]
+    return (
+        pl.scan_csv(log)
+        .with_columns(dt=t.shift(-1) - t, h_track=p["track"] ** 2 - place**2 - 0.05 * speed**2)
+        .select(
+            *columns,
+            hdot_track=rate("h_track"),
+            hdot_nominal_track=-speed * (2 * place + 0.1 * cart_acceleration(p)),
+            **{f"rate_{state}": rate(state) for state in STATES},
+            has_next=pl.col("run").shift(-1) == pl.col("run"),
+        )
+        .filter("has_next")
+        .drop("has_next")
+    )
 
 
 def write(command: list[str], path: Path) -> None:
@@ -61,21 +72,25 @@ def peaks_mib(log: Path, copies: int) -> list[float]:
 
 
 def main(folder: Path) -> None:
-    log, dataset = folder / "log.csv", folder / "dataset.csv"
+    if pl.thread_pool_size() != 1:
+        sys.exit("bench: polars must have one thread, as it does when pinned to one core")
+    log, dataset, peers = folder / "log.csv", folder / "dataset.csv", folder / "polars.csv"
     write(["segsim", "-c", "cartpole", "--plant-seed", "1001", "--runs", str(RUNS)], log)
     parameters = json.loads(output(*CBFDIFF, "--print-system"))["parameters"]
-    ours = median_seconds(lambda: write([*CBFDIFF, str(log)], dataset), repeats=3)
 
-    start = cpu_clock()
-    expected = pandas_dataset(log, parameters)
-    computing = cpu_clock() - start
-    writing = seconds(lambda: expected.to_csv(folder / "pandas.csv", index=False))
+    # By turns, so that a busy spell of the machine falls on both.
+    ours, theirs = [], []
+    for _ in range(REPEATS):
+        for file in (dataset, peers):
+            file.unlink(missing_ok=True)
+        ours.append(seconds(lambda: write([*CBFDIFF, str(log)], dataset)))
+        theirs.append(seconds(lambda: polars_dataset(log, parameters).sink_csv(peers)))
 
-    got = pd.read_csv(dataset)
+    got, expected = pl.read_csv(dataset), pl.read_csv(peers)
     agree("rows", len(got) - len(expected), 0)
-    agree("dataset", np.abs(got[expected.columns].to_numpy() - expected.to_numpy()).max(), 1e-9)
-    compare(f"cbfdiff, {len(got):,} rows", "pandas", ours, computing + writing)
-    compare("the same", "pandas, no output", ours, computing)
+    agree("dataset", abs(got.to_numpy() - expected.select(got.columns).to_numpy()).max(), 1e-9)
+    medians = statistics.median(ours), statistics.median(theirs)
+    compare(f"cbfdiff, {len(got):,} rows", "polars", *medians)
     for copies, peak in enumerate(peaks_mib(log, 3), start=1):
         print(f"peak memory, {copies * len(got):,} rows: {peak:.1f} MiB")
 

@@ -1,6 +1,6 @@
 /* The units that headers name. */
-#ifndef TABLE_UNITS_H
-#define TABLE_UNITS_H
+#ifndef TEXT_UNITS_H
+#define TEXT_UNITS_H
 
 #include "text/text.h"
 

@@ -1,4 +1,4 @@
-#include "table/units.h"
+#include "text/units.h"
 
 #include <math.h>
 #include <string.h>
