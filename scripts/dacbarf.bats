@@ -267,12 +267,22 @@ EOF
     [ "$(grep -c '<svg' out/report.html)" = 2 ]
 }
 
-@test "the choice of rows from logs reaches cbfdiff, and is recorded" {
-    segsim -c "$TANK" --dither auto >log.csv
-    intercept cbfdiff <<<'echo "$*" >>calls; cp out/settings.txt .; exit 1'
-    run -1 dacbarf "${QUICK[@]}" --no-report --join --only S --from 0.2 --to 1 -o out log.csv
-    grep -q -- '--join --only S --from 0.2 --to 1 -- log.csv$' calls
-    grep -qx 'differences --join --only S --from 0.2 --to 1' settings.txt
+@test "it learns from a stretch of topics in files of their own, or of tagged lines" {
+    local stretch=(--from 0.5 --to 1.2 --no-report) folder
+    segsim -c "$TANK" --dither auto --margin 0.1 >run.csv
+    cut -d, -f2,3 run.csv >sensor.csv
+    cut -d, -f2,4 run.csv >pump.csv
+    awk -F, '{ print "TANK," $2 "," $3 "," $4; print "BATTERY," $2 ",12,0" }' run.csv >mixed.csv
+    dacbarf "${QUICK[@]}" "${stretch[@]}" -o plain run.csv
+    dacbarf "${QUICK[@]}" "${stretch[@]}" -o joined --join sensor.csv pump.csv
+    dacbarf "${QUICK[@]}" "${stretch[@]}" -o tagged --only TANK --keep-times mixed.csv
+    [ "$(cell plain/dataset.csv 1 t)" = 0.5 ]
+    [ "$(cell plain/summary.csv 1 rows)" = 70 ]
+    for folder in joined tagged; do
+        cmp plain/dataset.csv "$folder/dataset.csv"
+        [ "$(cell "$folder/summary.csv" 1 outcome)" = safe ]
+    done
+    grep -qx 'differences --from 0.5 --to 1.2 --join' joined/settings.txt
 }
 
 @test "an episode folder of format 1 still opens" {

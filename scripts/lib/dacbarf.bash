@@ -48,9 +48,10 @@ Passed to cbfdiff:
 --map||NAME=EXPR|differencing|build a state, an input or t from columns; may be repeated
 --dt||SECONDS|differencing|the step of logs that have no time
 --join|||differencing|the logs are topics of one run
---only||TAG|differencing|read only the lines that begin with this
+--only||TAG|differencing|read only the lines that begin with this; may be repeated
 --from||T|differencing|leave out what comes before this time
 --to||T|differencing|leave out what comes after this time
+--keep-times|||differencing|do not re-space rows that were stamped in bursts
 --window||ROWS|differencing|the rows that savgol fits
 --degree||N|differencing|the degree of its polynomial
 --max-gap||SECONDS|differencing|a longer step is a gap
@@ -68,7 +69,7 @@ plant=() threads=() device=() differencing=() logs=()
 choose_source() {
     logs=("${operands[@]}")
     ((${#logs[@]})) || refuse_options "is for recorded logs" map dt hold input-lag columns skip \
-        delimiter decimal encoding join only from to
+        delimiter decimal encoding join only from to keep-times
     if ((${#logs[@]})); then
         source=logs episodes=1 weights=(0 1)
         ((${#device[@]} == 0)) || misuse "${device[0]} does not go with recorded logs"
