@@ -21,6 +21,25 @@ typedef struct {
     double duration;
 } Account;
 
+/* Rows of one run that wait to be written together, which is faster. */
+enum { BLOCK_VALUES = 1024 };
+_Static_assert(BLOCK_VALUES >= 2 + 2 * CBF_MAX_STATES + CBF_MAX_INPUTS + 3 * CBF_MAX_BARRIERS,
+               "a block holds a row");
+
+typedef struct {
+    Writer *writer;
+    uint64_t run;
+    int rows, width;
+    double values[BLOCK_VALUES];
+} Block;
+
+static bool write_block(Block *block, Error *error)
+{
+    int rows = block->rows;
+    block->rows = 0;
+    return writer_rows(block->writer, block->run, block->values, rows, block->width, error);
+}
+
 /* Names the unit that brings the step nearest to both the system's and a typical one. */
 static void advise_on_unit(const char *log, double step, double dt)
 {
@@ -58,24 +77,28 @@ static bool close_account(const Account *account, const Differ *differ, Error *e
     return true;
 }
 
-static bool convert_row(const TableRow *row, Differ *differ, Account *account, Writer *writer,
+static bool convert_row(const TableRow *row, Differ *differ, Account *account, Block *block,
                         Error *error)
 {
-    DifferResult result = differ_add(differ, row->t, row->values, row->follows);
+    if ((row->run != block->run || (block->rows + 1) * block->width > BLOCK_VALUES) &&
+        !write_block(block, error))
+        return false;
+    block->run = row->run;
+    double *cells = block->values + block->rows * block->width;
+    DifferResult result = differ_add(differ, row->t, row->values, row->follows, cells);
     if (result == DIFFER_NOT_FINITE && account->skipped++ == 0) {
         account->file = row->file;
         account->first_skipped = row->line;
     }
-    if (result != DIFFER_ROW)
-        return true;
-    account->written++;
-    account->duration += differ->row[1];
-    writer_integer(writer, row->run);
-    writer_numbers(writer, differ->row, differ->width);
-    return writer_end_row(writer, error);
+    if (result == DIFFER_ROW) {
+        block->rows++;
+        account->written++;
+        account->duration += cells[1];
+    }
+    return true;
 }
 
-bool convert(Table *table, Differ *differ, bool strict, Writer *writer, Error *error)
+static bool convert_rows(Table *table, Differ *differ, bool strict, Block *block, Error *error)
 {
     Account account = {0};
     TableRow row;
@@ -86,10 +109,18 @@ bool convert(Table *table, Differ *differ, bool strict, Writer *writer, Error *e
                 return false;
             account = (Account){.log = row.log};
         }
-        if (!row.damage && !convert_row(&row, differ, &account, writer, error))
+        if (!row.damage && !convert_row(&row, differ, &account, block, error))
             return false;
         if (strict && account.skipped)
             return FAIL(error, "%s:%" PRIu64 ": %s", row.file, row.line, not_finite);
     }
     return status == TABLE_END && close_account(&account, differ, error);
+}
+
+bool convert(Table *table, Differ *differ, bool strict, Writer *writer, Error *error)
+{
+    Block block = {.writer = writer, .width = differ->width};
+    Error later; /* the rows before a failure are written too, and it stays the cause */
+    bool ok = convert_rows(table, differ, strict, &block, error);
+    return write_block(&block, ok ? error : &later) && ok;
 }

@@ -12,7 +12,6 @@ Differ differ_new(const System *system, Scheme scheme, Pool *pool)
                      .hdot_registers = program_registers(system->hdot, pool),
                      .rates = POOL_NEW(pool, double, barriers + states),
                      .width = 2 + 2 * states + inputs + 3 * barriers};
-    differ.row = POOL_NEW(pool, double, differ.width);
     for (int i = 0; i < scheme_window(&scheme); i++)
         differ.sample[i] = POOL_NEW(pool, double, barriers + system->at.size);
     return differ;
@@ -20,7 +19,9 @@ Differ differ_new(const System *system, Scheme scheme, Pool *pool)
 
 static double *put(double *to, const double *from, int count)
 {
-    return mempcpy(to, from, (size_t)count * sizeof *to);
+    for (int i = 0; i < count; i++)
+        to[i] = from[i];
+    return to + count;
 }
 
 static void drop_oldest(Differ *differ)
@@ -34,7 +35,7 @@ static void drop_oldest(Differ *differ)
     differ->sample[differ->count] = oldest;
 }
 
-static void fill_row(Differ *differ)
+static void fill_row(Differ *differ, double *cell)
 {
     const System *system = differ->system;
     int at = differ->scheme.before, states = system->states, barriers = system->barriers;
@@ -42,7 +43,6 @@ static void fill_row(Differ *differ)
     scheme_rates(&differ->scheme, differ->t, (const double *const *)differ->sample,
                  barriers + states, differ->rates);
 
-    double *cell = differ->row;
     *cell++ = differ->t[at];
     *cell++ = differ->t[at + 1] - differ->t[at];
     cell = put(cell, variables, states);
@@ -53,7 +53,7 @@ static void fill_row(Differ *differ)
     put(cell + barriers, differ->rates + barriers, states);
 }
 
-DifferResult differ_add(Differ *differ, double t, const double *values, bool follows)
+DifferResult differ_add(Differ *differ, double t, const double *values, bool follows, double *row)
 {
     const System *system = differ->system;
     if (!follows)
@@ -71,6 +71,10 @@ DifferResult differ_add(Differ *differ, double t, const double *values, bool fol
     }
     if (differ->count < scheme_window(&differ->scheme))
         return DIFFER_WAITING;
-    fill_row(differ);
-    return cbf_all_finite(differ->row, differ->width) ? DIFFER_ROW : DIFFER_NOT_FINITE;
+    fill_row(differ, row);
+    /* The rest of the row was finite as it came. */
+    int rates = 2 * system->barriers + system->states;
+    return isfinite(row[1]) && cbf_all_finite(row + differ->width - rates, rates)
+               ? DIFFER_ROW
+               : DIFFER_NOT_FINITE;
 }

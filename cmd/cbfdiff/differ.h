@@ -13,8 +13,7 @@ typedef struct {
     double t[MAX_WINDOW];
     double *sample[MAX_WINDOW]; /* each is h, then a point */
     double *rates;
-    double *row; /* t, then the columns of columns_of_dataset */
-    int width;
+    int width; /* of a row: the columns of a dataset from t on */
 } Differ;
 
 typedef enum { DIFFER_WAITING, DIFFER_ROW, DIFFER_NOT_FINITE } DifferResult;
@@ -24,6 +23,6 @@ Differ differ_new(const System *system, Scheme scheme, Pool *pool);
 
 /* `values` are the states, then the inputs. No rate is taken across a sample that does not
  * `follow` the one before. After DIFFER_ROW, `row` is that of the sample `scheme.after` back. */
-DifferResult differ_add(Differ *differ, double t, const double *values, bool follows);
+DifferResult differ_add(Differ *differ, double t, const double *values, bool follows, double *row);
 
 #endif

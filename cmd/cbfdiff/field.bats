@@ -57,7 +57,6 @@ topics() {
 @test "--join reports each topic's damage at its own line" {
     topics
     sed '12s/,.*/,oops/' command.csv >bad.csv
-    sed -i 's/^/1,/' state.csv
     arm --join state.csv bad.csv 2>said.txt | diff - <(sed 11,12d expected.csv)
     said "bad.csv:12: 'oops' is not a finite number"
     sed '12s/^[^,]*/0/' command.csv | refused 'input:12: time goes back' --strict --join state.csv -
@@ -89,6 +88,7 @@ topics() {
         sed "s/^ARM,/$tag/" mixed.log | same --only ARM "${maps[@]}"
     done
     { echo kind,t,theta,omega,u && cat mixed.log; } | same --only ARM
+    { echo kind,t,theta,omega,u && cat mixed.log; } | refused 'no line begins with LEG' --only LEG
     { printf 'ARM,t,theta,omega,u\nARMED,t,a,b,c,d\n' && cat mixed.log; } | same --only ARM
     recast '' 'print "[arm] t:" t, "theta:" theta, "omega:" omega, "u:" u; print "[leg] u:7"' |
         same --only '[arm]'
@@ -134,7 +134,7 @@ topics() {
     for form in 'theta:%s,omega:%s,u:%s' 'theta:%s omega:%s u:%s mode:RUN' \
         'Theta: %s\tOmega: %s\tU: %s\r' 'theta = %s rad, omega = %s rad/s, u = %s' \
         '>theta:%s\n>omega:%s\n>u:%s' '{\"theta\": %s, \"omega\": %s, \"u\": %s}' \
-        'theta:%s,omega:%s,u:%s\nbattery:11.9'; do
+        'IMU,theta:%s,omega:%s,u:%s,OK\nbattery:11.9'; do
         recast 'Starting' "printf \"$form\\n\", theta, omega, u" | same --dt 0.01
     done
     recast '' 'print k % 2 ? "u:" u " t:" t : "t:" t " u:" u, "theta:" theta, "omega:" omega' | same
@@ -152,6 +152,7 @@ topics() {
     sed '11s/omega.*//' plot.txt | lacks 9 10
     sed '11{N;s/\n/,/}' plot.txt | lacks 9 10 11
     tail -c +12 plot.txt | lacks 0
+    { printf 'Settings:\n  gain: 2\n' && cat plot.txt; } | same
     sed s/theta/pitch/ plot.txt | refused 'no column theta among: t, pitch, omega, u'
     { echo 't: 0, theta: 1, omega: 2, u: 3' && cat clean.csv; } | same
 }
@@ -164,6 +165,9 @@ topics() {
         recast '' "printf \"$stamp%s %s %s\\n\", k, theta, omega, u" | same
     done
     sed 's/^/10:15:02.000 -> /' clean.csv | same
+    recast '' 'printf "10:15:02.%02d0 -> theta:%s,omega:%s,u:%s\n", k, theta, omega, u' |
+        tail -c +14 | arm 2>said.txt | wc -l | grep -x 39
+    said ':1: the line has no time stamp'
     recast '' 'printf "10:15:02.%02d0 -> %s %s %s\n", k, theta, omega, u' |
         same --map 't=$1' --map 'theta=$3' --map 'omega=$4' --map 'u=$5'
 }

@@ -24,7 +24,7 @@ static uint64_t scale_to_odd(Wide power, uint64_t value)
 static Decimal shortest(uint64_t significand, int exponent, bool is_lopsided)
 {
     /* floor(log10) of the width of the interval that rounds to this double */
-    int k = (exponent * 1262611 - (is_lopsided ? 524031 : 0)) >> 22;
+    int k = (exponent * LOG10_OF_2 - (is_lopsided ? 524031 : 0)) >> LOG10_SHIFT;
     Wide power = power_of_ten(-k);
     power.low += -k < 0 || -k > LAST_EXACT_POWER;
     int shift = exponent + power_of_ten_log2(-k) + 1;
@@ -47,7 +47,7 @@ static Decimal shortest(uint64_t significand, int exponent, bool is_lopsided)
 }
 
 /* Splits into fours, twos and ones, with all the parts side by side in one word. */
-static void put_eight_digits(uint64_t value, char *text)
+static inline void put_eight_digits(uint64_t value, char *text)
 {
     uint64_t fours = value / 10000 | value % 10000 << 32;
     uint64_t hundreds = fours * 10486 >> 20 & 0x0000007f0000007f;

@@ -9,7 +9,7 @@ typedef struct {
     int top; /* the highest limb that is not zero */
 } Long;
 
-static Wide powers[GREATEST_POWER - LEAST_POWER + 1];
+Wide powers_of_ten[GREATEST_POWER - LEAST_POWER + 1];
 
 static Wide leading_bits(const Long *number)
 {
@@ -50,17 +50,12 @@ __attribute__((constructor)) static void fill_powers(void)
 {
     Long rising = {.limb[WIDE_LIMBS] = 1, .top = WIDE_LIMBS};
     for (int power = 0; power <= GREATEST_POWER; power++) {
-        powers[power - LEAST_POWER] = leading_bits(&rising);
+        powers_of_ten[power - LEAST_POWER] = leading_bits(&rising);
         multiply_by_five(&rising);
     }
     Long falling = {.limb[LIMBS - 1] = 1, .top = LIMBS - 1};
     for (int power = -1; power >= LEAST_POWER; power--) {
         divide_by_five(&falling);
-        powers[power - LEAST_POWER] = leading_bits(&falling);
+        powers_of_ten[power - LEAST_POWER] = leading_bits(&falling);
     }
-}
-
-Wide power_of_ten(int power)
-{
-    return powers[power - LEAST_POWER];
 }

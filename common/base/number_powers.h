@@ -14,8 +14,16 @@ typedef struct {
     uint64_t high, low;
 } Wide;
 
+/* floor(log10(2^e)) is e * LOG10_OF_2 >> LOG10_SHIFT. */
+enum { LOG10_OF_2 = 1262611, LOG10_SHIFT = 22 };
+
+extern Wide powers_of_ten[GREATEST_POWER - LEAST_POWER + 1];
+
 /* The leading 128 bits of 10^power, rounded down. */
-Wide power_of_ten(int power);
+static inline Wide power_of_ten(int power)
+{
+    return powers_of_ten[power - LEAST_POWER];
+}
 
 /* floor(log2(10^power)) */
 static inline int power_of_ten_log2(int power)

@@ -1,5 +1,6 @@
 #include "base/check.h"
-#include "base/number.h"
+#include "base/number_batch.h"
+#include "base/number_quick.h"
 #include "base/rng.h"
 
 #include <float.h>
@@ -33,6 +34,9 @@ static void check_parse(const char *text)
     if (!CHECK(number_parse(text, strlen(text), &value) &&
                bits_of(value) == bits_of(strtod(text, NULL))))
         printf("# of %.80s\n", text);
+    double quick = 0;
+    if (number_quick(text, strlen(text), &quick) && !CHECK(bits_of(quick) == bits_of(value)))
+        printf("# of %.80s, read quickly\n", text);
 }
 
 static int count_digits(const char *text)
@@ -110,6 +114,49 @@ static void formats_random_numbers_exactly_and_shortest(void)
     }
 }
 
+/* With many digits, with few, on a tie between two texts, or next to a power of ten or of two. */
+static double telling_number(Rng *rng)
+{
+    double size = pow(10, (double)rng_below(rng, 20) - 6), value = rng_normal(rng) * size;
+    switch (rng_below(rng, 7)) {
+    case 0:
+        return round(value * 1000) / 1000;
+    case 1:
+        return (float)value;
+    case 2:
+        return size * (1 + ((double)rng_below(rng, 9) - 4) * DBL_EPSILON / 2);
+    case 3:
+        return ldexp(1 + (double)rng_below(rng, 2) * DBL_EPSILON, ilogb(value));
+    case 4:
+        return rng_below(rng, 8) ? any_double(rng)
+                                 : (double[]){0, -0.0, NAN, -INFINITY}[rng_below(rng, 4)];
+    default:
+        return value;
+    }
+}
+
+static void a_batch_gives_the_same_text(void)
+{
+    Rng rng = rng_new(4, RNG_TEST, 0);
+    for (long done = 0; done < 10 * trials;) {
+        double values[BATCH_NUMBERS];
+        size_t count = rng_below(&rng, BATCH_NUMBERS + 1);
+        for (size_t i = 0; i < count; i++)
+            values[i] = telling_number(&rng);
+        NumberBatch batch;
+        number_batch_prepare(&batch, values, (int)count);
+        for (size_t i = 0; i < count; i++, done++) {
+            char got[BATCH_ROOM], want[NUMBER_SIZE];
+            *number_batch_put(&batch, i, got) = '\0';
+            number_format(values[i], want);
+            if (!CHECK(strcmp(got, want) == 0)) {
+                printf("# %s came out as %s\n", want, got);
+                return;
+            }
+        }
+    }
+}
+
 static void parses_random_digits_as_strtod_does(void)
 {
     Rng rng = rng_new(2, RNG_TEST, 0);
@@ -119,6 +166,8 @@ static void parses_random_digits_as_strtod_does(void)
         for (size_t j = 0; j < length; j++)
             text[j] = (char)('0' + (j < zeros ? 0 : rng_below(&rng, 10)));
         text[rng_below(&rng, length)] = '.';
+        text[length] = '\0';
+        check_parse(text);
         snprintf(text + length, sizeof text - length, "e%d",
                  i % 2 ? (int)rng_below(&rng, 700) - 360 : (int)rng_below(&rng, 40) - 20);
         check_parse(text);
@@ -137,6 +186,10 @@ static void parses_ties_and_near_ties(void)
             snprintf(text, sizeof text, "%.*Le", precisions[j], tie);
             check_parse(text);
             strchr(text, 'e')[-1] = '1';
+            check_parse(text);
+            double plain = rng_uniform(&rng, 0, 10);
+            snprintf(text, sizeof text, "%.*Lf", 14 + (int)rng_below(&rng, 9),
+                     ((long double)plain + nextafter(plain, 0)) / 2);
             check_parse(text);
         }
     }
@@ -168,12 +221,28 @@ static void parses_the_edges(void)
 
 static void refuses_what_is_not_one_number(void)
 {
-    static const char *const texts[] = {"",    "-",     ".",     "e5", "1e",
-                                        "1e+", "1.2.3", " 1",    "1 ", "0x1",
-                                        "1,5", "--1",   "infin", "1f", "0.1234567:9"};
+    static const char *const texts[] = {"",
+                                        "-",
+                                        ".",
+                                        "e5",
+                                        "1e",
+                                        "1e+",
+                                        "1.2.3",
+                                        " 1",
+                                        "1 ",
+                                        "0x1",
+                                        "1,5",
+                                        "--1",
+                                        "infin",
+                                        "1f",
+                                        "0.1234567:9",
+                                        "1..",
+                                        "0.12345678901234.6",
+                                        "0,1234567890123456"};
     for (size_t i = 0; i < sizeof texts / sizeof *texts; i++) {
         double value = 0;
-        if (!CHECK(!number_parse(texts[i], strlen(texts[i]), &value)))
+        if (!CHECK(!number_parse(texts[i], strlen(texts[i]), &value) &&
+                   !number_quick(texts[i], strlen(texts[i]), &value)))
             printf("# of '%s'\n", texts[i]);
     }
 }
@@ -186,6 +255,7 @@ int main(void)
     RUN(formats_as_people_write);
     RUN(formats_every_power_and_its_neighbours);
     RUN(formats_random_numbers_exactly_and_shortest);
+    RUN(a_batch_gives_the_same_text);
     RUN(parses_random_digits_as_strtod_does);
     RUN(parses_ties_and_near_ties);
     RUN(parses_the_edges);

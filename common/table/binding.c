@@ -367,6 +367,18 @@ static bool find_time_slopes(Binding *binding, Graph *graph, const Signal *time,
     return true;
 }
 
+static int *list_sources(Binding *binding, int signals)
+{
+    int *source = POOL_NEW(&binding->pool, int, signals);
+    for (int i = 0; source && i < signals; i++) {
+        const Signal *signal = &binding->signal[i];
+        if (signal->present && (signal->column < 0 || unit_converts(signal->unit)))
+            return NULL;
+        source[i] = signal->present ? signal->fields[0] : -1;
+    }
+    return source;
+}
+
 static bool compile(Resolver *resolver, const Expr *exprs, Error *error)
 {
     Binding *binding = resolver->binding;
@@ -385,6 +397,7 @@ static bool compile(Resolver *resolver, const Expr *exprs, Error *error)
     binding->program = program_compile(resolver->graph, exprs, wanted->signals, pool, error);
     if (!binding->program)
         return false;
+    binding->source = list_sources(binding, wanted->signals);
     binding->registers = program_registers(binding->program, pool);
     binding->inputs = POOL_NEW(pool, double, resolver->header->count);
     binding->outputs = POOL_NEW(pool, double, wanted->signals);
@@ -425,6 +438,12 @@ int binding_unread_field(const Binding *binding, int signal)
 
 void binding_run(const Binding *binding, int signals, bool all_read)
 {
+    if (binding->source) {
+        for (int i = 0; i < signals; i++)
+            binding->outputs[i] =
+                binding->source[i] < 0 ? NAN : binding->inputs[binding->source[i]];
+        return;
+    }
     program_run(binding->program, binding->registers, binding->inputs, binding->outputs);
     for (int i = 0; i < signals; i++)
         if (!binding->signal[i].present || !isfinite(binding->outputs[i]) ||

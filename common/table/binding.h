@@ -30,6 +30,7 @@ typedef struct {
     int fields, last_column;
     Signal *signal;
     uint64_t lacks; /* the optional columns that are not present; see Wanted.bit */
+    int *source; /* by signal, when each is just a field or absent: that field, or -1; else NULL */
     bool time_is_affine;
     double time_offset;
     const Program *program; /* fields -> signals */

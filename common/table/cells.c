@@ -6,20 +6,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 enum { PARSER_BLOCK = 1 << 14 }; /* libcsv grows by 128 bytes otherwise, which is quadratic */
 
-static void add_cell(Cells *cells, Text text)
-{
-    if (cells->count == MAX_COLUMNS) {
-        cells->too_many = true;
-        return;
-    }
-    if (text.size && (text.start[0] <= ' ' || text.start[text.size - 1] <= ' '))
-        text = text_trim(text);
-    cells->cell[cells->count++] = text;
-    if (text.size)
-        cells->filled = cells->count;
-}
+enum { STRIDE = 64 }; /* bytes that are searched at once, one to a bit of a word */
 
 /* libcsv gives NULL for an empty cell with no quotes. */
 static void take_cell(void *bytes, size_t size, void *context)
@@ -31,7 +24,8 @@ static void take_cell(void *bytes, size_t size, void *context)
     if (bytes)
         memcpy(copy, bytes, size);
     cells->used += size;
-    add_cell(cells, (Text){copy, size});
+    if (cells->count <= MAX_COLUMNS)
+        cells->cell[cells->count++] = (Text){copy, size};
 }
 
 static int never(unsigned char c)
@@ -43,7 +37,7 @@ static int never(unsigned char c)
 static bool prepare(Cells *cells, size_t size)
 {
     if (!cells->cell) {
-        cells->cell = malloc(MAX_COLUMNS * sizeof *cells->cell);
+        cells->cell = malloc((MAX_COLUMNS + STRIDE) * sizeof *cells->cell);
         if (!cells->cell)
             return false;
         csv_init(&cells->parser, CSV_EMPTY_IS_NULL);
@@ -51,12 +45,11 @@ static bool prepare(Cells *cells, size_t size)
     }
     if (size >= cells->capacity) {
         free(cells->bytes);
-        cells->bytes = malloc(2 * size + 1);
+        cells->bytes = calloc(2 * size + STRIDE, 1);
         cells->capacity = cells->bytes ? 2 * size + 1 : 0;
     }
-    cells->count = cells->filled = 0;
     cells->used = 0;
-    cells->too_many = cells->open_quote = false;
+    cells->open_quote = false;
     return cells->bytes != NULL;
 }
 
@@ -64,6 +57,7 @@ static bool prepare(Cells *cells, size_t size)
 static bool parse(Cells *cells, size_t size)
 {
     struct csv_parser *parser = &cells->parser;
+    cells->count = 0;
     csv_set_delim(parser, (unsigned char)cells->delimiter);
     csv_set_space_func(parser, cells->delimiter == ' ' ? never : NULL);
     csv_set_term_func(parser, never);
@@ -78,15 +72,50 @@ static bool parse(Cells *cells, size_t size)
     return true;
 }
 
-/* With no quotes there is nothing to parse, and a search for delimiters is many times faster. */
-static void split_plain(Cells *cells, size_t size)
+/* Of STRIDE bytes: a bit for each that is `c`, and in `odd` for each other that is a quote, a
+ * space, or some such character. */
+static inline uint64_t find_all(const char *bytes, char c, uint64_t *odd)
 {
-    const char *at = cells->bytes, *end = at + size;
-    for (const char *next; (next = memchr(at, cells->delimiter, (size_t)(end - at))); at = next + 1)
-        if (next > at || cells->delimiter != ' ')
-            add_cell(cells, (Text){at, (size_t)(next - at)});
-    if (end > at || (cells->delimiter != ' ' && cells->count > 0))
-        add_cell(cells, (Text){at, (size_t)(end - at)});
+    uint64_t found = 0, low = 0;
+#ifdef __SSE2__
+#pragma GCC unroll 4
+    for (int i = 0; i < STRIDE; i += sizeof(__m128i)) {
+        __m128i some = _mm_loadu_si128((const __m128i *)(bytes + i));
+        found |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(some, _mm_set1_epi8(c))) << i;
+        low |= (uint64_t)_mm_movemask_epi8(_mm_cmplt_epi8(some, _mm_set1_epi8('"' + 1))) << i;
+    }
+#else
+    for (int i = 0; i < STRIDE; i++) {
+        found |= (uint64_t)(bytes[i] == c) << i;
+        low |= (uint64_t)(bytes[i] <= '"') << i;
+    }
+#endif
+    *odd = low & ~found;
+    return found;
+}
+
+/* With no quotes there is nothing to parse, and a search for delimiters is many times faster. Gives
+ * whether the cells are surely right as they are, with no quotes or padding. */
+static bool split_plain(Cells *cells, size_t size)
+{
+    const char *bytes = cells->bytes, *start = bytes;
+    Text *cell = cells->cell;
+    bool keeps_empty = cells->delimiter != ' ';
+    uint64_t any_odd = 0;
+    for (size_t at = 0; at <= size && size > 0 && cell <= cells->cell + MAX_COLUMNS; at += STRIDE) {
+        uint64_t odd = 0, ends = find_all(bytes + at, cells->delimiter, &odd);
+        uint64_t last = size - at < STRIDE ? (uint64_t)1 << (size - at) : 0;
+        any_odd |= odd & (last - 1);
+        for (ends = (ends & (last - 1)) | last; ends; ends &= ends - 1) {
+            const char *end = bytes + at + (unsigned)__builtin_ctzll(ends);
+            *cell = (Text){start, (size_t)(end - start)};
+            if (keeps_empty || end > start)
+                cell++;
+            start = end + 1;
+        }
+    }
+    cells->count = (int)(cell - cells->cell);
+    return !any_odd;
 }
 
 bool cells_split(Cells *cells, Text line, char delimiter, Error *error)
@@ -98,11 +127,16 @@ bool cells_split(Cells *cells, Text line, char delimiter, Error *error)
     for (size_t i = 0; delimiter == ' ' && i < line.size; i++)
         if (cells->bytes[i] == '\t')
             cells->bytes[i] = ' ';
-    if (!memchr(line.start, '"', line.size))
-        split_plain(cells, line.size);
-    else if (!parse(cells, line.size))
-        return FAIL_MEMORY(error);
-    return !cells->too_many || FAIL(error, "more columns than the limit of %d", MAX_COLUMNS);
+    if (!split_plain(cells, line.size)) {
+        if (memchr(line.start, '"', line.size) && !parse(cells, line.size))
+            return FAIL_MEMORY(error);
+        for (int i = 0; i < cells->count; i++)
+            cells->cell[i] = text_trim(cells->cell[i]);
+    }
+    for (cells->filled = cells->count; cells->filled && !cells->cell[cells->filled - 1].size;)
+        cells->filled--;
+    return cells->count <= MAX_COLUMNS ||
+           FAIL(error, "more columns than the limit of %d", MAX_COLUMNS);
 }
 
 void cells_free(Cells *cells)
@@ -127,7 +161,7 @@ bool line_is_comment(Text text)
     static const char *const cells[] = {"#N/A",   "#DIV/0!", "#VALUE!", "#REF!",
                                         "#NUM!",  "#NAME?",  "#NULL!",  "%time,",
                                         "%time;", "%time\t", NULL};
-    return text.size && !is_digit(text.start[0]) && starts_with_any(text, marks) &&
+    return text.size && !text_starts_number(text) && starts_with_any(text, marks) &&
            !starts_with_any(text, cells);
 }
 

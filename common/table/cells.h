@@ -18,7 +18,6 @@ typedef struct {
     bool open_quote; /* the line ended inside the quotes of its last cell */
 
     char delimiter;
-    bool too_many;
     struct csv_parser parser;
     char *bytes;
     size_t used, capacity;

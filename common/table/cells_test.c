@@ -23,8 +23,8 @@ static void lines_without_quotes_split_as_libcsv_would(void)
     static const char letters[] = "ab1.,,;  \t\t", delimiters[] = ",;\t ";
     Cells plain = {0}, quoted = {0};
     Rng rng = rng_new(1, RNG_TEST, 0);
-    for (int trial = 0; trial < 20000; trial++) {
-        char rest[16] = "", line[32], delimiter = delimiters[trial % 4];
+    for (int trial = 0; trial < 8000; trial++) {
+        char rest[150] = "", line[160], delimiter = delimiters[trial % 4];
         for (size_t i = rng_below(&rng, sizeof rest); i > 0; i--)
             rest[i - 1] = letters[rng_below(&rng, sizeof letters - 1)];
         Error error;

@@ -328,15 +328,6 @@ bool columns_header_ends(const Columns *columns, Text text)
            text_equals(text_after(text, text.size - header.size), header);
 }
 
-double columns_step(const Columns *columns)
-{
-    const Wanted *wanted = columns->wanted;
-    if (wanted->options->dt > 0)
-        return wanted->options->dt;
-    bool has_time = columns->binding.signal[wanted->t].present || columns->header.is_stamped;
-    return has_time ? 0 : wanted->request.default_dt;
-}
-
 void columns_free(Columns *columns)
 {
     header_free(&columns->header);

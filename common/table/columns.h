@@ -84,7 +84,14 @@ bool columns_may_wait(const Columns *columns);
 bool columns_header_ends(const Columns *columns, Text text);
 
 /* The step between rows where the file does not give their time; otherwise 0. */
-double columns_step(const Columns *columns);
+static inline double columns_step(const Columns *columns)
+{
+    const Wanted *wanted = columns->wanted;
+    if (wanted->options->dt > 0)
+        return wanted->options->dt;
+    bool has_time = columns->binding.signal[wanted->t].present || columns->header.is_stamped;
+    return has_time ? 0 : wanted->request.default_dt;
+}
 
 void columns_free(Columns *columns);
 

@@ -29,17 +29,19 @@ void merge_start(Merge *merge, const Binding *binding, LineFile *lines)
     merge->run = UINT64_MAX;
 }
 
-void merge_add(Merge *merge)
+bool merge_add(Merge *merge, Record *record)
 {
     Queue *queue = &merge->queue;
-    Record *record = queue_room(queue);
+    if (queue->next == queue->end && !merge->is_interleaved && !record->after_header &&
+        record->damage != DAMAGE_WORDS)
+        return false;
     /* The title of the next file, after cat, proves to be no damage once its header has come. */
     while (record->after_header && merge->wanted->request.whole_runs && queue->end > queue->next &&
            queue_at(queue, queue->end - 1)->damage == DAMAGE_WORDS)
         queue->end--;
-    if (record != queue_room(queue))
-        record_move(queue_room(queue), record);
+    record_move(queue_room(queue), record);
     queue->end++;
+    return true;
 }
 
 /* Whether the row has a reading of some column that is held, or of some column that is not. */
@@ -175,14 +177,17 @@ static bool take_interleaved(Merge *merge, Record *record)
     return true;
 }
 
-/* A caller that answers each row looks ahead only at lines that have come already. */
+/* Whether the next row must wait for more. A caller that answers each row looks ahead only at lines
+ * that have come already. */
 static bool looks_ahead(const Merge *merge)
 {
     const Wanted *wanted = merge->wanted;
-    bool starts_part = queue_at(&merge->queue, merge->queue.next)->after_header;
-    if (wanted->request.whole_runs || (merge->is_surely_log && !starts_part))
+    const Record *next = queue_at(&merge->queue, merge->queue.next);
+    if (wanted->request.whole_runs)
+        return next->after_header || merge->is_interleaved || next->damage == DAMAGE_WORDS;
+    if (merge->is_surely_log && !next->after_header)
         return true;
-    return wanted->merges && (starts_part || merge->is_interleaved) &&
+    return wanted->merges && (next->after_header || merge->is_interleaved) &&
            line_file_is_ready(merge->lines);
 }
 

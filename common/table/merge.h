@@ -36,8 +36,8 @@ typedef struct {
 Merge merge_new(Wanted *wanted, Pool *pool);
 void merge_start(Merge *merge, const Binding *binding, LineFile *lines);
 
-/* Fill the record at the end of the queue, then call this. */
-void merge_add(Merge *merge);
+/* Takes the row, unless it can go on as it is, as nearly all rows can. */
+bool merge_add(Merge *merge, Record *record);
 
 /* Fills `record` and gives true, unless more rows are needed first. */
 bool merge_take(Merge *merge, bool at_end, Record *record);

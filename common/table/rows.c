@@ -1,5 +1,6 @@
 #include "table/rows.h"
 
+#include "base/number_quick.h"
 #include "table/sift.h"
 #include "text/stamp.h"
 #include "text/writer.h"
@@ -190,12 +191,27 @@ static bool settle_mark(Marks *marks, const Cells *cells, Text cell, double *val
                 TEXT_SHOWN(cell));
 }
 
+/* Reads fields from `first` on for as long as they are plain numbers, and returns the next. Apart
+ * from its caller, the loop can keep its constants in registers. */
+__attribute__((noinline)) static int read_plain(const Rows *rows, int first)
+{
+    const Binding *binding = &rows->columns.binding;
+    if (!rows->marks.seen_point || rows->cells.count <= binding->last_column)
+        return first;
+    const Field *field = binding->field + first, *end = binding->field + binding->fields;
+    const Text *cells = rows->cells.cell;
+    for (double *value = binding->inputs + first; field < end; field++, value++)
+        if (!number_quick(cells[field->column].start, cells[field->column].size, value))
+            break;
+    return (int)(field - binding->field);
+}
+
 /* Sets `all_read` to whether every field held a number. */
 static bool read_fields(Rows *rows, bool *all_read, Error *error)
 {
     const Binding *binding = &rows->columns.binding;
     *all_read = true;
-    for (int i = 0; i < binding->fields; i++) {
+    for (int i = read_plain(rows, 0); i < binding->fields; i = read_plain(rows, i + 1)) {
         Text cell = rows_cell(rows, i);
         Numeral kind = numeral_read(&rows->marks, cell, &binding->inputs[i]);
         if (kind == NUMERAL_NUMBER)
@@ -315,9 +331,10 @@ static bool read_signals(Rows *rows, Record *record, Error *error)
     if (!read_fields(rows, &all_read, error))
         return false;
     binding_run(binding, wanted->signals, all_read);
-    for (int i = 0; i <= wanted->t; i++) {
-        if (i < wanted->count)
-            record->values[i] = binding->outputs[i];
+    double sum = binding->outputs[wanted->t]; /* is NaN if any of them is */
+    for (int i = 0; i < wanted->count; i++)
+        sum += record->values[i] = binding->outputs[i];
+    for (int i = 0; isnan(sum) && i <= wanted->t; i++) {
         if (isnan(binding->outputs[i]) && binding->signal[i].present &&
             (i == wanted->t || !wanted->request.columns[i].lenient))
             explain(rows, i, record);

@@ -225,7 +225,7 @@ static void mark_gap(Runs *runs, uint64_t index)
     queue_at(queue, index)->after_gap = step > longest;
 }
 
-static bool is_joined(const Runs *runs, uint64_t index)
+static inline bool is_joined(const Runs *runs, uint64_t index)
 {
     return !isnan(step_to(runs, index)) && !queue_at(&runs->queue, index)->after_gap;
 }

@@ -1,5 +1,6 @@
 #include "table/sift.h"
 
+#include "text/stamp.h"
 #include "text/writer.h"
 
 #include <limits.h>
@@ -60,7 +61,7 @@ static LineKind give_up(const Columns *columns, Error *error)
                   "%s: not text; give its --encoding, unpack it, or export it as CSV, " RECIPE
                   " for ROS, PX4 and ArduPilot",
                   name);
-    else if (columns->is_nested || (columns->has_dashes && !columns->nearest.found))
+    else if ((columns->is_nested || columns->has_dashes) && !columns->nearest.found)
         error_set(error,
                   "%s: YAML, as from ros2 topic echo; record with ros2 bag record, and " BAG_RECIPE,
                   name);
@@ -135,10 +136,10 @@ static bool try_labels(Columns *columns, uint64_t number)
 static LineKind give_row(Columns *columns, Line *line, Error *error)
 {
     Gathering *gathering = columns->gathering;
-    columns->prefix.arrival = gathering->arrival;
     if (!columns->is_known && !columns_adopt(columns, '\t', error))
         return LINE_FAILED;
     columns->is_labelled = true;
+    columns->prefix.arrival = gathering->arrival;
     *line = gathering->line;
     line->text = labels_row(&gathering->labels);
     return LINE_DATA;
@@ -207,9 +208,8 @@ static bool check_line(Columns *columns, const Line *line, Error *error)
     /* In nested YAML, a label means nothing without those of the blocks around it. */
     columns->is_nested |=
         columns->opens_block && text_starts(text, "  ") && memmem(text.start, text.size, ": ", 2);
-    columns->opens_block = text.size &&
-                           text_find_any(text_trim(text), ": ") + 1 == text_trim(text).size &&
-                           text.start[text.size - 1] == ':';
+    Text word = text_trim(text);
+    columns->opens_block = text_equals(text_after(word, text_find_any(word, ": ")), text_from(":"));
     columns->has_dashes |= text_equals(text, text_from("---")) && columns->lines_tried > 0;
     return true;
 }
@@ -226,8 +226,9 @@ static bool has_gathered(Columns *columns)
 static LineKind sift_labels(Columns *columns, Line *line, Error *error)
 {
     Pairs pairs;
-    if (!columns->is_nested && !columns->wanted->options->columns && !line_is_comment(line->text) &&
-        labels_split(line->text, &pairs))
+    if (!columns->wanted->options->columns && !line_is_comment(line->text) &&
+        labels_split(line->text, &pairs) &&
+        (pairs.count > 1 || columns->is_known || !columns->is_nested))
         return gather(columns, &pairs, line, error);
     if (!columns->is_known || !has_gathered(columns))
         return LINE_DATA;
@@ -235,14 +236,15 @@ static LineKind sift_labels(Columns *columns, Line *line, Error *error)
     return give_row(columns, line, error);
 }
 
-LineKind sift_line(Columns *columns, Line *line, Error *error)
+static LineKind sift(Columns *columns, LinesStatus status, Line *line, Error *error)
 {
     Prefix *prefix = &columns->prefix;
-    LinesStatus status = line_file_next(columns->lines, line, error);
     if (status == LINES_END && has_gathered(columns))
         return give_row(columns, line, error);
     if (status == LINES_END)
-        return columns->is_known ? check_kinds(columns, error) : give_up(columns, error);
+        return columns->is_known && (prefix->chosen || !prefix->only.size)
+                   ? check_kinds(columns, error)
+                   : give_up(columns, error);
     if (status == LINES_FAILED || !check_line(columns, line, error))
         return LINE_FAILED;
     if (line->number <= (uint64_t)columns->wanted->options->skip)
@@ -262,4 +264,16 @@ LineKind sift_line(Columns *columns, Line *line, Error *error)
     }
     return columns->is_known && !columns->is_labelled ? LINE_DATA
                                                       : sift_labels(columns, line, error);
+}
+
+LineKind sift_line(Columns *columns, Line *line, Error *error)
+{
+    LinesStatus status = line_file_next(columns->lines, line, error);
+    /* Nearly every line is one more row of numbers, and has nothing to be sifted out. */
+    if (status != LINES_READ || !columns->has_rows || columns->is_labelled ||
+        columns->prefix.only.size || !text_starts_number(line->text) ||
+        stamp_may_begin(line->text) || columns->header.is_stamped)
+        return sift(columns, status, line, error);
+    columns->prefix.lines++;
+    return LINE_DATA;
 }

@@ -74,7 +74,10 @@ static bool read_line(Table *table, Rows *rows, Record *record, Error *error)
                add_joined(table, kind == LINE_DATA ? &line : NULL, error);
     if (kind == LINE_DATA) {
         clock_place(&table->clock, &rows->moment, columns_step(columns), record);
-        merge_add(&table->merge);
+        if (!merge_add(&table->merge, record)) {
+            runs_add(&table->runs, &columns->binding);
+            return true;
+        }
     }
     while (merge_take(&table->merge, kind == LINE_END, queue_room(&table->runs.queue)))
         runs_add(&table->runs, &columns->binding);
@@ -99,7 +102,7 @@ static bool add_joined(Table *table, const Line *line, Error *error)
 
 static bool read_on(Table *table, Error *error)
 {
-    Record *record = queue_room(&table->merge.queue);
+    Record *record = queue_room(&table->runs.queue);
     Rows *rows = table->log.join ? join_waiting(table->log.join, &record) : &table->log.rows;
     if (!rows)
         runs_end(&table->runs);
@@ -210,7 +213,7 @@ static bool fail_for_no_rows(const Table *table, Error *error)
         error_set(error, "%s: --from and --to leave no rows; its time runs from %.9g to %.9g s",
                   log->name, table->runs.earliest, table->runs.last_outside);
     else if (log->join)
-        error_set(error, "%s: the files of the states have no time in common", log->name);
+        error_set(error, "%s: at no time has every state a value", log->name);
     else
         error_set(error, "%s: no rows of data", log->name);
     sift_advise(&log->rows.columns, error);

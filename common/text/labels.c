@@ -71,8 +71,13 @@ bool labels_split(Text line, Pairs *pairs)
         }
         pair->label = text_trim(take_until(&line, BETWEEN MARKS));
         skip(&line, "\"' ");
-        if (!pair->label.size || text_skip_any(line, MARKS) != 1)
+        size_t marks = text_skip_any(line, MARKS);
+        if (marks > 1 || (marks && !pair->label.size))
             return false;
+        if (!marks) {
+            pairs->count--; /* words alone, such as OK */
+            continue;
+        }
         skip(&line, MARKS);
         skip(&line, "\"' \t");
         pair->value = take_value(&line);

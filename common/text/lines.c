@@ -22,7 +22,7 @@ struct LineFile {
     uint64_t feeds, returns; /* passed since that line */
     size_t raw_size;
     size_t start, searched, end; /* in `text`: no line ends from `start` to `searched` */
-    size_t feed;                 /* no line feed from `searched` to here */
+    size_t feed, carriage;       /* no line feed, and no return, from `searched` to here */
     char raw[READ_SIZE];
     char text[MAX_LINE_SIZE + 2 * READ_SIZE];
 };
@@ -75,12 +75,15 @@ static bool has_input(const LineFile *lines, int milliseconds)
     return poll(&(struct pollfd){.fd = lines->fd, .events = POLLIN}, 1, milliseconds) > 0;
 }
 
+/* Text that needs no decoding is read straight into its place. */
 static bool read_raw(LineFile *lines, Error *error)
 {
+    bool is_plain = lines->encoding_known && lines->encoding <= ENCODING_UTF8;
+    char *room = is_plain ? lines->text + lines->end : lines->raw + lines->raw_size;
     for (;;) {
-        ssize_t count = read(lines->fd, lines->raw + lines->raw_size, READ_SIZE - lines->raw_size);
+        ssize_t count = read(lines->fd, room, READ_SIZE - lines->raw_size);
         if (count >= 0) {
-            lines->raw_size += (size_t)count;
+            *(is_plain ? &lines->end : &lines->raw_size) += (size_t)count;
             lines->at_end = count == 0;
             return true;
         }
@@ -119,7 +122,7 @@ static bool refill(LineFile *lines, Error *error)
     lines->end -= lines->start;
     memmove(lines->text, lines->text + lines->start, lines->end);
     lines->start = 0;
-    lines->searched = lines->feed = lines->end;
+    lines->searched = lines->feed = lines->carriage = lines->end;
     if (lines->before_wait && !has_input(lines, 0) && !lines->before_wait(lines->context, error))
         return false;
     if (!read_raw(lines, error))
@@ -128,10 +131,14 @@ static bool refill(LineFile *lines, Error *error)
     return true;
 }
 
-static size_t find(const LineFile *lines, char c, size_t from, size_t to)
+/* The next `c`, or the end, given that there is none before `clear`. */
+static inline size_t find(const LineFile *lines, char c, size_t clear)
 {
-    const char *found = memchr(lines->text + from, c, to - from);
-    return found ? (size_t)(found - lines->text) : to;
+    size_t from = clear > lines->searched ? clear : lines->searched;
+    if (from == lines->end)
+        return from;
+    const char *found = memchr(lines->text + from, c, lines->end - from);
+    return found ? (size_t)(found - lines->text) : lines->end;
 }
 
 /* Moves `searched` to the next line end, or to the end of the text. */
@@ -145,9 +152,9 @@ static bool find_line_end(LineFile *lines)
         lines->feeds += c == '\n';
         lines->returns += c == '\r';
     }
-    size_t from = lines->feed > lines->searched ? lines->feed : lines->searched;
-    lines->feed = find(lines, '\n', from, lines->end);
-    lines->searched = find(lines, '\r', lines->searched, lines->feed);
+    lines->feed = find(lines, '\n', lines->feed);
+    lines->carriage = find(lines, '\r', lines->carriage);
+    lines->searched = lines->feed < lines->carriage ? lines->feed : lines->carriage;
     return lines->searched < lines->end;
 }
 

@@ -105,9 +105,8 @@ bool stamp_read(Text text, long double *seconds)
 
 size_t stamp_before_line(Text line, long double *seconds)
 {
-    /* Every line of a log comes here, so most must leave at once. */
-    const char *c = line.start;
-    if (line.size < sizeof "0:00:00" || !(c[0] == '[' || c[1] == ':' || c[2] == ':' || c[4] == '-'))
+    const char *start = line.start;
+    if (!stamp_may_begin(line))
         return 0;
     bool in_brackets = take(&line, "[");
     Text stamp = {line.start, text_find_any(line, in_brackets ? "]" : ">")};
@@ -115,7 +114,7 @@ size_t stamp_before_line(Text line, long double *seconds)
     if (!take(&line, "]>") || (line.size && !take(&line, " \t")))
         return 0;
     stamp.size -= !in_brackets && stamp.size && stamp.start[stamp.size - 1] == '-';
-    return stamp_read(text_trim(stamp), seconds) ? (size_t)(line.start - c) : 0;
+    return stamp_read(text_trim(stamp), seconds) ? (size_t)(line.start - start) : 0;
 }
 
 double stamp_epoch_unit(double count)

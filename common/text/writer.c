@@ -1,6 +1,6 @@
 #include "text/writer.h"
 
-#include "base/number.h"
+#include "base/number_batch.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -169,16 +169,20 @@ void writer_numbers(Writer *writer, const double *values, int count)
         writer_number(writer, values[i]);
 }
 
+static size_t format_integer(uint64_t value, char text[NUMBER_SIZE])
+{
+    size_t size = 1;
+    for (uint64_t rest = value / 10; rest; rest /= 10)
+        size++;
+    for (size_t i = size; i > 0; value /= 10)
+        text[--i] = (char)('0' + value % 10);
+    return size;
+}
+
 void writer_integer(Writer *writer, uint64_t value)
 {
-    char digits[NUMBER_SIZE];
-    size_t start = sizeof digits;
-    do {
-        digits[--start] = (char)('0' + value % 10);
-        value /= 10;
-    } while (value);
-    if (start_cell(writer, 0))
-        append(writer, digits + start, sizeof digits - start);
+    if (start_cell(writer, NUMBER_SIZE))
+        writer->used += format_integer(value, writer->bytes + writer->used);
 }
 
 static bool needs_quotes(const char *text)
@@ -225,6 +229,39 @@ bool writer_end_row(Writer *writer, Error *error)
     append(writer, "\n", 1);
     writer->in_row = false;
     writer->row_start = writer->used;
+    send_if_full(writer);
+    return check(writer, error);
+}
+
+bool writer_rows(Writer *writer, uint64_t first, const double *values, int rows, int width,
+                 Error *error)
+{
+    char label[NUMBER_SIZE] = "";
+    size_t label_size = format_integer(first, label);
+    label[label_size++] = ',';
+    int count = rows * width;
+    if (!reserve(writer, (size_t)(count + rows) * NUMBER_SIZE + BATCH_ROOM))
+        return check(writer, error);
+    char *end = writer->bytes + writer->used;
+    NumberBatch batch;
+    size_t left = 0; /* of the row */
+    for (int done = 0; done < count; done += BATCH_NUMBERS) {
+        int size = count - done < BATCH_NUMBERS ? count - done : BATCH_NUMBERS;
+        number_batch_prepare(&batch, values + done, size);
+        for (size_t i = 0; i < (size_t)size;) {
+            if (left == 0) {
+                end = (char *)memcpy(end, label, sizeof label) + label_size;
+                left = (size_t)width;
+            }
+            size_t stop = i + left < (size_t)size ? i + left : (size_t)size;
+            for (left -= stop - i; i < stop; i++) {
+                end = number_batch_put(&batch, i, end);
+                *end++ = ',';
+            }
+            end[-1] = left ? ',' : '\n';
+        }
+    }
+    writer->row_start = writer->used = (size_t)(end - writer->bytes);
     send_if_full(writer);
     return check(writer, error);
 }

@@ -30,6 +30,11 @@ void writer_integer(Writer *writer, uint64_t value);
 void writer_text(Writer *writer, const char *text);
 void writer_name(Writer *writer, const char *prefix, const char *name, const char *suffix);
 
+/* Adds whole rows, each of the integer `first` and then `width` of the values. It is the fastest
+ * way to write numbers. */
+bool writer_rows(Writer *writer, uint64_t first, const double *values, int rows, int width,
+                 Error *error);
+
 /* Returns false once a write has failed. */
 bool writer_end_row(Writer *writer, Error *error);
 bool writer_flush(Writer *writer, Error *error);
