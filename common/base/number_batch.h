@@ -1,6 +1,6 @@
 /* Many numbers as text at once: the same text as number_format gives, several times faster where
- * the processor has wide vectors. The digits of all are found first, and then each is copied out.
- */
+ * the processor has wide vectors. The digits of all are found first, and then each is copied
+ * out. */
 #ifndef BASE_NUMBER_BATCH_H
 #define BASE_NUMBER_BATCH_H
 

@@ -44,8 +44,8 @@ void binding_free(Binding *binding);
 /* The field of a column, which is added if no signal reads it. */
 int binding_use(Binding *binding, int column);
 
-/* From `inputs` to `outputs`, which are then finite or NaN. `all_read` says that no input is NaN.
- */
+/* From `inputs` to `outputs`, which are then finite or NaN. `all_read` says that no input is
+ * NaN. */
 void binding_run(const Binding *binding, int signals, bool all_read);
 
 /* A field of the signal that holds no number, or -1. A function such as max would hide its NaN. */

@@ -32,8 +32,8 @@ typedef struct {
     double usual; /* step, in seconds */
 } Piece;
 
-/* The median of the mean steps over quarters of the piece, which neither bursts nor a pause move.
- */
+/* The median of the mean steps over quarters of the piece, which neither bursts nor a pause
+ * move. */
 static double usual_step(const Piece *piece)
 {
     double steps[SPANS];
@@ -119,8 +119,8 @@ static int respace(const Piece *piece, int head, int done)
         last = i = arrival_end(piece, i);
         bursts++;
     }
-    /* A row that came alone is the better anchor. The end of the log may have cut the last burst.
-     */
+    /* A row that came alone is the better anchor. The end of the log may have cut the last
+     * burst. */
     int to = last;
     if (last + 1 < piece->count && !follows_pause(piece, last + 1))
         to = ++last;

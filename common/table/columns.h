@@ -79,8 +79,8 @@ bool columns_adopt(Columns *columns, char delimiter, Error *error);
 /* Whether the next line may be read before this one is answered. */
 bool columns_may_wait(const Columns *columns);
 
-/* Whether the line ends with the header, as where cat joins a file that was cut short to the next.
- */
+/* Whether the line ends with the header, as where cat joins a file that was cut short to the
+ * next. */
 bool columns_header_ends(const Columns *columns, Text text);
 
 /* The step between rows where the file does not give their time; otherwise 0. */

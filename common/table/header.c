@@ -132,8 +132,8 @@ static Text keep(Pool *pool, const Text *parts, int count)
     return (Text){copy, (size_t)(end - copy)};
 }
 
-/* How many cells make the heading at `first`: where spaces part them, "u [N m]" has come as three.
- */
+/* How many cells make the heading at `first`: where spaces part them, "u [N m]" has come as
+ * three. */
 static int heading_length(const Cells *cells, int first)
 {
     int depth = 0;

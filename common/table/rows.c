@@ -85,8 +85,8 @@ static bool join_quoted_lines(Rows *rows, Line *line, Error *error)
     return true;
 }
 
-/* Where spaces part the cells, 2026-12-21 10:15:30 has come as two, and its date is one too many.
- */
+/* Where spaces part the cells, 2026-12-21 10:15:30 has come as two, and its date is one too
+ * many. */
 static void join_date_and_time(Rows *rows)
 {
     Cells *cells = &rows->cells;
@@ -358,8 +358,8 @@ bool rows_read(Rows *rows, const Line *line, Record *record, Error *error)
     if (record->damage != DAMAGE_WIDTH)
         return is_read || line_file_fail_at(columns->lines, line->number, error);
 
-    /* Cells may have moved or been cut. Only the time is kept, for messages, if a cell follows it.
-     */
+    /* Cells may have moved or been cut. Only the time is kept, for messages, if a cell follows
+     * it. */
     for (int i = 0; i < columns->wanted->count; i++)
         record->values[i] = NAN;
     if (columns->binding.signal[columns->wanted->t].column + 1 >= rows->cells.count)

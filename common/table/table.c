@@ -41,8 +41,8 @@ struct Table {
 static bool add_joined(Table *table, const Line *line, Error *error);
 
 /* The way of a row: bytes, lines, cells, columns, rows, runs. Each call takes one line along it.
- * The last stage holds rows back to look ahead, and table_next calls this until that gives one up.
- */
+ * The last stage holds rows back to look ahead, and table_next calls this until that gives one
+ * up. */
 static bool read_line(Table *table, Rows *rows, Record *record, Error *error)
 {
     /* Bytes to lines, less their stamps, tags and labels. */

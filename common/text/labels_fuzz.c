@@ -1,5 +1,5 @@
-/* Any bytes as lines, with or without a stamp, that may be labelled. A row has the header's cells.
- */
+/* Any bytes as lines, with or without a stamp, that may be labelled. A row has the header's
+ * cells. */
 #include "base/fuzz.h"
 #include "text/labels.h"
 #include "text/stamp.h"

@@ -36,8 +36,8 @@ bool line_file_fail_at(const LineFile *lines, uint64_t number, Error *error);
 
 LinesStatus line_file_next(LineFile *lines, Line *line, Error *error);
 
-/* Whether the next call will give a line, or the end, without waiting. The last line stays valid.
- */
+/* Whether the next call will give a line, or the end, without waiting. The last line stays
+ * valid. */
 bool line_file_is_ready(LineFile *lines);
 
 /* Makes the next call give the last line again. */
