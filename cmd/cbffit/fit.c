@@ -8,10 +8,18 @@
 
 #include <inttypes.h>
 
-static void warn(void *progress, const char *text)
+static void tell_warnings(void *progress, bool is_warning, const char *text)
 {
     progress_clear(progress);
-    report("warning: %s", text);
+    if (is_warning)
+        report("warning: %s", text);
+}
+
+static void tell_all(void *progress, bool is_warning, const char *text)
+{
+    tell_warnings(progress, is_warning, text);
+    if (!is_warning)
+        report("%s", text);
 }
 
 /* Tools that hold JSON numbers as doubles would change a seed past 2^53, so that one is text. */
@@ -34,21 +42,22 @@ static bool record(Model *model, const System *system, const Dataset *data,
     return (model->margin && model->training) || FAIL_MEMORY(error);
 }
 
-static bool learn(Model *model, const System *system, const Dataset *data, TrainOptions train,
+static bool learn(Model *model, const System *system, const Dataset *data, const Settings *settings,
                   Error *error)
 {
+    Lesson lesson = {system, data, settings->train, settings->quiet ? tell_warnings : tell_all};
     Progress progress;
-    progress_attach(&progress, &train);
-    bool learned = methods[model->method].fit(model, &(Lesson){system, data, train, warn}, error);
+    progress_attach(&progress, &lesson.train);
+    bool learned = methods[model->method].fit(model, &lesson, error);
     progress_clear(&progress);
     return learned;
 }
 
 Model *fit_model(const System *system, const Dataset *data, const Settings *settings, Error *error)
 {
-    Model *model = model_new(settings->method, error);
+    Model *model = model_new(system, settings->method, error);
     if (model && record(model, system, data, settings, error) &&
-        learn(model, system, data, settings->train, error))
+        learn(model, system, data, settings, error))
         return model;
     model_free(model);
     return NULL;

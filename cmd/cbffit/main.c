@@ -16,6 +16,7 @@ typedef struct {
     FitOptions fit;
     TableOptions form;
     bool score;
+    double horizon;
     const char *model;
     Operands files;
 } Arguments;
@@ -34,6 +35,15 @@ static bool load(const Arguments *arguments, const System *system, CbfMethod met
     return false;
 }
 
+static bool check_horizon(const Arguments *arguments, CbfMethod method, Error *error)
+{
+    if (arguments->horizon > 0 && !arguments->score)
+        return FAIL(error, "--horizon goes with --score");
+    return arguments->horizon == 0 || methods[method].drift ||
+           FAIL(error, "--horizon: the method %s learns dh/dt, and cannot predict the states",
+                methods[method].name);
+}
+
 static int write_model(const System *system, const Dataset *data, const Settings *settings)
 {
     Error error;
@@ -47,14 +57,15 @@ static int write_model(const System *system, const Dataset *data, const Settings
     return report_flush();
 }
 
-static int score_held_out(const System *system, const Dataset *data, const Settings *settings)
+static int score_held_out(const System *system, const Dataset *data, const Settings *settings,
+                          double horizon)
 {
     Error error;
     Split split;
     Model *model = split_dataset(data, system, &split, &error)
                        ? fit_model(system, &split.fit, settings, &error)
                        : NULL;
-    bool scored = model && score_print(model, system, &split.held, &error);
+    bool scored = model && score_print(model, system, &split.held, horizon, &error);
     model_free(model);
     pool_free(&split.pool);
     return scored ? EXIT_DONE : report_failure(&error);
@@ -64,12 +75,14 @@ static int fit(const Arguments *arguments, const System *system)
 {
     Error error;
     Settings settings;
-    if (!settings_resolve(&arguments->fit, system, &settings, &error))
+    if (!settings_resolve(&arguments->fit, system, &settings, &error) ||
+        !check_horizon(arguments, settings.method, &error))
         return report_usage("%s", error.text);
     Dataset data;
     if (!load(arguments, system, settings.method, &data, &error))
         return report_failure(&error);
-    int status = (arguments->score ? score_held_out : write_model)(system, &data, &settings);
+    int status = arguments->score ? score_held_out(system, &data, &settings, arguments->horizon)
+                                  : write_model(system, &data, &settings);
     dataset_free(&data);
     return status;
 }
@@ -81,9 +94,10 @@ static bool score_model(const Arguments *arguments, const System *system, const 
         return FAIL(error, "%s: its method is %s, not %s", arguments->model,
                     methods[model->method].name, methods[arguments->fit.method].name);
     Dataset data;
-    if (!load(arguments, system, model->method, &data, error))
+    if (!check_horizon(arguments, model->method, error) ||
+        !load(arguments, system, model->method, &data, error))
         return false;
-    bool scored = score_print(model, system, &data, error);
+    bool scored = score_print(model, system, &data, arguments->horizon, error);
     dataset_free(&data);
     return scored;
 }
@@ -109,6 +123,9 @@ int main(int argc, char **argv)
     const Option own[] = {
         {"score", .help = "print the error on held-out rows, not a model",
          .flag = &arguments.score},
+        {"horizon", .value = "SECONDS",
+         .help = "with --score: each state's error after that long, open loop",
+         .real = &arguments.horizon, .min = 1e-9, .max = 1e9},
         {"model", 'm', "FILE", "with --score: score this model on every row",
          .text = &arguments.model},
         {0},

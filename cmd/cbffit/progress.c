@@ -1,5 +1,6 @@
 #include "progress.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <time.h>
 #include <unistd.h>
@@ -17,8 +18,10 @@ static void draw(void *context, double done, double loss)
     if (now - progress->drawn_at < REDRAW_SECONDS)
         return;
     progress->drawn_at = now;
-    fprintf(stderr, "\rcbffit: [%-*.*s] %3.0f%%  loss %-10.4g", BAR_WIDTH, (int)(done * BAR_WIDTH),
-            "####################", 100 * done, loss);
+    fprintf(stderr, "\rcbffit: [%-*.*s] %3.0f%%", BAR_WIDTH, (int)(done * BAR_WIDTH),
+            "####################", 100 * done);
+    if (!isnan(loss))
+        fprintf(stderr, "  loss %-10.4g", loss);
 }
 
 void progress_attach(Progress *progress, TrainOptions *options)

@@ -4,7 +4,9 @@
 #include "learn/dataset.h"
 #include "model/model.h"
 
-/* Writes each barrier's mean absolute error in dh/dt, nominal and learned, to standard output. */
-bool score_print(const Model *model, const System *system, const Dataset *data, Error *error);
+/* Writes mean absolute errors, nominal and learned, to standard output: of each barrier's dh/dt or,
+ * with a `horizon` above zero, of each state after that many seconds. */
+bool score_print(const Model *model, const System *system, const Dataset *data, double horizon,
+                 Error *error);
 
 #endif

@@ -42,6 +42,7 @@ const Option *fit_options_table(FitOptions *o)
         {"kernel", .value = "NAME", .help = "plain, avx2 or avx512 (default: the fastest here)",
          .text = &o->kernel},
         {"seed", .value = "N", .help = "of the first weights and the shuffling", .seed = &o->seed},
+        {"quiet", .help = "print warnings only, and not what was found", .flag = &o->quiet},
         {0},
     };
     _Static_assert(sizeof table == sizeof o->table, "the table fills its room");
@@ -118,7 +119,8 @@ bool settings_resolve(const FitOptions *options, const System *system, Settings 
                       Error *error)
 {
     CbfMethod method = options->method >= 0 ? (CbfMethod)options->method : DEFAULT_METHOD;
-    *settings = (Settings){.method = method, .train = methods[method].defaults()};
+    *settings =
+        (Settings){.method = method, .train = methods[method].defaults(), .quiet = options->quiet};
     if (options->rate == 0)
         return FAIL(error, "--rate: must be above 0");
     if (options->epochs > 0 && options->steps > 0)

@@ -13,12 +13,14 @@ typedef struct {
     double rate, decay;
     const char *hidden, *margin, *kernel;
     uint64_t seed;
-    Option table[13];
+    bool quiet;
+    Option table[14];
 } FitOptions;
 
 typedef struct {
     CbfMethod method;
     TrainOptions train;
+    bool quiet;
     double margin[CBF_MAX_BARRIERS]; /* as in Model */
 } Settings;
 

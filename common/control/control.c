@@ -1,25 +1,20 @@
 #include "control/control.h"
 
 #include "control/dither.h"
-#include "filter/real.h"
+#include "model/programs.h"
 
 #include <stdlib.h>
 
 struct Control {
     Pool pool;
     const Policy *policy;
-    double *registers[CBF_PROGRAMS], *grip_registers, *grip;
+    Programs programs;
+    double *grip_registers, *grip;
     double point[CBF_MAX_POINT];
     double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], h[CBF_MAX_BARRIERS];
     Dither dither;
     CbfWork work;
 };
-
-void cbf_evaluate(void *context, CbfProgram program, const double *in, double *out)
-{
-    Control *control = context;
-    program_run(control->policy->programs[program], control->registers[program], in, out);
-}
 
 Control *control_new(const Policy *policy, Error *error)
 {
@@ -27,10 +22,8 @@ Control *control_new(const Policy *policy, Error *error)
     if (!control)
         return error_set(error, "out of memory"), NULL;
     control->policy = policy;
-    control->work.context = control;
-    for (int k = 0; k < CBF_PROGRAMS; k++)
-        if (policy->programs[k])
-            control->registers[k] = program_registers(policy->programs[k], &control->pool);
+    control->programs = programs_new(policy->programs, &control->pool);
+    control->work.context = &control->programs;
     if (policy->grip) {
         const System *system = policy->system;
         control->grip_registers = program_registers(policy->grip, &control->pool);
@@ -75,7 +68,7 @@ static CbfStatus only_limit(Control *control)
 const double *control_observe(Control *control, double t, const double *state)
 {
     system_point(control->policy->system, control->point, t, state, NULL);
-    cbf_evaluate(control, CBF_BARRIERS, control->point, control->h);
+    cbf_evaluate(&control->programs, CBF_BARRIERS, control->point, control->h);
     return control->h;
 }
 
@@ -87,7 +80,7 @@ Decision control_decide(Control *control, const double *desired)
     if (desired)
         cbf_assign(control->desired, desired, filter->inputs);
     else
-        cbf_evaluate(control, CBF_CONTROLLER, control->point, control->desired);
+        cbf_evaluate(&control->programs, CBF_CONTROLLER, control->point, control->desired);
     if (policy->grip) {
         program_run(policy->grip, control->grip_registers, control->point, control->grip);
         control->work.nudge =
@@ -105,7 +98,7 @@ void control_controller(Control *control, double t, const double *state, double 
 {
     double point[CBF_MAX_POINT];
     system_point(control->policy->system, point, t, state, NULL);
-    cbf_evaluate(control, CBF_CONTROLLER, point, desired);
+    cbf_evaluate(&control->programs, CBF_CONTROLLER, point, desired);
 }
 
 void control_applied(Control *control, const double *input)

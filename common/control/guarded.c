@@ -1,24 +1,19 @@
-/* The guards of the guarded filter, and their programs. */
+/* The guards of the guarded filter, their programs, and what it takes from a model. */
 #include "control/compile.h"
+#include "model/believed.h"
 #include "model/nominal.h"
 
 #include <math.h>
 
-enum { LEAST_COAST = 4 }; /* samples */
+enum { LEAST_COAST = 4 }; /* samples: any shorter, and the guard has no more grip than h */
 
 typedef struct {
-    Policy *policy;
-    const System *system;
-    Graph *graph;
-    Expr guard[CBF_MAX_GUARDS];
-    int *owner;
-    double *scale, *margin;
-} Builder;
+    Expr expr[CBF_MAX_GUARDS];
+    int *owner, *degree;
+    double *margin, *most_margin;
+} Guards;
 
-static Expr drift_variable(const Builder *builder, int state)
-{
-    return expr_variable(builder->graph, builder->system->at.drift + state);
-}
+/* ---- The guards ---- */
 
 /* A position: no input drives it, and its rate does not depend on itself. */
 static bool coasts(const System *system, int state)
@@ -40,126 +35,171 @@ static bool can_lose_grip(const System *system, Expr h)
     return false;
 }
 
-static void add_coasting_guard(Builder *builder, int k)
+/* h after the positions have coasted; just h if that makes no difference, or is not needed. */
+static Expr coasting_guard(const System *system, const Barrier *barrier)
 {
-    const System *system = builder->system;
-    Graph *graph = builder->graph;
-    Expr h = system->barrier[k].h, moved[CBF_MAX_POINT];
-    if (system->barrier[k].degree != 1 || !can_lose_grip(system, h))
-        return;
-
-    double seconds = fmax(CBF_COAST / nominal_decay(system, k, 0), LEAST_COAST * system->dt);
-    Expr time = expr_multiply(graph, expr_constant(graph, seconds),
-                              expr_variable(graph, system->at.coasting));
+    Graph *graph = system->graph;
+    if (!can_lose_grip(system, barrier->h))
+        return barrier->h;
+    Expr moved[CBF_MAX_POINT];
     system_variables(system, moved);
-    for (int i = 0; i < system->states; i++) {
-        if (!coasts(system, i))
-            continue;
-        Expr rate = expr_add(graph, system->f[i], drift_variable(builder, i));
-        moved[i] = expr_add(graph, moved[i], expr_multiply(graph, time, rate));
-    }
+    double seconds = fmax(CBF_COAST / barrier->decay[0], LEAST_COAST * system->dt);
+    Expr time = expr_multiply(graph, expr_constant(graph, seconds), moved[system->at.coasting]);
+    for (int i = 0; i < system->states; i++)
+        if (coasts(system, i))
+            moved[i] = expr_add(graph, moved[i], expr_multiply(graph, time, system->f[i]));
     moved[system->at.time] = expr_add(graph, moved[system->at.time], time);
-
-    Expr guard = expr_substitute(graph, h, moved, system->at.size);
-    if (guard == h)
-        return;
-    int added = builder->policy->filter.guards++;
-    builder->guard[added] = guard;
-    builder->owner[added] = k;
-    builder->scale[added] = builder->scale[k];
-    builder->margin[added] = builder->margin[k];
+    return expr_substitute(graph, barrier->h, moved, system->at.size);
 }
 
-/* For degree two the learned drift joins psi, and the first alpha is held to what one sample can
- * follow: any faster, and psi >= 0 at the samples would let h step over zero. */
-static void set_own_guard(Builder *builder, int k, double margin)
+static void list_guards(Policy *policy, const double *room, Guards *guards)
 {
-    const System *system = builder->system;
-    Graph *graph = builder->graph;
-    double pace = fmin(1, 1 / (nominal_decay(system, k, 0) * system->dt));
-    Expr guard = nominal_guard(system, k, 0, pace);
-    if (system->barrier[k].degree == 2) {
-        for (int i = 0; i < system->states; i++) {
-            Expr slope = expr_derive(graph, system->barrier[k].h, i);
-            guard = expr_add(graph, guard, expr_multiply(graph, slope, drift_variable(builder, i)));
-        }
-        if (margin > 0)
-            expr_is_constant(graph, nominal_alpha(system, k, 0, expr_constant(graph, margin)),
-                             &margin);
-        margin *= pace;
-    }
-    builder->guard[k] = guard;
-    builder->owner[k] = k;
-    builder->scale[k] = builder->policy->filter.scale[k];
-    builder->margin[k] = isnan(margin) ? -1 : margin;
-}
-
-static bool compile_guards(Builder *builder, Error *error)
-{
-    Policy *policy = builder->policy;
-    const System *system = builder->system;
-    Graph *graph = builder->graph;
-    CbfFilter *filter = &builder->policy->filter;
-    const Program **programs = builder->policy->programs;
+    const System *system = &policy->believed;
     for (int k = 0; k < system->barriers; k++) {
-        set_own_guard(builder, k, policy->settings.margin[k]);
-        add_coasting_guard(builder, k);
-    }
-    int rows = filter->guards * (system->inputs + 2);
-    filter->rows = rows < CBF_MAX_ROWS ? rows : CBF_MAX_ROWS;
+        const Barrier *barrier = &system->barrier[k];
+        double given = policy->settings.margin[k];
+        guards->expr[k] = sampled_guard(system, k);
+        guards->owner[k] = k;
+        guards->degree[k] = barrier->degree;
+        guards->margin[k] = isnan(given) ? -1 : sampled_guard_at(system, k, given);
+        guards->most_margin[k] = sampled_guard_at(system, k, MARGIN_SHARE * room[k]);
 
-    for (int k = 0; k < filter->guards; k++) {
-        compile_put(policy, builder->guard[k]);
-        compile_put_gradient(policy, builder->guard[k]);
+        Expr second = barrier->degree == 2 ? barrier->h : coasting_guard(system, barrier);
+        if (second == guards->expr[k])
+            continue;
+        int added = policy->filter.guards++;
+        guards->expr[added] = second;
+        guards->owner[added] = k;
+        guards->margin[added] = guards->margin[k];
+        guards->most_margin[added] = guards->most_margin[k];
     }
-    if (!compile_finish(policy, &programs[CBF_GUARDS], error))
-        return false;
-
-    for (int k = 0; k < filter->guards; k++)
-        for (int i = 0; i < system->states; i++)
-            compile_put(policy, expr_derive(graph, expr_derive(graph, builder->guard[k], i), i));
-    if (!compile_finish(policy, &programs[CBF_CURVATURES], error))
-        return false;
-
-    for (int k = 0; k < filter->guards; k++) {
-        int own = builder->owner[k];
-        compile_put(policy, nominal_alpha(system, own, system->barrier[own].degree - 1,
-                                          expr_variable(graph, k)));
-    }
-    if (!compile_finish(policy, &programs[CBF_ALPHAS], error))
-        return false;
-    programs[CBF_NOMINAL] = nominal_compile(system, &builder->policy->pool, error);
-    return programs[CBF_NOMINAL] != NULL;
 }
 
-static bool take_model(CbfFilter *filter, const CbfResidual *model, Error *error)
+static bool compile_guards(Policy *policy, const Guards *guards, Error *error)
 {
-    filter->guarded = *model;
+    const System *system = &policy->believed;
+    Graph *graph = system->graph;
+    int count = policy->filter.guards;
+    for (int k = 0; k < count; k++) {
+        compile_put(policy, guards->expr[k]);
+        compile_put_gradient(policy, guards->expr[k]);
+    }
+    if (!compile_finish(policy, &policy->programs[CBF_GUARDS], error))
+        return false;
+
+    for (int k = 0; k < count; k++)
+        for (int i = 0; i < system->states; i++)
+            compile_put(policy, expr_derive(graph, expr_derive(graph, guards->expr[k], i), i));
+    if (!compile_finish(policy, &policy->programs[CBF_CURVATURES], error))
+        return false;
+
+    for (int k = 0; k < count; k++) {
+        int own = guards->owner[k];
+        compile_put(policy,
+                    nominal_alpha(system, own, guards->degree[own] - 1, expr_variable(graph, k)));
+    }
+    return compile_finish(policy, &policy->programs[CBF_ALPHAS], error);
+}
+
+/* ---- The model ---- */
+
+/* Under partial trust the filter runs twice, and the point says on which dynamics. */
+static void keep_nominal_too(const System *system, Expr *learned, const Expr *nominal, int count)
+{
+    Graph *graph = system->graph;
+    Expr share = expr_variable(graph, system->at.learned);
+    Expr rest = expr_subtract(graph, expr_constant(graph, 1), share);
+    for (int k = 0; k < count; k++)
+        if (learned[k] != nominal[k])
+            learned[k] = expr_add(graph, expr_multiply(graph, share, learned[k]),
+                                  expr_multiply(graph, rest, nominal[k]));
+}
+
+static bool take_actuator(Policy *policy, const CbfLearned *model, Error *error)
+{
+    CbfFilter *filter = &policy->filter;
     double samples = ceil(model->delay / filter->dt - 1e-6);
     if (samples > CBF_MAX_DELAY)
-        return FAIL(error, "the model's delay of %g s is more than %d samples", model->delay,
-                    CBF_MAX_DELAY);
+        return FAIL(error, "the model's delay of %g s is more than %d samples at dt = %g",
+                    model->delay, CBF_MAX_DELAY, filter->dt);
     filter->in_flight = samples > 0 ? (int)samples : 0;
+
+    double *mean = POOL_NEW(&policy->pool, double, filter->inputs);
+    double *end = POOL_NEW(&policy->pool, double, filter->inputs);
+    if (policy->pool.failed)
+        return FAIL_MEMORY(error);
+    for (int j = 0; j < filter->inputs; j++) {
+        lag_shares(model->lag[j], filter->dt, &mean[j], &end[j]);
+        filter->lead = fmax(filter->lead, model->lag[j]);
+    }
+    filter->lag_mean = mean;
+    filter->lag_end = end;
     return true;
+}
+
+/* The learned rates hold at any dt. But a slower filter takes longer to undo an error, so that
+ * error is taken to grow in proportion. */
+static bool convert_to_dt(Policy *policy, const Model *model, Error *error)
+{
+    CbfLearned *learned = &policy->filter.guarded;
+    double horizon = nominal_horizon(policy->system);
+    if (model->dt == 0 || policy->filter.dt <= model->dt || horizon <= learned->horizon)
+        return true;
+    double *grown = POOL_NEW(&policy->pool, double, policy->filter.states);
+    if (!grown)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < policy->filter.states; i++)
+        grown[i] =
+            learned->error[i] * (horizon + learned->delay) / (learned->horizon + learned->delay);
+    learned->error = grown;
+    learned->horizon = horizon;
+    return true;
+}
+
+static bool take_model(Policy *policy, const Model *model, double *room, Error *error)
+{
+    const System *system = policy->system;
+    System *believed = &policy->believed;
+    const CbfLearned *learned = &model->guarded.learned;
+    double center[CBF_MAX_STATES];
+    policy->filter.guarded = *learned;
+    policy->filter.held = believed_held(system, model, &policy->pool);
+    if (!believed_system(system, model, &policy->pool, believed, error))
+        return false;
+    if (policy->filter.trust < 1) {
+        keep_nominal_too(system, believed->rate, system->rate, system->states);
+        keep_nominal_too(system, believed->f, system->f, system->states);
+        keep_nominal_too(system, believed->g, system->g, system->states * system->inputs);
+    }
+    return take_actuator(policy, learned, error) && convert_to_dt(policy, model, error) &&
+           believed_room(system, learned, center, room, error);
 }
 
 bool guarded_compile(Policy *policy, const Model *model, Error *error)
 {
     const System *system = policy->system;
     CbfFilter *filter = &policy->filter;
-    Builder builder = {.policy = policy,
-                       .system = system,
-                       .graph = system->graph,
-                       .owner = POOL_NEW(&policy->pool, int, 2 * system->barriers),
-                       .scale = POOL_NEW(&policy->pool, double, 2 * system->barriers),
-                       .margin = POOL_NEW(&policy->pool, double, 2 * system->barriers)};
-    if (policy->pool.failed)
-        return FAIL_MEMORY(error);
+    Pool *pool = &policy->pool;
+    double room[CBF_MAX_BARRIERS];
+    for (int k = 0; k < CBF_MAX_BARRIERS; k++)
+        room[k] = INFINITY;
     filter->guarded.horizon = nominal_horizon(system);
-    if ((model && !take_model(filter, &model->guarded, error)) || !compile_guards(&builder, error))
+    if (model && filter->trust > 0 && !take_model(policy, model, room, error))
         return false;
-    filter->owner = builder.owner;
-    filter->scale = builder.scale;
-    filter->margin = builder.margin;
-    return true;
+
+    Guards guards = {.owner = POOL_NEW(pool, int, 2 * system->barriers),
+                     .degree = POOL_NEW(pool, int, system->barriers),
+                     .margin = POOL_NEW(pool, double, 2 * system->barriers),
+                     .most_margin = POOL_NEW(pool, double, 2 * system->barriers)};
+    if (pool->failed)
+        return FAIL_MEMORY(error);
+    list_guards(policy, room, &guards);
+    filter->owner = guards.owner;
+    filter->degree = guards.degree;
+    filter->margin = guards.margin;
+    filter->most_margin = guards.most_margin;
+    int rows = filter->guards * (system->inputs + 2);
+    filter->rows = rows < CBF_MAX_ROWS ? rows : CBF_MAX_ROWS;
+    return compile_guards(policy, &guards, error) &&
+           believed_compile(&policy->believed, pool, policy->programs, error);
 }

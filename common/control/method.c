@@ -5,9 +5,9 @@
 #include "learn/paper.h"
 
 const Method methods[CBF_METHODS] = {
-    [CBF_PAPER] = {"paper", true, paper_defaults, paper_fit, paper_errors, paper_to_json,
+    [CBF_PAPER] = {"paper", true, paper_defaults, paper_fit, paper_errors, NULL, paper_to_json,
                    paper_from_json, paper_compile},
-    [CBF_GUARDED] = {"guarded", false, guarded_defaults, guarded_fit, guarded_errors,
+    [CBF_GUARDED] = {"guarded", false, guarded_defaults, guarded_fit, guarded_errors, guarded_drift,
                      guarded_to_json, guarded_from_json, guarded_compile},
 };
 

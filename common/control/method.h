@@ -15,6 +15,9 @@ typedef struct {
     bool (*fit)(Model *model, const Lesson *lesson, Error *error);
     bool (*errors)(const Model *model, const System *system, const Dataset *data, Errors errors,
                    Error *error);
+    /* NULL for a method that does not predict the states. */
+    bool (*drift)(const Model *model, const System *system, const Dataset *data, double seconds,
+                  Drift *drift, Error *error);
 
     /* Its part of a model file. */
     json_t *(*to_json)(const Model *model, const System *system);

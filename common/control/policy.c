@@ -12,20 +12,18 @@ static bool describe_barriers(Policy *policy, const Model *model, Error *error)
 {
     const System *system = policy->system;
     const double *given = policy->settings.margin;
-    int *degree = POOL_NEW(&policy->pool, int, system->barriers);
-    double *scale = POOL_NEW(&policy->pool, double, system->barriers);
+    int *outranked = POOL_NEW(&policy->pool, int, system->barriers);
     double *margin = POOL_NEW(&policy->pool, double, system->barriers);
     if (policy->pool.failed)
         return FAIL_MEMORY(error);
     for (int k = 0; k < system->barriers; k++) {
-        degree[k] = system->barrier[k].degree;
-        scale[k] = nominal_size(system, nominal_guard(system, k, 0, 1));
+        for (int other = 0; other < system->barriers; other++)
+            outranked[k] += system->barrier[other].priority > system->barrier[k].priority;
         margin[k] = given ? given[k] : NAN;
         if (isnan(margin[k]) && model && model->margin)
             margin[k] = model->margin[k];
     }
-    policy->filter.degree = degree;
-    policy->filter.scale = scale;
+    policy->filter.outranked = outranked;
     policy->settings.margin = margin;
     return true;
 }
@@ -39,9 +37,9 @@ static bool prepare_dither(Policy *policy, Error *error)
         return FAIL_MEMORY(error);
     policy->slowest_decay = INFINITY;
     for (int k = 0; k < system->barriers; k++) {
-        double decay = nominal_decay(system, k, system->barrier[k].degree - 1);
+        double decay = system->barrier[k].decay[system->barrier[k].degree - 1];
         policy->slowest_decay = fmin(policy->slowest_decay, decay);
-        Expr guard = nominal_guard(system, k, 0, 1);
+        Expr guard = nominal_guard(system, k, 0);
         compile_put(policy, guard);
         compile_put_gains(policy, guard);
     }
@@ -86,6 +84,7 @@ Policy *policy_new(const System *system, const Model *model, const PolicySetting
     if (!policy)
         return error_set(error, "out of memory"), NULL;
     policy->system = system;
+    policy->believed = *system;
     policy->settings = *settings;
     if (build(policy, model, error))
         return policy;

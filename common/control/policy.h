@@ -19,6 +19,7 @@ typedef struct {
 typedef struct Policy {
     Pool pool;
     const System *system;
+    System believed; /* the same, with the dynamics that the filter runs on; not to be freed */
     PolicySettings settings;
     CbfFilter filter;
     const Program *programs[CBF_PROGRAMS]; /* NULL for those that the method never calls */

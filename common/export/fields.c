@@ -73,9 +73,9 @@ void policy_fields(const Policy *policy, FieldVisitor *visit, void *context)
 
     walk.prefix = ".guarded";
 #define ONE_LEARNED(member, key, least) SHOW(&walk, &filter->guarded, member)
-#define MANY_LEARNED(member, key, rows, columns)                                                   \
+#define MANY_LEARNED(member, key, rows, columns, optional)                                         \
     SHOW_ALL(&walk, &filter->guarded, member, (rows) * ((columns) + ((columns) == 0)))
-    CBF_RESIDUAL_FIELDS(ONE_LEARNED, MANY_LEARNED, filter->states, filter->inputs)
+    CBF_LEARNED_FIELDS(ONE_LEARNED, MANY_LEARNED, filter->states, filter->inputs)
     show_pair(walk, ".guarded.net", &filter->guarded.net);
 }
 

@@ -195,3 +195,8 @@ Expr expr_exp(Graph *graph, Expr a)
 {
     return make(graph, OP_EXP, a, a);
 }
+
+Expr expr_floor(Graph *graph, Expr a)
+{
+    return make(graph, OP_FLOOR, a, a);
+}

@@ -31,6 +31,7 @@ Expr expr_max(Graph *graph, Expr a, Expr b);
 Expr expr_abs(Graph *graph, Expr a);
 Expr expr_sqrt(Graph *graph, Expr a);
 Expr expr_exp(Graph *graph, Expr a);
+Expr expr_floor(Graph *graph, Expr a);
 
 /* `value` may be NULL. */
 bool expr_is_constant(const Graph *graph, Expr expr, double *value);

@@ -1,37 +1,21 @@
 /* The safety filter, as the tools run it and as it is exported. See dacbarf-method(7).
  *
  * A *guard* is a function of the state that the filter keeps from falling too fast. Guard k, for k
- * below `barriers`, is barrier k's own: h, or psi for degree two. Each later one is a barrier's h
- * after the positions have coasted a little, which has a grip where h has none. */
+ * below `barriers`, is barrier k's own: h, or psi for degree two. A barrier may have one more. For
+ * degree one it is h after the positions have coasted a little, which has a grip where h has none.
+ * For degree two it is h itself, a *floor* that the next sample must not go through. */
 #ifndef FILTER_FILTER_H
 #define FILTER_FILTER_H
 
-#include "filter/point.h"
 #include "filter/predict.h"
-#include "filter/qp.h"
+#include "filter/rank.h"
 
 #include <stdbool.h>
 
-#define CBF_MAX_GUARDS (2 * CBF_MAX_BARRIERS)
 #define CBF_COAST ((cbf_real)0.15) /* how long positions coast, as a share of 1 / alpha */
 
 typedef enum { CBF_PASS, CBF_FILTERED, CBF_INFEASIBLE, CBF_INVALID } CbfStatus;
 typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
-
-/* The functions that come from the system. */
-typedef enum {
-    CBF_CONTROLLER, /* x, t -> the desired input */
-    CBF_BARRIERS,   /* x, t -> h by barrier */
-    CBF_CONDITIONS, /* x, t -> by barrier: its guard's drift + alpha, input gains and gradient */
-    CBF_NOMINAL,    /* x, t -> see CBF_NOMINAL_SIZE */
-    CBF_GUARDS,     /* point -> by guard: its value and gradient */
-    CBF_CURVATURES, /* point -> by guard: its second derivative in each state */
-    CBF_ALPHAS,     /* a value by guard -> alpha of each */
-    CBF_PROGRAMS
-} CbfProgram;
-
-/* Whoever embeds the filter defines this. */
-CBF_API void cbf_evaluate(void *context, CbfProgram program, const cbf_real *in, cbf_real *out);
 
 /* The filter's constants, listed once for this struct and for the export: ONE(type, member) and
  * MANY(type, member, count). */
@@ -47,29 +31,58 @@ CBF_API void cbf_evaluate(void *context, CbfProgram program, const cbf_real *in,
     ONE(int, in_flight) /* inputs that the delay reaches back over */                              \
     ONE(cbf_real, dt)                                                                              \
     ONE(cbf_real, trust) /* 0 when there is no model */                                            \
+    ONE(cbf_real, lead)  /* the longest lag; see cbf_predict_lead */                               \
     MANY(cbf_real, lower, (of)->inputs)                                                            \
     MANY(cbf_real, upper, (of)->inputs)                                                            \
     MANY(cbf_real, fallback, (of)->inputs)                                                         \
-    MANY(cbf_real, scale, (of)->guards)  /* a typical value, to make violations comparable */      \
-    MANY(cbf_real, margin, (of)->guards) /* negative for one sized from the prediction error */    \
+    MANY(cbf_real, lag_mean, (of)->inputs) /* the share of the old effort over a sample */         \
+    MANY(cbf_real, lag_end, (of)->inputs)  /* and at its end */                                    \
+    MANY(cbf_real, scale, (of)->barriers)  /* under paper, what makes violations comparable */     \
+    MANY(cbf_real, margin, (of)->guards)   /* negative for one sized from the prediction error */  \
+    MANY(cbf_real, most_margin, (of)->guards) /* of that kind */                                   \
+    MANY(int, held, (of)->states)             /* see CbfPredictor */                               \
     MANY(int, degree, (of)->barriers)                                                              \
-    MANY(int, owner, (of)->guards) /* the guard's barrier */
+    MANY(int, outranked, (of)->barriers) /* by how many barriers, in priority */                   \
+    MANY(int, owner, (of)->guards)       /* the guard's barrier */
 
 typedef struct {
     CBF_FILTER_FIELDS(CBF_NUMBER, CBF_ARRAY, 0)
     CbfNetPair paper[CBF_MAX_BARRIERS];
-    CbfResidual guarded;
+    CbfLearned guarded;
 } CbfFilter;
+
+/* The inputs that were sent and are still to act, or still acting. A dead band, a lag and a delay
+ * give the same effort in any order but the band's, so the lag is taken before the delay. */
+typedef struct {
+    bool has_last;
+    cbf_real last[CBF_MAX_INPUTS];  /* the latest input, which is not yet in the rest */
+    cbf_real level[CBF_MAX_INPUTS]; /* the lagged effort */
+    int newest;
+    cbf_real
+        means[CBF_MAX_DELAY * CBF_MAX_INPUTS]; /* a ring: its mean over each sample in flight */
+} CbfActuator;
+
+typedef struct {
+    cbf_real effort[CBF_MAX_INPUTS];
+    cbf_real slack[CBF_MAX_GUARDS]; /* each guard at the next sample, less its target */
+    bool met;                       /* no slack is negative */
+} CbfTrial;
 
 /* The search for the nearest effort whose next sample brings each guard to its target. */
 typedef struct {
     cbf_real target[CBF_MAX_GUARDS]; /* -INFINITY leaves a guard out */
-    cbf_real slack[CBF_MAX_GUARDS];  /* value less target at the last effort tried, over scale */
     cbf_real aim[CBF_MAX_GUARDS];    /* the slack to aim for, so that rounding stays inside */
+    cbf_real grace[CBF_MAX_GUARDS];  /* how far a target may be missed before that is infeasible */
     cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS];
+    CbfTrial best, trial;
+
     cbf_real point[CBF_MAX_POINT];
-    cbf_real values[CBF_MAX_GUARDS * (CBF_MAX_STATES + 1)];
-    int cuts, cut_guard[CBF_MAX_ROWS];
+    cbf_real values[CBF_MAX_GUARDS * (CBF_MAX_STATES + 1)]; /* the guards at the last trial */
+    /* The move to the next sample is about base + slope (effort - anchor). */
+    cbf_real anchor[CBF_MAX_INPUTS], reach[CBF_MAX_INPUTS];
+    cbf_real base[CBF_MAX_STATES], slope[CBF_MAX_STATES * CBF_MAX_INPUTS];
+    cbf_real grip[CBF_MAX_GUARDS]; /* the length of a guard's latest cut */
+    int cuts;
 } CbfSearch;
 
 /* All that one running filter changes. Set `context` and call cbf_reset before the first step. */
@@ -77,17 +90,20 @@ typedef struct {
     void *context;
     const cbf_real *nudge; /* optional: added to an answer that differs from the desired input,
                               which is then filtered again */
+    /* Of the last step: the barrier that decided it, or -1, and under guarded each guard's margin.
+     */
+    int binding;
+    cbf_real margin[CBF_MAX_GUARDS];
+
     bool started;
     cbf_real last_t;
-    int newest;
-    cbf_real sent[CBF_MAX_DELAY * CBF_MAX_INPUTS]; /* a ring of `in_flight` inputs */
-
+    CbfActuator actuator;
     cbf_real point[CBF_MAX_POINT];
     cbf_real values[CBF_MAX_GUARDS * (CBF_MAX_STATES + CBF_MAX_INPUTS + 1)];
     cbf_real a[CBF_MAX_ROWS * CBF_MAX_INPUTS], b[CBF_MAX_ROWS];
     CbfPredictor predictor;
     CbfSearch search;
-    CbfQpWork qp;
+    CbfRanked ranked;
 } CbfWork;
 
 /* Begins a run, with the fallback input in flight. */

@@ -10,20 +10,31 @@ CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned
 CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learned,
                               const cbf_real *desired, cbf_real *u);
 
-/* Needs the guards at work->point in work->values, the predictor's `next`, and the search's
- * targets, aims and limits. Leaves the slacks of the effort that it chose. */
+/* Needs the guards at work->point in work->values, the predictor started, and the search's targets
+ * and limits and their ranks. Leaves the effort that it chose, and its slacks, in `best`. */
 CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *effort);
 
+static inline bool cbf_is_coasting(const CbfFilter *filter, int guard)
+{
+    return guard >= filter->barriers && filter->degree[filter->owner[guard]] == 1;
+}
+
+/* Takes the last input as held for that many samples. */
+CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator, cbf_real samples);
+/* The mean of the lagged effort over the next sample, and its level at the end. */
+CBF_API void cbf_lagged(const CbfFilter *filter, const CbfActuator *actuator,
+                        const cbf_real *effort, cbf_real *mean, cbf_real *end);
+
 /* With no model, efforts are inputs. */
-CBF_API void cbf_efforts(const CbfFilter *filter, const CbfResidual *model, const cbf_real *u,
+CBF_API void cbf_efforts(const CbfFilter *filter, const CbfLearned *model, const cbf_real *u,
                          cbf_real *effort);
 /* Turns the efforts in u into inputs. Of several that give an effort, it takes the nearest to the
  * desired one, or zero where the effort jumps. */
-CBF_API void cbf_inputs(const CbfFilter *filter, const CbfResidual *model, const cbf_real *desired,
+CBF_API void cbf_inputs(const CbfFilter *filter, const CbfLearned *model, const cbf_real *desired,
                         cbf_real *u);
 /* After a search: moves each effort that no input can give to one that some input can. */
-CBF_API CbfStatus cbf_leave_gaps(const CbfFilter *filter, CbfWork *work, const CbfResidual *model,
+CBF_API CbfStatus cbf_leave_gaps(const CbfFilter *filter, CbfWork *work, const CbfLearned *model,
                                  CbfStatus status, const cbf_real *desired, cbf_real *effort);
 
 #endif

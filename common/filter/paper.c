@@ -7,7 +7,7 @@ static void cbf_paper_correct(const CbfFilter *filter, CbfWork *work, const CbfN
                               cbf_real *condition)
 {
     int n = filter->states, m = filter->inputs;
-    cbf_real *features = work->predictor.terms;
+    cbf_real *features = work->search.values;
     cbf_assign(features, work->point, n);
     cbf_assign(features + n, condition + 1 + m, n);
 
@@ -31,9 +31,20 @@ CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned
             work->a[k * m + j] = condition[1 + j] / filter->scale[k];
     }
 
-    CbfQp qp = {m, filter->barriers, desired, filter->lower, filter->upper, work->a, work->b};
-    CbfQpOutcome outcome = cbf_qp_solve(&qp, &work->qp, u);
+    /* The published QP shares a violation among all its rows. Only priorities change that. */
+    CbfQp qp = {m, filter->barriers, desired, filter->lower, filter->upper, work->a, work->b, 0};
+    bool ranked = false;
+    for (int k = 0; k < filter->barriers; k++) {
+        work->ranked.group[k] = k;
+        work->ranked.rank[k] = CBF_PRIORITY * filter->outranked[k];
+        ranked = ranked || filter->outranked[k] > 0;
+    }
+    CbfQpOutcome outcome = ranked ? cbf_ranked_solve(&qp, qp.rows, &work->ranked, u)
+                                  : cbf_qp_solve(&qp, &work->ranked.qp, u);
     if (outcome == CBF_QP_FAILED)
         return CBF_INVALID;
+    for (int k = 0; k < qp.rows && outcome != CBF_QP_FREE; k++)
+        if (k == 0 || cbf_row_clearance(&qp, k, u) < cbf_row_clearance(&qp, work->binding, u))
+            work->binding = k;
     return outcome == CBF_QP_RELAXED ? CBF_INFEASIBLE : CBF_FILTERED;
 }

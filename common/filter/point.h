@@ -12,8 +12,8 @@
     X(time, 1)                                                                                     \
     X(input, m)                                                                                    \
     X(argument, 1) /* of an alpha */                                                               \
-    X(drift, n)    /* the learned drift, by state */                                               \
-    X(coasting, 1) /* a factor on the time that positions coast */
+    X(coasting, 1) /* a factor on the time that positions coast */                                 \
+    X(learned, 1)  /* 1 for the learned dynamics and 0 for the nominal, where both are compiled */
 
 #define CBF_POINT_MEMBER(kind, count) int kind;
 #define CBF_POINT_ROOM(kind, count) cbf_real kind[count];
@@ -48,5 +48,21 @@ static inline void cbf_set_point(int states, int inputs, cbf_real *point, cbf_re
     if (u)
         cbf_assign(point + at.input, u, inputs);
 }
+
+/* The functions that come from the system and the model. */
+typedef enum {
+    CBF_CONTROLLER, /* point -> the desired input */
+    CBF_BARRIERS,   /* point -> h by barrier */
+    CBF_CONDITIONS, /* point -> by barrier: its guard's drift + alpha, input gains and gradient */
+    CBF_RATES,      /* point, with efforts for inputs -> f + g effort */
+    CBF_GAINS,      /* point -> g */
+    CBF_GUARDS,     /* point -> by guard: its value and gradient */
+    CBF_CURVATURES, /* point -> by guard: its second derivative in each state */
+    CBF_ALPHAS,     /* a value by guard -> alpha of each */
+    CBF_PROGRAMS
+} CbfProgram;
+
+/* Whoever embeds the filter defines this. */
+CBF_API void cbf_evaluate(void *context, CbfProgram program, const cbf_real *in, cbf_real *out);
 
 #endif

@@ -1,21 +1,10 @@
 #include "filter/predict.h"
 
-#include "filter/real.h"
-
-#define CBF_LEAST_GAIN ((cbf_real)0.1) /* of the nominal, for a gain that may not reverse */
+#define CBF_MOST_PIECES 32 /* stable for a mode that is 80 times as fast as the samples */
+#define CBF_STEP_ERROR ((cbf_real)0.02) /* of a state's move, above which a step is divided */
+/* A precaution and no bound: the margin is doubled a third beyond the edge of the data. */
 #define CBF_WIDENING_RATE ((cbf_real)3)
 #define CBF_MOST_WIDENING ((cbf_real)8)
-
-CBF_API void cbf_terms(int states, const cbf_real *x, const cbf_real *f, cbf_real *terms)
-{
-    terms[0] = 1;
-    for (int i = 0; i < states; i++) {
-        terms[1 + CBF_TERM_STATE * states + i] = x[i];
-        terms[1 + CBF_TERM_RATE * states + i] = f[i];
-        terms[1 + CBF_TERM_DRAG * states + i] = x[i] * cbf_magnitude(x[i]);
-        terms[1 + CBF_TERM_SIGN * states + i] = (cbf_real)((x[i] > 0) - (x[i] < 0));
-    }
-}
 
 CBF_API cbf_real cbf_effort(const cbf_real *band, cbf_real input)
 {
@@ -23,97 +12,150 @@ CBF_API cbf_real cbf_effort(const cbf_real *band, cbf_real input)
     return beyond != 0 && band[CBF_BAND_JUMPS] != 0 ? input : beyond;
 }
 
-static void cbf_add_net(CbfPredictor *predictor, const CbfNet *net, const cbf_real *features,
-                        cbf_real *sum)
+CBF_API cbf_real cbf_seen(const CbfLearned *model, int state, cbf_real value)
 {
-    if (net->layers == 0)
-        return;
-    const cbf_real *out = cbf_net_run(net, &predictor->net, features);
-    for (int i = 0; i < net->width[net->layers]; i++)
-        sum[i] += out[i];
+    cbf_real period = model->period[state];
+    if (period == 0)
+        return value;
+    return value -
+           period * CBF_MATH(floor)((value - model->center[state]) / period + (cbf_real)0.5);
 }
 
-static void cbf_add_learned(CbfPredictor *predictor, const CbfResidual *model, const cbf_real *x)
+static bool cbf_has_network(const CbfPredictor *predictor)
 {
+    const CbfLearned *model = predictor->model;
+    return model && model->net.a.layers + model->net.b.layers > 0;
+}
+
+static void cbf_run_network(CbfPredictor *predictor, const CbfNet *net, const cbf_real *features,
+                            cbf_real *out, int count)
+{
+    const cbf_real *values = net->layers ? cbf_net_run(net, &predictor->net, features) : 0;
+    for (int k = 0; k < count; k++)
+        out[k] = values ? values[k] : 0;
+}
+
+CBF_API void cbf_predict_from(CbfPredictor *predictor, const cbf_real *point)
+{
+    const CbfLearned *model = predictor->model;
     int n = predictor->states, entries = n * predictor->inputs;
-    const cbf_real *g = predictor->nominal + n;
-    cbf_real *gain = predictor->rate.slope, *terms = predictor->terms;
+    int size = cbf_places(n, predictor->inputs).size;
+    cbf_assign(predictor->start, point, size);
+    cbf_assign(predictor->point, point, size);
+    predictor->pieces = 1;
+    if (!cbf_has_network(predictor))
+        return;
 
-    cbf_terms(n, x, predictor->nominal, terms);
+    /* Beyond the range of the data a network holds its last value. */
+    cbf_real *features = predictor->stage[0];
     for (int i = 0; i < n; i++)
-        predictor->correction[i] =
-            cbf_inner(CBF_ROW(model->drift, i, CBF_TERMS(n)), terms, CBF_TERMS(n));
+        features[i] = cbf_within(cbf_seen(model, i, point[i]), model->low[i], model->high[i]);
+    cbf_run_network(predictor, &model->net.b, features, predictor->net_drift, n);
+    cbf_run_network(predictor, &model->net.a, features, predictor->net_gain, entries);
+    cbf_evaluate(predictor->context, CBF_GAINS, point, predictor->gain);
     for (int k = 0; k < entries; k++) {
-        gain[k] += model->gain_offset[k] + model->gain_factor[k] * g[k];
-        if (g[k] != 0)
-            predictor->correction[k / predictor->inputs] +=
-                g[k] * cbf_inner(CBF_ROW(model->matched, k, 1 + n), terms, 1 + n);
+        cbf_real gain = predictor->gain[k];
+        if (model->reversible[k] == 0 && gain != 0 &&
+            predictor->net_gain[k] / gain < CBF_LEAST_GAIN - 1)
+            predictor->net_gain[k] = (CBF_LEAST_GAIN - 1) * gain;
     }
-
-    for (int i = 0; i < n; i++)
-        terms[i] = cbf_within(x[i], model->low[i], model->high[i]);
-    cbf_add_net(predictor, &model->net.b, terms, predictor->correction);
-    cbf_add_net(predictor, &model->net.a, terms, gain);
-
-    for (int k = 0; k < entries; k++)
-        if (model->reversible[k] == 0 && g[k] != 0 && gain[k] / g[k] < CBF_LEAST_GAIN)
-            gain[k] = CBF_LEAST_GAIN * g[k];
 }
 
-CBF_API void cbf_predict_rate(CbfPredictor *predictor, const CbfResidual *model, const cbf_real *x)
-{
-    int n = predictor->states;
-    cbf_assign(predictor->rate.slope, predictor->nominal + n, n * predictor->inputs);
-    for (int i = 0; i < n; i++)
-        predictor->correction[i] = 0;
-    if (model)
-        cbf_add_learned(predictor, model, x);
-    for (int i = 0; i < n; i++)
-        predictor->rate.base[i] = predictor->nominal[i] + predictor->correction[i];
-}
-
-/* A driven state takes an Euler step, whose error the model has learned. The others take a
- * second-order step, which is how the input reaches a position within one sample. */
-CBF_API void cbf_predict_next(CbfPredictor *predictor, const cbf_real *x, cbf_real step)
+static void cbf_hold_effort(CbfPredictor *predictor, const cbf_real *effort)
 {
     int n = predictor->states, m = predictor->inputs;
-    const CbfAffine *rate = &predictor->rate;
-    const cbf_real *jacobian = CBF_ROW(predictor->nominal, m + 1, n);
-    for (int i = 0; i < n; i++, jacobian += n + 1) {
-        cbf_real change = cbf_inner(jacobian, rate->base, n) + jacobian[n];
-        predictor->next.base[i] = x[i] + step * (rate->base[i] + step / 2 * change);
-        for (int j = 0; j < m; j++) {
-            change = 0;
-            for (int k = 0; k < n; k++)
-                change += jacobian[k] * rate->slope[k * m + j];
-            predictor->next.slope[i * m + j] = step * (rate->slope[i * m + j] + step / 2 * change);
+    bool has_network = cbf_has_network(predictor);
+    cbf_assign(predictor->point + cbf_places(n, m).input, effort, m);
+    for (int i = 0; i < n; i++)
+        predictor->net_rate[i] =
+            has_network
+                ? predictor->net_drift[i] + cbf_inner(CBF_ROW(predictor->net_gain, i, m), effort, m)
+                : 0;
+}
+
+/* The rates `when` seconds on, at the start + move + reach * along. */
+static void cbf_rates_at(CbfPredictor *predictor, cbf_real when, const cbf_real *move,
+                         cbf_real reach, const cbf_real *along, cbf_real *rates)
+{
+    int n = predictor->states, time = cbf_places(n, predictor->inputs).time;
+    for (int i = 0; i < n; i++)
+        predictor->point[i] = predictor->start[i] + (move[i] + reach * along[i]);
+    predictor->point[time] = predictor->start[time] + when;
+    cbf_evaluate(predictor->context, CBF_RATES, predictor->point, rates);
+    for (int i = 0; i < n; i++)
+        rates[i] += predictor->net_rate[i];
+    for (int i = 0; predictor->held && when > 0 && i < n; i++)
+        rates[i] = predictor->held[i] ? predictor->stage[0][i] : rates[i];
+}
+
+/* Ralston's rule of order three, in equal pieces of length s, with rates k at 0, s/2 and 3s/4:
+ *
+ *     move = s (2 k1 + 3 k2 + 4 k3) / 9,    error = s |k1 - 3 k2 + 2 k3| / 9.
+ *
+ * For dx/dt = a x that bound is |a s|^3 x / 12, and the true error is |a s|^4 x / 24, so it holds
+ * for as long as the rule is stable. Says whether the errors are small beside the moves. */
+static bool cbf_integrate(CbfPredictor *predictor, cbf_real step, cbf_real *move, cbf_real *error)
+{
+    int n = predictor->states;
+    cbf_real *k1 = predictor->stage[0], *k2 = predictor->stage[1], *k3 = predictor->stage[2];
+    cbf_real s = step / (cbf_real)predictor->pieces, travel[CBF_MAX_STATES];
+    for (int i = 0; i < n; i++)
+        move[i] = error[i] = travel[i] = 0;
+    for (int piece = 0; piece < predictor->pieces; piece++) {
+        cbf_real when = (cbf_real)piece * s;
+        cbf_rates_at(predictor, when, move, 0, move, k1);
+        cbf_rates_at(predictor, when + s / 2, move, s / 2, k1, k2);
+        cbf_rates_at(predictor, when + 3 * s / 4, move, 3 * s / 4, k2, k3);
+        for (int i = 0; i < n; i++) {
+            cbf_real rise = k2[i] - k1[i], next_rise = k3[i] - k1[i];
+            move[i] += s * (k1[i] + (3 * rise + 4 * next_rise) / 9);
+            error[i] += s * cbf_magnitude(2 * next_rise - 3 * rise) / 9;
+            travel[i] += s * cbf_larger(cbf_magnitude(k1[i]), cbf_magnitude(k3[i]));
         }
     }
+    bool accurate = true;
+    for (int i = 0; i < n; i++) {
+        cbf_real rounding = CBF_EPSILON * (1 + cbf_magnitude(predictor->start[i]));
+        accurate = accurate && error[i] <= CBF_STEP_ERROR * travel[i] + rounding;
+    }
+    return accurate;
 }
 
-CBF_API void cbf_predict_value(const CbfPredictor *predictor, const CbfAffine *affine,
-                               const cbf_real *effort, cbf_real *value)
+CBF_API void cbf_predict(CbfPredictor *predictor, const cbf_real *effort, cbf_real step,
+                         cbf_real *move, cbf_real *error)
 {
-    int m = predictor->inputs;
+    cbf_hold_effort(predictor, effort);
+    while (!cbf_integrate(predictor, step, move, error) && !predictor->held &&
+           predictor->pieces < CBF_MOST_PIECES)
+        predictor->pieces *= 2;
+}
+
+CBF_API void cbf_predict_lead(CbfPredictor *predictor, const cbf_real *effort, cbf_real step,
+                              cbf_real lead, cbf_real *move)
+{
+    cbf_real *rates = predictor->stage[1];
+    if (lead == 0)
+        return;
+    cbf_hold_effort(predictor, effort);
+    cbf_rates_at(predictor, step, move, 0, move, rates);
     for (int i = 0; i < predictor->states; i++)
-        value[i] = affine->base[i] + cbf_inner(CBF_ROW(affine->slope, i, m), effort, m);
+        move[i] += lead * rates[i];
 }
 
-CBF_API cbf_real cbf_distance(const cbf_real *center, const cbf_real *whiten, int states,
-                              const cbf_real *x)
+CBF_API cbf_real cbf_distance(const CbfLearned *model, int states, const cbf_real *x)
 {
-    cbf_real squares = 0;
+    cbf_real off[CBF_MAX_STATES], squares = 0;
+    for (int i = 0; i < states; i++)
+        off[i] = cbf_seen(model, i, x[i]) - model->center[i];
     for (int i = 0; i < states; i++) {
-        cbf_real along = 0;
-        for (int k = 0; k < states; k++)
-            along += whiten[i * states + k] * (x[k] - center[k]);
+        cbf_real along = cbf_inner(CBF_ROW(model->whiten, i, states), off, states);
         squares += along * along;
     }
     return CBF_MATH(sqrt)(squares);
 }
 
-CBF_API cbf_real cbf_widening(const CbfResidual *model, int states, const cbf_real *x)
+CBF_API cbf_real cbf_widening(const CbfLearned *model, int states, const cbf_real *x)
 {
-    cbf_real beyond = cbf_distance(model->center, model->whiten, states, x) - 1;
+    cbf_real beyond = cbf_distance(model, states, x) - 1;
     return cbf_within(1 + CBF_WIDENING_RATE * beyond, 1, CBF_MOST_WIDENING);
 }

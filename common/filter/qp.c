@@ -225,17 +225,18 @@ static CbfQpOutcome cbf_qp_scale_rows(const CbfQp *qp, CbfQpWork *work)
         for (int j = 0; j < n; j++)
             work->normal[j * height + i] = 0;
     for (int i = 0, at = 0; i < qp->rows; i++, at += n) {
-        cbf_real largest = 0, b = qp->b[i];
+        cbf_real largest = 0, b = qp->b[i], share = qp->give ? qp->give[i] : 1;
         for (int j = 0; j < n; j++)
             largest = cbf_larger(largest, cbf_magnitude(qp->a[at + j]));
-        int aside = largest < CBF_QP_TINY || cbf_magnitude(b) * (1 / CBF_QP_HUGE) > largest;
+        int aside =
+            share < 0 || largest < CBF_QP_TINY || cbf_magnitude(b) * (1 / CBF_QP_HUGE) > largest;
         cbf_real give = aside ? 0 : 1 / largest, sum = b * 0;
         for (int j = 0; j < n; j++)
             sum += work->normal[j * height + i] = qp->a[at + j] * give;
         work->offset[i] = b * give;
-        work->give[i] = give;
+        work->give[i] = give * share;
         poison += sum;
-        if (aside && b > 0)
+        if (aside && b > 0 && share >= 0)
             outcome = CBF_QP_RELAXED;
     }
     return isfinite(poison) ? outcome : CBF_QP_FAILED;
@@ -272,6 +273,8 @@ static int cbf_qp_interval(const CbfQp *qp, cbf_real *u)
     cbf_real low = qp->lower[0], high = qp->upper[0];
     for (int i = 0; i < qp->rows; i++) {
         cbf_real a = qp->a[i], b = qp->b[i];
+        if (qp->give && qp->give[i] < 0)
+            continue;
         if (!isfinite(a) || !(cbf_magnitude(b) * (1 / CBF_QP_HUGE) < cbf_magnitude(a)))
             return 0;
         cbf_real edge = b / a;
@@ -321,4 +324,12 @@ CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
     if (work->implied >= 0)
         cbf_qp_check_implied(qp, work, u);
     return work->violation > 0 || outcome == CBF_QP_RELAXED ? CBF_QP_RELAXED : CBF_QP_SOLVED;
+}
+
+CBF_API int cbf_qp_in_conflict(const CbfQpWork *work, int row)
+{
+    for (int k = 0; k < work->locked; k++)
+        if (work->active[k] == row)
+            return 1;
+    return row == work->implied;
 }

@@ -26,6 +26,9 @@ typedef struct {
     const cbf_real *lower, *upper; /* may be infinite */
     const cbf_real *a;             /* rows x inputs */
     const cbf_real *b;
+    /* Optional, by row: how far it gives way for each unit of violation. With 0 it must hold, and
+     * with less it is left out. */
+    const cbf_real *give;
 } CbfQp;
 
 /* The solver pads its vectors with zeros to whole blocks of four, which compilers vectorise. */
@@ -60,5 +63,8 @@ typedef struct {
 } CbfQpWork;
 
 CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u);
+
+/* After CBF_QP_RELAXED with some violation: whether the row is in the conflict that set it. */
+CBF_API int cbf_qp_in_conflict(const CbfQpWork *work, int row);
 
 #endif

@@ -24,7 +24,7 @@ static CbfQpWork work;
 
 static CbfQpOutcome solve(const Problem *p, cbf_real *u)
 {
-    CbfQp qp = {p->inputs, p->rows, p->desired, p->lower, p->upper, p->a, p->b};
+    CbfQp qp = {p->inputs, p->rows, p->desired, p->lower, p->upper, p->a, p->b, NULL};
     return cbf_qp_solve(&qp, &work, u);
 }
 

@@ -35,6 +35,19 @@ static inline cbf_real cbf_inner(const cbf_real *a, const cbf_real *b, int count
     return sum;
 }
 
+/* Scaled first, so that no square overflows or vanishes. */
+static inline cbf_real cbf_length(const cbf_real *x, int count)
+{
+    cbf_real largest = 0, squares = 0;
+    for (int i = 0; i < count; i++)
+        largest = cbf_larger(largest, cbf_magnitude(x[i]));
+    if (count == 1 || largest == 0)
+        return largest;
+    for (int i = 0; i < count; i++)
+        squares += (x[i] / largest) * (x[i] / largest);
+    return largest * CBF_MATH(sqrt)(squares);
+}
+
 static inline void cbf_assign(cbf_real *to, const cbf_real *from, int count)
 {
     for (int i = 0; i < count; i++)

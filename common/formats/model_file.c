@@ -26,9 +26,10 @@ json_t *model_to_json(const Model *model, const System *system, Error *error)
 {
     const char *method = methods[model->method].name;
     json_t *learned = methods[model->method].to_json(model, system);
-    json_t *json = json_pack("{s:s, s:s, s:o, s:O*, s:o, s:o}", "format", FORMAT, "method", method,
-                             "system", system_identity(system), "training", model->training,
-                             "margin", margin_to_json(model->margin, system), method, learned);
+    json_t *json = json_pack("{s:s, s:s, s:o*, s:O, s:O*, s:o, s:o}", "format", FORMAT, "method",
+                             method, "dt", model->dt > 0 ? json_real(model->dt) : NULL, "system",
+                             model->identity, "training", model->training, "margin",
+                             margin_to_json(model->margin, system), method, learned);
     if (!json)
         error_set(error, "the model holds a number that is not finite, or memory ran out");
     return json;
@@ -96,6 +97,12 @@ static bool read_model(const json_t *json, const System *system, Model *model, E
                         methods[model->method].learns_barriers, error))
         return false;
 
+    json_decref(model->identity);
+    model->identity = json_incref(json_object_get(json, "system"));
+    model->dt = 0;
+    if (json_object_get(json, "dt") &&
+        !number_from_json(json, "dt", DBL_MIN, DBL_MAX, &model->dt, error))
+        return false;
     model->training = json_incref(json_object_get(json, "training"));
     if (model->training && !check_object(json, "training", error))
         return false;
@@ -108,7 +115,7 @@ static bool read_model(const json_t *json, const System *system, Model *model, E
 
 Model *model_from_json(const json_t *json, const System *system, Error *error)
 {
-    Model *model = model_new(DEFAULT_METHOD, error);
+    Model *model = model_new(system, DEFAULT_METHOD, error);
     if (model && read_model(json, system, model, error))
         return model;
     model_free(model);

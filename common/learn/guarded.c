@@ -1,35 +1,19 @@
-/* The stages of the guarded fit: the actuator, least squares, a network on what remains, and the
- * margin. Each stage is kept only if it predicts held-out rows better. */
+/* The guarded learner. It starts from the nominal model and offers it one part after another, the
+ * physics first. A part stays only if it predicts held-out rows better. `learn` lists the stages.
+ */
 #include "learn/guarded.h"
 
-#include "filter/real.h"
-#include "learn/guarded_actuator.h"
-#include "learn/guarded_linear.h"
-#include "learn/guarded_margin.h"
-#include "learn/guarded_stats.h"
-#include "model/nominal.h"
+#include "learn/learner.h"
 
-#include <stdio.h>
 #include <string.h>
 
-static const double NET_GAIN = 0.8;  /* of the held-out error, that the network must get below */
-static const double DOUBTFUL = 0.1;  /* a gain's standard error, over the nominal gain */
-static const double NO_BETTER = 0.9; /* held-out error over the nominal model's */
-static const double NOTHING = 1e-4;  /* of the nominal model's squared error */
-enum { LEAST_ROWS = 16 };
-
-typedef struct {
-    Pool pool;
-    Rows rows;
-    Actuator actuator;
-    double span;
-    Linear linear;
-    bool matter[CBF_MAX_STATES]; /* the states that the residual may depend on */
-    CbfPredictor *predictor;
-    double *misses, *net_misses; /* by row and state: held-out, without and with the network */
-    double *nominal_misses;
-    double *z, *u, *y; /* room for the network's training set */
-} Learner;
+/* Of the error over the horizon, that a part must get below. A network must do more, since it says
+ * nothing beyond its data. */
+static const double part_gain = 0.97, network_gain = 0.8;
+/* Over one step noise hides a true gain, so there it is enough to be no worse. Nor may one state
+ * pay much for the others. */
+static const double step_loss = 1.02, state_loss = 1.2;
+enum { LEAST_ROWS = 16, ACTUATOR_ROUNDS = 3 };
 
 TrainOptions guarded_defaults(void)
 {
@@ -44,277 +28,216 @@ TrainOptions guarded_defaults(void)
                           .zero_output = true};
 }
 
-/* The measured rates less the predicted ones. With no residual they are the nominal model's. */
-static bool miss_row(Learner *learner, const CbfResidual *residual, size_t row, double *effort,
-                     double *miss)
+static void progress(const Learner *learner, double done)
 {
-    const Rows *rows = &learner->rows;
-    int n = rows->states;
-    const double *f = rows_nominal(rows, row);
-    bool known = rows_effort(rows, row, residual ? &learner->actuator : &(Actuator){0}, effort) &&
-                 rows->weight[row] > 0;
-    cbf_assign(learner->predictor->nominal, f, n * (1 + rows->inputs));
-    cbf_predict_rate(learner->predictor, residual, rows_state(rows, row));
-    cbf_predict_value(learner->predictor, &learner->predictor->rate, effort, miss);
-    for (int i = 0; i < n; i++)
-        miss[i] = known ? CBF_ROW(rows->label, row, n)[i] + f[i] - miss[i] : NAN;
-    return known;
+    const TrainOptions *options = &learner->lesson->train;
+    if (options->progress)
+        options->progress(options->context, done, NAN);
 }
 
-static void miss_fold(Learner *learner, const CbfResidual *residual, int fold, double *misses)
+/* The states' ratios are multiplied, so that their units do not matter. */
+static bool improves(const Learner *learner, const Score *score, const Score *before, double gain)
 {
-    double effort[CBF_MAX_INPUTS];
-    for (size_t row = 0; row < learner->rows.count; row++)
-        if (fold == ALL_FOLDS || learner->rows.fold[row] == fold)
-            miss_row(learner, residual, row, effort, CBF_ROW(misses, row, learner->rows.states));
-}
-
-/* The squared misses of a state on a fold, smoothed over `span` samples. */
-static double squared_misses(const Rows *rows, const double *misses, int state, int fold,
-                             double span)
-{
-    double lag[2] = {0}, sum = 0;
-    for (size_t row = 0; row < rows->count; row++) {
-        double miss = CBF_ROW(misses, row, rows->states)[state];
-        bool counts = (fold == ALL_FOLDS || rows->fold[row] == fold) && isfinite(miss);
-        if (!counts || rows->first[row] == row)
-            lag[0] = lag[1] = 0;
-        if (!counts)
-            continue;
-        smooth(lag, &miss, 1, span);
-        sum += rows->weight[row] * miss * miss;
+    double step = 0, horizon = 0, worst = 0;
+    for (int i = 0; i < learner->steps.states; i++) {
+        step += log(score->step[i] / before->step[i]);
+        horizon += log(score->horizon[i] / before->horizon[i]);
+        worst = fmax(worst, score->horizon[i] / before->horizon[i]);
     }
-    return sum;
-}
-
-/* Whether the input reaches some barrier through this state. */
-static bool steers(const System *system, int state)
-{
-    for (int k = 0; k < system->barriers && nominal_driven(system, state); k++) {
-        Expr h = system->barrier[k].h;
-        if (system->barrier[k].degree == 2)
-            h = system_drift_rate(system, h);
-        if (expr_depends(system->graph, h, state))
-            return true;
+    if (getenv("DBG")) {
+        fprintf(stderr, "  step %.3f horizon %.3f worst %.3f:", exp(step), exp(horizon), worst);
+        for (int i = 0; i < learner->steps.states && i < 12; i++)
+            fprintf(stderr, " %.3g/%.3g(%g)", score->step[i], score->horizon[i],
+                    learner->label[i].span);
+        fputc(10, stderr);
     }
-    return false;
+    return horizon < log(gain) && step < log(step_loss) && worst < state_loss;
 }
 
-/* One set of misses over another: the geometric mean of their ratios in the states that steer. */
-static double compare(const Rows *rows, const double *misses, const double *others, int fold,
-                      double span)
+static bool refit_and_score(Learner *learner, Draft *draft, Error *error)
 {
-    double logs = 0, count = 0;
-    for (int i = 0; i < rows->states; i++) {
-        if (!steers(rows->system, i))
-            continue;
-        logs += log((squared_misses(rows, misses, i, fold, span) + DBL_MIN) /
-                    (squared_misses(rows, others, i, fold, span) + DBL_MIN));
-        count++;
-    }
-    return exp(logs / count);
+    return refit(learner, draft, error) && draft_score(learner, draft, FOLDS, error);
 }
 
-/* What least squares leaves of the driven states, outside one fold and not far outside the safe
- * set, smoothed as it was there. */
-static TrainSet gather(Learner *learner, const CbfResidual *residual, int held_out)
+static bool offer_physics(Learner *learner, Draft **best, Error *error)
 {
-    const Rows *rows = &learner->rows;
-    int n = rows->states, m = rows->inputs, width = 1 + 2 * n + m;
-    double line[1 + 2 * CBF_MAX_STATES + CBF_MAX_INPUTS], lag[2 * sizeof line / sizeof *line];
-    double *z = line + 1, *y = z + n, *u = y + n;
-    TrainSet set = {0, n, m, n, learner->z, learner->u, learner->y};
-    for (int j = 0; j < m; j++)
-        set.inputs = learner->linear.evidence[j].nominal ? 0 : set.inputs;
-
-    bool unbroken = false;
-    for (size_t row = 0; row < rows->count; row++) {
-        bool used = rows->fold[row] != held_out && rows->weight[row] > 0.1 &&
-                    miss_row(learner, residual, row, u, y);
-        if (used && (!unbroken || rows->first[row] == row))
-            memset(lag, 0, 2 * (size_t)width * sizeof *lag);
-        unbroken = used;
-        if (!used)
-            continue;
-        line[0] = 1;
-        for (int i = 0; i < n; i++) {
-            z[i] = learner->matter[i] ? rows_state(rows, row)[i] : 0;
-            y[i] = nominal_driven(rows->system, i) ? y[i] : 0;
-        }
-        smooth(lag, line, width, learner->span);
-        for (int k = 1; k < width; k++)
-            line[k] /= line[0];
-        cbf_assign(CBF_ROW(learner->z, set.rows, n), z, n);
-        cbf_assign(CBF_ROW(learner->y, set.rows, n), y, n);
-        cbf_assign(CBF_ROW(learner->u, set.rows, m), u, m);
-        set.rows++;
-    }
-    return set;
-}
-
-static bool add_network(Learner *learner, const TrainOptions *options, int held_out, Pool *pool,
-                        CbfResidual *residual, Error *error)
-{
-    TrainSet set = gather(learner, residual, held_out);
-    return set.rows < LEAST_ROWS || train_pair(&set, options, pool, &residual->net, error);
-}
-
-/* Fills `misses`, each fold from a fit that did not see it, and says whether networks belong in the
- * model. To save time they are given up when they have helped on neither of the first two folds. */
-static bool cross_validate(Learner *learner, const CbfResidual *shared, TrainOptions options,
-                           bool *with_network, Error *error)
-{
-    const Rows *rows = &learner->rows;
-    double best = INFINITY;
-    options.progress = NULL;
-    for (int fold = 0; fold < FOLDS; fold++) {
-        CbfResidual residual = *shared;
-        if (!linear_solve(&learner->linear, fold, &learner->pool, &residual, error))
-            return false;
-        miss_fold(learner, &residual, fold, learner->misses);
-        if (fold >= 2 && best >= NET_GAIN)
-            continue;
-        if (!add_network(learner, &options, fold, &learner->pool, &residual, error))
-            return false;
-        miss_fold(learner, &residual, fold, learner->net_misses);
-        best = fmin(best, compare(rows, learner->net_misses, learner->misses, fold, learner->span));
-    }
-    /* Where least squares has left next to nothing, a network could only add risk. */
-    *with_network =
-        best < NET_GAIN &&
-        compare(rows, learner->net_misses, learner->misses, ALL_FOLDS, learner->span) < NET_GAIN &&
-        compare(rows, learner->misses, learner->nominal_misses, ALL_FOLDS, learner->span) > NOTHING;
-    if (*with_network)
-        memcpy(learner->misses, learner->net_misses,
-               rows->count * (size_t)rows->states * sizeof *learner->misses);
+    if (learner->parameters == 0)
+        return true;
+    Draft *draft = draft_copy(learner, *best, error);
+    if (!draft)
+        return false;
+    draft->has_physics = true;
+    if (!refit_and_score(learner, draft, error))
+        return false;
+    if (getenv("DBG"))
+        fprintf(stderr, "physics");
+    *best = improves(learner, &draft->score, &(*best)->score, part_gain) ? draft : *best;
     return true;
 }
 
-static void find_what_matters(Learner *learner)
+static int count_terms(const Learner *learner, const Draft *draft)
 {
-    const System *system = learner->rows.system;
-    int n = system->states;
-    for (int i = 0; i < n; i++) {
-        bool matters = linear_uses(&learner->linear, i);
-        for (int k = 0; k < n; k++)
-            matters = matters || expr_depends(system->graph, system->f[k], i);
-        for (int k = 0; k < n * system->inputs; k++)
-            matters = matters || expr_depends(system->graph, system->g[k], i);
-        for (int k = 0; k < system->barriers; k++)
-            matters = matters || expr_depends(system->graph, system->barrier[k].h, i);
-        learner->matter[i] = matters;
-    }
+    int count = 0;
+    for (int i = 0; i < learner->steps.states; i++)
+        count += draft->terms[i].count;
+    return count;
 }
 
-static void doubt_gains(const Learner *learner, const Lesson *lesson)
+/* Terms are first chosen beside parameters that had stood in for them, so with parameters they are
+ * chosen twice. A state that its terms do not help gives them up. */
+static bool offer_terms(Learner *learner, Draft **best, Error *error)
 {
-    const Rows *rows = &learner->rows;
-    char text[512];
-    for (int j = 0; j < rows->inputs; j++) {
-        const Evidence *evidence = &learner->linear.evidence[j];
-        const char *name = rows->system->input_names[j];
-        if (evidence->reversed)
-            snprintf(text, sizeof text,
-                     "%s clearly acts against the sign that the system gives it, and the model "
-                     "follows the data; check the wiring and the dynamics",
-                     name);
-        else if (evidence->nominal)
-            snprintf(text, sizeof text,
-                     "the data cannot tell the effect of %s (a) from the drift (b), so its gain "
-                     "stays nominal; record runs with --dither auto",
-                     name);
-        else if (evidence->doubt > DOUBTFUL)
-            snprintf(text, sizeof text,
-                     "the data barely tell the effect of %s (a) from the drift (b): its gain is "
-                     "uncertain by %.0f%%; record more runs with --dither auto",
-                     name, 100 * evidence->doubt);
-        else
+    Draft *draft = draft_copy(learner, *best, error);
+    if (!draft || !choose_terms(learner, draft, error))
+        return false;
+    if (draft->has_physics && count_terms(learner, draft) > 0 &&
+        !(refit(learner, draft, error) && choose_terms(learner, draft, error)))
+        return false;
+    for (int j = 0; j < learner->steps.inputs; j++) {
+        (*best)->evidence[j] = draft->evidence[j];
+        (*best)->evidence[j].reversed = false;
+    }
+    for (int before = 0, count; (count = count_terms(learner, draft)) != before && count > 0;
+         before = count) {
+        if (!refit_and_score(learner, draft, error))
+            return false;
+        if (getenv("DBG")) {
+            fprintf(stderr, "terms");
+            for (int i = 0; i < learner->steps.states; i++)
+                for (int k = 0; k < draft->terms[i].count; k++) {
+                    Term *t = &draft->terms[i].term[k];
+                    fprintf(stderr, " %d:%c%d.%d=%.3g", i, "1xfdsegm"[t->column.kind + 1],
+                            t -> column.state, t->column.input, t->value[ALL_FOLDS]);
+                }
+            fputc(10, stderr);
+        }
+        if (improves(learner, &draft->score, &(*best)->score, part_gain)) {
+            *best = draft;
+            break;
+        }
+        for (int i = 0; i < learner->steps.states; i++)
+            if (draft->score.horizon[i] > (*best)->score.horizon[i] ||
+                draft->score.step[i] > step_loss * (*best)->score.step[i])
+                draft->terms[i] = (Terms){0};
+    }
+    return true;
+}
+
+/* The best draft behind that actuator. `plain` is set to the one with nothing else. */
+static bool build_behind(Learner *learner, const Actuator *actuator, Draft **plain, Draft **best,
+                         Error *error)
+{
+    *best = *plain = draft_new(learner, actuator, error);
+    return *plain && draft_score(learner, *plain, FOLDS, error) &&
+           offer_physics(learner, best, error) && offer_terms(learner, best, error);
+}
+
+/* The rest of the model was fitted around the old actuator, so it is built again behind each new
+ * one, which may then be found more exactly. */
+static bool offer_actuator(Learner *learner, Draft **best, Error *error)
+{
+    Draft *latest = *best, *plain = NULL;
+    for (int round = 0; round < ACTUATOR_ROUNDS; round++) {
+        Actuator found;
+        if (!find_actuator(learner, latest, round > 0, &found, error))
+            return false;
+        if (getenv("DBG"))
+            fprintf(stderr, "actuator delay %g lag %g %g band %g %g %g\n", found.delay,
+                    found.lag[0], found.lag[1], found.band[0], found.band[1], found.band[2]);
+        if (actuator_same(&found, &latest->actuator))
+            break;
+        if (!build_behind(learner, &found, &plain, &latest, error))
+            return false;
+        if (getenv("DBG"))
+            fprintf(stderr, "with actuator");
+        if (improves(learner, &latest->score, &(*best)->score, part_gain))
+            *best = latest;
+        else if (round > 0)
+            break;
+    }
+    return true;
+}
+
+/* To save time, networks are given up if they do not help on the first two folds. */
+static bool offer_networks(Learner *learner, Draft **best, Pool *pool, Error *error)
+{
+    Draft *draft = draft_copy(learner, *best, error), *without = draft_copy(learner, *best, error);
+    bool useful = draft && without;
+    if (!useful)
+        return false;
+    for (int fold = 0; useful && fold <= ALL_FOLDS; fold++) {
+        progress(learner, 0.6 + 0.07 * fold);
+        if (!draft_replay(learner, *best, ALL_FOLDS, 0, error) ||
+            !lines_label(learner, fold > 0, error) ||
+            !train_network(learner, draft, fold, fold == ALL_FOLDS ? pool : &learner->pool, &useful,
+                           error))
+            return false;
+        if (!useful || fold % 2 == 0)
             continue;
-        lesson->warn(lesson->train.context, text);
+        if (!draft_score(learner, without, fold + 1, error) ||
+            !draft_score(learner, draft, fold + 1, error))
+            return false;
+        if (getenv("DBG"))
+            fprintf(stderr, "net");
+        useful =
+            improves(learner, &draft->score, &without->score, fold == 1 ? part_gain : network_gain);
     }
+    *best = useful ? draft : *best;
+    return true;
 }
 
-static void doubt_whole(const Learner *learner, const Lesson *lesson)
+static bool build(Learner *learner, double done, Draft **nominal, Draft **best, Error *error)
 {
-    const Rows *rows = &learner->rows;
-    size_t stretches = 0;
-    for (size_t row = 0; row < rows->count; row++)
-        stretches += rows->first[row] == row;
-    if ((double)rows->count * rows->dt < (double)stretches * nominal_horizon(rows->system))
-        lesson->warn(lesson->train.context,
-                     "few rows follow one another, so a delay cannot be found and the margin may "
-                     "be too small; give whole runs, neither thinned nor shuffled");
-
-    char text[512];
-    double ratio = sqrt(compare(rows, learner->misses, learner->nominal_misses, ALL_FOLDS, 1));
-    if (ratio > NO_BETTER) {
-        snprintf(text, sizeof text,
-                 "on held-out rows the error in the rates is %.2f of the nominal model's, so the "
-                 "learned one may be no better: %s",
-                 ratio,
-                 learner->span > 2 ? "most of that error is measurement noise"
-                                   : "little of that error follows from the state and input");
-        lesson->warn(lesson->train.context, text);
-    }
+    if (!lines_prepare(learner, error) ||
+        !build_behind(learner, &(Actuator){0}, nominal, best, error))
+        return false;
+    progress(learner, done + 0.1);
+    return offer_actuator(learner, best, error);
 }
 
+/* Small glitches show only against a model, so if one finds any it is built again without them. */
+static bool learn(Learner *learner, Model *model, Error *error)
+{
+    Draft *nominal = NULL, *best = NULL;
+    bool more_glitches = false;
+    if (!steps_screen(&learner->steps, error) || !build(learner, 0, &nominal, &best, error) ||
+        !draft_replay(learner, best, ALL_FOLDS, 0, error) ||
+        !steps_screen_misses(&learner->steps, learner->misses, &more_glitches, error))
+        return false;
+    progress(learner, 0.3);
+    return (!more_glitches || build(learner, 0.3, &nominal, &best, error)) &&
+           offer_networks(learner, &best, &model->pool, error) &&
+           draft_model(learner, best, ALL_FOLDS, &model->pool, &model->guarded, error) &&
+           size_margins(learner, nominal, best, &model->pool, &model->guarded.learned, error) &&
+           advise(learner, nominal, best, model, error);
+}
+
+/* A parameter that is zero, or has no range, has no share to be wrong by. */
 static bool make_room(Learner *learner, Error *error)
 {
-    const Rows *rows = &learner->rows;
-    size_t cells = rows->count * (size_t)rows->states;
-    learner->predictor = POOL_NEW(&learner->pool, CbfPredictor, 1);
-    learner->misses = POOL_NEW(&learner->pool, double, cells);
-    learner->net_misses = POOL_NEW(&learner->pool, double, cells);
-    learner->nominal_misses = POOL_NEW(&learner->pool, double, cells);
-    learner->z = POOL_NEW(&learner->pool, double, cells);
-    learner->y = POOL_NEW(&learner->pool, double, cells);
-    learner->u = POOL_NEW(&learner->pool, double, rows->count *(size_t)rows->inputs);
+    const System *system = learner->system;
+    size_t rows = learner->steps.count;
+    learner->parameter = POOL_NEW(&learner->pool, const Uncertain *, system->uncertain_count);
+    learner->misses = POOL_NEW(&learner->pool, double, (rows * (size_t)system->states));
+    learner->scratch = POOL_NEW(&learner->pool, double, rows);
     if (learner->pool.failed)
         return FAIL_MEMORY(error);
-    learner->predictor->states = rows->states;
-    learner->predictor->inputs = rows->inputs;
+    for (int k = 0; k < system->uncertain_count; k++)
+        if (system->uncertain[k].value != 0 && system->uncertain[k].range > 0)
+            learner->parameter[learner->parameters++] = &system->uncertain[k];
     return true;
-}
-
-static bool learn(Learner *learner, Model *model, const TrainOptions *options, Error *error)
-{
-    const Rows *rows = &learner->rows;
-    CbfResidual *residual = &model->guarded;
-    Pool *pool = &model->pool;
-    if (!make_room(learner, error) ||
-        !actuator_find(rows, &learner->actuator, &learner->span, error) ||
-        !linear_choose(&learner->linear, rows, &learner->actuator, learner->span, &learner->pool,
-                       error))
-        return false;
-
-    *residual = (CbfResidual){.delay = learner->actuator.delay,
-                              .horizon = nominal_horizon(rows->system),
-                              .band = pool_copy(pool, learner->actuator.band,
-                                                CBF_BAND * (size_t)rows->inputs, sizeof(double))};
-    find_what_matters(learner);
-    miss_fold(learner, NULL, ALL_FOLDS, learner->nominal_misses);
-    bool with_network = false;
-    return margin_locate(rows, learner->matter, pool, residual, error) &&
-           cross_validate(learner, residual, *options, &with_network, error) &&
-           margin_size(rows, learner->misses, learner->nominal_misses, pool, residual, error) &&
-           linear_solve(&learner->linear, ALL_FOLDS, pool, residual, error) &&
-           (!with_network || add_network(learner, options, ALL_FOLDS, pool, residual, error));
 }
 
 bool guarded_fit(Model *model, const Lesson *lesson, Error *error)
 {
-    const Dataset *data = lesson->data;
-    if (data->rows < LEAST_ROWS)
+    if (lesson->data->rows < LEAST_ROWS)
         return FAIL(error, "%zu rows are too few to fit and to hold some out; %d is the least",
-                    data->rows, LEAST_ROWS);
-    Learner learner = {0};
-    bool done = rows_prepare(&learner.rows, lesson->system, data, error) &&
-                learn(&learner, model, &lesson->train, error);
-    if (done && lesson->warn) {
-        doubt_gains(&learner, lesson);
-        doubt_whole(&learner, lesson);
-    }
-    rows_free(&learner.rows);
+                    lesson->data->rows, LEAST_ROWS);
+    Learner learner = {.lesson = lesson, .system = lesson->system};
+    progress(&learner, 0);
+    bool done = steps_prepare(&learner.steps, lesson->system, lesson->data, error) &&
+                make_room(&learner, error) && learn(&learner, model, error);
+    pool_free(&learner.steps.pool);
     pool_free(&learner.pool);
     return done;
 }

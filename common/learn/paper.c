@@ -38,7 +38,7 @@ static const Program *compile_terms(const System *system, int index, Pool *pool,
         (void)FAIL_MEMORY(error);
         return NULL;
     }
-    Expr function = nominal_guard(system, index, 0, 1);
+    Expr function = nominal_guard(system, index, 0);
     for (int i = 0; i < states; i++) {
         terms[i] = expr_derive(system->graph, function, i);
         terms[states + i] = nominal_rate(system, i);

@@ -4,14 +4,16 @@
 
 #include <stdlib.h>
 
-Model *model_new(CbfMethod method, Error *error)
+Model *model_new(const System *system, CbfMethod method, Error *error)
 {
     Model *model = calloc(1, sizeof *model);
     if (model)
-        model->method = method;
-    else
-        (void)FAIL_MEMORY(error);
-    return model;
+        *model = (Model){.method = method, .dt = system->dt, .identity = system_identity(system)};
+    if (model && model->identity)
+        return model;
+    free(model);
+    error_set(error, "out of memory");
+    return NULL;
 }
 
 void model_free(Model *model)
@@ -19,6 +21,7 @@ void model_free(Model *model)
     if (!model)
         return;
     json_decref(model->training);
+    json_decref(model->identity);
     pool_free(&model->pool);
     free(model);
 }
@@ -53,48 +56,102 @@ bool paper_from_json(const json_t *json, const System *system, Model *model, Err
     return true;
 }
 
+static json_t *parameters_to_json(const Parameters *parameters)
+{
+    json_t *json = json_object();
+    for (int k = 0; json && k < parameters->count; k++) {
+        json_t *entry = json_pack("{s:f, s:f}", "value", parameters->values[k], "spread",
+                                  parameters->spreads[k]);
+        if (json_object_set_new(json, parameters->names[k], entry) != 0) {
+            json_decref(json);
+            return NULL;
+        }
+    }
+    return json;
+}
+
 json_t *guarded_to_json(const Model *model, const System *system)
 {
-    const CbfResidual *residual = &model->guarded;
+    const Guarded *guarded = &model->guarded;
     json_t *json = json_object();
-    int failed = 0;
+    int failed = json_object_set_new(json, "parameters", parameters_to_json(&guarded->parameters));
 #define WRITE_ONE(member, key, least)                                                              \
-    failed |= json_object_set_new(json, key, json_real(residual->member));
-#define WRITE_MANY(member, key, rows, columns)                                                     \
-    failed |= json_object_set_new(json, key, array_to_json(residual->member, rows, columns));
-    CBF_RESIDUAL_FIELDS(WRITE_ONE, WRITE_MANY, system->states, system->inputs)
-    failed |= json_object_set_new(json, "networks", net_pair_to_json(&residual->net));
+    failed |= json_object_set_new(json, key, json_real(guarded->learned.member));
+#define WRITE_TERMS(member, key, rows, columns, optional)                                          \
+    failed |= json_object_set_new(json, key, array_to_json(guarded->member, rows, columns));
+#define WRITE_MANY(member, ...) WRITE_TERMS(learned.member, __VA_ARGS__)
+    CBF_LEARNED_FIELDS(WRITE_ONE, WRITE_MANY, system->states, system->inputs)
+    RESIDUAL_FIELDS(WRITE_TERMS, system->states, system->inputs)
+    failed |= json_object_set_new(json, "networks", net_pair_to_json(&guarded->learned.net));
     if (!failed)
         return json;
     json_decref(json);
     return NULL;
 }
 
-static bool check_ranges(const CbfResidual *residual, const System *system, Error *error)
+static bool read_parameters(json_t *json, Model *model, Error *error)
 {
-    for (int j = 0; j < system->inputs; j++)
-        if (residual->band[CBF_BAND * j] > 0 || residual->band[CBF_BAND * j + 1] < 0)
-            return FAIL(error, "dead_band: that of %s does not hold zero", system->input_names[j]);
-    for (int i = 0; i < system->states; i++) {
-        if (residual->error[i] < 0)
-            return FAIL(error, "margin_by_state: that of %s is negative", system->state_names[i]);
-        if (residual->low[i] > residual->high[i])
-            return FAIL(error, "low: that of %s is above its high", system->state_names[i]);
+    Parameters *parameters = &model->guarded.parameters;
+    if (json && !json_is_object(json))
+        return FAIL(error, "must be an object");
+    parameters->names = POOL_NEW(&model->pool, const char *, json_object_size(json));
+    parameters->values = POOL_NEW(&model->pool, double, json_object_size(json));
+    parameters->spreads = POOL_NEW(&model->pool, double, json_object_size(json));
+    for (void *at = json_object_iter(json); at; at = json_object_iter_next(json, at)) {
+        const char *name = pool_string(&model->pool, json_object_iter_key(at));
+        const json_t *entry = json_object_iter_value(at);
+        int k = parameters->count++;
+        if (model->pool.failed)
+            return FAIL_MEMORY(error);
+        parameters->names[k] = name;
+        if (!json_object_get(json_object_get(model->identity, "parameters"), name))
+            return FAIL(error, "%s: is not one of the system's", name);
+        if (!number_from_json(entry, "value", -DBL_MAX, DBL_MAX, &parameters->values[k], error) ||
+            !number_from_json(entry, "spread", 0, DBL_MAX, &parameters->spreads[k], error))
+            return FAIL_AT(error, "%s", name);
     }
     return true;
 }
 
+static bool check_signs(const char *key, const double *values, const char *const *names, int count,
+                        Error *error)
+{
+    for (int k = 0; k < count; k++)
+        if (values[k] < 0)
+            return FAIL(error, "%s: that of %s is negative", key, names[k]);
+    return true;
+}
+
+static bool check_ranges(const Guarded *guarded, const System *system, Error *error)
+{
+    const CbfLearned *learned = &guarded->learned;
+    const char *const *states = system->state_names;
+    for (int j = 0; j < system->inputs; j++)
+        if (learned->band[CBF_BAND * j] > 0 || learned->band[CBF_BAND * j + 1] < 0)
+            return FAIL(error, "dead_band: that of %s does not hold zero", system->input_names[j]);
+    for (int i = 0; i < system->states; i++)
+        if (learned->low[i] > learned->high[i])
+            return FAIL(error, "low: that of %s is above its high", states[i]);
+    return check_signs("margin_by_state", learned->error, states, system->states, error) &&
+           check_signs("period", learned->period, states, system->states, error) &&
+           check_signs("sign_width", guarded->sign_width, states, system->states, error) &&
+           check_signs("lag", learned->lag, system->input_names, system->inputs, error);
+}
+
 bool guarded_from_json(const json_t *json, const System *system, Model *model, Error *error)
 {
-    CbfResidual *residual = &model->guarded;
+    Guarded *guarded = &model->guarded;
     Pool *pool = &model->pool;
-    bool ok = true;
+    bool ok = read_parameters(json_object_get(json, "parameters"), model, error) ||
+              FAIL_AT(error, "parameters");
 #define READ_ONE(member, key, least)                                                               \
-    ok = ok && number_from_json(json, key, least, DBL_MAX, &residual->member, error);
-#define READ_MANY(member, key, rows, columns)                                                      \
-    ok = ok && array_from_json(json, key, rows, columns, pool, &residual->member, error);
-    CBF_RESIDUAL_FIELDS(READ_ONE, READ_MANY, system->states, system->inputs)
+    ok = ok && number_from_json(json, key, least, DBL_MAX, &guarded->learned.member, error);
+#define READ_TERMS(member, key, rows, columns, optional)                                           \
+    ok = ok && array_from_json(json, key, rows, columns, optional, pool, &guarded->member, error);
+#define READ_MANY(member, ...) READ_TERMS(learned.member, __VA_ARGS__)
+    CBF_LEARNED_FIELDS(READ_ONE, READ_MANY, system->states, system->inputs)
+    RESIDUAL_FIELDS(READ_TERMS, system->states, system->inputs)
     PairShape shape = {system->states, system->inputs, system->states};
-    return ok && check_ranges(residual, system, error) &&
-           net_pair_from_json(json, "networks", shape, pool, &residual->net, error);
+    return ok && check_ranges(guarded, system, error) &&
+           net_pair_from_json(json, "networks", shape, pool, &guarded->learned.net, error);
 }

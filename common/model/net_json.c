@@ -103,14 +103,16 @@ static bool read_matrix(const json_t *json, size_t rows, size_t columns, double 
     return true;
 }
 
-bool array_from_json(const json_t *object, const char *key, size_t rows, size_t columns, Pool *pool,
-                     const double **array, Error *error)
+bool array_from_json(const json_t *object, const char *key, size_t rows, size_t columns,
+                     bool optional, Pool *pool, const double **array, Error *error)
 {
     const json_t *json = json_object_get(object, key);
     double *values = POOL_NEW(pool, double, (rows * (columns ? columns : 1)));
     if (!values)
         return FAIL_MEMORY(error);
     *array = values;
+    if (optional && !json)
+        return true;
     return (columns ? read_matrix(json, rows, columns, values, error)
                     : read_numbers(json, rows, values, error)) ||
            FAIL_AT(error, "%s", key);
@@ -177,8 +179,8 @@ static bool read_net(const json_t *json, int features, int outputs, Pool *pool, 
     if (!activation || strcmp(activation, "relu") != 0)
         return FAIL(error, "activation: must be \"relu\"");
     net->width[0] = features;
-    return array_from_json(json, "shift", (size_t)features, 0, pool, &net->shift, error) &&
-           array_from_json(json, "scale", (size_t)features, 0, pool, &net->scale, error) &&
+    return array_from_json(json, "shift", (size_t)features, 0, false, pool, &net->shift, error) &&
+           array_from_json(json, "scale", (size_t)features, 0, false, pool, &net->scale, error) &&
            read_layers(json_object_get(json, "layers"), outputs, pool, net, error);
 }
 

@@ -18,9 +18,9 @@ json_t *net_pair_to_json(const CbfNetPair *pair);
 bool number_from_json(const json_t *object, const char *key, double min, double max, double *value,
                       Error *error);
 
-/* The array lives in `pool`. */
-bool array_from_json(const json_t *object, const char *key, size_t rows, size_t columns, Pool *pool,
-                     const double **array, Error *error);
+/* The array lives in `pool`. One that is optional and absent is zeros. */
+bool array_from_json(const json_t *object, const char *key, size_t rows, size_t columns,
+                     bool optional, Pool *pool, const double **array, Error *error);
 
 /* Network b has `outputs` outputs, and a has `inputs` for each. Either may be null: no layers. */
 typedef struct {

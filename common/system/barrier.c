@@ -1,8 +1,8 @@
 /* Barriers, their gains, and the condition on starts that may use them. */
 #include "filter/config.h"
-#include "system/degree.h"
 #include "system/fields.h"
 #include "system/load.h"
+#include "system/room.h"
 
 #include <math.h>
 
@@ -88,7 +88,7 @@ static json_t *barrier_json(const System *system, const Barrier *barrier)
 
 static bool read_function(Loader *loader, Barrier *barrier, Error *error)
 {
-    static const char *const keys[] = {"h", "alpha"};
+    static const char *const keys[] = {"h", "alpha", "priority"};
     json_t *json = barrier_json(loader->system, barrier);
     if (!fields_check_keys(json, keys, COUNT_OF(keys), "key", error))
         return FAIL_AT(error, "barriers.%s", barrier->name);
@@ -96,7 +96,10 @@ static bool read_function(Loader *loader, Barrier *barrier, Error *error)
         return FAIL(error, "barriers.%s: the key 'h' is missing", barrier->name);
     if (!load_state_function(loader, json_object_get(json, "h"), &barrier->h, error))
         return FAIL_AT(error, "barriers.%s.h", barrier->name);
-    return degree_find(loader->system, barrier->h, &barrier->degree, error) ||
+    const json_t *priority = json_object_get(json, "priority");
+    if (priority && !scope_read_number(&loader->scope, priority, &barrier->priority, error))
+        return FAIL_AT(error, "barriers.%s.priority", barrier->name);
+    return system_degree(loader->system, barrier->h, &barrier->degree, error) ||
            FAIL_AT(error, "barriers.%s", barrier->name);
 }
 
@@ -132,13 +135,38 @@ static bool read_all_alphas(Loader *loader, Error *error)
     return ok;
 }
 
+/* A gain is its own rate of decay. A curved alpha's is taken at the barrier's room, or at h = 1 if
+ * that has no end: from the set itself, and never from where runs start. */
+static bool find_decays(System *system, Error *error)
+{
+    double center[CBF_MAX_STATES] = {0}, room[CBF_MAX_BARRIERS] = {0};
+    bool curved = false;
+    for (int k = 0; k < 2 * system->barriers; k++)
+        curved |= !expr_is_affine(system->graph, system->barrier[k / 2].alpha[k % 2],
+                                  system->at.argument, 1);
+    if (curved && !room_of_barriers(system, center, room, error))
+        return false;
+    for (int k = 0; k < system->barriers; k++) {
+        Barrier *barrier = &system->barrier[k];
+        double value = curved && isfinite(room[k]) ? room[k] : 1;
+        for (int which = 0; which < 2; which++) {
+            double alpha = alpha_at(system, barrier->alpha[which], value);
+            bool usable = alpha > 0 && isfinite(alpha);
+            barrier->decay[which] = usable ? alpha / value : 1 / system->duration;
+            value = usable ? alpha : value;
+        }
+    }
+    return true;
+}
+
 bool load_barriers(Loader *loader, Error *error)
 {
     System *system = loader->system;
     for (int i = 0; i < system->barriers; i++)
         if (!read_function(loader, &system->barrier[i], error))
             return false;
-    return read_all_alphas(loader, error) && compile_barriers(system, error);
+    return read_all_alphas(loader, error) && compile_barriers(system, error) &&
+           find_decays(system, error);
 }
 
 bool load_start_test(Loader *loader, Error *error)

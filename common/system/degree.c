@@ -1,4 +1,4 @@
-#include "system/degree.h"
+#include "system/load.h"
 
 #include "base/rng.h"
 #include "filter/config.h"
@@ -105,7 +105,7 @@ static bool connected(const System *system, Expr h)
     return depends_on_any(system, h, driven);
 }
 
-bool degree_find(const System *system, Expr h, int *degree, Error *error)
+bool system_degree(const System *system, Expr h, int *degree, Error *error)
 {
     Expr derivative = h;
     for (*degree = 1; *degree <= 2; ++*degree) {

@@ -15,10 +15,13 @@ bool load_set(json_t *document, const char *assignment, json_t *added, Error *er
 
 /* The names of the states, inputs and barriers. */
 bool load_names(System *system, Error *error);
-/* dt, duration, limits, fallback, initial and uncertain. */
+/* dt, duration, limits, fallback, initial, angles and uncertain. */
 bool load_settings(Loader *loader, Error *error);
 bool load_barriers(Loader *loader, Error *error);
 bool load_start_test(Loader *loader, Error *error);
+
+/* The gradient of `expr` times `rates`, plus its derivative in t. */
+Expr rate_along(const System *system, Expr expr, const Expr *rates);
 
 /* Reads an expression that must not depend on the inputs. */
 bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error *error);

@@ -90,20 +90,46 @@ static bool read_start(void *context, int state, const json_t *value, Error *err
     return true;
 }
 
-static bool check_uncertain(const Loader *loader, Error *error)
+static bool read_uncertain(const Loader *loader, Error *error)
 {
-    if (!fields_check_section(loader->system->source, "uncertain", error))
+    System *system = loader->system;
+    if (!fields_check_section(system->source, "uncertain", error))
         return false;
-    json_t *uncertain = json_object_get(loader->system->source, "uncertain"), *value;
+    json_t *section = json_object_get(system->source, "uncertain"), *value;
+    system->uncertain = POOL_NEW(&system->pool, Uncertain, json_object_size(section));
+    if (!system->uncertain)
+        return FAIL_MEMORY(error);
     const char *name;
-    json_object_foreach(uncertain, name, value)
+    json_object_foreach(section, name, value)
     {
-        double range = -1;
-        if (!fields_check_member(loader->scope.parameters, "parameter", name, error))
+        Uncertain *next = &system->uncertain[system->uncertain_count++];
+        next->name = name;
+        if (!fields_check_member(loader->scope.parameters, "parameter", name, error) ||
+            !parameter_value(system->graph, json_object_get(loader->scope.parameters, name),
+                             &next->value, error))
             return FAIL_AT(error, "uncertain");
-        if (!parameter_value(loader->scope.graph, value, &range, error) || range < 0 || range > 1)
+        if (!parameter_value(system->graph, value, &next->range, error) || next->range < 0 ||
+            next->range > 1)
             return FAIL(error, "uncertain.%s: expected a fraction from 0 to 1, as 0.15 for 15%%",
                         name);
+    }
+    return true;
+}
+
+static bool read_angles(System *system, Error *error)
+{
+    static const char expected[] = "angles: expected a list of states, as [\"theta\"]";
+    const json_t *list = json_object_get(system->source, "angles");
+    if (list && !json_is_array(list))
+        return FAIL(error, "%s", expected);
+    for (size_t k = 0; k < json_array_size(list); k++) {
+        const char *name = json_string_value(json_array_get(list, k));
+        if (!name)
+            return FAIL(error, "%s", expected);
+        int state = system_find_state(system, name, error);
+        if (state < 0)
+            return FAIL_AT(error, "angles");
+        system->is_angle[state] = true;
     }
     return true;
 }
@@ -116,6 +142,7 @@ bool load_settings(Loader *loader, Error *error)
     system->fallback = POOL_NEW(&system->pool, double, system->inputs);
     system->start_low = POOL_NEW(&system->pool, double, system->states);
     system->start_high = POOL_NEW(&system->pool, double, system->states);
+    system->is_angle = POOL_NEW(&system->pool, bool, system->states);
     if (system->pool.failed)
         return FAIL_MEMORY(error);
     for (int i = 0; i < system->inputs; i++) {
@@ -129,5 +156,5 @@ bool load_settings(Loader *loader, Error *error)
            fields_read_section(system->source, limits, read_limits, loader, error) &&
            read_fallbacks(loader, limits, error) &&
            fields_read_section(system->source, initial, read_start, loader, error) &&
-           check_uncertain(loader, error);
+           read_angles(system, error) && read_uncertain(loader, error);
 }

@@ -13,7 +13,7 @@ enum { REQUIRED_KEYS = 6 };
 static const char *const keys[] = {
     "format",  "states",        "inputs",    "dynamics",   "barriers", "dt",
     "name",    "parameters",    "let",       "controller", "limits",   "fallback",
-    "initial", "initial_where", "uncertain", "duration"};
+    "initial", "initial_where", "uncertain", "duration",   "angles"};
 
 static bool check_keys(System *system, Error *error)
 {
@@ -58,35 +58,49 @@ static bool check_affine(const System *system, Expr rate, Error *error)
     return FAIL(error, "not affine in the inputs: one input multiplies another");
 }
 
-/* Splits the rate of one state into f and g. */
-static void split_rate(System *system, int state)
+/* Reads each state's rate, and splits it into f and g. */
+static bool read_dynamics(System *system, Scope *scope, const json_t *document, Pool *pool,
+                          Error *error)
 {
     Graph *graph = system->graph;
-    Expr rate = system->rate[state], no_input[CBF_MAX_POINT];
-    system_variables(system, no_input);
-    for (int j = 0; j < system->inputs; j++) {
-        no_input[system->at.input + j] = expr_constant(graph, 0);
-        system->g[state * system->inputs + j] = expr_derive(graph, rate, system->at.input + j);
-    }
-    system->f[state] = expr_substitute(graph, rate, no_input, system->at.size);
-}
-
-static bool load_dynamics(Loader *loader, Error *error)
-{
-    System *system = loader->system;
-    system->rate = POOL_NEW(&system->pool, Expr, system->states);
-    system->f = POOL_NEW(&system->pool, Expr, system->states);
-    system->g = POOL_NEW(&system->pool, Expr, system->states * system->inputs);
-    if (system->pool.failed)
+    int n = system->states, m = system->inputs;
+    system->rate = POOL_NEW(pool, Expr, n);
+    system->f = POOL_NEW(pool, Expr, n);
+    system->g = POOL_NEW(pool, Expr, (n * m));
+    if (pool->failed)
         return FAIL_MEMORY(error);
-    if (!scope_read_rates(&loader->scope, system, system->source, system->rate, error))
+    if (!scope_read_rates(scope, system, document, system->rate, error))
         return false;
-    for (int i = 0; i < system->states; i++) {
+    Expr no_input[CBF_MAX_POINT], column[CBF_MAX_STATES];
+    system_variables(system, no_input);
+    for (int j = 0; j < m; j++) {
+        no_input[system->at.input + j] = expr_constant(graph, 0);
+        expr_derive_all(graph, system->rate, n, system->at.input + j, column);
+        for (int i = 0; i < n; i++)
+            system->g[i * m + j] = column[i];
+    }
+    for (int i = 0; i < n; i++) {
         if (!check_affine(system, system->rate[i], error))
             return FAIL_AT(error, "dynamics.%s", system->state_names[i]);
-        split_rate(system, i);
+        system->f[i] = expr_substitute(graph, system->rate[i], no_input, system->at.size);
     }
-    return graph_check(system->graph, error);
+    return graph_check(graph, error);
+}
+
+bool system_vary(const System *system, const json_t *document, Replacements parameters,
+                 Graph *graph, Pool *pool, System *varied, Error *error)
+{
+    *varied = *system;
+    varied->pool = (Pool){0};
+    varied->graph = graph;
+    Scope scope;
+    bool ok = scope_open(&scope, graph, system, document, error);
+    for (int k = 0; ok && k < parameters.count; k++)
+        ok = fields_check_member(scope.parameters, "parameter", parameters.names[k], error) &&
+             scope_bind(&scope, parameters.names[k], parameters.values[k], error);
+    ok = ok && read_dynamics(varied, &scope, document, pool, error);
+    scope_close(&scope);
+    return ok;
 }
 
 static bool read_desired(void *context, int input, const json_t *value, Error *error)
@@ -128,9 +142,9 @@ static bool build(System *system, json_t *added, Error *error)
     Loader loader = {.system = system};
     bool built = scope_open(&loader.scope, system->graph, system, system->source, error) &&
                  scope_read_lets(&loader.scope, error) && load_settings(&loader, error) &&
-                 load_dynamics(&loader, error) && load_controller(&loader, error) &&
-                 load_barriers(&loader, error) && load_start_test(&loader, error) &&
-                 check_additions(&loader.scope, added, error);
+                 read_dynamics(system, &loader.scope, system->source, &system->pool, error) &&
+                 load_controller(&loader, error) && load_barriers(&loader, error) &&
+                 load_start_test(&loader, error) && check_additions(&loader.scope, added, error);
     scope_close(&loader.scope);
     return built;
 }

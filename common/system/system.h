@@ -14,7 +14,15 @@ typedef struct {
     /* Degree one asks that dh/dt >= -alpha[0](h). Degree two asks that d(psi)/dt >= -alpha[1](psi)
      * of psi = dh/dt + alpha[0](h). Each is an expression in the point's `argument`. */
     Expr alpha[2];
+    double decay[2]; /* per second: each alpha over its argument, at a typical value */
+    double priority;
 } Barrier;
+
+/* A parameter that the user gave as uncertain. */
+typedef struct {
+    const char *name;
+    double value, range; /* the range is a share of the value, either way */
+} Uncertain;
 
 typedef struct {
     Pool pool;
@@ -26,6 +34,9 @@ typedef struct {
     double *lower, *upper; /* by input; infinite where there is no limit */
     double *fallback;
     double *start_low, *start_high; /* by state */
+    bool *is_angle;                 /* by state: it wraps at a full turn */
+    Uncertain *uncertain;
+    int uncertain_count;
 
     Graph *graph;
     CbfPlaces at;     /* of the graph's variables, in a point */
@@ -62,6 +73,23 @@ System *system_load(const char *name, const char *const *sets, int set_count, Er
 /* From JSON text, which `name` stands for in messages. */
 System *system_from_text(const char *name, const char *text, Error *error);
 void system_free(System *system);
+
+/* Parameters, by name, and what is to stand for each. */
+typedef struct {
+    int count;
+    const char *const *names;
+    const Expr *values;
+} Replacements;
+
+/* Reads the dynamics of `document`, which is the system's source or a model's copy of it, again.
+ * `varied` is the system with that graph and those rates, f and g, which live in `pool`. It is not
+ * to be freed, and its other expressions hold only if the graph is the system's own. */
+bool system_vary(const System *system, const json_t *document, Replacements parameters,
+                 Graph *graph, Pool *pool, System *varied, Error *error);
+
+/* The relative degree of h: 1 or 2, or a failure with the reason why the inputs have no such hold.
+ */
+bool system_degree(const System *system, Expr h, int *degree, Error *error);
 
 /* The rate of `expr` along the nominal drift: its gradient times f, plus its derivative in t. */
 Expr system_drift_rate(const System *system, Expr expr);

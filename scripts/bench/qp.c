@@ -14,7 +14,7 @@ static bool timed_solve(const double *problem, int n, int rows, double *u, doubl
 {
     static CbfQpWork work;
     const double *a = problem + 3 * n;
-    CbfQp qp = {n, rows, problem, problem + n, problem + 2 * n, a, a + rows * n};
+    CbfQp qp = {n, rows, problem, problem + n, problem + 2 * n, a, a + rows * n, NULL};
     struct timespec start, end;
     clock_gettime(CLOCK_MONOTONIC, &start);
     CbfQpOutcome outcome = cbf_qp_solve(&qp, &work, u);

@@ -1,18 +1,47 @@
 /* The filter works in efforts, in which the dynamics are affine. This is the way between those and
- * the inputs, through each input's dead band. */
+ * the inputs: each input's dead band and lag, and the delay. */
 #include "filter/methods.h"
 #include "filter/real.h"
 
 #define CBF_CLEARANCE ((cbf_real)1.1) /* an end where the effort jumps is never known exactly */
 
-CBF_API void cbf_efforts(const CbfFilter *filter, const CbfResidual *model, const cbf_real *u,
+CBF_API void cbf_efforts(const CbfFilter *filter, const CbfLearned *model, const cbf_real *u,
                          cbf_real *effort)
 {
     for (int j = 0; j < filter->inputs; j++)
         effort[j] = model ? cbf_effort(CBF_ROW(model->band, j, CBF_BAND), u[j]) : u[j];
 }
 
-CBF_API void cbf_inputs(const CbfFilter *filter, const CbfResidual *model, const cbf_real *desired,
+CBF_API void cbf_lagged(const CbfFilter *filter, const CbfActuator *actuator,
+                        const cbf_real *effort, cbf_real *mean, cbf_real *end)
+{
+    for (int j = 0; j < filter->inputs; j++) {
+        cbf_real behind = actuator->level[j] - effort[j];
+        mean[j] = effort[j] + filter->lag_mean[j] * behind;
+        end[j] = effort[j] + filter->lag_end[j] * behind;
+    }
+}
+
+CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator, cbf_real samples)
+{
+    int m = filter->inputs;
+    cbf_real effort[CBF_MAX_INPUTS];
+    cbf_efforts(filter, &filter->guarded, actuator->last, effort);
+
+    /* Samples too old for the ring leave a trace only in the level. */
+    cbf_real old = samples - (cbf_real)filter->in_flight;
+    for (int j = 0; j < m && old > 0; j++) {
+        cbf_real left = old == 1 ? filter->lag_end[j] : CBF_MATH(pow)(filter->lag_end[j], old);
+        actuator->level[j] = effort[j] + left * (actuator->level[j] - effort[j]);
+    }
+    for (int k = 0; k < filter->in_flight && (cbf_real)k < samples; k++) {
+        actuator->newest = (actuator->newest + 1) % filter->in_flight;
+        cbf_lagged(filter, actuator, effort, CBF_ROW(actuator->means, actuator->newest, m),
+                   actuator->level);
+    }
+}
+
+CBF_API void cbf_inputs(const CbfFilter *filter, const CbfLearned *model, const cbf_real *desired,
                         cbf_real *u)
 {
     for (int j = 0; j < filter->inputs; j++) {
@@ -34,7 +63,7 @@ static cbf_real cbf_search_within(const CbfFilter *filter, CbfWork *work, int j,
     if (low > high || cbf_search(filter, work, desired, effort) == CBF_INVALID)
         return (cbf_real)INFINITY;
     for (int k = 0; k < filter->guards; k++)
-        violation = cbf_larger(violation, -work->search.slack[k]);
+        violation = cbf_larger(violation, -work->search.best.slack[k] / work->search.grip[k]);
     return violation;
 }
 
@@ -53,7 +82,7 @@ static CbfStatus cbf_leave_gap(const CbfFilter *filter, CbfWork *work, int j, cb
     return cbf_search(filter, work, desired, effort);
 }
 
-CBF_API CbfStatus cbf_leave_gaps(const CbfFilter *filter, CbfWork *work, const CbfResidual *model,
+CBF_API CbfStatus cbf_leave_gaps(const CbfFilter *filter, CbfWork *work, const CbfLearned *model,
                                  CbfStatus status, const cbf_real *desired, cbf_real *effort)
 {
     /* Settling one input may move another into its gap, but never one that is settled. */

@@ -1,0 +1,90 @@
+#include "filter/rank.h"
+
+#include "filter/real.h"
+
+#define CBF_LEFT_OUT ((cbf_real)-1)
+
+static cbf_real cbf_row_length(const CbfQp *qp, int row)
+{
+    return cbf_length(CBF_ROW(qp->a, row, qp->inputs), qp->inputs);
+}
+
+static cbf_real cbf_row_value(const CbfQp *qp, int row, const cbf_real *u)
+{
+    return cbf_inner(CBF_ROW(qp->a, row, qp->inputs), u, qp->inputs);
+}
+
+CBF_API cbf_real cbf_row_clearance(const CbfQp *qp, int row, const cbf_real *u)
+{
+    cbf_real slack = cbf_row_value(qp, row, u) - qp->b[row];
+    return slack == 0 ? 0 : slack / cbf_row_length(qp, row);
+}
+
+/* A group that u already meets needs no trial. */
+static bool cbf_is_hopeless(const CbfQp *qp, CbfRanked *work, int group, const cbf_real *u)
+{
+    cbf_real alone[CBF_MAX_INPUTS];
+    bool met = true;
+    for (int row = 0; row < qp->rows; row++) {
+        bool own = work->group[row] == group;
+        work->give[row] = own ? 1 : CBF_LEFT_OUT;
+        met = met && !(own && cbf_row_value(qp, row, u) < qp->b[row]);
+    }
+    return !met && cbf_qp_solve(qp, &work->qp, alone) >= CBF_QP_RELAXED;
+}
+
+/* Lets in the rows of the lowest level above `done`, and gives that level, or `done` if none. */
+static int cbf_admit_next(const CbfQp *qp, CbfRanked *work, int done)
+{
+    int next = done;
+    for (int row = 0; row < qp->rows; row++) {
+        int level = work->level[work->group[row]];
+        next = level > done && (next == done || level < next) ? level : next;
+    }
+    for (int row = 0; row < qp->rows && next > done; row++)
+        if (work->level[work->group[row]] == next)
+            work->give[row] = cbf_row_length(qp, row);
+    return next;
+}
+
+/* Solves until every row that is in is firm. Each round lowers the rows of one conflict to what u
+ * gives them, or finds none. A round that rounding defeats leaves u as it was. */
+static void cbf_settle_level(const CbfQp *qp, CbfRanked *work, cbf_real *u)
+{
+    for (int round = 0, soft = 1; soft > 0 && round <= qp->rows; round++) {
+        cbf_real found[CBF_MAX_INPUTS];
+        bool solved = cbf_qp_solve(qp, &work->qp, found) != CBF_QP_FAILED;
+        bool conflict = solved && work->qp.violation > 0;
+        if (solved)
+            cbf_assign(u, found, qp->inputs);
+        soft = 0;
+        for (int row = 0; row < qp->rows; row++) {
+            if (work->give[row] > 0 && (!conflict || cbf_qp_in_conflict(&work->qp, row)))
+                work->give[row] = 0;
+            if (work->give[row] == 0)
+                work->kept[row] = cbf_smaller(work->kept[row], cbf_row_value(qp, row, u));
+            soft += work->give[row] > 0;
+        }
+    }
+}
+
+CBF_API CbfQpOutcome cbf_ranked_solve(const CbfQp *qp, int groups, CbfRanked *work, cbf_real *u)
+{
+    cbf_assign(work->kept, qp->b, qp->rows);
+    for (int group = 0; group < groups; group++)
+        work->level[group] = work->rank[group];
+    CbfQpOutcome outcome = cbf_qp_solve(qp, &work->qp, u);
+    if (outcome != CBF_QP_RELAXED)
+        return outcome;
+
+    CbfQp ranked = *qp;
+    ranked.b = work->kept;
+    ranked.give = work->give;
+    for (int group = 0; group < groups; group++)
+        work->level[group] += cbf_is_hopeless(&ranked, work, group, u) ? CBF_HOPELESS : 0;
+    for (int row = 0; row < qp->rows; row++)
+        work->give[row] = CBF_LEFT_OUT;
+    for (int done = -1, level; (level = cbf_admit_next(&ranked, work, done)) > done; done = level)
+        cbf_settle_level(&ranked, work, u);
+    return CBF_QP_RELAXED;
+}

@@ -1,0 +1,30 @@
+/* The QP when its rows cannot all hold: those that can are kept, in order of rank.
+ *
+ * Rows belong to *groups*, as a guard's cuts do, and each group has a rank, lowest first. A group
+ * that could not hold even alone drops by CBF_HOPELESS, so it never costs one that could. Within a
+ * rank, only the rows in conflict give way, each by the same distance in the inputs. So neither a
+ * row's scale nor a row that is out of the conflict makes any difference. */
+#ifndef FILTER_RANK_H
+#define FILTER_RANK_H
+
+#include "filter/qp.h"
+
+#define CBF_MAX_GUARDS (2 * CBF_MAX_BARRIERS)
+
+/* What is added to a rank, least first. */
+enum { CBF_MEANS = 1, CBF_HOPELESS = 2, CBF_OUTSIDE = 4, CBF_PRIORITY = 8 };
+
+typedef struct {
+    int group[CBF_MAX_ROWS], rank[CBF_MAX_GUARDS]; /* the caller sets these */
+    int level[CBF_MAX_GUARDS];                     /* the rank, after any drop */
+    cbf_real kept[CBF_MAX_ROWS];                   /* what was left of each row's b */
+    cbf_real give[CBF_MAX_ROWS];
+    CbfQpWork qp;
+} CbfRanked;
+
+CBF_API CbfQpOutcome cbf_ranked_solve(const CbfQp *qp, int groups, CbfRanked *work, cbf_real *u);
+
+/* How far u is inside a row, in the inputs; infinite for a row that they do not affect. */
+CBF_API cbf_real cbf_row_clearance(const CbfQp *qp, int row, const cbf_real *u);
+
+#endif

@@ -1,0 +1,529 @@
+/* Finds the delay, each input's lag and each input's dead band, by trying them.
+ *
+ * A trial is judged by what is left of each state's rate once a few columns are fitted to it again,
+ * so that it does not lose to the habits that the draft formed without it. A slow error of the
+ * model can pass for a delay in smoothed rows, but not in their changes from one to the next; noise
+ * hides a delay in those changes, but not in smoothed rows. So a trial is judged on both. */
+#include "learn/learner.h"
+
+#include <string.h>
+
+/* A delay, a lag or a dead band must leave at most this share of the error to be believed. */
+static const double timing_gain = 0.9, band_gain = 0.7;
+static const double hint = 0.98; /* a scan that gains less has found nothing to refine */
+/* In an oscillation, half a period of delay looks like a reversed gain. */
+static const double reversal_cost = 2;
+static const double shortest_lag = 0.25, finest = 1 / 64.0; /* samples */
+enum {
+    SLOTS = 4,         /* the inputs' effects on a state, summed into at most this many columns */
+    MOST_RELATED = 10, /* states that are refitted as linear terms */
+    MOST_FIXED = 2 + MOST_RELATED + MOST_TERMS,
+    MOST_MOVES = 60, /* of one refinement */
+    BAND_STEPS = 9,
+    EVERY_INPUT = -1,
+};
+
+/* The lines of one state through one filter, times the root of their weights. */
+typedef struct {
+    double span;
+    int fixed;
+    double *basis; /* orthonormal columns that no trial changes */
+    double *label; /* less its part in those */
+    double square, floor;
+} View;
+
+typedef struct {
+    int state, gains, input[CBF_MAX_INPUTS];
+    double *gain; /* rows x gains: the draft's, with the nominal sign */
+    double *root; /* of the lines' weights */
+    View view[2];
+    double cost, trial_cost; /* logarithms of the error */
+} Driven;
+
+typedef struct {
+    Pool pool;
+    Learner *learner;
+    Error *error;
+    bool failed;
+    int count;
+    Driven *driven;
+    const Driven *filling;
+    double *efforts, *slots;
+    Actuator best, loaded; /* `efforts` are those of the second */
+} Search;
+
+/* ---- The cost of a trial ---- */
+
+static void fill_slots(const void *context, size_t row, double *values)
+{
+    const Search *search = context;
+    const Driven *driven = search->filling;
+    const double *effort = CBF_ROW(search->efforts, row, search->learner->steps.inputs);
+    const double *gain = CBF_ROW(driven->gain, row, driven->gains);
+    for (int k = 0; k < driven->gains; k++)
+        values[k % SLOTS] =
+            (k < SLOTS ? 0 : values[k % SLOTS]) + gain[k] * effort[driven->input[k]];
+}
+
+static double view_cost(Search *search, const Driven *driven, const View *view)
+{
+    size_t lines = search->learner->lines.count;
+    int slots = driven->gains < SLOTS ? driven->gains : SLOTS, size = slots + 1;
+    search->filling = driven;
+    search->failed |= !lines_filter(search->learner, fill_slots, search, slots, NULL, view->span,
+                                    search->slots, search->error);
+    double matrix[(SLOTS + 1) * (SLOTS + 1)], parts[SLOTS][MOST_FIXED], gains[SLOTS];
+    for (int a = 0; a < slots; a++) {
+        double *column = search->slots + (size_t)a * lines;
+        for (size_t line = 0; line < lines; line++)
+            column[line] *= driven->root[line];
+        for (int k = 0; k < view->fixed; k++)
+            parts[a][k] = dot(column, view->basis + (size_t)k * lines, lines);
+        for (int b = 0; b <= a; b++)
+            matrix[a * size + b] =
+                dot(column, search->slots + (size_t)b * lines, lines) * (a == b ? 1 + 1e-9 : 1) -
+                dot(parts[a], parts[b], (size_t)view->fixed);
+        matrix[slots * size + a] = dot(column, view->label, lines);
+    }
+    double *left = &matrix[size * size - 1];
+    *left = view->square;
+    eliminate(matrix, size, slots);
+    substitute(matrix, size, slots, gains);
+    double sum = 0;
+    for (int a = 0; a < slots; a++)
+        sum += gains[a];
+    return log((fmax(*left, 0) + view->floor) * (sum < 0 ? reversal_cost : 1));
+}
+
+static bool same_for(const Actuator *a, const Actuator *b, int input)
+{
+    return a->delay == b->delay && a->lag[input] == b->lag[input] &&
+           cbf_all_equal(CBF_ROW(a->band, input, CBF_BAND), CBF_ROW(b->band, input, CBF_BAND),
+                         CBF_BAND);
+}
+
+static bool holds_input(const Driven *driven, int input)
+{
+    for (int k = 0; k < driven->gains; k++)
+        if (input == EVERY_INPUT || driven->input[k] == input)
+            return true;
+    return false;
+}
+
+/* The mean cost of the states that the input drives. */
+static double cost_of(const Search *search, int input)
+{
+    double sum = 0, count = DBL_MIN;
+    for (const Driven *driven = search->driven; driven < search->driven + search->count; driven++) {
+        sum += holds_input(driven, input) ? driven->cost : 0;
+        count += holds_input(driven, input);
+    }
+    return sum / count;
+}
+
+/* Takes a trial that differs from the best in that input, if it leaves under `share` of the error.
+ * A share above 1 is for a simpler actuator, which may be that much worse. */
+static bool offer(Search *search, const Actuator *trial, int input, double share)
+{
+    const Steps *steps = &search->learner->steps;
+    for (int j = 0; j < steps->inputs; j++)
+        if (!same_for(trial, &search->loaded, j))
+            steps_efforts(steps, trial, j, search->efforts, search->learner->scratch);
+    search->loaded = *trial;
+
+    double change = 0, count = 0;
+    Driven *end = search->driven + search->count;
+    for (Driven *driven = search->driven; driven < end; driven++) {
+        driven->trial_cost = driven->cost;
+        if (!holds_input(driven, input))
+            continue;
+        driven->trial_cost = view_cost(search, driven, &driven->view[0]) +
+                             view_cost(search, driven, &driven->view[1]);
+        change += driven->trial_cost - driven->cost;
+        count++;
+    }
+    if (!(change < count * log(share)))
+        return false;
+    for (Driven *driven = search->driven; driven < end; driven++)
+        driven->cost = driven->trial_cost;
+    search->best = *trial;
+    return true;
+}
+
+/* ---- Delay and lag, in samples ---- */
+
+static double longest_timing(const Steps *steps)
+{
+    size_t longest = 0;
+    for (size_t row = 0; row < steps->count; row++)
+        longest = row - steps->first[row] > longest ? row - steps->first[row] : longest;
+    double in_flight = CBF_MAX_DELAY * steps->system->dt / steps->dt;
+    return floor(fmin(fmin((double)longest / 8, in_flight), CBF_MAX_DELAY));
+}
+
+static double best_delay(const Search *search)
+{
+    return search->best.delay / search->learner->steps.dt;
+}
+
+/* The input's, or the longest. */
+static double best_lag(const Search *search, int input)
+{
+    double lag = 0;
+    for (int j = 0; j < search->learner->steps.inputs; j++)
+        lag = input == EVERY_INPUT || j == input ? fmax(lag, search->best.lag[j]) : lag;
+    return lag / search->learner->steps.dt;
+}
+
+/* For every input, lags that differ keep their proportions. */
+static bool offer_timing(Search *search, int input, double delay, double lag, double share)
+{
+    const Steps *steps = &search->learner->steps;
+    double before = best_lag(search, input) * steps->dt;
+    Actuator trial = search->best;
+    trial.delay = fmax(0, delay) * steps->dt;
+    for (int j = 0; j < steps->inputs; j++) {
+        if (input != EVERY_INPUT && j != input)
+            continue;
+        trial.lag[j] = lag * steps->dt * (before > 0 ? trial.lag[j] / before : 1);
+        trial.lag[j] = trial.lag[j] < shortest_lag * steps->dt ? 0 : trial.lag[j];
+    }
+    return offer(search, &trial, input, share);
+}
+
+/* A pattern search. Delay and lag pull the same way, so one of its moves trades them. */
+static void refine_timing(Search *search, int input, bool with_delay, bool with_lag, double longest)
+{
+    static const int moves[][2] = {{1, 0}, {-1, 0}, {0, 1}, {0, -1}, {1, -1}, {-1, 1}};
+    double total = best_delay(search) + best_lag(search, input);
+    double step = exp2(floor(log2(fmax(1, total / 2)))) / 2;
+    for (int taken = 0; step >= finest * fmax(1, total / 4) && taken < MOST_MOVES; taken++) {
+        bool moved = false;
+        for (size_t k = 0; k < sizeof moves / sizeof *moves && !moved; k++) {
+            double delay = best_delay(search) + step * moves[k][0];
+            double lag = best_lag(search, input) + step * moves[k][1];
+            moved = (with_delay || !moves[k][0]) && (with_lag || !moves[k][1]) && delay > -1e-9 &&
+                    lag > -1e-9 && delay + lag <= longest &&
+                    offer_timing(search, input, delay, lag, 1 - 1e-4);
+        }
+        step /= moved ? 1 : 2;
+    }
+}
+
+static void scan_lags(Search *search, int input, double delay, double longest)
+{
+    for (int k = -1; exp2(k) <= longest && exp2(k) <= 16 + 4 * best_lag(search, input); k++)
+        offer_timing(search, input, delay, exp2(k), 1);
+}
+
+/* A smooth input makes the error fall steadily towards the truth, so a scan may stop well past the
+ * best so far. */
+static void scan_timing(Search *search, double longest)
+{
+    for (int delay = 1; delay <= longest && delay <= 16 + 2 * best_delay(search);
+         delay += 1 + delay / 4)
+        offer_timing(search, EVERY_INPUT, delay, 0, 1);
+    double alone = best_delay(search);
+    scan_lags(search, EVERY_INPUT, 0, longest);
+    if (alone >= 2)
+        scan_lags(search, EVERY_INPUT, floor(alone / 2), longest);
+}
+
+/* Goes back to `before`, unless what was found since leaves under `share` of its error. */
+static void demand(Search *search, const Actuator *before, int input, double share)
+{
+    offer(search, before, input, 1 / share);
+}
+
+/* Offers the best that there is with no lag, and then with a whole number of samples of delay. */
+static void simplify_timing(Search *search, double longest)
+{
+    for (int with_lag = 0; with_lag <= 1; with_lag++) {
+        Actuator full = search->best;
+        double cost = cost_of(search, EVERY_INPUT), lag = best_lag(search, EVERY_INPUT);
+        double total = best_delay(search) + lag, delay = round(best_delay(search));
+        if (with_lag ? delay == best_delay(search) : lag == 0)
+            continue;
+        offer_timing(search, EVERY_INPUT, with_lag ? delay : total,
+                     with_lag && lag > 0 ? total - delay : 0, INFINITY);
+        refine_timing(search, EVERY_INPUT, !with_lag, with_lag && lag > 0, longest);
+        if (cost < cost_of(search, EVERY_INPUT) + log(timing_gain))
+            offer(search, &full, EVERY_INPUT, INFINITY);
+    }
+}
+
+static void find_timing(Search *search, bool nearby)
+{
+    const Steps *steps = &search->learner->steps;
+    double longest = longest_timing(steps), cost = cost_of(search, EVERY_INPUT);
+    if (!nearby)
+        scan_timing(search, longest);
+    if (nearby || cost_of(search, EVERY_INPUT) < cost + log(hint) ||
+        offer_timing(search, EVERY_INPUT, 0.25, 0, hint)) {
+        refine_timing(search, EVERY_INPUT, true, true, longest);
+        simplify_timing(search, longest);
+    }
+    Actuator none = search->best;
+    none.delay = 0;
+    memset(none.lag, 0, sizeof none.lag);
+    demand(search, &none, EVERY_INPUT, timing_gain);
+
+    for (int j = 0; j < steps->inputs && steps->inputs > 1; j++) {
+        Actuator shared = search->best;
+        cost = cost_of(search, j);
+        offer_timing(search, j, best_delay(search), 0, 1);
+        if (!nearby)
+            scan_lags(search, j, best_delay(search), longest);
+        if (best_lag(search, j) > 0 && (shared.lag[j] > 0 || cost_of(search, j) < cost + log(hint)))
+            refine_timing(search, j, false, true, longest);
+        demand(search, &shared, j, timing_gain);
+    }
+}
+
+/* ---- Dead bands ---- */
+
+/* Scales the band's lower end, its upper end or both, by factors that shrink towards 1. */
+static void refine_band(Search *search, int input, bool lower, bool upper)
+{
+    double factor = M_SQRT2;
+    for (int round = 0; round < BAND_STEPS; round++) {
+        for (int way = 0; way < 2; way++) {
+            Actuator trial = search->best;
+            double by = way ? 1 / factor : factor;
+            trial.band[CBF_BAND * input] *= lower ? by : 1;
+            trial.band[CBF_BAND * input + 1] *= upper ? by : 1;
+            if (offer(search, &trial, input, 1))
+                break;
+        }
+        factor = pow(factor, 0.55);
+    }
+}
+
+static void refine_band_ends(Search *search, int input)
+{
+    refine_band(search, input, true, true);
+    Actuator even = search->best;
+    refine_band(search, input, true, false);
+    refine_band(search, input, false, true);
+    demand(search, &even, input, band_gain);
+}
+
+/* Tries each kind, from the input's own size down to the value that came nearest to zero. */
+static void find_band(Search *search, int input)
+{
+    const Steps *steps = &search->learner->steps;
+    double squares = 0, total = 0, nearest = INFINITY;
+    for (size_t row = 0; row < steps->count; row++) {
+        double u = CBF_ROW(steps->data->u, row, steps->inputs)[input];
+        squares += steps->weight[row] * u * u;
+        total += steps->weight[row];
+        nearest = cbf_smaller(nearest, fabs(u));
+    }
+    Actuator none = search->best, found = none;
+    double cost = cost_of(search, input);
+    for (int jumps = 0; jumps <= 1; jumps++) {
+        Actuator trial = none;
+        double *band = trial.band + CBF_BAND * input;
+        band[CBF_BAND_JUMPS] = jumps;
+        offer(search, &none, input, INFINITY);
+        for (int step = 0; step < BAND_STEPS; step++) {
+            band[1] = sqrt(squares / total) / exp2(step);
+            band[0] = -band[1];
+            if (band[1] > nearest)
+                offer(search, &trial, input, 1);
+        }
+        if (cost_of(search, input) < cost + log((1 + band_gain) / 2))
+            refine_band_ends(search, input);
+        demand(search, &found, input, 1);
+        found = search->best;
+    }
+    demand(search, &none, input, band_gain);
+}
+
+/* ---- Preparation ---- */
+
+static bool is_excited(const Learner *learner, int input)
+{
+    return learner->own_size[0][input] > 0;
+}
+
+/* The miss, with the draft's own effect of the inputs put back. */
+static void fill_label(const void *context, size_t row, double *value)
+{
+    const Search *search = context;
+    *value = search->learner->scratch[row];
+}
+
+static int list_fixed(const Learner *learner, const Draft *draft, int state, Column *columns)
+{
+    const System *system = learner->system;
+    int count = 0;
+    columns[count++] = (Column){COLUMN_ONE, 0, 0};
+    columns[count++] = (Column){(int)TERM_RATE, state, 0};
+    for (int i = 0; i < system->states && count < 2 + MOST_RELATED; i++)
+        if (i == state || system->states <= MOST_RELATED ||
+            expr_depends(system->graph, system->rate[state], i))
+            columns[count++] = (Column){(int)TERM_STATE, i, 0};
+    for (int k = 0; k < draft->terms[state].count; k++) {
+        Column column = draft->terms[state].term[k].column;
+        if (column.kind != COLUMN_GAIN && column.kind != COLUMN_EFFORT)
+            columns[count++] = column;
+    }
+    return count;
+}
+
+static double take_out_basis(const View *view, double *column, const double *root, size_t lines)
+{
+    for (size_t line = 0; line < lines; line++)
+        column[line] *= root[line];
+    double square = dot(column, column, lines);
+    for (int k = 0; k < view->fixed; k++) {
+        const double *basis = view->basis + (size_t)k * lines;
+        double part = dot(column, basis, lines);
+        for (size_t line = 0; line < lines; line++)
+            column[line] -= part * basis[line];
+    }
+    return square;
+}
+
+static bool make_view(Search *search, const Draft *draft, const Driven *driven, View *view)
+{
+    const Learner *learner = search->learner;
+    size_t lines = learner->lines.count;
+    Column columns[MOST_FIXED];
+    int count = list_fixed(learner, draft, driven->state, columns);
+    view->basis = POOL_NEW(&search->pool, double, (lines * (size_t)count));
+    view->label = POOL_NEW(&search->pool, double, lines);
+    if (search->pool.failed)
+        return FAIL_MEMORY(search->error);
+    if (!lines_of_columns(learner, draft, driven->state, columns, count, view->span, view->basis,
+                          search->error) ||
+        !lines_filter(learner, fill_label, search, 1, NULL, view->span, view->label, search->error))
+        return false;
+    for (int k = 0; k < count; k++) {
+        double *column = view->basis + (size_t)k * lines,
+               *place = view->basis + (size_t)view->fixed * lines;
+        double square = take_out_basis(view, column, driven->root, lines);
+        double left = dot(column, column, lines);
+        for (size_t line = 0; line < lines && left > 1e-12 * square; line++)
+            place[line] = column[line] / sqrt(left);
+        view->fixed += left > 1e-12 * square;
+    }
+    view->floor =
+        NEGLIGIBLE * NEGLIGIBLE * take_out_basis(view, view->label, driven->root, lines) + DBL_MIN;
+    view->square = dot(view->label, view->label, lines);
+    return true;
+}
+
+/* Lists the inputs that act on the state in the draft. With no part of its own, an input's "delay"
+ * would only be a way to average the measurement noise. */
+static void list_gains(const Learner *learner, const Draft *draft, Driven *driven)
+{
+    const Terms *terms = &draft->terms[driven->state];
+    for (int j = 0; j < learner->steps.inputs; j++) {
+        bool acts = learner->gain[driven->state * learner->steps.inputs + j] != 0;
+        for (int k = 0; k < terms->count; k++)
+            acts |= terms->term[k].column.kind == COLUMN_EFFORT && terms->term[k].column.input == j;
+        if (acts && !terms->absent[j] && is_excited(learner, j))
+            driven->input[driven->gains++] = j;
+    }
+}
+
+static void take_gains(Search *search, const Draft *draft, Replay *replay)
+{
+    const Learner *learner = search->learner;
+    const Steps *steps = &learner->steps;
+    double point[CBF_MAX_POINT], *gains = replay->predictor->gain;
+    for (size_t row = 0; row < steps->count; row++) {
+        steps_middle(steps, row, point);
+        cbf_evaluate(&replay->programs, CBF_GAINS, point, gains);
+        for (Driven *driven = search->driven; driven < search->driven + search->count; driven++) {
+            for (int k = 0; k < driven->gains; k++) {
+                int entry = driven->state * steps->inputs + driven->input[k];
+                double gain = gains[entry];
+                CBF_ROW(learner->misses, row, steps->states)
+                [driven->state] +=
+                    gain * CBF_ROW(draft->efforts, row, steps->inputs)[driven->input[k]];
+                CBF_ROW(driven->gain, row, driven->gains)
+                [k] = gain * nominal_gain(learner, row, entry) < 0 ? -gain : gain;
+            }
+        }
+    }
+}
+
+/* Leaves `count` at zero if the draft misses nothing that an actuator could explain. */
+static bool prepare(Search *search, const Draft *draft, Replay *replay)
+{
+    Learner *learner = search->learner;
+    const Steps *steps = &learner->steps;
+    size_t lines = learner->lines.count;
+    bool any_miss = false;
+    search->driven = POOL_NEW(&search->pool, Driven, steps->states);
+    search->slots = POOL_NEW(&search->pool, double, (SLOTS * lines));
+    search->efforts = pool_copy(&search->pool, draft->efforts, steps->count * (size_t)steps->inputs,
+                                sizeof(double));
+    for (int i = 0; i < steps->states && !search->pool.failed; i++) {
+        Driven *driven = &search->driven[search->count];
+        *driven =
+            (Driven){.state = i, .view = {{.span = DIFFERENCED}, {.span = learner->label[i].span}}};
+        list_gains(learner, draft, driven);
+        if (driven->gains == 0)
+            continue;
+        driven->gain = POOL_NEW(&search->pool, double, (steps->count * (size_t)driven->gains));
+        driven->root = POOL_NEW(&search->pool, double, lines);
+        any_miss |= learner->label[i].variance > learner->label[i].floor;
+        search->count++;
+    }
+    if (search->pool.failed)
+        return FAIL_MEMORY(search->error);
+    search->count *= any_miss;
+    if (any_miss)
+        take_gains(search, draft, replay);
+    for (Driven *driven = search->driven; driven < search->driven + search->count; driven++) {
+        for (size_t line = 0; line < lines; line++)
+            driven->root[line] = sqrt(learner->label[driven->state].weight[line]);
+        for (size_t row = 0; row < steps->count; row++) {
+            double label = CBF_ROW(learner->misses, row, steps->states)[driven->state];
+            learner->scratch[row] = isfinite(label) ? label : 0;
+        }
+        if (!make_view(search, draft, driven, &driven->view[0]) ||
+            !make_view(search, draft, driven, &driven->view[1]))
+            return false;
+    }
+    return true;
+}
+
+static void search_all(Search *search, bool nearby)
+{
+    offer(search, &search->best, EVERY_INPUT, INFINITY);
+    find_timing(search, nearby);
+    Actuator timed = search->best;
+    for (int j = 0; j < search->learner->steps.inputs; j++) {
+        if (search->best.band[CBF_BAND * j + 1] > 0)
+            refine_band_ends(search, j);
+        else if (is_excited(search->learner, j))
+            find_band(search, j);
+    }
+    if (!cbf_all_equal(timed.band, search->best.band, CBF_BAND * CBF_MAX_INPUTS))
+        find_timing(search, true);
+}
+
+bool find_actuator(Learner *learner, const Draft *draft, bool nearby, Actuator *found, Error *error)
+{
+    Search search = {
+        .learner = learner, .error = error, .best = draft->actuator, .loaded = draft->actuator};
+    Guarded model;
+    Replay replay = {0};
+    bool ok = draft_replay(learner, draft, ALL_FOLDS, 0, error) &&
+              lines_label(learner, false, error) &&
+              draft_model(learner, draft, ALL_FOLDS, &search.pool, &model, error) &&
+              replay_open(&replay, &learner->steps, learner->system->source, &model, draft->efforts,
+                          error) &&
+              prepare(&search, draft, &replay);
+    if (ok && search.count > 0)
+        search_all(&search, nearby);
+    *found = search.best;
+    pool_free(&replay.pool);
+    pool_free(&search.pool);
+    return ok && !search.failed;
+}

@@ -1,0 +1,186 @@
+#include "learn/steps.h"
+
+#include "learn/stats.h"
+#include "model/believed.h"
+
+#include <math.h>
+
+enum { BLOCKS = 3 * FOLDS };            /* of rows, where the runs are too few to hold out whole */
+static const double same_time = 0.01;   /* of a step */
+static const double most_in_fold = 0.4; /* of the rows, for whole runs to be held out */
+
+static bool continues(const Dataset *data, size_t row)
+{
+    return row + 1 < data->rows && data->run[row + 1] == data->run[row] &&
+           fabs(data->t[row + 1] - data->t[row] - data->dt[row]) <= same_time * data->dt[row];
+}
+
+/* A few rates may differ, and all may have been rounded. */
+static bool is_forward(const Steps *steps)
+{
+    const Dataset *data = steps->data;
+    size_t n = (size_t)steps->states;
+    double miss = 0, count = 0;
+    for (size_t row = 0; row < steps->count; row++) {
+        for (size_t k = row * n; k < (row + 1) * n && continues(data, row); k++) {
+            double move = data->x[k + n] - data->x[k];
+            miss += fabs(move - data->rate[k] * data->dt[row]) >
+                    1e-4 * fabs(move) + 1e-12 * fabs(data->x[k]);
+            count++;
+        }
+    }
+    return miss <= count / 16;
+}
+
+static void find_rates(Steps *steps)
+{
+    const Dataset *data = steps->data;
+    int n = steps->states;
+    steps->forward = is_forward(steps);
+    for (size_t row = 0; row < steps->count; row++) {
+        const double *x = steps_state(steps, row);
+        double *rate = CBF_ROW(steps->rate, row, n);
+        cbf_assign(rate, CBF_ROW(data->rate, row, n), n);
+        for (int i = 0; i < n && !steps->forward && continues(data, row); i++)
+            rate[i] = (x[n + i] - x[i]) / data->dt[row];
+        steps->kind[row] = steps->forward || continues(data, row) ? STEP_SOUND : STEP_UNKNOWN;
+    }
+}
+
+/* A fall teaches little about the safe set, and its large errors would swamp the fit. A row that is
+ * d times as far outside as the data go inside weighs 1 / (1 + (d / 3)^2)^2. */
+static bool weigh(Steps *steps, Error *error)
+{
+    const System *system = steps->system;
+    size_t barriers = (size_t)system->barriers;
+    Pool pool = {0};
+    double *registers = program_registers(system->h, &pool);
+    double *h = POOL_NEW(&pool, double, (steps->count * barriers));
+    double *inside = POOL_NEW(&pool, double, steps->count), point[CBF_MAX_POINT];
+    for (size_t row = 0; row < steps->count && !pool.failed; row++) {
+        dataset_point(steps->data, system, row, point);
+        program_run(system->h, registers, point, h + row * barriers);
+        steps->weight[row] = 1;
+    }
+    for (size_t k = 0; k < barriers && !pool.failed; k++) {
+        size_t count = 0;
+        for (size_t row = 0; row < steps->count; row++)
+            if (h[row * barriers + k] > 0)
+                inside[count++] = h[row * barriers + k];
+        double deep = quantile(inside, count, 0.98);
+        for (size_t row = 0; row < steps->count && deep > 0; row++) {
+            double out = fmin(fmax(0, -h[row * barriers + k]) / (3 * deep), 100);
+            steps->weight[row] = fmin(steps->weight[row], 1 / ((1 + out * out) * (1 + out * out)));
+        }
+    }
+    bool weighed = !pool.failed;
+    pool_free(&pool);
+    return weighed || FAIL_MEMORY(error);
+}
+
+/* Neighbouring rows are nearly copies, so whole runs are held out, each in the fold that has least
+ * so far. If that leaves the folds uneven, long blocks stand in for runs. */
+static void assign_folds(Steps *steps)
+{
+    double size[FOLDS] = {0}, total = 0;
+    for (size_t row = 0, fold = 0; row < steps->count; row++) {
+        for (size_t other = 0; other < FOLDS; other++)
+            if (row > 0 && steps->data->run[row] != steps->data->run[row - 1] &&
+                size[other] < size[fold])
+                fold = other;
+        steps->fold[row] = (unsigned char)fold;
+        size[fold] += steps->weight[row];
+        total += steps->weight[row];
+    }
+    bool even = true;
+    for (int fold = 0; fold < FOLDS; fold++)
+        even = even && size[fold] > 0 && size[fold] <= most_in_fold * total;
+
+    /* Each round of blocks starts at another fold, so that none always holds the runs' starts. */
+    double before = 0;
+    for (size_t row = 0; row < steps->count && !even; row++) {
+        int block = (int)(BLOCKS * before / total);
+        steps->fold[row] = (unsigned char)((block + block / FOLDS) % FOLDS);
+        before += steps->weight[row];
+    }
+}
+
+bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Error *error)
+{
+    size_t count = data->rows;
+    int n = system->states;
+    *steps = (Steps){
+        .system = system, .data = data, .count = count, .states = n, .inputs = system->inputs};
+    steps->first = POOL_NEW(&steps->pool, size_t, count);
+    steps->kind = POOL_NEW(&steps->pool, unsigned char, count);
+    steps->fold = POOL_NEW(&steps->pool, unsigned char, count);
+    steps->weight = POOL_NEW(&steps->pool, double, count);
+    steps->rate = POOL_NEW(&steps->pool, double, (count * (size_t)n));
+    steps->period = POOL_NEW(&steps->pool, double, n);
+    steps->faults = POOL_NEW(&steps->pool, size_t, (n * STEP_KINDS));
+    if (steps->pool.failed)
+        return FAIL_MEMORY(error);
+
+    for (size_t row = 0; row < count; row++) {
+        steps->first[row] = row > 0 && continues(data, row - 1) ? steps->first[row - 1] : row;
+        steps->weight[row] = data->dt[row];
+    }
+    steps->dt = quantile(steps->weight, count, 0.5);
+    find_rates(steps);
+    if (!weigh(steps, error))
+        return false;
+    assign_folds(steps);
+    return true;
+}
+
+void steps_middle(const Steps *steps, size_t row, double *point)
+{
+    double half = steps->data->dt[row] / 2;
+    system_point(steps->system, point, steps->data->t[row] + half, steps_state(steps, row), NULL);
+    for (int i = 0; i < steps->states; i++)
+        point[i] += half * CBF_ROW(steps->rate, row, steps->states)[i];
+}
+
+/* The effort before the stretch that begins at this row. */
+static double effort_before(const Steps *steps, const double *band, int input, size_t row)
+{
+    bool starts_run = row == 0 || steps->data->run[row - 1] != steps->data->run[row];
+    return cbf_effort(band, starts_run ? steps->system->fallback[input]
+                                       : CBF_ROW(steps->data->u, row, steps->inputs)[input]);
+}
+
+void steps_efforts(const Steps *steps, const Actuator *actuator, int input, double *efforts,
+                   double *scratch)
+{
+    const double *band = CBF_ROW(actuator->band, input, CBF_BAND), *dt = steps->data->dt;
+    double level = 0, before = 0, shares_dt = 0, mean_share = 0, end_share = 0;
+    size_t from = 0; /* the row whose effort acts as the step begins */
+    double left = 0; /* and for how much longer; before the stretch, if `early` */
+    bool early = true;
+    for (size_t row = 0; row < steps->count; row++) {
+        if (steps->first[row] == row) {
+            level = before = effort_before(steps, band, input, row);
+            from = row;
+            left = actuator->delay;
+            early = true;
+        }
+        if (fabs(dt[row] - shares_dt) > 1e-6 * shares_dt)
+            lag_shares(actuator->lag[input], shares_dt = dt[row], &mean_share, &end_share);
+        double effort = cbf_effort(band, CBF_ROW(steps->data->u, row, steps->inputs)[input]);
+        scratch[row] = effort + mean_share * (level - effort);
+        level = effort + end_share * (level - effort);
+
+        /* The step takes its length from the queue of what was sent. */
+        double sum = 0, wanted = dt[row];
+        while (left < wanted && (early || from < row)) {
+            sum += left * (early ? before : scratch[from]);
+            wanted -= left;
+            from += !early;
+            early = false;
+            left = dt[from];
+        }
+        left -= wanted;
+        CBF_ROW(efforts, row, steps->inputs)
+        [input] = (sum + wanted * (early ? before : scratch[from])) / dt[row];
+    }
+}

@@ -1,0 +1,81 @@
+/* A dataset as the guarded learner sees it: steps from one sample to the next. */
+#ifndef LEARN_STEPS_H
+#define LEARN_STEPS_H
+
+#include "filter/predict.h"
+#include "learn/dataset.h"
+
+enum { FOLDS = 4, ALL_FOLDS = FOLDS }; /* rows of a fold are held out together */
+
+/* Why a step is left out. */
+typedef enum {
+    STEP_SOUND,
+    STEP_UNKNOWN,
+    STEP_WRAP,
+    STEP_DROPOUT,
+    STEP_GLITCH,
+    STEP_KINDS
+} StepKind;
+
+typedef struct {
+    Pool pool;
+    const System *system;
+    const Dataset *data;
+    size_t count;
+    int states, inputs;
+    double dt;    /* the median step */
+    bool forward; /* whether the dataset's rates are forward differences */
+
+    /* By row. */
+    size_t *first;       /* where its unbroken stretch of time begins */
+    unsigned char *kind; /* a StepKind */
+    unsigned char *fold;
+    double *weight; /* 1 inside the safe set, and next to nothing far outside it */
+    double *rate;   /* by state: its move over the step, over dt */
+
+    /* By state. */
+    double *period; /* a full turn for an angle, else 0 */
+    size_t *faults; /* by StepKind: how many times it began in that state */
+} Steps;
+
+/* Free the pool either way. */
+bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Error *error);
+
+/* Marks the wraps, the dropouts and the glitches that need no model to be seen. */
+bool steps_screen(Steps *steps, Error *error);
+/* Marks the glitches afresh, from a model's `misses` of the rates. Says whether any mark changed.
+ */
+bool steps_screen_misses(Steps *steps, const double *misses, bool *changed, Error *error);
+
+static inline const double *steps_state(const Steps *steps, size_t row)
+{
+    return CBF_ROW(steps->data->x, row, steps->states);
+}
+
+static inline bool steps_sound(const Steps *steps, size_t row)
+{
+    return steps->kind[row] == STEP_SOUND;
+}
+
+/* The point halfway through a step. Its inputs are not set. */
+void steps_middle(const Steps *steps, size_t row, double *point);
+
+/* What lies between the input that was logged and the effort that acted. */
+typedef struct {
+    double delay, lag[CBF_MAX_INPUTS]; /* seconds */
+    double band[CBF_BAND * CBF_MAX_INPUTS];
+} Actuator;
+
+static inline bool actuator_same(const Actuator *a, const Actuator *b)
+{
+    return a->delay == b->delay && cbf_all_equal(a->lag, b->lag, CBF_MAX_INPUTS) &&
+           cbf_all_equal(a->band, b->band, CBF_BAND * CBF_MAX_INPUTS);
+}
+
+/* Fills one input's column of `efforts`, rows x inputs, with its mean effort over each step. Before
+ * a run the fallback input stands in, as in the filter; before a gap, the first input after it.
+ * `scratch` has room for a column. */
+void steps_efforts(const Steps *steps, const Actuator *actuator, int input, double *efforts,
+                   double *scratch);
+
+#endif

@@ -1,0 +1,460 @@
+/* Chooses the free-form terms of each state's rate, from what the physics leaves. They go in one by
+ * one, as each explains most of the rest, and then those that held-out rows do not miss come out.
+ */
+#include "learn/learner.h"
+
+#include <string.h>
+
+/* The share of the held-out squared error that a term must remove, beyond what luck could. Terms
+ * that are not linear in the state extrapolate worse, so they must do more. */
+static const double price = 0.02, curved_price = 0.1;
+/* A rate with no input in it is geometry, and what it seems to miss is mostly the noise of the
+ * states that it is made of. So it is corrected only if that leaves this share of the error. */
+static const double kinematic_gain = 0.1;
+static const double idle = 0.005;     /* of the error: two terms that gain less end the search */
+static const double gain_prior = 0.5; /* how wrong a nominal gain is expected to be */
+static const double term_prior = 3;   /* times its value, when a term is fitted with the physics */
+static const double most_doubt = 0.25, clear = 4; /* of a nominal gain; standard errors */
+static const double no_gain = 0.05;               /* of the nominal */
+enum { MOST_MATCHED = 128, WIDTH = MOST_TERMS + 1 };
+
+typedef struct {
+    Learner *learner;
+    Draft *draft;
+    int state;
+    const Label *label;
+
+    /* The candidates: those that all states share, then this state's own. */
+    int shared, count;
+    Column *column;
+    double *values; /* their lines */
+    bool *allowed;
+    double *square, *left, *along; /* each one's square, what the path leaves of it, and of its
+                                      product with the label */
+    double *basis;                 /* by step of the path: each one's part along it */
+
+    int path[MOST_TERMS], length, gains; /* 1, then the gains, then the rest */
+    double sums[(FOLDS + 1) * WIDTH * WIDTH];
+    bool kept[MOST_TERMS];
+    double value[MOST_TERMS];
+} Choice;
+
+static const double *lines_of(const Choice *choice, int candidate)
+{
+    return choice->values + (size_t)candidate * choice->learner->lines.count;
+}
+
+static double own_size(const Choice *choice, int input)
+{
+    return choice->learner->own_size[ilogb(choice->label->span / LEAST_SPAN)][input];
+}
+
+/* ---- The candidates ---- */
+
+static void list_shared(Choice *choice)
+{
+    const System *system = choice->learner->system;
+    Column *next = choice->column;
+    *next++ = (Column){COLUMN_ONE, 0, 0};
+    for (int i = 0; i < system->states; i++) {
+        if (choice->learner->spread[i] == 0)
+            continue;
+        *next++ = (Column){(int)TERM_STATE, i, 0};
+        if (!expr_is_constant(system->graph, system->f[i], NULL) &&
+            !expr_is_variable(system->graph, system->f[i], NULL))
+            *next++ = (Column){(int)TERM_RATE, i, 0};
+        /* Drag and dry friction come from a velocity, and friction can be told from a constant only
+         * if the data go both ways. */
+        if (choice->learner->driven[i])
+            *next++ = (Column){(int)TERM_DRAG, i, 0};
+        if (choice->learner->driven[i] &&
+            fabs(choice->learner->region.center[i]) < 2 * choice->learner->spread[i])
+            *next++ = (Column){(int)TERM_SIGN, i, 0};
+    }
+    for (int j = 0; j < system->inputs; j++)
+        *next++ = (Column){COLUMN_EFFORT, 0, j};
+    choice->shared = (int)(next - choice->column);
+}
+
+/* A state that the system holds constant may be the measured state of an inner loop. Any other
+ * that took an input would change the degree of a barrier that was written for it. */
+static bool may_take_inputs(const Learner *learner, int state)
+{
+    const System *system = learner->system;
+    bool may = expr_is_constant(system->graph, system->f[state], NULL);
+    for (int k = 0; k < system->barriers; k++)
+        may = may && !(system->barrier[k].degree == 2 &&
+                       expr_depends(system->graph, system->barrier[k].h, state));
+    return may || learner->driven[state];
+}
+
+static bool list_own(Choice *choice, Error *error)
+{
+    const Learner *learner = choice->learner;
+    int n = learner->steps.states, m = learner->steps.inputs, first = choice->state * m;
+    Column *own = choice->column + choice->shared, *next = own;
+    for (int j = 0; j < m; j++)
+        if (learner->gain[first + j] != 0 && own_size(choice, j) > 0)
+            *next++ = (Column){COLUMN_GAIN, 0, j};
+    for (int j = 0; j < m; j++)
+        for (int i = -1; i < n && learner->gain_place[first + j] >= 0; i++)
+            if (next - own < m + MOST_MATCHED && (i < 0 || learner->spread[i] > 0))
+                *next++ = (Column){COLUMN_MATCHED, i, j};
+    choice->count = (int)(next - choice->column);
+
+    bool takes_inputs = may_take_inputs(learner, choice->state);
+    for (int c = 0; c < choice->count; c++) {
+        Column column = choice->column[c];
+        int entry = first + column.input;
+        choice->allowed[c] = true;
+        if ((int)column.kind == TERM_DRAG || (int)column.kind == TERM_SIGN)
+            choice->allowed[c] = learner->driven[choice->state];
+        if (column.kind == COLUMN_EFFORT)
+            choice->allowed[c] = takes_inputs && own_size(choice, column.input) > 0 &&
+                                 (learner->gain_place[entry] >= 0 || learner->gain[entry] == 0);
+    }
+    return lines_of_columns(learner, choice->draft, choice->state, own, (int)(next - own),
+                            choice->label->span, (double *)lines_of(choice, choice->shared), error);
+}
+
+/* ---- In ---- */
+
+static const double *weighted(const Choice *choice, const double *values)
+{
+    double *product = choice->learner->scratch;
+    for (size_t line = 0; line < choice->learner->lines.count; line++)
+        product[line] = choice->label->weight[line] * values[line];
+    return product;
+}
+
+/* A step of Gram-Schmidt on all the candidates at once. Gives the squared error that it removes. */
+static double extend_path(Choice *choice, int added)
+{
+    size_t lines = choice->learner->lines.count;
+    int step = choice->length++;
+    double *basis = CBF_ROW(choice->basis, step, choice->count);
+    double length = sqrt(fmax(choice->left[added], 0) + 1e-9 * choice->square[added] + DBL_MIN);
+    double gained = choice->along[added] / length;
+    const double *product = weighted(choice, lines_of(choice, added));
+    choice->path[step] = added;
+    for (int c = 0; c < choice->count; c++) {
+        double part = choice->allowed[c] ? dot(product, lines_of(choice, c), lines) : 0;
+        for (int k = 0; k < step; k++)
+            part -= choice->basis[k * choice->count + added] * choice->basis[k * choice->count + c];
+        basis[c] = part / length;
+        choice->left[c] -= basis[c] * basis[c];
+        choice->along[c] -= basis[c] * gained;
+    }
+    return gained * gained;
+}
+
+static double price_of(const Choice *choice, Column column)
+{
+    double luck = 2 * log(choice->count) * choice->label->alike / choice->label->total;
+    bool curved = (int)column.kind > TERM_STATE && (int)column.kind < TERM_KINDS;
+    return (curved ? curved_price : price) + luck;
+}
+
+/* Of two that explain as much, this prefers the cheaper. */
+static int most_useful(const Choice *choice)
+{
+    int best = -1;
+    double most = 0;
+    for (int c = 1; c < choice->count; c++) {
+        if (!choice->allowed[c] || choice->column[c].kind == COLUMN_GAIN ||
+            !(choice->left[c] > 1e-7 * choice->square[c]))
+            continue;
+        double use =
+            pow(choice->along[c], 2) / choice->left[c] / (1 + price_of(choice, choice->column[c]));
+        best = use > most ? c : best;
+        most = fmax(most, use);
+    }
+    return best;
+}
+
+static void walk_path(Choice *choice)
+{
+    const Label *label = choice->label;
+    size_t lines = choice->learner->lines.count;
+    const double *product = weighted(choice, label->value);
+    double error = dot(product, label->value, lines);
+    for (int c = 0; c < choice->count; c++)
+        choice->along[c] = dot(product, lines_of(choice, c), lines);
+    for (int c = 0; c < choice->count; c++)
+        choice->left[c] = choice->square[c] =
+            choice->allowed[c]
+                ? dot(weighted(choice, lines_of(choice, c)), lines_of(choice, c), lines)
+                : 0;
+
+    choice->length = 0;
+    error -= extend_path(choice, 0);
+    for (int c = choice->shared; c < choice->count; c++)
+        if (choice->allowed[c] && choice->column[c].kind == COLUMN_GAIN)
+            error -= extend_path(choice, c);
+    choice->gains = choice->length - 1;
+    for (int chosen = 0, idle_terms = 0, next; chosen < MOST_CHOSEN && idle_terms < 2; chosen++) {
+        if (error < label->floor * label->total / 100 || (next = most_useful(choice)) < 0)
+            break;
+        double gained = extend_path(choice, next);
+        idle_terms = gained < idle * error ? idle_terms + 1 : 0;
+        error -= gained;
+    }
+
+    const double *columns[WIDTH];
+    for (int k = 0; k < choice->length; k++) {
+        columns[k] = lines_of(choice, choice->path[k]);
+        choice->kept[k] = true;
+    }
+    columns[choice->length] = label->value;
+    lines_products(choice->learner, columns, choice->length + 1, label->weight, choice->sums);
+}
+
+/* ---- Out ---- */
+
+static bool is_gain(const Choice *choice, int step)
+{
+    return step >= 1 && step <= choice->gains;
+}
+
+/* Fits the terms that are kept to all folds but one. Gives their squared error on that one. */
+static double fit_without(Choice *choice, int fold)
+{
+    int size = choice->length + 1, last = choice->length;
+    double matrix[WIDTH * WIDTH], *value = choice->value;
+    lines_without(choice->sums, size, fold, matrix);
+    for (int k = 0; k < last; k++) {
+        /* Gains are drawn only lightly to the nominal here: one may be wrong a hundredfold. */
+        double *diagonal = &matrix[k * size + k];
+        *diagonal = !choice->kept[k] ? 0 : *diagonal * (is_gain(choice, k) ? 1 + 1e-7 : 1);
+    }
+    eliminate(matrix, size, last);
+    substitute(matrix, size, last, value);
+
+    const double *sums = CBF_ROW(choice->sums, fold * size, size);
+    double error = sums[last * size + last];
+    for (int a = 0; a < last; a++)
+        error += value[a] * (2 * dot(CBF_ROW(sums, a, size), value, (size_t)a) +
+                             sums[a * size + a] * value[a] - 2 * sums[last * size + a]);
+    return error;
+}
+
+static double held_out_error(Choice *choice)
+{
+    double error = choice->label->floor * choice->label->total;
+    for (int fold = 0; fold < FOLDS; fold++)
+        error += fmax(0, fit_without(choice, fold));
+    return error;
+}
+
+/* The gains go or stay together, or one of two twins would take the share of both. */
+static void set_kept(Choice *choice, int step, bool kept)
+{
+    for (int k = 0; k < choice->length; k++)
+        if (k == step || (is_gain(choice, k) && is_gain(choice, step)))
+            choice->kept[k] = kept;
+}
+
+/* A state's column is taken about the middle of the data, so the constant leaves last. Gives the
+ * held-out error of what stays. */
+static double prune(Choice *choice)
+{
+    for (;;) {
+        double error = held_out_error(choice), least = error;
+        int worst = -1, others = 0;
+        for (int k = choice->length - 1; k >= 0; k--) {
+            if (!choice->kept[k] || (is_gain(choice, k) && k > 1) || (k == 0 && others > 0))
+                continue;
+            others += !is_gain(choice, k);
+            set_kept(choice, k, false);
+            double without =
+                held_out_error(choice) / (1 + price_of(choice, choice->column[choice->path[k]]));
+            set_kept(choice, k, true);
+            worst = without <= least ? k : worst;
+            least = fmin(least, without);
+        }
+        if (worst < 0)
+            return error;
+        set_kept(choice, worst, false);
+    }
+}
+
+/* ---- Gains ---- */
+
+/* A gain's standard error over the nominal gain, from the part of its input that the states leave.
+ */
+static double doubt_of(const Choice *choice, int input, double error)
+{
+    const Label *label = choice->label;
+    double gain = choice->learner->gain[choice->state * choice->learner->steps.inputs + input];
+    return sqrt(error * label->alike) / label->total / (fabs(gain) * own_size(choice, input));
+}
+
+/* Bars each gain that the data do not fix, and says whether there was any. */
+static bool bar_doubtful_gains(Choice *choice, double error)
+{
+    bool any = false;
+    fit_without(choice, ALL_FOLDS);
+    for (int k = 1; k <= choice->gains; k++) {
+        int input = choice->column[choice->path[k]].input;
+        double doubt = doubt_of(choice, input, error);
+        if (doubt <= most_doubt || fabs(choice->value[k]) >= clear * doubt)
+            continue;
+        any = any || choice->kept[k];
+        for (int c = 0; c < choice->count; c++)
+            if ((choice->column[c].kind == COLUMN_GAIN ||
+                 choice->column[c].kind == COLUMN_EFFORT) &&
+                choice->column[c].input == input)
+                choice->allowed[c] = false;
+    }
+    return any;
+}
+
+/* A gain falls below CBF_LEAST_GAIN, or reverses, only on clear evidence. */
+static void judge_gain(Choice *choice, Term *term, double error)
+{
+    int input = term->column.input;
+    double doubt = doubt_of(choice, input, error), *value = &term->value[ALL_FOLDS];
+    term->prior = fmax(gain_prior, fabs(*value));
+    if (1 + *value >= 2 * CBF_LEAST_GAIN)
+        return;
+    if (fabs(1 + *value) > clear * doubt) {
+        choice->draft->terms[choice->state].reversible[input] = true;
+    } else if (1 + *value < CBF_LEAST_GAIN) {
+        *value = CBF_LEAST_GAIN - 1;
+        term->prior = 0;
+    }
+}
+
+static void keep_terms(Choice *choice, double error)
+{
+    Terms *terms = &choice->draft->terms[choice->state];
+    int size = choice->length + 1;
+    const double *sums = CBF_ROW(choice->sums, ALL_FOLDS * size, size);
+    fit_without(choice, ALL_FOLDS);
+    for (int k = 0; k < choice->length; k++) {
+        if (!choice->kept[k])
+            continue;
+        Term *term = &terms->term[terms->count++];
+        double explains_all = sqrt(sums[size * size - 1] / (sums[k * size + k] + DBL_MIN));
+        *term = (Term){.column = choice->column[choice->path[k]],
+                       .value[ALL_FOLDS] = choice->value[k],
+                       .prior = term_prior * fmax(fabs(choice->value[k]), explains_all)};
+        if (is_gain(choice, k))
+            judge_gain(choice, term, error);
+        for (int fold = 0; fold < FOLDS; fold++)
+            term->value[fold] = term->value[ALL_FOLDS];
+    }
+}
+
+/* An input is judged by the state that tells most of it. */
+static void note_evidence(Choice *choice, double error)
+{
+    const Learner *learner = choice->learner;
+    for (int j = 0; j < learner->steps.inputs; j++) {
+        Evidence *evidence = &choice->draft->evidence[j];
+        if (learner->gain[choice->state * learner->steps.inputs + j] != 0)
+            evidence->doubt = fmin(evidence->doubt, doubt_of(choice, j, error));
+        evidence->nominal = evidence->doubt > most_doubt;
+    }
+}
+
+static bool choose_for_state(Choice *choice, Error *error)
+{
+    const Label *label = choice->label;
+    double before = (label->variance + label->floor) * label->total, left = before;
+    if (label->variance > label->floor) {
+        if (!list_own(choice, error))
+            return false;
+        walk_path(choice);
+        left = prune(choice);
+        if (bar_doubtful_gains(choice, left)) {
+            walk_path(choice);
+            left = prune(choice);
+        }
+        if (may_take_inputs(choice->learner, choice->state) || left < kinematic_gain * before)
+            keep_terms(choice, left);
+    }
+    note_evidence(choice, left);
+    return true;
+}
+
+static Term *find_term(Terms *terms, int kind, int state, int input)
+{
+    for (Term *term = terms->term; term < terms->term + terms->count; term++)
+        if ((int)term->column.kind == kind && term->column.state == state &&
+            term->column.input == input)
+            return term;
+    return NULL;
+}
+
+/* A robot that is commanded by velocity moves as its measured velocity says, and that follows the
+ * command. Where the data say so, the command's own gain is not just small but absent. */
+static void find_inner_loops(const Learner *learner, Draft *draft, int state)
+{
+    Terms *terms = &draft->terms[state];
+    for (int j = 0; j < learner->steps.inputs; j++) {
+        Term *gain = find_term(terms, COLUMN_GAIN, 0, j);
+        if (!gain)
+            continue;
+        double ratio = 1 + gain->value[ALL_FOLDS];
+        bool is_small = fabs(ratio) < no_gain || gain->prior == 0;
+        for (int inner = 0; inner < learner->steps.states && is_small; inner++)
+            terms->absent[j] |= !learner->driven[inner] && find_term(terms, TERM_STATE, inner, 0) &&
+                                find_term(&draft->terms[inner], COLUMN_EFFORT, 0, j);
+        draft->evidence[j].reversed |= !terms->absent[j] && ratio < 0;
+        if (terms->absent[j])
+            *gain = terms->term[--terms->count];
+    }
+}
+
+static bool choose_all(Choice *choice, Error *error)
+{
+    Learner *learner = choice->learner;
+    int n = learner->steps.states;
+    list_shared(choice);
+    for (int span = LEAST_SPAN; span <= MOST_SPAN; span *= 2) {
+        bool filtered = false;
+        for (choice->state = 0; choice->state < n; choice->state++) {
+            choice->label = &learner->label[choice->state];
+            if (choice->label->span != span)
+                continue;
+            if (!filtered && choice->label->variance > choice->label->floor)
+                if (!(filtered = lines_of_columns(learner, choice->draft, 0, choice->column,
+                                                  choice->shared, span, choice->values, error)))
+                    return false;
+            if (!choose_for_state(choice, error))
+                return false;
+        }
+    }
+    for (int i = 0; i < n; i++)
+        find_inner_loops(learner, choice->draft, i);
+    return true;
+}
+
+bool choose_terms(Learner *learner, Draft *draft, Error *error)
+{
+    int n = learner->steps.states, m = learner->steps.inputs;
+    memset(draft->terms, 0, (size_t)n * sizeof *draft->terms);
+    for (int j = 0; j < m; j++)
+        draft->evidence[j] = (Evidence){.doubt = INFINITY};
+    if (!draft_replay(learner, draft, ALL_FOLDS, 0, error) || !lines_label(learner, false, error))
+        return false;
+
+    Pool pool = {0};
+    size_t most = (size_t)TERMS(n) + 2 * (size_t)m + MOST_MATCHED;
+    Choice *choice = POOL_NEW(&pool, Choice, 1);
+    if (choice) {
+        choice->learner = learner;
+        choice->draft = draft;
+        choice->column = POOL_NEW(&pool, Column, most);
+        choice->values = POOL_NEW(&pool, double, (most * learner->lines.count));
+        choice->allowed = POOL_NEW(&pool, bool, most);
+        choice->square = POOL_NEW(&pool, double, most);
+        choice->left = POOL_NEW(&pool, double, most);
+        choice->along = POOL_NEW(&pool, double, most);
+        choice->basis = POOL_NEW(&pool, double, (most * MOST_TERMS));
+    }
+    bool chosen = pool.failed ? FAIL_MEMORY(error) : choose_all(choice, error);
+    pool_free(&pool);
+    return chosen;
+}

@@ -1,0 +1,16 @@
+/* The context of cbf_evaluate, in the tools: compiled programs, and one thread's registers. */
+#ifndef MODEL_PROGRAMS_H
+#define MODEL_PROGRAMS_H
+
+#include "expr/program.h"
+#include "filter/point.h"
+
+typedef struct {
+    const Program *program[CBF_PROGRAMS]; /* NULL for those that are never called */
+    double *registers[CBF_PROGRAMS];
+} Programs;
+
+/* A failure shows in the pool. */
+Programs programs_new(const Program *const *program, Pool *pool);
+
+#endif
