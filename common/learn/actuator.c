@@ -9,7 +9,7 @@
 #include <string.h>
 
 /* A delay, a lag or a dead band must leave at most this share of the error to be believed. */
-static const double timing_gain = 0.9, band_gain = 0.7;
+static const double timing_gain = 0.93, band_gain = 0.7;
 static const double hint = 0.98; /* a scan that gains less has found nothing to refine */
 /* In an oscillation, half a period of delay looks like a reversed gain. */
 static const double reversal_cost = 2;
@@ -110,15 +110,13 @@ static bool holds_input(const Driven *driven, int input)
     return false;
 }
 
-/* The mean cost of the states that the input drives. */
+/* Of the states that the input drives. */
 static double cost_of(const Search *search, int input)
 {
-    double sum = 0, count = DBL_MIN;
-    for (const Driven *driven = search->driven; driven < search->driven + search->count; driven++) {
+    double sum = 0;
+    for (const Driven *driven = search->driven; driven < search->driven + search->count; driven++)
         sum += holds_input(driven, input) ? driven->cost : 0;
-        count += holds_input(driven, input);
-    }
-    return sum / count;
+    return sum;
 }
 
 /* Takes a trial that differs from the best in that input, if it leaves under `share` of the error.
@@ -131,7 +129,7 @@ static bool offer(Search *search, const Actuator *trial, int input, double share
             steps_efforts(steps, trial, j, search->efforts, search->learner->scratch);
     search->loaded = *trial;
 
-    double change = 0, count = 0;
+    double change = 0;
     Driven *end = search->driven + search->count;
     for (Driven *driven = search->driven; driven < end; driven++) {
         driven->trial_cost = driven->cost;
@@ -140,9 +138,8 @@ static bool offer(Search *search, const Actuator *trial, int input, double share
         driven->trial_cost = view_cost(search, driven, &driven->view[0]) +
                              view_cost(search, driven, &driven->view[1]);
         change += driven->trial_cost - driven->cost;
-        count++;
     }
-    if (!(change < count * log(share)))
+    if (!(change < log(share)))
         return false;
     for (Driven *driven = search->driven; driven < end; driven++)
         driven->cost = driven->trial_cost;

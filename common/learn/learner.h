@@ -9,7 +9,7 @@
 #include <math.h>
 
 /* An error below this share of a state's own rates is as good as none. */
-#define NEGLIGIBLE 1e-3
+#define NEGLIGIBLE 2e-3
 
 /* ---- Drafts of the model (draft.c) ---- */
 

@@ -16,7 +16,7 @@ static const double usual =
 static const double beyond_noise = 8; /* usual sizes: ten standard deviations of normal noise */
 /* A glitch must also be large beside the state's own rates. With no model, a sharp input can make
  * much of a step; with one, it cannot. */
-static const double of_rate_alone = 10, of_rate_with_model = 0.5;
+static const double of_rate_alone = 30, of_rate_with_model = 0.5;
 
 /* One state's series, and room to work. */
 typedef struct {
