@@ -12,7 +12,7 @@
 static const double timing_gain = 0.93, band_gain = 0.7;
 static const double hint = 0.98; /* a scan that gains less has found nothing to refine */
 /* In an oscillation, half a period of delay looks like a reversed gain. */
-static const double reversal_cost = 2;
+static const double reversal_cost = 4;
 static const double shortest_lag = 0.25, finest = 1 / 64.0; /* samples */
 enum {
     SLOTS = 4,         /* the inputs' effects on a state, summed into at most this many columns */
@@ -29,14 +29,14 @@ typedef struct {
     int fixed;
     double *basis; /* orthonormal columns that no trial changes */
     double *label; /* less its part in those */
-    double square, floor;
+    double floor;
 } View;
 
 typedef struct {
     int state, gains, input[CBF_MAX_INPUTS];
-    double *gain; /* rows x gains: the draft's, with the nominal sign */
-    double *root; /* of the lines' weights */
-    View view[2];
+    double *gain;            /* rows x gains: the draft's, with the nominal sign */
+    double *root, *rest;     /* of the lines' weights; and what takes that back to the rows' own */
+    View view[2];            /* smoothed, then differenced */
     double cost, trial_cost; /* logarithms of the error */
 } Driven;
 
@@ -65,34 +65,60 @@ static void fill_slots(const void *context, size_t row, double *values)
             (k < SLOTS ? 0 : values[k % SLOTS]) + gain[k] * effort[driven->input[k]];
 }
 
-static double view_cost(Search *search, const Driven *driven, const View *view)
+/* Takes out of a column its part in the view's basis. Gives its square before that. */
+static double take_out_basis(const View *view, double *column, const double *root, size_t lines)
+{
+    for (size_t line = 0; line < lines; line++)
+        column[line] *= root[line];
+    double square = dot(column, column, lines);
+    for (int k = 0; k < view->fixed; k++) {
+        const double *basis = view->basis + (size_t)k * lines;
+        add_scaled(column, -dot(column, basis, lines), basis, lines);
+    }
+    return square;
+}
+
+static void fit_gains(const Search *search, const View *view, int slots, double *gains)
 {
     size_t lines = search->learner->lines.count;
-    int slots = driven->gains < SLOTS ? driven->gains : SLOTS, size = slots + 1;
-    search->filling = driven;
-    search->failed |= !lines_filter(search->learner, fill_slots, search, slots, NULL, view->span,
-                                    search->slots, search->error);
-    double matrix[(SLOTS + 1) * (SLOTS + 1)], parts[SLOTS][MOST_FIXED], gains[SLOTS];
+    int size = slots + 1;
+    double matrix[(SLOTS + 1) * (SLOTS + 1)] = {0};
     for (int a = 0; a < slots; a++) {
-        double *column = search->slots + (size_t)a * lines;
-        for (size_t line = 0; line < lines; line++)
-            column[line] *= driven->root[line];
-        for (int k = 0; k < view->fixed; k++)
-            parts[a][k] = dot(column, view->basis + (size_t)k * lines, lines);
+        const double *column = search->slots + (size_t)a * lines;
         for (int b = 0; b <= a; b++)
-            matrix[a * size + b] =
-                dot(column, search->slots + (size_t)b * lines, lines) * (a == b ? 1 + 1e-9 : 1) -
-                dot(parts[a], parts[b], (size_t)view->fixed);
+            matrix[a * size + b] = dot(column, search->slots + (size_t)b * lines, lines);
         matrix[slots * size + a] = dot(column, view->label, lines);
     }
-    double *left = &matrix[size * size - 1];
-    *left = view->square;
     eliminate(matrix, size, slots);
     substitute(matrix, size, slots, gains);
-    double sum = 0;
+}
+
+/* The logarithm of the product of the two views' squared mean errors. The gains come from the
+ * smoothed view: in the other they would fit the noise that feedback puts into the input. */
+static double state_cost(Search *search, const Driven *driven)
+{
+    size_t lines = search->learner->lines.count;
+    int slots = driven->gains < SLOTS ? driven->gains : SLOTS;
+    double gains[SLOTS] = {0}, cost = 0, sum = 0, *left = search->slots + SLOTS * lines;
+    search->filling = driven;
+    for (const View *view = driven->view; view < driven->view + 2; view++) {
+        search->failed |= !lines_filter(search->learner, fill_slots, search, slots, NULL,
+                                        view->span, search->slots, search->error);
+        for (int a = 0; a < slots; a++)
+            take_out_basis(view, search->slots + (size_t)a * lines, driven->root, lines);
+        if (view->span != DIFFERENCED)
+            fit_gains(search, view, slots, gains);
+        memcpy(left, view->label, lines * sizeof *left);
+        for (int a = 0; a < slots; a++)
+            add_scaled(left, -gains[a], search->slots + (size_t)a * lines, lines);
+        double size = 0;
+        for (size_t line = 0; line < lines; line++)
+            size += fabs(left[line]) * driven->rest[line];
+        cost += log(size * size / (double)lines + view->floor);
+    }
     for (int a = 0; a < slots; a++)
         sum += gains[a];
-    return log((fmax(*left, 0) + view->floor) * (sum < 0 ? reversal_cost : 1));
+    return cost + (sum < 0 ? log(reversal_cost) : 0);
 }
 
 static bool same_for(const Actuator *a, const Actuator *b, int input)
@@ -135,8 +161,7 @@ static bool offer(Search *search, const Actuator *trial, int input, double share
         driven->trial_cost = driven->cost;
         if (!holds_input(driven, input))
             continue;
-        driven->trial_cost = view_cost(search, driven, &driven->view[0]) +
-                             view_cost(search, driven, &driven->view[1]);
+        driven->trial_cost = state_cost(search, driven);
         change += driven->trial_cost - driven->cost;
     }
     if (!(change < log(share)))
@@ -344,11 +369,16 @@ static bool is_excited(const Learner *learner, int input)
     return learner->own_size[0][input] > 0;
 }
 
-/* The miss, with the draft's own effect of the inputs put back. */
+typedef struct {
+    const double *values;
+    int stride;
+} Series;
+
 static void fill_label(const void *context, size_t row, double *value)
 {
-    const Search *search = context;
-    *value = search->learner->scratch[row];
+    const Series *series = context;
+    *value = *CBF_ROW(series->values, row, series->stride);
+    *value = isfinite(*value) ? *value : 0;
 }
 
 static int list_fixed(const Learner *learner, const Draft *draft, int state, Column *columns)
@@ -369,33 +399,25 @@ static int list_fixed(const Learner *learner, const Draft *draft, int state, Col
     return count;
 }
 
-static double take_out_basis(const View *view, double *column, const double *root, size_t lines)
-{
-    for (size_t line = 0; line < lines; line++)
-        column[line] *= root[line];
-    double square = dot(column, column, lines);
-    for (int k = 0; k < view->fixed; k++) {
-        const double *basis = view->basis + (size_t)k * lines;
-        double part = dot(column, basis, lines);
-        for (size_t line = 0; line < lines; line++)
-            column[line] -= part * basis[line];
-    }
-    return square;
-}
-
-static bool make_view(Search *search, const Draft *draft, const Driven *driven, View *view)
+static bool make_view(Search *search, const Slopes *slopes, const Driven *driven, View *view)
 {
     const Learner *learner = search->learner;
     size_t lines = learner->lines.count;
     Column columns[MOST_FIXED];
-    int count = list_fixed(learner, draft, driven->state, columns);
+    int terms = list_fixed(learner, slopes->draft, driven->state, columns),
+        first = slopes->first[driven->state];
+    int count = terms + slopes->first[driven->state + 1] - first;
     view->basis = POOL_NEW(&search->pool, double, (lines * (size_t)count));
     view->label = POOL_NEW(&search->pool, double, lines);
     if (search->pool.failed)
         return FAIL_MEMORY(search->error);
-    if (!lines_of_columns(learner, draft, driven->state, columns, count, view->span, view->basis,
-                          search->error) ||
-        !lines_filter(learner, fill_label, search, 1, NULL, view->span, view->label, search->error))
+    memcpy(view->basis + (size_t)terms * lines, slopes->values + (size_t)first * lines,
+           (size_t)(count - terms) * lines * sizeof(double));
+    if (!lines_of_columns(learner, slopes->draft, driven->state, columns, terms, view->span,
+                          view->basis, search->error) ||
+        !lines_filter(learner, fill_label,
+                      &(Series){learner->misses + driven->state, learner->steps.states}, 1, NULL,
+                      view->span, view->label, search->error))
         return false;
     for (int k = 0; k < count; k++) {
         double *column = view->basis + (size_t)k * lines,
@@ -408,7 +430,6 @@ static bool make_view(Search *search, const Draft *draft, const Driven *driven, 
     }
     view->floor =
         NEGLIGIBLE * NEGLIGIBLE * take_out_basis(view, view->label, driven->root, lines) + DBL_MIN;
-    view->square = dot(view->label, view->label, lines);
     return true;
 }
 
@@ -426,6 +447,7 @@ static void list_gains(const Learner *learner, const Draft *draft, Driven *drive
     }
 }
 
+/* Also puts the draft's own effect of the inputs back into the misses, which makes them labels. */
 static void take_gains(Search *search, const Draft *draft, Replay *replay)
 {
     const Learner *learner = search->learner;
@@ -449,50 +471,60 @@ static void take_gains(Search *search, const Draft *draft, Replay *replay)
 }
 
 /* Leaves `count` at zero if the draft misses nothing that an actuator could explain. */
-static bool prepare(Search *search, const Draft *draft, Replay *replay)
+static bool prepare(Search *search, const Draft *draft)
 {
     Learner *learner = search->learner;
     const Steps *steps = &learner->steps;
     size_t lines = learner->lines.count;
     bool any_miss = false;
     search->driven = POOL_NEW(&search->pool, Driven, steps->states);
-    search->slots = POOL_NEW(&search->pool, double, (SLOTS * lines));
+    search->slots = POOL_NEW(&search->pool, double, ((SLOTS + 1) * lines));
     search->efforts = pool_copy(&search->pool, draft->efforts, steps->count * (size_t)steps->inputs,
                                 sizeof(double));
     for (int i = 0; i < steps->states && !search->pool.failed; i++) {
         Driven *driven = &search->driven[search->count];
         *driven =
-            (Driven){.state = i, .view = {{.span = DIFFERENCED}, {.span = learner->label[i].span}}};
+            (Driven){.state = i, .view = {{.span = learner->label[i].span}, {.span = DIFFERENCED}}};
         list_gains(learner, draft, driven);
         if (driven->gains == 0)
             continue;
         driven->gain = POOL_NEW(&search->pool, double, (steps->count * (size_t)driven->gains));
         driven->root = POOL_NEW(&search->pool, double, lines);
+        driven->rest = POOL_NEW(&search->pool, double, lines);
         any_miss |= learner->label[i].variance > learner->label[i].floor;
         search->count++;
     }
     if (search->pool.failed)
         return FAIL_MEMORY(search->error);
     search->count *= any_miss;
-    if (any_miss)
-        take_gains(search, draft, replay);
-    for (Driven *driven = search->driven; driven < search->driven + search->count; driven++) {
-        for (size_t line = 0; line < lines; line++)
-            driven->root[line] = sqrt(learner->label[driven->state].weight[line]);
-        for (size_t row = 0; row < steps->count; row++) {
-            double label = CBF_ROW(learner->misses, row, steps->states)[driven->state];
-            learner->scratch[row] = isfinite(label) ? label : 0;
-        }
-        if (!make_view(search, draft, driven, &driven->view[0]) ||
-            !make_view(search, draft, driven, &driven->view[1]))
-            return false;
-    }
     return true;
+}
+
+static bool make_views(Search *search, const Draft *draft)
+{
+    const Learner *learner = search->learner;
+    Driven *end = search->driven + search->count;
+    for (Driven *driven = search->driven; driven < end; driven++) {
+        for (size_t line = 0; line < learner->lines.count; line++) {
+            driven->root[line] = sqrt(learner->label[driven->state].weight[line]);
+            driven->rest[line] = learner->lines.weight[line] / (driven->root[line] + DBL_MIN);
+        }
+    }
+    /* Of the drift alone: a column that held the old efforts would blur the new ones. */
+    Slopes slopes;
+    bool ok = slopes_open(&slopes, learner, draft, true, &search->pool, search->error);
+    for (int view = 0; view < 2; view++) {
+        ok = ok && slopes_take(&slopes, view == 1, search->error);
+        for (Driven *driven = search->driven; driven < end; driven++)
+            ok = ok && make_view(search, &slopes, driven, &driven->view[view]);
+    }
+    return ok;
 }
 
 static void search_all(Search *search, bool nearby)
 {
-    offer(search, &search->best, EVERY_INPUT, INFINITY);
+    Actuator start = search->best;
+    offer(search, &start, EVERY_INPUT, INFINITY);
     find_timing(search, nearby);
     Actuator timed = search->best;
     for (int j = 0; j < search->learner->steps.inputs; j++) {
@@ -503,12 +535,14 @@ static void search_all(Search *search, bool nearby)
     }
     if (!cbf_all_equal(timed.band, search->best.band, CBF_BAND * CBF_MAX_INPUTS))
         find_timing(search, true);
+    demand(search, &start, EVERY_INPUT, timing_gain);
 }
 
 bool find_actuator(Learner *learner, const Draft *draft, bool nearby, Actuator *found, Error *error)
 {
     Search search = {
         .learner = learner, .error = error, .best = draft->actuator, .loaded = draft->actuator};
+
     Guarded model;
     Replay replay = {0};
     bool ok = draft_replay(learner, draft, ALL_FOLDS, 0, error) &&
@@ -516,9 +550,12 @@ bool find_actuator(Learner *learner, const Draft *draft, bool nearby, Actuator *
               draft_model(learner, draft, ALL_FOLDS, &search.pool, &model, error) &&
               replay_open(&replay, &learner->steps, learner->system->source, &model, draft->efforts,
                           error) &&
-              prepare(&search, draft, &replay);
-    if (ok && search.count > 0)
-        search_all(&search, nearby);
+              prepare(&search, draft);
+    if (ok && search.count > 0) {
+        take_gains(&search, draft, &replay);
+        if ((ok = make_views(&search, draft)))
+            search_all(&search, nearby);
+    }
     *found = search.best;
     pool_free(&replay.pool);
     pool_free(&search.pool);

@@ -59,7 +59,8 @@ static bool refit_and_score(Learner *learner, Draft *draft, Error *error)
     return refit(learner, draft, error) && draft_score(learner, draft, FOLDS, error);
 }
 
-static bool offer_physics(Learner *learner, Draft **best, Error *error)
+/* `guess` is an earlier draft to start from, or NULL. */
+static bool offer_physics(Learner *learner, const Draft *guess, Draft **best, Error *error)
 {
     if (learner->parameters == 0)
         return true;
@@ -67,6 +68,8 @@ static bool offer_physics(Learner *learner, Draft **best, Error *error)
     if (!draft)
         return false;
     draft->has_physics = true;
+    if (guess)
+        cbf_assign(draft->log_ratio, guess->log_ratio, (FOLDS + 1) * learner->parameters);
     if (!refit_and_score(learner, draft, error))
         return false;
     if (getenv("DBG"))
@@ -123,20 +126,36 @@ static bool offer_terms(Learner *learner, Draft **best, Error *error)
     return true;
 }
 
-/* The best draft behind that actuator. `plain` is set to the one with nothing else. */
+/* Replaces `best`, which may be NULL, by the best draft behind that actuator. `plain` is set to the
+ * one with nothing else. */
 static bool build_behind(Learner *learner, const Actuator *actuator, Draft **plain, Draft **best,
                          Error *error)
 {
+    const Draft *guess = *best;
     *best = *plain = draft_new(learner, actuator, error);
     return *plain && draft_score(learner, *plain, FOLDS, error) &&
-           offer_physics(learner, best, error) && offer_terms(learner, best, error);
+           offer_physics(learner, guess, best, error) && offer_terms(learner, best, error);
 }
 
-/* The rest of the model was fitted around the old actuator, so it is built again behind each new
- * one, which may then be found more exactly. */
+/* The rest of the model was fitted around the old actuator. So it is built anew behind the one that
+ * was found, and also just fitted again, in case its terms had been the luckier choice. */
+static bool rebuild_behind(Learner *learner, const Actuator *found, const Draft *best,
+                           Draft **latest, Error *error)
+{
+    Draft *plain = NULL, *refitted = draft_copy(learner, *latest, error);
+    if (!refitted || !build_behind(learner, found, &plain, latest, error))
+        return false;
+    if (improves(learner, &(*latest)->score, &best->score, part_gain))
+        return true;
+    *latest = refitted;
+    return draft_set_actuator(learner, refitted, found, error) &&
+           refit_and_score(learner, refitted, error);
+}
+
+/* Behind a better model the actuator can be found more exactly, so this goes round again. */
 static bool offer_actuator(Learner *learner, Draft **best, Error *error)
 {
-    Draft *latest = *best, *plain = NULL;
+    Draft *latest = *best;
     for (int round = 0; round < ACTUATOR_ROUNDS; round++) {
         Actuator found;
         if (!find_actuator(learner, latest, round > 0, &found, error))
@@ -146,7 +165,7 @@ static bool offer_actuator(Learner *learner, Draft **best, Error *error)
                     found.lag[0], found.lag[1], found.band[0], found.band[1], found.band[2]);
         if (actuator_same(&found, &latest->actuator))
             break;
-        if (!build_behind(learner, &found, &plain, &latest, error))
+        if (!rebuild_behind(learner, &found, *best, &latest, error))
             return false;
         if (getenv("DBG"))
             fprintf(stderr, "with actuator");
@@ -188,23 +207,27 @@ static bool offer_networks(Learner *learner, Draft **best, Pool *pool, Error *er
 
 static bool build(Learner *learner, double done, Draft **nominal, Draft **best, Error *error)
 {
-    if (!lines_prepare(learner, error) ||
-        !build_behind(learner, &(Actuator){0}, nominal, best, error))
+    if (!build_behind(learner, &(Actuator){0}, nominal, best, error))
         return false;
     progress(learner, done + 0.1);
     return offer_actuator(learner, best, error);
 }
 
-/* Small glitches show only against a model, so if one finds any it is built again without them. */
+/* Small glitches show only against a model, which may then have to be built again. */
 static bool learn(Learner *learner, Model *model, Error *error)
 {
     Draft *nominal = NULL, *best = NULL;
     bool more_glitches = false;
-    if (!steps_screen(&learner->steps, error) || !build(learner, 0, &nominal, &best, error) ||
+    if (!steps_screen(&learner->steps, error) || !lines_prepare(learner, error) ||
+        !build(learner, 0, &nominal, &best, error) ||
         !draft_replay(learner, best, ALL_FOLDS, 0, error) ||
-        !steps_screen_misses(&learner->steps, learner->misses, &more_glitches, error))
+        !steps_screen_misses(&learner->steps, learner->misses, &more_glitches, error) ||
+        !lines_prepare(learner, error))
         return false;
     progress(learner, 0.3);
+    if (getenv("DBG"))
+        fprintf(stderr, "more %d\n", more_glitches);
+
     return (!more_glitches || build(learner, 0.3, &nominal, &best, error)) &&
            offer_networks(learner, &best, &model->pool, error) &&
            draft_model(learner, best, ALL_FOLDS, &model->pool, &model->guarded, error) &&

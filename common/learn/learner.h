@@ -69,6 +69,7 @@ enum { DIFFERENCED = 0, LEAST_SPAN = 2, MOST_SPAN = 16, SPANS = 4 };
 typedef struct {
     size_t count, start[FOLDS + 1]; /* the lines lie fold by fold */
     ptrdiff_t *of_row;              /* its line, or -1 */
+    size_t *row;                    /* by line */
     double *weight;                 /* by line */
 } Lines;
 
@@ -99,6 +100,7 @@ typedef struct {
 
     CbfLearned region;             /* where the data lie: period, low, high and center */
     double spread[CBF_MAX_STATES]; /* each state's standard deviation there */
+    double reach[CBF_MAX_STATES];  /* how far it may go in the safe set, in those; at least 1 */
     double sign_width[CBF_MAX_STATES];
     double usual_rate[CBF_MAX_STATES]; /* its mean absolute rate */
 
@@ -127,6 +129,8 @@ bool lines_of_columns(const Learner *learner, const Draft *draft, int state, con
                       int count, double span, double *values, Error *error);
 /* Makes the labels from `misses`. Unless `keep_spans`, each gets the span that its noise needs. */
 bool lines_label(Learner *learner, bool keep_spans, Error *error);
+/* Renews the rest of a label after its values have changed. */
+void lines_weigh(Learner *learner, int state);
 /* The weighted products of columns: a lower triangle for each fold, then one for all. */
 void lines_products(const Learner *learner, const double *const *columns, int count,
                     const double *weight, double *sums);
@@ -144,6 +148,24 @@ bool draft_model(const Learner *learner, const Draft *draft, int fold, Pool *poo
 bool draft_replay(Learner *learner, const Draft *draft, int fold, double lead, Error *error);
 /* Sets the draft's score, on the first so many folds. */
 bool draft_score(Learner *learner, Draft *draft, int folds, Error *error);
+
+/* slopes.c: the lines of d rate / d log p, or of d f / d log p, for each state's parameters p. */
+typedef struct {
+    const Learner *learner;
+    const Draft *draft;
+    bool of_drift;
+    int first[CBF_MAX_STATES + 1]; /* by state: where its columns begin */
+    int *parameter;                /* by column */
+    double *values;
+    const Program *program;
+    double *registers, *point, *spans;
+} Slopes;
+
+bool slopes_open(Slopes *slopes, const Learner *learner, const Draft *draft, bool of_drift,
+                 Pool *pool, Error *error);
+/* Fills `values` at the draft's present parameters, and at each state's span unless `differenced`.
+ */
+bool slopes_take(Slopes *slopes, bool differenced, Error *error);
 
 /* The stages. */
 bool refit(Learner *learner, Draft *draft, Error *error);

@@ -6,16 +6,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_LINES = 6000 };   /* filtered neighbours say nearly the same, so some stand for all */
-enum { LEAST_EVIDENCE = 50 }; /* pieces, however slowly the misses change */
+enum { MOST_LINES = 6000 };     /* filtered neighbours say nearly the same, so some stand for all */
+enum { QUARTILE_LINES = 1000 }; /* are enough to find one */
+enum { LEAST_EVIDENCE = 50 };   /* pieces, however slowly the misses change */
 /* Doubling the span leaves an eighth of differenced noise, and half of white error. A long span
  * has a cost: feedback cancels slow errors, so the smoothed input comes to mirror them. */
 static const double noise_gain = 0.3;
-/* A line weighs half when its miss is four times the upper quartile, which is 4.6 standard
- * deviations of normal noise. A log that is mostly at rest must not make outliers of the rest, so
- * that size is never below a share of the rates. */
-static const double outlier_quartiles = 4, outlier_share = 0.04;
-static const double least_own_share = 1e-4; /* of an input's variance, to count as its own */
+/* A line weighs half when its miss is twice the upper quartile, which is Cauchy's weight at 95%
+ * efficiency for normal noise. So a crash has next to no pull. A log that is mostly at rest must
+ * not make outliers of the rest, so that size is never below a share of the rates. */
+static const double outlier_quartiles = 2, outlier_share = 0.04;
+static const double least_own_share = 1e-7; /* of an input's variance, to count as its own */
 
 bool lines_filter(const Learner *learner, FillRow *fill, const void *context, int width,
                   const double *spans, double span, double *columns, Error *error)
@@ -156,22 +157,24 @@ static double upper_quartile(Learner *learner, const double *values)
 {
     const Lines *lines = &learner->lines;
     size_t count = 0;
-    for (size_t line = 0; line < lines->count; line++)
+    for (size_t line = 0; line < lines->count; line += 1 + lines->count / QUARTILE_LINES)
         if (lines->weight[line] > 0.1)
             learner->scratch[count++] = fabs(values[line]);
     return quantile(learner->scratch, count, 0.75);
 }
 
-static void weigh_label(Learner *learner, int state)
+void lines_weigh(Learner *learner, int state)
 {
     const Lines *lines = &learner->lines;
     Label *label = &learner->label[state];
     double rate = learner->usual_rate[state], squares = 0, lagged = 0;
-    double half =
+    double knee =
         fmax(outlier_quartiles * upper_quartile(learner, label->value), outlier_share * rate);
     label->total = DBL_MIN;
     for (size_t line = 0; line < lines->count; line++) {
-        double value = label->value[line], ratio = value / (half + DBL_MIN);
+        double value = label->value[line],
+               jolt = CBF_ROW(learner->steps.jolt, lines->row[line], learner->steps.states)[state];
+        double ratio = value / (knee + jolt / label->span + DBL_MIN);
         double weight = label->weight[line] = lines->weight[line] / (1 + ratio * ratio);
         label->total += weight;
         squares += weight * value * value;
@@ -220,7 +223,7 @@ bool lines_label(Learner *learner, bool keep_spans, Error *error)
     if (!lines_filter(learner, fill_misses, learner, n, spans, 1, learner->label[0].value, error))
         return false;
     for (int i = 0; i < n; i++)
-        weigh_label(learner, i);
+        lines_weigh(learner, i);
     return true;
 }
 
@@ -232,6 +235,7 @@ static bool choose_lines(Learner *learner, Error *error)
     Lines *lines = &learner->lines;
     size_t stride = 1 + (steps->count - 1) / MOST_LINES, n = (size_t)steps->states;
     *lines = (Lines){.of_row = POOL_NEW(&learner->pool, ptrdiff_t, steps->count),
+                     .row = POOL_NEW(&learner->pool, size_t, MOST_LINES),
                      .weight = POOL_NEW(&learner->pool, double, MOST_LINES)};
     double *labels = POOL_NEW(&learner->pool, double, (2 * n * MOST_LINES));
     if (learner->pool.failed)
@@ -243,6 +247,7 @@ static bool choose_lines(Learner *learner, Error *error)
             if (steps->fold[row] != fold || !steps_sound(steps, row))
                 continue;
             heaviest = fmax(heaviest, steps->weight[row]);
+            lines->row[lines->count] = row;
             lines->weight[lines->count] = steps->weight[row];
             lines->of_row[row] = (ptrdiff_t)lines->count++;
         }

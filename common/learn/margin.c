@@ -1,6 +1,8 @@
 /* Where the data lie, and how far a prediction among them may be off. */
 #include "learn/learner.h"
 
+#include "system/room.h"
+
 static const double near = 0.8;      /* the weight of a row as far out as the set is deep */
 static const double covered = 0.999; /* of the held-out rows */
 static const double safety = 1.5;    /* on the error that covers them */
@@ -11,8 +13,9 @@ static const double inside = 0.97; /* of the rows, that count as "among the data
 /* Of a velocity's standard deviation: within this of zero, learned dry friction is a slope. A jump
  * would chatter on noise. */
 static const double friction_width = 0.02;
-static const double settling_lags = 3; /* before which the actuator's state is not known */
-enum { ENOUGH_NEAR = 100 };            /* rows */
+static const double settling_lags = 3;       /* before which the actuator's state is not known */
+static const double widths_in_spread = 3.46; /* a uniform range, in its standard deviations */
+enum { ENOUGH_NEAR = 100 };                  /* rows */
 
 /* Rows in or near the safe set, where the filter works; or all, if those are few. */
 static double least_weight(const Steps *steps)
@@ -43,6 +46,21 @@ static double center_of(const Steps *steps, int state, double least)
     return steps->period[state] > 0 ? atan2(sines, cosines) : mean;
 }
 
+static bool find_reach(Learner *learner, Error *error)
+{
+    int n = learner->steps.states;
+    double center[CBF_MAX_STATES], room[CBF_MAX_BARRIERS], *reach = learner->reach;
+    cbf_assign(center, learner->region.center, n);
+    if (!room_of_barriers(learner->system, center, room, error) ||
+        !room_widths(learner->system, center, reach, error))
+        return false;
+    for (int i = 0; i < n; i++) {
+        reach[i] /= widths_in_spread * learner->spread[i];
+        reach[i] = isfinite(reach[i]) ? fmax(1, reach[i]) : 1;
+    }
+    return true;
+}
+
 bool find_region(Learner *learner, Error *error)
 {
     const Steps *steps = &learner->steps;
@@ -51,11 +69,12 @@ bool find_region(Learner *learner, Error *error)
     double *low = POOL_NEW(&learner->pool, double, n), *high = POOL_NEW(&learner->pool, double, n);
     if (learner->pool.failed)
         return FAIL_MEMORY(error);
+    const double *before = learner->region.center; /* which drafts may already be taken about */
     learner->region =
         (CbfLearned){.period = steps->period, .low = low, .high = high, .center = center};
     for (int i = 0; i < n; i++) {
         double count = DBL_MIN, squares = 0, rates = 0;
-        low[i] = high[i] = center[i] = center_of(steps, i, least);
+        low[i] = high[i] = center[i] = before ? before[i] : center_of(steps, i, least);
         for (size_t row = 0; row < steps->count; row++) {
             double x = cbf_seen(&learner->region, i, steps_state(steps, row)[i]);
             if (!counts(steps, row, least))
@@ -70,7 +89,7 @@ bool find_region(Learner *learner, Error *error)
         learner->sign_width[i] = friction_width * learner->spread[i];
         learner->usual_rate[i] = rates / count;
     }
-    return true;
+    return find_reach(learner, error);
 }
 
 bool state_matters(const Learner *learner, const Draft *draft, int state)

@@ -6,6 +6,7 @@ enum {
     NET_SPAN = 8,     /* at most: smoothing blurs the curves that a network is there to learn */
     MOST_GAINS = 256, /* outputs of network a; with more, only the drift is learned */
 };
+static const double worth_learning = 9; /* floors: a smaller error is lost in the least margin */
 static const double least_weight = 0.1; /* of a row, to be trained on */
 
 typedef struct {
@@ -42,8 +43,8 @@ static double find_needy(Gather *gather)
     double span = 0;
     for (int i = 0; i < learner->steps.states; i++) {
         const Label *label = &learner->label[i];
-        bool needy =
-            learner->driven[i] && label->variance > label->floor && label->span < MOST_SPAN;
+        bool needy = learner->driven[i] && label->variance > worth_learning * label->floor &&
+                     label->span < MOST_SPAN;
         for (int j = 0; j < learner->steps.inputs; j++)
             needy = needy && !gather->draft->terms[i].absent[j];
         gather->needy[i] = needy;
@@ -67,7 +68,7 @@ static void take_lines(const Learner *learner, const double *columns, int fold,
         for (int part = 0; part < 3; part++)
             for (int k = 0; k < widths[part]; k++)
                 CBF_ROW(parts[part], set->rows, widths[part])
-                [k] = *(value += lines->count) / columns[line];
+        [k] = *(value += lines->count) / columns[line];
         set->rows++;
     }
 }

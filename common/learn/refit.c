@@ -9,21 +9,21 @@
  * difference stays nominal. */
 #include "learn/learner.h"
 
-#include "model/believed.h"
-
 #include <string.h>
 
-enum { MOST_STEPS = 12 };
+enum { MOST_ROUNDS = 8, MOST_STEPS = 8 }; /* replays, and steps after each */
 static const double uniform_spread =
     0.57735; /* the standard deviation of a range of 1 either way */
 static const double longest_step = 0.5, farthest = 3; /* in a parameter's logarithm */
-static const double stale = 0.05; /* a parameter's move after which the slopes are taken again */
-static const double converged = 0.05; /* a fall in the sum above that is not worth a step */
+static const double stale = 0.1; /* a parameter's move after which the slopes are taken again */
+/* Falls in the sum above: one that is not worth a step, and one that is not worth a replay. */
+static const double converged = 0.5, worth_replay = 10;
 
 /* One state's columns: its free terms, the parameters that its rate holds, and its label. */
 typedef struct {
     int terms, parameters, size;
-    int *term, *parameter; /* which they are */
+    int term[MOST_TERMS]; /* which they are */
+    const int *parameter;
     const double **columns;
     double *term_values; /* the terms' columns */
     double *sums, *matrix, *step;
@@ -33,47 +33,13 @@ typedef struct {
     Pool pool;
     Learner *learner;
     Draft *draft;
-    int parameters, slopes;
-    const Program *program; /* point, then the parameters -> the slopes, state by state */
-    double *registers, *point, *spans, *slope_values;
+    int parameters;
+    Slopes slopes;
     Block *block;
     double *shared, *step; /* the parameters' equations and their solution */
 } Fit;
 
-/* d rate / d log p, for each parameter p that the rate holds. */
-static bool compile_slopes(Fit *fit, Graph *graph, Error *error)
-{
-    const System *system = fit->learner->system;
-    int n = system->states, count = fit->parameters;
-    Expr *variables = POOL_NEW(&fit->pool, Expr, count);
-    Expr *all = POOL_NEW(&fit->pool, Expr, (n * count)),
-         *used = POOL_NEW(&fit->pool, Expr, (n * count));
-    if (fit->pool.failed)
-        return FAIL_MEMORY(error);
-    for (int k = 0; k < count; k++)
-        variables[k] = expr_variable(graph, system->at.size + k);
-    Guarded model;
-    System believed;
-    if (!draft_model(fit->learner, fit->draft, ALL_FOLDS, &fit->pool, &model, error) ||
-        !believed_dynamics(system, system->source, &model, variables, graph, &fit->pool, &believed,
-                           error))
-        return false;
-    for (int k = 0; k < count; k++)
-        expr_derive_all(graph, believed.rate, n, system->at.size + k, CBF_ROW(all, k, n));
-    for (int i = 0; i < n; i++) {
-        Block *block = &fit->block[i];
-        for (int k = 0; k < count; k++) {
-            if (expr_is_zero(graph, all[k * n + i]))
-                continue;
-            block->parameter[block->parameters++] = k;
-            used[fit->slopes++] = expr_multiply(graph, all[k * n + i], variables[k]);
-        }
-    }
-    fit->program = program_compile(graph, used, fit->slopes, &fit->pool, error);
-    return fit->program != NULL;
-}
-
-static void make_block(Fit *fit, int state, const double **slopes)
+static void make_block(Fit *fit, int state)
 {
     const Terms *terms = &fit->draft->terms[state];
     size_t lines = fit->learner->lines.count;
@@ -81,6 +47,9 @@ static void make_block(Fit *fit, int state, const double **slopes)
     for (int k = 0; k < terms->count; k++)
         if (terms->term[k].prior > 0)
             block->term[block->terms++] = k;
+    int first = fit->slopes.first[state];
+    block->parameter = fit->slopes.parameter + first;
+    block->parameters = fit->slopes.first[state + 1] - first;
     int size = block->size = block->terms + block->parameters + 1;
     block->columns = POOL_NEW(&fit->pool, const double *, size);
     block->term_values = POOL_NEW(&fit->pool, double, (lines * (size_t)block->terms));
@@ -91,58 +60,29 @@ static void make_block(Fit *fit, int state, const double **slopes)
         return;
     for (int k = 0; k < block->terms; k++)
         block->columns[k] = block->term_values + (size_t)k * lines;
-    for (int k = 0; k < block->parameters; k++, *slopes += lines)
-        block->columns[block->terms + k] = *slopes;
+    for (int k = 0; k < block->parameters; k++)
+        block->columns[block->terms + k] = fit->slopes.values + (size_t)(first + k) * lines;
     block->columns[size - 1] = fit->learner->label[state].value;
 }
 
 static bool prepare(Fit *fit, Error *error)
 {
-    const System *system = fit->learner->system;
-    Pool *pool = &fit->pool;
+    int n = fit->learner->steps.states;
     int count = fit->parameters = fit->draft->has_physics ? fit->learner->parameters : 0;
-    fit->block = POOL_NEW(pool, Block, system->states);
-    for (int i = 0; i < system->states && fit->block; i++)
-        fit->block[i] = (Block){.term = POOL_NEW(pool, int, MOST_TERMS),
-                                .parameter = POOL_NEW(pool, int, count)};
-    if (pool->failed)
-        return FAIL_MEMORY(error);
-    Graph *graph = graph_new(error);
-    bool compiled = graph && compile_slopes(fit, graph, error);
-    graph_free(graph);
-    if (!compiled)
+    if (!slopes_open(&fit->slopes, fit->learner, fit->draft, false, &fit->pool, error))
         return false;
-    fit->registers = program_registers(fit->program, pool);
-    fit->point = POOL_NEW(pool, double, system->at.size + count);
-    fit->spans = POOL_NEW(pool, double, fit->slopes);
-    fit->slope_values = POOL_NEW(pool, double, (fit->learner->lines.count * (size_t)fit->slopes));
-    fit->shared = POOL_NEW(pool, double, (count + 1) * (count + 1));
-    fit->step = POOL_NEW(pool, double, count);
-    const double *slopes = fit->slope_values;
-    for (int i = 0; i < system->states && !pool->failed; i++)
-        make_block(fit, i, &slopes);
-    return !pool->failed || FAIL_MEMORY(error);
-}
-
-static void fill_slopes(const void *context, size_t row, double *values)
-{
-    const Fit *fit = context;
-    const Steps *steps = &fit->learner->steps;
-    steps_middle(steps, row, fit->point);
-    cbf_assign(fit->point + steps->system->at.input,
-               CBF_ROW(fit->draft->efforts, row, steps->inputs), steps->inputs);
-    program_run(fit->program, fit->registers, fit->point, values);
-    for (int k = 0; k < fit->slopes; k++)
-        values[k] = isfinite(values[k]) ? values[k] : 0;
+    fit->block = POOL_NEW(&fit->pool, Block, n);
+    fit->shared = POOL_NEW(&fit->pool, double, (count + 1) * (count + 1));
+    fit->step = POOL_NEW(&fit->pool, double, count);
+    for (int i = 0; i < n && !fit->pool.failed; i++)
+        make_block(fit, i);
+    return !fit->pool.failed || FAIL_MEMORY(error);
 }
 
 static bool take_columns(Fit *fit, Error *error)
 {
     const Learner *learner = fit->learner;
-    const double *log_ratio = CBF_ROW(fit->draft->log_ratio, ALL_FOLDS, fit->parameters);
-    for (int k = 0; k < fit->parameters; k++)
-        fit->point[learner->system->at.size + k] = learner->parameter[k]->value * exp(log_ratio[k]);
-    for (int i = 0, slope = 0; i < learner->steps.states; i++) {
+    for (int i = 0; i < learner->steps.states; i++) {
         Block *block = &fit->block[i];
         Column columns[MOST_TERMS];
         for (int k = 0; k < block->terms; k++)
@@ -150,11 +90,8 @@ static bool take_columns(Fit *fit, Error *error)
         if (!lines_of_columns(learner, fit->draft, i, columns, block->terms, learner->label[i].span,
                               block->term_values, error))
             return false;
-        for (int k = 0; k < block->parameters; k++)
-            fit->spans[slope++] = learner->label[i].span;
     }
-    return fit->slopes == 0 || lines_filter(learner, fill_slopes, fit, fit->slopes, fit->spans, 1,
-                                            fit->slope_values, error);
+    return slopes_take(&fit->slopes, false, error);
 }
 
 /* Takes a state's terms out of its equations, and adds what is left to the parameters'. Gives the
@@ -207,15 +144,25 @@ static double solve(Fit *fit, int fold)
     return fall + dot(right, right, (size_t)count);
 }
 
-/* Sets a fold's values to those of all folds plus the step. Gives the parameters' largest move. */
-static double take_step(Fit *fit, int fold)
+static double largest_move(const Fit *fit)
+{
+    double largest = 0;
+    for (int k = 0; k < fit->parameters; k++)
+        largest = fmax(largest, fabs(fit->step[k]));
+    return largest;
+}
+
+static double step_share(const Fit *fit)
+{
+    return fmin(1, longest_step / (largest_move(fit) + DBL_MIN));
+}
+
+/* Sets a fold's values to those of all folds plus the step. */
+static void take_step(Fit *fit, int fold)
 {
     Draft *draft = fit->draft;
     int count = fit->parameters;
-    double largest = 0;
-    for (int k = 0; k < count; k++)
-        largest = fmax(largest, fabs(fit->step[k]));
-    double share = fmin(1, longest_step / (largest + DBL_MIN));
+    double share = step_share(fit);
     for (int k = 0; k < count; k++)
         draft->log_ratio[fold * count + k] = cbf_within(
             draft->log_ratio[ALL_FOLDS * count + k] + share * fit->step[k], -farthest, farthest);
@@ -225,7 +172,6 @@ static double take_step(Fit *fit, int fold)
             term->value[fold] = term->value[ALL_FOLDS] + share * fit->block[i].step[k];
         }
     }
-    return share * largest;
 }
 
 /* The larger of two estimates: from the curvature of the sum, and from how the folds disagree. */
@@ -245,22 +191,51 @@ static void find_spreads(Fit *fit)
     }
 }
 
+static double solve_afresh(Fit *fit)
+{
+    for (int i = 0; i < fit->learner->steps.states; i++)
+        if (fit->block[i].size > 1)
+            lines_products(fit->learner, fit->block[i].columns, fit->block[i].size,
+                           fit->learner->label[i].weight, fit->block[i].sums);
+    return solve(fit, ALL_FOLDS);
+}
+
+/* Steps for as long as the slopes hold, and moves the labels as they say: that costs far less than
+ * a replay. Leaves the next step solved for, and gives the fall that those taken should bring. */
+static double descend(Fit *fit, double *moved)
+{
+    Learner *learner = fit->learner;
+    double fallen = 0, fall = solve_afresh(fit);
+    for (int steps = 0; fall > converged && *moved <= stale && steps < MOST_STEPS; steps++) {
+        double share = step_share(fit);
+        *moved += share * largest_move(fit);
+        take_step(fit, ALL_FOLDS);
+        for (int i = 0; i < learner->steps.states; i++) {
+            const Block *block = &fit->block[i];
+            for (int k = 0; k < block->size - 1; k++)
+                add_scaled(learner->label[i].value, -share * block->step[k], block->columns[k],
+                           learner->lines.count);
+            if (block->size > 1)
+                lines_weigh(learner, i);
+        }
+        fallen += fall;
+        fall = solve_afresh(fit);
+    }
+    return fallen;
+}
+
 static bool iterate(Fit *fit, Error *error)
 {
     Learner *learner = fit->learner;
-    double moved = 0;
-    for (int step = 0; step < MOST_STEPS; step++) {
+    double moved = INFINITY, fallen = INFINITY;
+    for (int round = 0; (fallen > worth_replay || moved > stale) && round < MOST_ROUNDS; round++) {
         /* The second look is the first to see the noise without the model's error on top. */
-        bool afresh = step < 2 || moved > stale;
+        bool afresh = round == 1 || moved > stale;
         if (!draft_replay(learner, fit->draft, ALL_FOLDS, 0, error) ||
             !lines_label(learner, !afresh, error) || (afresh && !take_columns(fit, error)))
             return false;
-        for (int i = 0; i < learner->steps.states; i++)
-            lines_products(learner, fit->block[i].columns, fit->block[i].size,
-                           learner->label[i].weight, fit->block[i].sums);
-        if (!(solve(fit, ALL_FOLDS) > converged) || step + 1 == MOST_STEPS)
-            break;
-        moved = (afresh ? 0 : moved) + take_step(fit, ALL_FOLDS);
+        moved = afresh ? 0 : moved;
+        fallen = descend(fit, &moved);
     }
     for (int fold = 0; fold <= ALL_FOLDS; fold++) {
         solve(fit, fold);

@@ -16,7 +16,8 @@ static const double usual =
 static const double beyond_noise = 8; /* usual sizes: ten standard deviations of normal noise */
 /* A glitch must also be large beside the state's own rates. With no model, a sharp input can make
  * much of a step; with one, it cannot. */
-static const double of_rate_alone = 30, of_rate_with_model = 0.5;
+static const double of_rate_alone = 10, of_rate_with_model = 0.5;
+static const double of_jolt = 2; /* allows for a nominal gain that is too low */
 
 /* One state's series, and room to work. */
 typedef struct {
@@ -116,10 +117,12 @@ static double limit_among(Screen *screen, size_t from, size_t to, double of_rate
 }
 
 /* A jump and the jump back also spoil what lies between them. */
-static void find_glitches(Screen *screen, const double *series, double of_rate)
+static void find_glitches(Screen *screen, const double *misses)
 {
     const Steps *steps = screen->steps;
-    find_oddness(screen, series);
+    bool with_model = misses != NULL;
+    double of_rate = with_model ? of_rate_with_model : of_rate_alone;
+    find_oddness(screen, with_model ? misses : steps->rate);
     double overall = limit_among(screen, 0, steps->count, of_rate), limit = overall;
     size_t jump = SIZE_MAX;
     for (size_t row = 0; row < steps->count; row++) {
@@ -128,11 +131,14 @@ static void find_glitches(Screen *screen, const double *series, double of_rate)
             limit = fmax(overall, limit_among(screen, end > LOCAL_ROWS ? end - LOCAL_ROWS : 0, end,
                                               of_rate));
         double rounding = 2 * screen->quantum + 1e-9 * fabs(steps_state(steps, row)[screen->state]);
-        if (fabs(screen->oddness[row]) <= limit + rounding / steps->data->dt[row] ||
-            (screen->kind[row] != STEP_SOUND && screen->kind[row] != STEP_GLITCH))
+        double excess = fabs(screen->oddness[row]) - limit - rounding / steps->data->dt[row];
+        if (excess <= 0 || (screen->kind[row] != STEP_SOUND && screen->kind[row] != STEP_GLITCH))
             continue;
+        /* The input may have answered the first jump, so its jolt does not excuse the second. */
         bool returns = jump < row && row - jump <= LONGEST_FAULT && jump >= steps->first[row] &&
                        fabs(screen->oddness[row] / screen->oddness[jump] + 1) < 0.5;
+        if (!returns && excess <= of_jolt * CBF_ROW(steps->jolt, row, steps->states)[screen->state])
+            continue;
         mark(screen, returns ? jump : row, row, STEP_GLITCH);
         jump = returns ? SIZE_MAX : row;
     }
@@ -146,6 +152,27 @@ static double find_quantum(Screen *screen)
         if (move_of(screen, row) != 0)
             screen->sizes[count++] = fabs(move_of(screen, row));
     return count >= LOCAL_ROWS / 4 ? quantile(screen->sizes, count, 0) : 0;
+}
+
+/* Whether the rows whose marks have changed could have bent the model: they are many, or hold much
+ * of some state's misses. */
+static bool change_matters(const Steps *steps, const unsigned char *kind, const double *misses)
+{
+    static const double many_rows = 0.01, much_error = 0.1;
+    bool matters = false;
+    for (int i = 0; i < steps->states; i++) {
+        double rows = 0, changed = 0, all = 0;
+        for (size_t row = 0; row < steps->count; row++) {
+            double size =
+                steps_sound(steps, row) ? fabs(CBF_ROW(misses, row, steps->states)[i]) : 0;
+            rows += kind[row] != steps->kind[row];
+            changed += kind[row] != steps->kind[row] ? size : 0;
+            all += size;
+        }
+        matters =
+            matters || rows > many_rows * (double)steps->count || !(changed <= much_error * all);
+    }
+    return matters;
 }
 
 /* With no `misses`, this is the first look. */
@@ -170,10 +197,9 @@ static bool screen_all(Steps *steps, const double *misses, bool *changed, Error 
     for (screen.state = 0; screen.state < steps->states; screen.state++) {
         screen.quantum = find_quantum(&screen);
         CBF_ROW(steps->faults, screen.state, STEP_KINDS)[STEP_GLITCH] = 0;
-        find_glitches(&screen, misses ? misses : steps->rate,
-                      misses ? of_rate_with_model : of_rate_alone);
+        find_glitches(&screen, misses);
     }
-    *changed = memcmp(steps->kind, screen.kind, steps->count) != 0;
+    *changed = misses && change_matters(steps, screen.kind, misses);
     memcpy(steps->kind, screen.kind, steps->count);
     pool_free(&pool);
     return true;

@@ -45,6 +45,16 @@ double dot(const double *a, const double *b, size_t count)
     return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
+void add_scaled(double *restrict to, double factor, const double *restrict from, size_t count)
+{
+    size_t k = 0;
+    for (; k + 4 <= count; k += 4)
+        for (size_t lane = 0; lane < 4; lane++)
+            to[k + lane] += factor * from[k + lane];
+    for (; k < count; k++)
+        to[k] += factor * from[k];
+}
+
 void eliminate(double *matrix, int size, int count)
 {
     for (int i = 0; i < size; i++) {

@@ -8,6 +8,7 @@
 double quantile(double *values, size_t count, double share);
 
 double dot(const double *a, const double *b, size_t count);
+void add_scaled(double *restrict to, double factor, const double *restrict from, size_t count);
 
 /* Takes the first `count` unknowns out of a symmetric system of equations, of which only the lower
  * triangle is read. Their columns become those of its Cholesky factor L, and the rest is what the

@@ -9,6 +9,8 @@ enum { BLOCKS = 3 * FOLDS };            /* of rows, where the runs are too few t
 static const double same_time = 0.01;   /* of a step */
 static const double most_in_fold = 0.4; /* of the rows, for whole runs to be held out */
 
+static const double jolt_fading = 0.8; /* in a sample: slow enough to span a usual delay or lag */
+
 static bool continues(const Dataset *data, size_t row)
 {
     return row + 1 < data->rows && data->run[row + 1] == data->run[row] &&
@@ -78,6 +80,48 @@ static bool weigh(Steps *steps, Error *error)
     return weighed || FAIL_MEMORY(error);
 }
 
+/* Each input's latest changes, fading, less twice what is usual of that. */
+static void find_input_jolts(const Steps *steps, int input, double *jolts, double *sorted)
+{
+    const double *u = steps->data->u + input;
+    for (size_t row = 0, m = (size_t)steps->inputs; row < steps->count; row++) {
+        bool starts = steps->first[row] == row;
+        double before = starts ? steps->system->fallback[input] : u[(row - 1) * m];
+        sorted[row] = jolts[row] =
+            fmax(fabs(u[row * m] - before), starts ? 0 : jolt_fading * jolts[row - 1]);
+    }
+    double usual = quantile(sorted, steps->count, 0.75);
+    for (size_t row = 0; row < steps->count; row++)
+        jolts[row] = cbf_larger(0, jolts[row] - 2 * usual);
+}
+
+/* A rough size of the gains will do, so they are taken at one row in the safe set. */
+static bool find_jolts(Steps *steps, Error *error)
+{
+    const System *system = steps->system;
+    int n = steps->states, m = steps->inputs;
+    Pool pool = {0};
+    const Program *program = program_compile(system->graph, system->g, n * m, &pool, error);
+    double *registers = program ? program_registers(program, &pool) : NULL;
+    double *gains = POOL_NEW(&pool, double, (n * m)), point[CBF_MAX_POINT];
+    double *jolts = POOL_NEW(&pool, double, 2 * steps->count);
+    bool ok = program && (!pool.failed || FAIL_MEMORY(error));
+    size_t chosen = steps->count / 2;
+    while (chosen > 0 && steps->weight[chosen] < 1)
+        chosen--;
+    dataset_point(steps->data, system, chosen, point);
+    if (ok)
+        program_run(program, registers, point, gains);
+    for (int j = 0; ok && j < m; j++) {
+        find_input_jolts(steps, j, jolts, jolts + steps->count);
+        for (int i = 0; i < n; i++)
+            for (size_t row = 0; isnormal(gains[i * m + j]) && row < steps->count; row++)
+                CBF_ROW(steps->jolt, row, n)[i] += fabs(gains[i * m + j]) * jolts[row];
+    }
+    pool_free(&pool);
+    return ok;
+}
+
 /* Neighbouring rows are nearly copies, so whole runs are held out, each in the fold that has least
  * so far. If that leaves the folds uneven, long blocks stand in for runs. */
 static void assign_folds(Steps *steps)
@@ -116,6 +160,7 @@ bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Erro
     steps->fold = POOL_NEW(&steps->pool, unsigned char, count);
     steps->weight = POOL_NEW(&steps->pool, double, count);
     steps->rate = POOL_NEW(&steps->pool, double, (count * (size_t)n));
+    steps->jolt = POOL_NEW(&steps->pool, double, (count * (size_t)n));
     steps->period = POOL_NEW(&steps->pool, double, n);
     steps->faults = POOL_NEW(&steps->pool, size_t, (n * STEP_KINDS));
     if (steps->pool.failed)
@@ -130,7 +175,7 @@ bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Erro
     if (!weigh(steps, error))
         return false;
     assign_folds(steps);
-    return true;
+    return find_jolts(steps, error);
 }
 
 void steps_middle(const Steps *steps, size_t row, double *point)

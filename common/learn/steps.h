@@ -32,6 +32,9 @@ typedef struct {
     unsigned char *fold;
     double *weight; /* 1 inside the safe set, and next to nothing far outside it */
     double *rate;   /* by state: its move over the step, over dt */
+    /* By state: how far an unusually sharp change of the inputs may have moved its rate. Such rows
+     * are where a wrong gain or delay shows, so a miss of that size there is no outlier. */
+    double *jolt;
 
     /* By state. */
     double *period; /* a full turn for an angle, else 0 */
@@ -43,7 +46,8 @@ bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Erro
 
 /* Marks the wraps, the dropouts and the glitches that need no model to be seen. */
 bool steps_screen(Steps *steps, Error *error);
-/* Marks the glitches afresh, from a model's `misses` of the rates. Says whether any mark changed.
+/* Marks the glitches afresh, from a model's `misses` of the rates. Says whether that model is in
+ * doubt.
  */
 bool steps_screen_misses(Steps *steps, const double *misses, bool *changed, Error *error);
 

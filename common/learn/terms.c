@@ -8,12 +8,15 @@
 /* The share of the held-out squared error that a term must remove, beyond what luck could. Terms
  * that are not linear in the state extrapolate worse, so they must do more. */
 static const double price = 0.02, curved_price = 0.1;
-/* A rate with no input in it is geometry, and what it seems to miss is mostly the noise of the
- * states that it is made of. So it is corrected only if that leaves this share of the error. */
-static const double kinematic_gain = 0.1;
+/* The shares of its error that a correction to a rate with no input in it may leave, at most and at
+ * least; see corrects_geometry. */
+static const double geometry_gain = 0.8, flat_denial = 0.1;
 static const double idle = 0.005;     /* of the error: two terms that gain less end the search */
 static const double gain_prior = 0.5; /* how wrong a nominal gain is expected to be */
-static const double term_prior = 3;   /* times its value, when a term is fitted with the physics */
+/* A term is expected to add no more than this many times the miss, anywhere in the safe set.
+ * Columns that the data barely tell apart would otherwise get large values that cancel only there.
+ */
+static const double term_prior = 3;
 static const double most_doubt = 0.25, clear = 4; /* of a nominal gain; standard errors */
 static const double no_gain = 0.05;               /* of the nominal */
 enum { MOST_MATCHED = 128, WIDTH = MOST_TERMS + 1 };
@@ -32,6 +35,8 @@ typedef struct {
     double *square, *left, *along; /* each one's square, what the path leaves of it, and of its
                                       product with the label */
     double *basis;                 /* by step of the path: each one's part along it */
+
+    double noise; /* the variance of a line, as evidence; 0 until a first fit has shown it */
 
     int path[MOST_TERMS], length, gains; /* 1, then the gains, then the rest */
     double sums[(FOLDS + 1) * WIDTH * WIDTH];
@@ -117,6 +122,28 @@ static bool list_own(Choice *choice, Error *error)
                             choice->label->span, (double *)lines_of(choice, choice->shared), error);
 }
 
+/* The standard deviation expected of a candidate's value. */
+static double prior_of(const Choice *choice, int candidate)
+{
+    Column column = choice->column[candidate];
+    if (column.kind == COLUMN_GAIN)
+        return gain_prior;
+    bool grows = (int)column.kind == TERM_STATE || (int)column.kind == TERM_DRAG ||
+                 (column.kind == COLUMN_MATCHED && column.state >= 0);
+    double miss = sqrt(choice->label->variance * choice->label->total /
+                       (choice->square[candidate] + DBL_MIN));
+    return term_prior * miss / (grows ? choice->learner->reach[column.state] : 1);
+}
+
+/* What that adds to its square. Gains are drawn only lightly here: one may be wrong a hundredfold.
+ */
+static double ridge_of(const Choice *choice, int candidate)
+{
+    if (choice->column[candidate].kind == COLUMN_GAIN)
+        return 1e-7 * choice->square[candidate];
+    return choice->noise / pow(prior_of(choice, candidate), 2);
+}
+
 /* ---- In ---- */
 
 static const double *weighted(const Choice *choice, const double *values)
@@ -133,7 +160,7 @@ static double extend_path(Choice *choice, int added)
     size_t lines = choice->learner->lines.count;
     int step = choice->length++;
     double *basis = CBF_ROW(choice->basis, step, choice->count);
-    double length = sqrt(fmax(choice->left[added], 0) + 1e-9 * choice->square[added] + DBL_MIN);
+    double length = sqrt(fmax(choice->left[added], 0) + ridge_of(choice, added) + DBL_MIN);
     double gained = choice->along[added] / length;
     const double *product = weighted(choice, lines_of(choice, added));
     choice->path[step] = added;
@@ -145,6 +172,7 @@ static double extend_path(Choice *choice, int added)
         choice->left[c] -= basis[c] * basis[c];
         choice->along[c] -= basis[c] * gained;
     }
+    choice->left[added] = 0;
     return gained * gained;
 }
 
@@ -164,8 +192,8 @@ static int most_useful(const Choice *choice)
         if (!choice->allowed[c] || choice->column[c].kind == COLUMN_GAIN ||
             !(choice->left[c] > 1e-7 * choice->square[c]))
             continue;
-        double use =
-            pow(choice->along[c], 2) / choice->left[c] / (1 + price_of(choice, choice->column[c]));
+        double use = pow(choice->along[c], 2) / (choice->left[c] + ridge_of(choice, c)) /
+                     (1 + price_of(choice, choice->column[c]));
         best = use > most ? c : best;
         most = fmax(most, use);
     }
@@ -222,11 +250,9 @@ static double fit_without(Choice *choice, int fold)
     int size = choice->length + 1, last = choice->length;
     double matrix[WIDTH * WIDTH], *value = choice->value;
     lines_without(choice->sums, size, fold, matrix);
-    for (int k = 0; k < last; k++) {
-        /* Gains are drawn only lightly to the nominal here: one may be wrong a hundredfold. */
-        double *diagonal = &matrix[k * size + k];
-        *diagonal = !choice->kept[k] ? 0 : *diagonal * (is_gain(choice, k) ? 1 + 1e-7 : 1);
-    }
+    for (int k = 0; k < last; k++)
+        matrix[k * size + k] =
+            choice->kept[k] ? matrix[k * size + k] + ridge_of(choice, choice->path[k]) : 0;
     eliminate(matrix, size, last);
     substitute(matrix, size, last, value);
 
@@ -289,24 +315,20 @@ static double doubt_of(const Choice *choice, int input, double error)
     return sqrt(error * label->alike) / label->total / (fabs(gain) * own_size(choice, input));
 }
 
-/* Bars each gain that the data do not fix, and says whether there was any. */
-static bool bar_doubtful_gains(Choice *choice, double error)
+static void bar_doubtful_gains(Choice *choice, double error)
 {
-    bool any = false;
     fit_without(choice, ALL_FOLDS);
     for (int k = 1; k <= choice->gains; k++) {
         int input = choice->column[choice->path[k]].input;
         double doubt = doubt_of(choice, input, error);
         if (doubt <= most_doubt || fabs(choice->value[k]) >= clear * doubt)
             continue;
-        any = any || choice->kept[k];
         for (int c = 0; c < choice->count; c++)
             if ((choice->column[c].kind == COLUMN_GAIN ||
                  choice->column[c].kind == COLUMN_EFFORT) &&
                 choice->column[c].input == input)
                 choice->allowed[c] = false;
     }
-    return any;
 }
 
 /* A gain falls below CBF_LEAST_GAIN, or reverses, only on clear evidence. */
@@ -314,7 +336,6 @@ static void judge_gain(Choice *choice, Term *term, double error)
 {
     int input = term->column.input;
     double doubt = doubt_of(choice, input, error), *value = &term->value[ALL_FOLDS];
-    term->prior = fmax(gain_prior, fabs(*value));
     if (1 + *value >= 2 * CBF_LEAST_GAIN)
         return;
     if (fabs(1 + *value) > clear * doubt) {
@@ -328,17 +349,14 @@ static void judge_gain(Choice *choice, Term *term, double error)
 static void keep_terms(Choice *choice, double error)
 {
     Terms *terms = &choice->draft->terms[choice->state];
-    int size = choice->length + 1;
-    const double *sums = CBF_ROW(choice->sums, ALL_FOLDS * size, size);
     fit_without(choice, ALL_FOLDS);
     for (int k = 0; k < choice->length; k++) {
         if (!choice->kept[k])
             continue;
         Term *term = &terms->term[terms->count++];
-        double explains_all = sqrt(sums[size * size - 1] / (sums[k * size + k] + DBL_MIN));
         *term = (Term){.column = choice->column[choice->path[k]],
                        .value[ALL_FOLDS] = choice->value[k],
-                       .prior = term_prior * fmax(fabs(choice->value[k]), explains_all)};
+                       .prior = fmax(fabs(choice->value[k]), prior_of(choice, choice->path[k]))};
         if (is_gain(choice, k))
             judge_gain(choice, term, error);
         for (int fold = 0; fold < FOLDS; fold++)
@@ -358,6 +376,24 @@ static void note_evidence(Choice *choice, double error)
     }
 }
 
+/* A rate with no input in it is geometry, and its miss holds the noise of the states that it is
+ * made of. Shrinking a rate of variance V seems to remove the share N / V of a noise N, and would
+ * leave the filter blind to speed. So a correction must remove well more than that. */
+static bool corrects_geometry(Choice *choice, double share_left, bool *corrects, Error *error)
+{
+    const Label *label = choice->label;
+    size_t lines = choice->learner->lines.count;
+    double *rate = (double *)lines_of(choice, choice->count);
+    Column column = {(int)TERM_RATE, choice->state, 0};
+    if (!lines_of_columns(choice->learner, choice->draft, 0, &column, 1, label->span, rate, error))
+        return false;
+    double mean = dot(label->weight, rate, lines) / label->total;
+    double variance = dot(weighted(choice, rate), rate, lines) / label->total - mean * mean;
+    *corrects =
+        share_left < flat_denial || (geometry_gain - share_left) * variance > 2 * label->variance;
+    return true;
+}
+
 static bool choose_for_state(Choice *choice, Error *error)
 {
     const Label *label = choice->label;
@@ -365,13 +401,18 @@ static bool choose_for_state(Choice *choice, Error *error)
     if (label->variance > label->floor) {
         if (!list_own(choice, error))
             return false;
+        /* The first pass shows how much is left to chance, and so how far to trust the data. */
+        choice->noise = 0;
         walk_path(choice);
         left = prune(choice);
-        if (bar_doubtful_gains(choice, left)) {
-            walk_path(choice);
-            left = prune(choice);
-        }
-        if (may_take_inputs(choice->learner, choice->state) || left < kinematic_gain * before)
+        bar_doubtful_gains(choice, left);
+        choice->noise = left / label->total * label->alike;
+        walk_path(choice);
+        left = prune(choice);
+        bool keeps = may_take_inputs(choice->learner, choice->state);
+        if (!keeps && !corrects_geometry(choice, left / before, &keeps, error))
+            return false;
+        if (keeps)
             keep_terms(choice, left);
     }
     note_evidence(choice, left);
@@ -441,7 +482,7 @@ bool choose_terms(Learner *learner, Draft *draft, Error *error)
         return false;
 
     Pool pool = {0};
-    size_t most = (size_t)TERMS(n) + 2 * (size_t)m + MOST_MATCHED;
+    size_t most = (size_t)TERMS(n) + 2 * (size_t)m + MOST_MATCHED + 1;
     Choice *choice = POOL_NEW(&pool, Choice, 1);
     if (choice) {
         choice->learner = learner;

@@ -73,3 +73,24 @@ bool room_of_barriers(const System *system, double *center, double *room, Error 
         room[k] = far_room[k] <= same_room * room[k] ? room[k] : INFINITY;
     return true;
 }
+
+bool room_widths(const System *system, const double *center, double *widths, Error *error)
+{
+    Pool pool = {0};
+    double *registers = program_registers(system->h, &pool), point[CBF_MAX_POINT],
+           h[CBF_MAX_BARRIERS];
+    if (!registers)
+        return FAIL_MEMORY(error);
+    for (int way = 0; way < 2 * system->states; way++) {
+        int i = way / 2;
+        double length = 1 / far_wall;
+        system_point(system, point, 0, center, NULL);
+        do {
+            length *= same_room;
+            point[i] = center[i] + (way % 2 ? -length : length);
+        } while (length < far_wall && depth_at(system, registers, point, h) > outside);
+        widths[i] = (way % 2 ? widths[i] : 0) + (length < far_wall ? length : INFINITY);
+    }
+    pool_free(&pool);
+    return true;
+}

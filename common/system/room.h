@@ -13,4 +13,7 @@ bool room_of_barriers(const System *system, double *center, double *room, Error 
 bool room_within(const System *system, const double *low, const double *high, double *center,
                  double *room, Error *error);
 
+/* By state: the length of the safe set along it, through `center`; infinite where it has no end. */
+bool room_widths(const System *system, const double *center, double *widths, Error *error);
+
 #endif
