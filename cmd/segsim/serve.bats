@@ -103,6 +103,25 @@ rounded() {
     [[ $output == *'diverged after'* && $output == *'link lost'* ]]
 }
 
+@test "a motor's lag is a state of the plant alone, which the link never carries" {
+    segsim -c segway --print-system | jq '{format: "plant/1", states: ["volts"],
+        let: {current: (.let.current | sub("battery\\*u"; "battery*volts"))},
+        dynamics: {volts: "(u - volts)/0.015"}}' >lagged.json
+    local robot=(-c segway --set duration=0.5)
+    segsim "${robot[@]}" --plant lagged.json >simulated
+    segrun "${robot[@]}" --lockstep --exec "segsim ${robot[*]} --plant lagged.json --serve" |
+        cmp - simulated
+    run ! cmp -s simulated <(segsim "${robot[@]}")
+    segsim "${robot[@]}" --plant lagged.json --serve <<<'#start' >said
+    grep -qx t,x,v,theta,omega said
+
+    # The same motor as a fifth state of the system gives the same motion.
+    segsim "${robot[@]}" --print-system | jq --slurpfile plant lagged.json '.states += ["volts"] |
+        .let += $plant[0].let | .dynamics += $plant[0].dynamics' >five.json
+    diff <(segsim -c five.json --no-filter | cut -d, -f1-6) \
+        <(segsim "${robot[@]}" --plant lagged.json --no-filter | cut -d, -f1-6)
+}
+
 @test "--pty replaces no file" {
     echo precious >port
     run -1 segsim -c "$SYSTEM" --serve --pty port

@@ -11,14 +11,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const keys[] = {"format",   "name",  "parameters", "let",
-                                   "dynamics", "noise", "quantum",    "delay"};
+static const char *const keys[] = {"format", "name",    "parameters", "let",    "dynamics",
+                                   "noise",  "quantum", "delay",      "states", "initial"};
 
 /* What is needed only while a plant is read. */
 typedef struct {
     Plant *plant;
     Graph *graph;
     json_t *physics; /* the system's parameters, let and dynamics, with the plant's laid over */
+    System whole; /* the system with the plant's own states after its own, to give names places */
+    const char *names[CBF_MAX_STATES];
     Scope scope;
     double *sizes; /* the section being read */
 } Reader;
@@ -81,6 +83,80 @@ static bool draw(Reader *reader, uint64_t seed, Error *error)
     return true;
 }
 
+static bool check_state_name(const Reader *reader, const char *name, Error *error)
+{
+    const System *whole = &reader->whole;
+    Error absent;
+    if (!fields_check_name(name, error))
+        return false;
+    if (strcmp(name, "t") == 0 || strcmp(name, "pi") == 0)
+        return FAIL(error, "the name '%s' is built in", name);
+    if (system_find_state(whole, name, &absent) >= 0)
+        return FAIL(error, "'%s' is already a state; list each of the plant's own once", name);
+    if (fields_find(whole->input_names, whole->inputs, "input", name, &absent) >= 0)
+        return FAIL(error, "'%s' is already an input", name);
+    if (json_object_get(json_object_get(reader->physics, "parameters"), name) ||
+        json_object_get(json_object_get(reader->physics, "let"), name))
+        return FAIL(error, "'%s' is already a parameter or a \"let\"", name);
+    return true;
+}
+
+static bool read_states(Reader *reader, Error *error)
+{
+    const json_t *list = json_object_get(reader->plant->source, "states");
+    System *whole = &reader->whole;
+    *whole = *reader->plant->system;
+    whole->state_names =
+        memcpy(reader->names, whole->state_names, (size_t)whole->states * sizeof *reader->names);
+    if (list && !json_is_array(list))
+        return FAIL(error, "states: expected a list of names, as [\"current\"]");
+    if (json_array_size(list) > (size_t)(CBF_MAX_STATES - whole->states))
+        return FAIL(error, "states: %zu and the system's %d are more than the limit of %d",
+                    json_array_size(list), whole->states, CBF_MAX_STATES);
+    for (size_t k = 0; k < json_array_size(list); k++) {
+        const char *name = json_string_value(json_array_get(list, k));
+        if (!name)
+            return FAIL(error, "states: item %zu is not a name in quotes", k + 1);
+        if (!check_state_name(reader, name, error))
+            return FAIL_AT(error, "states");
+        reader->names[whole->states++] = name;
+    }
+    whole->at = cbf_places(whole->states, whole->inputs);
+    reader->plant->equations = (Equations){.states = whole->states, .inputs = whole->inputs};
+    return true;
+}
+
+/* A number is a range with both ends there. */
+static bool read_start(void *context, int state, const json_t *value, Error *error)
+{
+    Reader *reader = context;
+    double *low = &reader->plant->start_low[state], *high = &reader->plant->start_high[state];
+    bool is_range = json_is_array(value);
+    if (is_range && json_array_size(value) != 2)
+        return FAIL(error, "expected a number or a range, [low, high]");
+    if (!scope_read_number(&reader->scope, is_range ? json_array_get(value, 0) : value, low,
+                           error) ||
+        !scope_read_number(&reader->scope, is_range ? json_array_get(value, 1) : value, high,
+                           error))
+        return false;
+    return (*low <= *high && isfinite(*high - *low)) ||
+           FAIL(error, "nothing can be drawn from %g up to %g", *low, *high);
+}
+
+static bool read_starts(Reader *reader, Error *error)
+{
+    Plant *plant = reader->plant;
+    const System *system = plant->system;
+    plant->start_low = POOL_NEW(&plant->pool, double, reader->whole.states);
+    plant->start_high = POOL_NEW(&plant->pool, double, reader->whole.states);
+    if (plant->pool.failed)
+        return FAIL_MEMORY(error);
+    cbf_assign(plant->start_low, system->start_low, system->states);
+    cbf_assign(plant->start_high, system->start_high, system->states);
+    Section section = {"initial", "state", reader->names, reader->whole.states};
+    return fields_read_section(plant->source, section, read_start, reader, error);
+}
+
 static bool read_size(void *context, int state, const json_t *value, Error *error)
 {
     Reader *reader = context;
@@ -131,16 +207,16 @@ static bool check_additions(const Reader *reader, const char *key, Error *error)
 static bool read_plant(Reader *reader, const uint64_t *seed, Error *error)
 {
     Plant *plant = reader->plant;
-    const System *system = plant->system;
+    const System *whole = &reader->whole;
     Expr rates[CBF_MAX_STATES];
-    plant->equations = (Equations){.states = system->states, .inputs = system->inputs};
     return document_check_format(plant->source, DOCUMENT_PLANT, error) &&
            fields_check_keys(plant->source, keys, COUNT_OF(keys), "key", error) &&
            merge(reader, "parameters", "let", error) && merge(reader, "let", "parameters", error) &&
            merge(reader, "dynamics", "dynamics", error) && (!seed || draw(reader, *seed, error)) &&
-           scope_open(&reader->scope, reader->graph, system, reader->physics, error) &&
-           scope_read_rates(&reader->scope, system, reader->physics, rates, error) &&
-           read_sizes(reader, "noise", &plant->noise, error) &&
+           read_states(reader, error) &&
+           scope_open(&reader->scope, reader->graph, whole, reader->physics, error) &&
+           scope_read_rates(&reader->scope, whole, reader->physics, rates, error) &&
+           read_starts(reader, error) && read_sizes(reader, "noise", &plant->noise, error) &&
            read_sizes(reader, "quantum", &plant->quantum, error) && read_delay(reader, error) &&
            check_additions(reader, "parameters", error) && check_additions(reader, "let", error) &&
            equations_compile(&plant->equations, reader->graph, rates, &plant->pool, error);

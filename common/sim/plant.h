@@ -8,10 +8,11 @@
 typedef struct {
     Pool pool;
     const System *system;
-    json_t *source; /* a plant/1 document, with any drawn parameters written in */
-    Equations equations;
-    double *noise, *quantum; /* by state; zero for none */
-    int delay;               /* samples */
+    json_t *source;                 /* a plant/1 document, with any drawn parameters written in */
+    Equations equations;            /* of the system's states, and then of the plant's own */
+    double *start_low, *start_high; /* by state of the equations */
+    double *noise, *quantum;        /* by state of the system; zero for none */
+    int delay;                      /* samples */
 } Plant;
 
 /* `name` is a file or a preset, or NULL for the system's own physics. With a `seed`, the system's

@@ -24,7 +24,8 @@ struct Sim {
     uint64_t rows, row;
     OdeOutcome outcome;
     Rng noise;
-    double *state; /* a point */
+    double *whole; /* the states of the plant's equations */
+    double *state; /* a point of the system, which has no room for the plant's own states */
     double *measured;
     double *in_flight; /* a ring of delay + 1 inputs */
 };
@@ -60,6 +61,7 @@ static bool allocate(Sim *sim)
     if (system->start_test)
         sim->test_registers = program_registers(system->start_test, &sim->pool);
     sim->quantum = POOL_NEW(&sim->pool, Unit, system->states);
+    sim->whole = POOL_NEW(&sim->pool, double, plant->equations.states);
     sim->state = POOL_NEW(&sim->pool, double, system->at.size);
     sim->measured = POOL_NEW(&sim->pool, double, system->states);
     sim->in_flight = POOL_NEW(&sim->pool, double, (plant->delay + 1) * system->inputs);
@@ -94,16 +96,17 @@ void sim_free(Sim *sim)
 /* Gives whether the start will do. A start that owes nothing to chance always does. */
 static bool draw_start(Sim *sim, Rng *rng)
 {
-    const System *system = sim->plant->system;
+    const Plant *plant = sim->plant;
+    const System *system = plant->system;
     const double *fixed = sim->settings.start;
     bool by_chance = false;
     for (int i = 0; i < system->states; i++) {
         /* Drawn even when fixed, so that fixing one state leaves the others as they were. */
-        sim->state[i] = rng_uniform(rng, system->start_low[i], system->start_high[i]);
+        sim->state[i] = rng_uniform(rng, plant->start_low[i], plant->start_high[i]);
         if (fixed && !isnan(fixed[i]))
             sim->state[i] = fixed[i];
         else
-            by_chance |= system->start_low[i] < system->start_high[i];
+            by_chance |= plant->start_low[i] < plant->start_high[i];
     }
     double test = 0;
     if (by_chance && system->start_test)
@@ -140,6 +143,10 @@ bool sim_start(Sim *sim, uint64_t run, Error *error)
         if (draws == MAX_DRAWS)
             return FAIL(error, "initial_where: none of %d starts drawn from \"initial\" meets it",
                         MAX_DRAWS);
+    /* The plant's own states come last, so that the others start as they would without them. */
+    cbf_assign(sim->whole, sim->state, system->states);
+    for (int i = system->states; i < sim->plant->equations.states; i++)
+        sim->whole[i] = rng_uniform(&rng, sim->plant->start_low[i], sim->plant->start_high[i]);
 
     for (int row = 0; row < sim->plant->delay; row++)
         memcpy(slot(sim, (uint64_t)row), system->fallback, (size_t)system->inputs * sizeof(double));
@@ -173,7 +180,8 @@ SimStatus sim_advance(Sim *sim, const double *input)
     for (int i = 0; i < system->inputs; i++)
         sent[i] = input[i];
     sim->outcome =
-        ode_advance(sim->ode, sim_time(sim), system->dt, slot(sim, sim->row), sim->state);
+        ode_advance(sim->ode, sim_time(sim), system->dt, slot(sim, sim->row), sim->whole);
+    cbf_assign(sim->state, sim->whole, system->states);
     if (sim->outcome != ODE_OK)
         return SIM_DIVERGED;
     sim->state[system->at.time] = multiple_of(sim->period, (double)++sim->row);

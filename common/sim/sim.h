@@ -36,7 +36,7 @@ bool sim_start(Sim *sim, uint64_t run, Error *error);
 /* The present sample. The arrays belong to the simulation and change when it advances. */
 double sim_time(const Sim *sim);
 const double *sim_measured(const Sim *sim);
-const double *sim_state(const Sim *sim); /* a point: the true state and t */
+const double *sim_state(const Sim *sim); /* a point: the true state and t, as the system has them */
 
 /* Sends the input and moves to the next sample. Unless the result is SIM_RUNNING there is none. */
 SimStatus sim_advance(Sim *sim, const double *input);

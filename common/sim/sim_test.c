@@ -193,6 +193,36 @@ static void draws_parameters_around_the_plant(void)
     CHECK(low >= 0.85 && low < 0.86 && high > 1.14 && high <= 1.15);
 }
 
+/* Under a held u, i = u + (i0 - u) exp(-t/T), and x is its integral with that of the term in t. */
+static void lags_through_a_state_of_its_own(void)
+{
+    CHECK(begin(minimal, SETS("duration=0.5", "initial.x=0"),
+                "'states': ['i'], 'initial': {'i': 3}, "
+                "'dynamics': {'x': 'i + 2*t', 'i': '(u - i)/0.2'}"));
+    CHECK(hold(1) == SIM_FINISHED);
+    CHECK_NEAR(sim_measured(sim)[0], 0.5 + 2 * 0.2 * (1 - exp(-0.5 / 0.2)) + 0.25, 1e-6);
+    CHECK(sim_state(sim)[robot->at.time] == 0.5);
+}
+
+/* After one second, x has moved by the value at which `bias` started. */
+static void draws_its_own_states_for_each_run(void)
+{
+    const char *const *sets = SETS("duration=1", "initial.x=[0, 1]");
+    CHECK(begin(minimal, sets, ""));
+    double start = sim_state(sim)[0], last = 0;
+    CHECK(begin(minimal, sets, "'states': ['bias'], 'dynamics': {'x': 'bias', 'bias': 0}"));
+    CHECK(hold(0) == SIM_FINISHED && sim_state(sim)[0] == start);
+    CHECK(begin(minimal, sets,
+                "'states': ['bias'], 'initial': {'bias': [2, 3], 'x': 10}, "
+                "'dynamics': {'x': 'bias', 'bias': 0}"));
+    for (uint64_t run = 1; run <= 5; run++) {
+        CHECK(sim_start(sim, run, &error) && hold(0) == SIM_FINISHED);
+        double bias = sim_state(sim)[0] - 10;
+        CHECK(bias > 2 && bias < 3 && bias != last);
+        last = bias;
+    }
+}
+
 static void opens_a_stored_plant(void)
 {
     CHECK(begin("testdata/formats/system-1.json", SETS(NULL), ""));
@@ -219,6 +249,21 @@ static void names_each_mistake_in_a_plant(void)
         {"'quantum': {'u': 1}", "quantum: unknown state 'u'"},
         {"'delay': 0.5", "whole number"},
         {"'delay': 1e9", "whole number"},
+        {"'states': 'i'", "states: expected a list"},
+        {"'states': [1]", "item 1 is not a name"},
+        {"'states': ['2i']", "'2i' is not a name"},
+        {"'states': ['t']", "'t' is built in"},
+        {"'states': ['v']", "'v' is already a state"},
+        {"'states': ['i', 'i']", "'i' is already a state"},
+        {"'states': ['u']", "'u' is already an input"},
+        {"'states': ['battery']", "'battery' is already a parameter"},
+        {"'states': ['torque']", "'torque' is already a parameter or a"},
+        {"'states': ['i']", "the rate of state 'i' is missing"},
+        {"'states': ['i'], 'dynamics': {'i': 0}, 'noise': {'i': 1}", "noise: unknown state 'i'"},
+        {"'initial': {'i': 0}", "initial: unknown state 'i'"},
+        {"'initial': {'v': [1]}", "initial.v: expected a number or a range"},
+        {"'initial': {'v': [1, 0]}", "initial.v: nothing can be drawn"},
+        {"'initial': {'v': 'x'}", "initial.v: must be constant"},
     };
     for (int i = 0; i < COUNT_OF(cases); i++)
         CHECK(!begin("segway", SETS(NULL), cases[i][0]) && strstr(error.text, cases[i][1]));
@@ -239,6 +284,8 @@ int main(void)
     RUN(quantises_to_round_numbers);
     RUN(redraws_a_start_until_it_is_allowed);
     RUN(draws_parameters_around_the_plant);
+    RUN(lags_through_a_state_of_its_own);
+    RUN(draws_its_own_states_for_each_run);
     RUN(opens_a_stored_plant);
     RUN(names_each_mistake_in_a_plant);
     finish();
