@@ -72,7 +72,6 @@ typedef struct {
 typedef struct {
     cbf_real target[CBF_MAX_GUARDS]; /* -INFINITY leaves a guard out */
     cbf_real aim[CBF_MAX_GUARDS];    /* the slack to aim for, so that rounding stays inside */
-    cbf_real grace[CBF_MAX_GUARDS];  /* how far a target may be missed before that is infeasible */
     cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS];
     CbfTrial best, trial;
 

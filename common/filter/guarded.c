@@ -90,14 +90,18 @@ static cbf_real cbf_share(const CbfFilter *filter, cbf_real rate)
  *
  * Above its margin it may decay towards the margin. Within the margin it must win that back in
  * about the horizon, so that errors add up for no longer than they were measured over. Below zero
- * alpha adds to this, so the input grows no faster than alpha does. */
+ * alpha adds to this, so the input grows no faster than alpha does.
+ *
+ * The `plain` change is what a step must meet not to be infeasible. There a margin only stops the
+ * decay, and is won back at alpha's own rate. */
 static cbf_real cbf_least_change(const CbfFilter *filter, cbf_real value, cbf_real margin,
-                                 cbf_real rate, cbf_real h)
+                                 cbf_real rate, cbf_real h, bool plain)
 {
     if (value >= margin)
-        return (margin - value) * cbf_share(filter, rate);
-    cbf_real recovery = cbf_share(filter, cbf_larger(rate, 1 / filter->guarded.horizon));
-    cbf_real change = (margin - cbf_larger(value, 0)) * recovery;
+        return plain ? cbf_larger(margin - value, -value * cbf_share(filter, rate))
+                     : (margin - value) * cbf_share(filter, rate);
+    cbf_real recovery = plain ? rate : cbf_larger(rate, 1 / filter->guarded.horizon);
+    cbf_real change = (margin - cbf_larger(value, 0)) * cbf_share(filter, recovery);
     if (value >= 0)
         return change;
     /* With psi below zero and h still above, h stays there only if psi recovers at the rate
@@ -105,7 +109,7 @@ static cbf_real cbf_least_change(const CbfFilter *filter, cbf_real value, cbf_re
     return change - value * cbf_share(filter, rate + (h > 0 ? -2 * value / h : 0));
 }
 
-static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work)
+static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)
 {
     CbfSearch *search = &work->search;
     cbf_real excess[CBF_MAX_GUARDS], alpha[CBF_MAX_GUARDS], h[CBF_MAX_BARRIERS];
@@ -125,17 +129,14 @@ static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work)
         cbf_real rate = excess[k] != 0 ? alpha[k] / excess[k] : 0;
         cbf_real change =
             floor ? cbf_smaller(0, margin - value)
-                  : cbf_least_change(filter, value, margin, rate, coasting ? 0 : h[own]);
+                  : cbf_least_change(filter, value, margin, rate, coasting ? 0 : h[own], plain);
         if (!isfinite(change))
             return false;
         for (int i = 0; i < filter->states; i++)
             size += cbf_magnitude(guard[1 + i] * work->point[i]);
-        search->target[k] = floor && value < 0 ? -(cbf_real)INFINITY : value + change;
+        search->target[k] =
+            (floor && value < 0) || (coasting && plain) ? -(cbf_real)INFINITY : value + change;
         search->aim[k] = CBF_AIM * cbf_magnitude(change) + 2 * CBF_EPSILON * size;
-
-        /* Far from the edge, a margin must not make infeasible what alpha alone would allow. */
-        cbf_real plain = cbf_larger(margin, value * (1 - cbf_share(filter, rate)));
-        search->grace[k] = search->aim[k] + cbf_larger(0, search->target[k] - plain);
         work->ranked.rank[k] = CBF_PRIORITY * filter->outranked[own] +
                                (h[own] < 0 ? CBF_OUTSIDE : 0) + (coasting ? CBF_MEANS : 0);
     }
@@ -144,8 +145,9 @@ static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work)
 
 /* Outside the set and unable to raise h in one sample, the filter may be where the input has no
  * grip: at rest, past a limit on position. The way back then lowers h for a moment, so such a
- * barrier is left to its coasting guard, looking as far ahead as alpha does. */
-static void cbf_steer_back(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+ * barrier is left to its coasting guard, looking as far ahead as alpha does. Says whether any was.
+ */
+static bool cbf_steer_back(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                            cbf_real *effort)
 {
     CbfSearch *search = &work->search;
@@ -156,12 +158,26 @@ static void cbf_steer_back(const CbfFilter *filter, CbfWork *work, const cbf_rea
                   *cbf_guard(filter, work, own) < 0;
         any = any || lost[k];
     }
-    if (!any || !cbf_guards_now(filter, work, 1 / CBF_COAST) || !cbf_set_targets(filter, work))
-        return;
+    if (!any || !cbf_guards_now(filter, work, 1 / CBF_COAST) ||
+        !cbf_set_targets(filter, work, false))
+        return any;
     for (int k = filter->barriers; k < filter->guards; k++)
         if (cbf_is_coasting(filter, k))
             search->target[lost[k] ? filter->owner[k] : k] = -(cbf_real)INFINITY;
     cbf_search(filter, work, desired, effort);
+    return true;
+}
+
+/* Margins and coasting guards are means, and must never be why a barrier's own condition is missed.
+ * If the plain targets can be met, this takes the nearest such effort to the compromise. */
+static bool cbf_meet_plain_targets(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
+{
+    cbf_real plain[CBF_MAX_INPUTS];
+    if (!cbf_set_targets(filter, work, true) ||
+        cbf_search(filter, work, effort, plain) != CBF_FILTERED)
+        return false;
+    cbf_assign(effort, plain, filter->inputs);
+    return true;
 }
 
 /* One step of the guarded filter: predict through the inputs in flight, size the margins there, set
@@ -182,11 +198,12 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     if (!cbf_guards_now(filter, work, 1))
         return CBF_INVALID;
     cbf_set_margins(filter, work);
-    if (!cbf_set_targets(filter, work))
+    if (!cbf_set_targets(filter, work, false))
         return CBF_INVALID;
     CbfStatus status = cbf_search(filter, work, wish, u);
-    if (status == CBF_INFEASIBLE)
-        cbf_steer_back(filter, work, wish, u);
+    if (status == CBF_INFEASIBLE && !cbf_steer_back(filter, work, wish, u) &&
+        cbf_meet_plain_targets(filter, work, u))
+        status = CBF_FILTERED;
     if (!model || status == CBF_INVALID)
         return status;
     status = cbf_leave_gaps(filter, work, model, status, wish, u);

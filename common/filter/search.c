@@ -343,7 +343,7 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
     for (int k = 0; k < filter->guards; k++) {
         if (!(search->best.slack[k] > -(cbf_real)INFINITY))
             return CBF_INVALID;
-        if (!cbf_is_coasting(filter, k) && search->best.slack[k] < -search->grace[k])
+        if (!cbf_is_coasting(filter, k) && search->best.slack[k] < -search->aim[k])
             status = CBF_INFEASIBLE;
     }
     return status;

@@ -8,7 +8,7 @@
 
 enum { MOST_LINES = 6000 };     /* filtered neighbours say nearly the same, so some stand for all */
 enum { QUARTILE_LINES = 1000 }; /* are enough to find one */
-enum { LEAST_EVIDENCE = 50 };   /* pieces, however slowly the misses change */
+enum { LEAST_EVIDENCE = 12 };   /* pieces, however slowly the misses change */
 /* Doubling the span leaves an eighth of differenced noise, and half of white error. A long span
  * has a cost: feedback cancels slow errors, so the smoothed input comes to mirror them. */
 static const double noise_gain = 0.3;

@@ -2,10 +2,13 @@
 
 #include "learn/stats.h"
 #include "model/believed.h"
+#include "model/nominal.h"
 
 #include <math.h>
 
-enum { BLOCKS = 3 * FOLDS };            /* of rows, where the runs are too few to hold out whole */
+/* Where the runs are too few to hold out whole, each fold has up to this many blocks of rows. A
+ * block lasts this many horizons if it can: a shorter one is predicted by its neighbours alone. */
+enum { MOST_BLOCKS = 3, BLOCK_HORIZONS = 20 };
 static const double same_time = 0.01;   /* of a step */
 static const double most_in_fold = 0.4; /* of the rows, for whole runs to be held out */
 
@@ -141,9 +144,10 @@ static void assign_folds(Steps *steps)
         even = even && size[fold] > 0 && size[fold] <= most_in_fold * total;
 
     /* Each round of blocks starts at another fold, so that none always holds the runs' starts. */
-    double before = 0;
+    double fit = total * steps->dt / (BLOCK_HORIZONS * nominal_horizon(steps->system));
+    double blocks = FOLDS * cbf_within(floor(fit / FOLDS), 1, MOST_BLOCKS), before = 0;
     for (size_t row = 0; row < steps->count && !even; row++) {
-        int block = (int)(BLOCKS * before / total);
+        int block = (int)(blocks * before / total);
         steps->fold[row] = (unsigned char)((block + block / FOLDS) % FOLDS);
         before += steps->weight[row];
     }
