@@ -58,6 +58,8 @@ static int check_usage(const Arguments *arguments)
     if (arguments->policy.no_filter || arguments->policy.dither)
         return report_usage(
             "--emit-c writes the filter alone: it takes no --no-filter or --dither");
+    if (arguments->policy.explain)
+        return report_usage("--emit-c writes no rows for --explain to add columns to");
     if (!export_prefix_is_valid(arguments->export.prefix))
         return report_usage("--prefix must be a letter and up to 30 letters, digits or '_'");
     return OPTIONS_PROCEED;
@@ -76,8 +78,8 @@ static int emit_c(const Arguments *arguments)
 
 static int filter_rows(const Arguments *arguments, const System *system)
 {
-    StreamJob job = {system, arguments->policy.policy, &arguments->form, arguments->files,
-                     arguments->desired};
+    StreamJob job = {system,           arguments->policy.policy, &arguments->form,
+                     arguments->files, arguments->desired,       arguments->policy.explainer};
     StreamTally tally;
     int status = stream_filter(&job, &tally);
     if (status != EXIT_DONE || !arguments->check || tally.unsafe_rows == 0)

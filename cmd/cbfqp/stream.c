@@ -48,7 +48,7 @@ static bool open_stream(Stream *stream, Error *error)
         return FAIL_MEMORY(error);
     stream->control = control_new(job->policy, error);
     stream->writer = stream->control ? writer_open(STDOUT_FILENO, "standard output", error) : NULL;
-    if (!stream->writer)
+    if (!stream->writer || !control_explain(stream->control, job->explainer, error))
         return false;
     TableRequest request = {.columns = stream->columns,
                             .count = list_columns(stream),
@@ -60,7 +60,7 @@ static bool open_stream(Stream *stream, Error *error)
                             .damage_verb = "answered 'invalid' to"};
     stream->table = table_open(&request, job->form, job->files.names, job->files.count, error);
     stream->wrong_usage = !stream->table;
-    return stream->table && trajectory_write_header(stream->writer, system, error);
+    return stream->table && trajectory_write_header(stream->writer, system, job->explainer, error);
 }
 
 /* For a file with only some of the <input>_des columns: the controller gives the others. */

@@ -3,7 +3,7 @@
 #define CBFQP_STREAM_H
 
 #include "cli/options.h"
-#include "control/policy.h"
+#include "control/explain.h"
 #include "table/options.h"
 
 /* Where the desired input comes from: the <input>_des columns where there are any, the logged
@@ -16,6 +16,7 @@ typedef struct {
     const TableOptions *form;
     Operands files;
     DesiredSource desired;
+    const Explainer *explainer; /* or NULL */
 } StreamJob;
 
 typedef struct {

@@ -9,14 +9,20 @@ typedef struct {
     uint64_t run;
     double t;
     CbfStatus status;
-    double values[]; /* the state, input, desired input and h */
+    int binding;
+    double values[]; /* the state, input, desired input, h, and any figures of an explanation */
 } Record;
+
+static double *put(double *to, const double *values, int count)
+{
+    return mempcpy(to, values, (size_t)count * sizeof *values);
+}
 
 static bool write_header_once(Log *log, Error *error)
 {
     bool had = log->has_header;
     log->has_header = true;
-    return had || trajectory_write_header(log->writer, log->system, error);
+    return had || trajectory_write_header(log->writer, log->system, log->explained, error);
 }
 
 static bool write_record(void *context, const void *item, Error *error)
@@ -29,6 +35,12 @@ static bool write_record(void *context, const void *item, Error *error)
                          .desired = desired,
                          .h = desired + system->inputs,
                          .status = record->status};
+    Explanation why;
+    if (log->explained) {
+        why.binding = record->binding;
+        put(why.figures, decision.h + system->barriers, explain_figures(system));
+        decision.why = &why;
+    }
     return write_header_once(log, error) &&
            trajectory_write_row(log->writer, system, record->run, record->t, record->values,
                                 &decision, error);
@@ -41,22 +53,21 @@ static bool flush(void *context, Error *error)
     return write_header_once(log, error) && writer_flush(log->writer, error);
 }
 
-bool log_start(Log *log, const System *system, size_t rows, Error *error)
+bool log_start(Log *log, const System *system, bool explained, size_t rows, Error *error)
 {
-    *log = (Log){.system = system, .writer = writer_open(STDOUT_FILENO, output_name, error)};
+    *log = (Log){.system = system,
+                 .explained = explained,
+                 .writer = writer_open(STDOUT_FILENO, output_name, error)};
     if (!log->writer)
         return false;
     size_t values = (size_t)system->states + 2 * (size_t)system->inputs + (size_t)system->barriers;
+    if (explained)
+        values += (size_t)explain_figures(system);
     log->spool = spool_start(rows, sizeof(Record) + values * sizeof(double),
                              (SpoolOutput){write_record, flush, log}, error);
     if (!log->spool)
         writer_abandon(log->writer);
     return log->spool != NULL;
-}
-
-static double *put(double *to, const double *values, int count)
-{
-    return mempcpy(to, values, (size_t)count * sizeof *values);
 }
 
 void log_row(Log *log, uint64_t run, double t, const double *state, const Decision *decision)
@@ -69,7 +80,11 @@ void log_row(Log *log, uint64_t run, double t, const double *state, const Decisi
     double *next = put(record->values, state, system->states);
     next = put(next, decision->input, system->inputs);
     next = put(next, decision->desired, system->inputs);
-    put(next, decision->h, system->barriers);
+    next = put(next, decision->h, system->barriers);
+    if (log->explained) {
+        record->binding = decision->why->binding;
+        put(next, decision->why->figures, explain_figures(system));
+    }
     spool_push(log->spool);
 }
 

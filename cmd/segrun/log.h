@@ -9,13 +9,13 @@ typedef struct {
     const System *system;
     Writer *writer;
     Spool *spool;
-    bool has_header;
+    bool explained, has_header;
 } Log;
 
 /* Up to `rows` can wait for the reader. The log must not move until it is finished. */
-bool log_start(Log *log, const System *system, size_t rows, Error *error);
+bool log_start(Log *log, const System *system, bool explained, size_t rows, Error *error);
 
-/* The spool must have room. */
+/* The spool must have room. An explained log needs the decision's `why`. */
 void log_row(Log *log, uint64_t run, double t, const double *state, const Decision *decision);
 
 /* Writes what is left and closes. If it has to give up on the reader, `spool` stays set, and the

@@ -31,6 +31,7 @@ typedef struct {
 
     double held[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS]; /* of the last answer */
     CbfStatus status;
+    Explanation why;
 } Run;
 
 #define FAULT(run, ...) (error_set((run)->error, __VA_ARGS__), RUN_FAULT)
@@ -65,14 +66,18 @@ static void hold_fallback(Run *run)
 {
     const double *fallback = run->host->system->fallback;
     hold(run, fallback, fallback, CBF_INVALID);
+    explain_nothing(run->host->system, &run->why);
 }
 
 /* Logs the row with the input that the device holds from then on. */
 static void record(Run *run)
 {
     Host *host = run->host;
-    Decision decision = {
-        .input = run->held, .desired = run->desired, .h = run->h, .status = run->status};
+    Decision decision = {.input = run->held,
+                         .desired = run->desired,
+                         .h = run->h,
+                         .status = run->status,
+                         .why = &run->why};
     log_row(&host->log, run->number, run->t, run->row.values + 1, &decision);
     bool unsafe = false, seen = true;
     for (int i = 0; i < host->system->states; i++)
@@ -109,6 +114,8 @@ static Outcome answer(Run *run)
                  host->settings->lockstep ? INFINITY : host->system->dt);
     host->tally.invalid_rows += decision.status == CBF_INVALID;
     hold(run, decision.input, decision.desired, decision.status);
+    if (decision.why)
+        run->why = *decision.why;
     record(run);
     if (host->settings->port && serial_backlog(&device->serial) > timeout)
         return FAULT(run, "answers queue up in the port: %d baud is too slow for them",

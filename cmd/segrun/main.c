@@ -37,10 +37,11 @@ static bool run_all(Host *host, Error *error)
 }
 
 /* The device is stopped and closed before anything waits for the log's reader. */
-static int run_and_log(Host *host)
+static int run_and_log(Host *host, bool explained)
 {
     Error error, log_error;
-    if (!log_start(&host->log, host->system, (size_t)host->settings->log_buffer, &error)) {
+    if (!log_start(&host->log, host->system, explained, (size_t)host->settings->log_buffer,
+                   &error)) {
         note("%s", error.text);
         return EXIT_FAILED;
     }
@@ -67,8 +68,9 @@ static int drive(const Settings *settings, const System *system, const PolicyOpt
     host.control = control_new(policy->policy, &error);
 
     int status = EXIT_FAILED;
-    if (host.control && interrupt_start(&error) && notes_start(&error)) {
-        status = run_and_log(&host);
+    if (host.control && control_explain(host.control, policy->explainer, &error) &&
+        interrupt_start(&error) && notes_start(&error)) {
+        status = run_and_log(&host, policy->explain);
         /* A thread that is stuck in a write still uses what would be freed or flushed. */
         if (!notes_finish() || host.log.spool)
             _exit(EXIT_FAILED);

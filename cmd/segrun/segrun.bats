@@ -191,4 +191,5 @@ sys.exit(subprocess.call([*sys.argv[1:], "%s:%d" % s.getsockname()]))' segrun -c
     short=$(count 1 --lockstep)
     [[ $(count 50 --lockstep) == "$short" && $(wc -l <log) == 5002 ]]
     [[ $(count 50) == "$short" && $(wc -l <log) == 5002 ]]
+    [[ $(count 5 --lockstep --explain) == "$(count 1 --lockstep --explain)" ]]
 }

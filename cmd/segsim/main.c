@@ -23,15 +23,17 @@ typedef struct {
     Experiment experiment;
 } Arguments;
 
-static int check_serving(const Arguments *arguments)
+static int check_usage(const Arguments *arguments)
 {
     const PolicyOptions *policy = &arguments->policy;
+    if (arguments->experiment.summary && policy->explain)
+        return report_usage("--explain adds columns to a trajectory, and a summary has none");
     if (!arguments->serve.serve)
         return serve_options_check(&arguments->serve);
     if (arguments->experiment.summary || arguments->check)
         return report_usage("--serve writes no summary and makes no check; see --truth");
     if (policy->model || policy->method >= 0 || policy->trust != 1 || policy->no_filter ||
-        policy->dither || policy->margin)
+        policy->dither || policy->margin || policy->explain)
         return report_usage("--serve runs no filter: give the filter's options to segrun");
     return serve_options_check(&arguments->serve);
 }
@@ -76,7 +78,7 @@ static int parse_arguments(Arguments *arguments, int argc, char **argv)
     experiment->settings.seed = arguments->policy.seed;
     if (experiment->threads == 0)
         experiment->threads = queue_cores();
-    return status == OPTIONS_PROCEED ? check_serving(arguments) : status;
+    return status == OPTIONS_PROCEED ? check_usage(arguments) : status;
 }
 
 static int simulate(Arguments *arguments, const System *system)
@@ -85,6 +87,7 @@ static int simulate(Arguments *arguments, const System *system)
     if (status != OPTIONS_PROCEED)
         return status;
     arguments->experiment.policy = arguments->policy.policy;
+    arguments->experiment.explainer = arguments->policy.explainer;
 
     Error error;
     uint64_t unsafe_runs = 0;

@@ -99,8 +99,10 @@ static bool do_job(Worker *worker)
     Shared *shared = worker->shared;
     const System *system = worker->system;
     worker->writer = worker->held;
-    worker->held_rows_left =
-        HELD_CELLS / (3 + system->states + 2 * system->inputs + system->barriers);
+    int cells = 3 + system->states + 2 * system->inputs + system->barriers;
+    if (shared->experiment->explainer)
+        cells += 1 + explain_figures(system);
+    worker->held_rows_left = HELD_CELLS / cells;
 
     uint64_t first = 1 + worker->job * shared->runs_per_job, end = first + shared->runs_per_job;
     bool ok = true;
@@ -121,6 +123,7 @@ static bool equip(Worker *worker)
     worker->control = control_new(experiment->policy, &worker->error);
     worker->held = writer_open_memory(&worker->error);
     return worker->sim && worker->control && worker->held &&
+           control_explain(worker->control, experiment->explainer, &worker->error) &&
            (worker->h_registers || FAIL_MEMORY(&worker->error));
 }
 
@@ -144,8 +147,9 @@ bool experiment_run(const Experiment *experiment, Writer *output, uint64_t *unsa
                     Error *error)
 {
     const System *system = experiment->plant->system;
-    if (!(experiment->summary ? summary_write_header(output, experiment->approach, error)
-                              : trajectory_write_header(output, system, error)))
+    if (!(experiment->summary
+              ? summary_write_header(output, experiment->approach, error)
+              : trajectory_write_header(output, system, experiment->explainer, error)))
         return false;
     uint64_t runs_per_job = 1 + JOB_ROWS / sim_rows(system);
     Shared shared = {.experiment = experiment,

@@ -2,13 +2,14 @@
 #ifndef SEGSIM_RUNS_H
 #define SEGSIM_RUNS_H
 
-#include "control/policy.h"
+#include "control/explain.h"
 #include "sim/sim.h"
 #include "text/writer.h"
 
 typedef struct {
     const Plant *plant;
     const Policy *policy;
+    const Explainer *explainer; /* or NULL */
     SimSettings settings;
     int runs, threads;
     bool summary, approach;

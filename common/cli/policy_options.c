@@ -5,6 +5,7 @@
 #include "cli/report.h"
 #include "control/method.h"
 #include "formats/model_file.h"
+#include "formats/trajectory.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -29,6 +30,8 @@ const Option *policy_options_table(PolicyOptions *options)
             {"margin", 0, "M", "keep h above M, BARRIER=M,... (default: from the model)",
              .text = &options->margin},
             {"seed", 0, "N", "the seed of starts, noise and dither", .seed = &options->seed},
+            {"explain", 0, NULL, "add columns: the barrier that binds, and each margin",
+             .flag = &options->explain},
         }};
     return options->table;
 }
@@ -105,6 +108,8 @@ int policy_options_load(PolicyOptions *options, const System *system)
         return report_usage("--dither: %s", error.text);
     if (options->margin && !margin_parse(options->margin, system, margin, &error))
         return report_usage("--margin: %s", error.text);
+    if (options->explain && !trajectory_can_explain(system, &error))
+        return report_usage("--explain: %s", error.text);
 
     PolicySettings settings = {.method = DEFAULT_METHOD,
                                .trust = options->trust,
@@ -121,7 +126,12 @@ int policy_options_load(PolicyOptions *options, const System *system)
     if (options->method >= 0)
         settings.method = (CbfMethod)options->method;
     options->policy = policy_new(system, options->loaded, &settings, &error);
-    return options->policy ? OPTIONS_PROCEED : report_failure(&error);
+    if (!options->policy)
+        return report_failure(&error);
+    if (!options->explain)
+        return OPTIONS_PROCEED;
+    options->explainer = explainer_new(options->policy, &options->policy->pool, &error);
+    return options->explainer ? OPTIONS_PROCEED : report_failure(&error);
 }
 
 void policy_options_free(PolicyOptions *options)
@@ -129,5 +139,6 @@ void policy_options_free(PolicyOptions *options)
     policy_free(options->policy);
     model_free(options->loaded);
     options->policy = NULL;
+    options->explainer = NULL;
     options->loaded = NULL;
 }

@@ -1,21 +1,22 @@
-/* -m, --method, --trust, --no-filter, --dither, --margin and --seed: the options of the tools that
- * run the filter. */
+/* -m, --method, --trust, --no-filter, --dither, --margin, --seed and --explain: the options of the
+ * tools that run the filter. */
 #ifndef CLI_POLICY_OPTIONS_H
 #define CLI_POLICY_OPTIONS_H
 
 #include "cli/options.h"
-#include "control/policy.h"
+#include "control/explain.h"
 
 typedef struct {
     const char *model, *dither, *margin;
     int method;
     double trust;
-    bool no_filter;
+    bool no_filter, explain;
     uint64_t seed;
-    Option table[8];
+    Option table[9];
 
     Model *loaded;
     Policy *policy;
+    const Explainer *explainer; /* in the policy's pool; NULL without --explain */
 } PolicyOptions;
 
 /* Sets the defaults and returns the table to give to options_parse. */

@@ -13,6 +13,9 @@ struct Control {
     double point[CBF_MAX_POINT];
     double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], h[CBF_MAX_BARRIERS];
     Dither dither;
+    const Explainer *explainer;
+    double *explainer_registers[CBF_MAX_BARRIERS];
+    Explanation why;
     CbfWork work;
 };
 
@@ -44,6 +47,16 @@ void control_free(Control *control)
     free(control);
 }
 
+bool control_explain(Control *control, const Explainer *explainer, Error *error)
+{
+    control->explainer = explainer;
+    for (int k = 0; explainer && k < control->policy->system->barriers; k++)
+        if (explainer->resting[k])
+            control->explainer_registers[k] =
+                program_registers(explainer->resting[k], &control->pool);
+    return !control->pool.failed || FAIL_MEMORY(error);
+}
+
 void control_start(Control *control, uint64_t run)
 {
     const Policy *policy = control->policy;
@@ -63,6 +76,22 @@ static CbfStatus only_limit(Control *control)
         control->input[j] = cbf_within(valid ? control->desired[j] : filter->fallback[j],
                                        filter->lower[j], filter->upper[j]);
     return valid ? CBF_PASS : CBF_INVALID;
+}
+
+static const Explanation *explain(Control *control, CbfStatus status)
+{
+    const Policy *policy = control->policy;
+    const CbfFilter *filter = &policy->filter;
+    bool overruled = status == CBF_INFEASIBLE;
+    for (int j = 0; j < filter->inputs; j++)
+        overruled |= control->input[j] !=
+                     cbf_within(control->desired[j], filter->lower[j], filter->upper[j]);
+    if (policy->settings.no_filter || status == CBF_INVALID)
+        explain_nothing(policy->system, &control->why);
+    else
+        explain_step(control->explainer, control->explainer_registers, &control->work, overruled,
+                     &control->why);
+    return &control->why;
 }
 
 const double *control_observe(Control *control, double t, const double *state)
@@ -91,7 +120,8 @@ Decision control_decide(Control *control, const double *desired)
         policy->settings.no_filter
             ? only_limit(control)
             : cbf_step(filter, &control->work, t, control->point, control->desired, control->input);
-    return (Decision){control->input, control->desired, control->h, status};
+    return (Decision){control->input, control->desired, control->h, status,
+                      control->explainer ? explain(control, status) : NULL};
 }
 
 void control_controller(Control *control, double t, const double *state, double *desired)

@@ -1,9 +1,9 @@
-/* One robot's controller: the desired input, dither, then the filter. After control_new nothing
+/* One robot's controller: the desired input, dither, then the filter. Once it is set up nothing
  * here allocates or does I/O. */
 #ifndef CONTROL_CONTROL_H
 #define CONTROL_CONTROL_H
 
-#include "control/policy.h"
+#include "control/explain.h"
 
 typedef struct Control Control;
 
@@ -13,10 +13,15 @@ typedef struct {
     const double *desired; /* as the filter was given it, dither included */
     const double *h;       /* by barrier, at the state given */
     CbfStatus status;
+    const Explanation *why; /* NULL unless control_explain asked for it */
 } Decision;
 
 Control *control_new(const Policy *policy, Error *error);
 void control_free(Control *control);
+
+/* From now on each decision says why. Call it before the first step. The explainer is of the same
+ * policy and outlives the control; NULL changes nothing. */
+bool control_explain(Control *control, const Explainer *explainer, Error *error);
 
 /* Begins a run, the first being 1: forgets the inputs in flight and seeds the dither. */
 void control_start(Control *control, uint64_t run);

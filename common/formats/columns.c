@@ -57,6 +57,15 @@ Columns columns_of_trajectory(const System *system, Pool *pool)
     return columns;
 }
 
+Columns columns_of_explained(const System *system, Pool *pool)
+{
+    Columns columns = columns_of_trajectory(system, pool);
+    add(&columns, "", "binding", "");
+    add_barriers(&columns, "margin_", system);
+    columns.header = join(columns.column, columns.count, pool);
+    return columns;
+}
+
 Columns columns_of_dataset(const System *system, Pool *pool)
 {
     Columns columns = with_room(system, pool);

@@ -15,6 +15,7 @@ typedef struct {
 
 /* Each lives in `pool`, where a failure shows. */
 Columns columns_of_trajectory(const System *system, Pool *pool);
+Columns columns_of_explained(const System *system, Pool *pool); /* a trajectory under --explain */
 Columns columns_of_dataset(const System *system, Pool *pool);
 
 bool columns_write_header(Writer *writer, Columns columns, Error *error);

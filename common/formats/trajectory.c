@@ -2,10 +2,42 @@
 
 #include "formats/columns.h"
 
-bool trajectory_write_header(Writer *writer, const System *system, Error *error)
+#include <string.h>
+
+/* Gives the first name that the header has again further on, cutting the header up; or NULL. */
+static const char *find_repeat(char *header)
+{
+    for (const char *name = strsep(&header, ","); header; name = strsep(&header, ",")) {
+        size_t size = strlen(name);
+        for (const char *at = header; at; at = strchr(at, ',')) {
+            at += *at == ',';
+            if (strcspn(at, ",") == size && strncmp(at, name, size) == 0)
+                return name;
+        }
+    }
+    return NULL;
+}
+
+bool trajectory_can_explain(const System *system, Error *error)
 {
     Pool pool = {0};
-    Columns columns = columns_of_trajectory(system, &pool);
+    const char *header = columns_of_explained(system, &pool).header;
+    char *copy = header ? pool_string(&pool, header) : NULL;
+    const char *repeat = copy ? find_repeat(copy) : NULL;
+    if (!copy)
+        error_set(error, "out of memory");
+    else if (repeat)
+        error_set(error, "the system already has a column '%s'; rename what gives it", repeat);
+    bool distinct = copy && !repeat;
+    pool_free(&pool);
+    return distinct;
+}
+
+bool trajectory_write_header(Writer *writer, const System *system, bool explained, Error *error)
+{
+    Pool pool = {0};
+    Columns columns =
+        explained ? columns_of_explained(system, &pool) : columns_of_trajectory(system, &pool);
     bool written = pool.failed ? FAIL_MEMORY(error) : columns_write_header(writer, columns, error);
     pool_free(&pool);
     return written;
@@ -22,5 +54,10 @@ bool trajectory_write_row(Writer *writer, const System *system, uint64_t run, do
     writer_numbers(writer, decision->desired, system->inputs);
     writer_numbers(writer, decision->h, system->barriers);
     writer_text(writer, status_names[decision->status]);
+    const Explanation *why = decision->why;
+    if (why) {
+        writer_text(writer, why->binding < 0 ? "" : system->barrier[why->binding].name);
+        writer_numbers(writer, why->figures, explain_figures(system));
+    }
     return writer_end_row(writer, error);
 }
