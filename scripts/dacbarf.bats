@@ -11,16 +11,37 @@ on_device() {
     dacbarf "${QUICK[@]}" --episodes 2 --no-report --lockstep "$@"
 }
 
+# usage: plant_models EPISODE=LEAK...
+# The fit after each of these episodes gives a model that believes in that leak. The truth is 1.5.
+plant_models() {
+    local pair
+    segsim -c "$TANK" --plant "$LEAKY" --dither auto | cbfdiff -c "$TANK" |
+        cbffit "${QUICK[@]}" --quiet >good.json
+    for pair; do
+        jq ".guarded.parameters.leak.value = ${pair#*=}" good.json >"planted-100${pair%=*}"
+    done
+    # shellcheck disable=SC2016
+    intercept cbffit <<<'[[ $* =~ --seed\ (100.) && -e planted-${BASH_REMATCH[1]} ]] || exit 0
+        cat "planted-${BASH_REMATCH[1]}"; exit "$INSTEAD"'
+}
+
+choices_in() {
+    tail -n +2 "$1/choices.csv" | xargs
+}
+
 @test "the loop makes an unsafe filter safe, and leaves the whole folder" {
     run -0 --separate-stderr dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 3 --check -o out
     [[ ${lines[0]} == 'episode  1: trust 0.00, '*' rows, unsafe; dry: min h -'* ]]
     [[ ${lines[2]} == 'episode  3: trust 1.00, '*' rows, safe; '* ]]
     [ "${lines[-2]}" = 'before: 20 of 20 fresh runs unsafe' ]
     [ "${lines[-1]}" = 'after: 0 of 20 fresh runs unsafe' ]
-    [ "$(cd out && echo *)" = "after-03.csv before.csv dataset.csv $(echo episode-0{1,2,3}.csv) \
-learned.csv $(echo model-0{1,2,3}.json) model-based.csv model.json report.html settings.txt \
-summary.csv system.json" ]
+    [ "$(cd out && echo *)" = "after-03.csv before.csv choices.csv dataset.csv \
+$(echo episode-0{1,2,3}.csv) learned.csv $(echo model-0{1,2,3}.json) model-based.csv model.json \
+report.html settings.txt summary.csv system.json" ]
     cmp out/model.json out/model-03.json
+    [ "$(tail -n +2 out/choices.csv | xargs)" = '1,0,,,1 2,1,,,2 3,2,,,3' ]
+    [ "$(grep -c '^cbffit: leak 1.5.* +- ' <<<"$stderr")" = 1 ]
+    grep -q '<tr><td>leak<td>1.5<td>' out/report.html
     [ "$(cut -d, -f1 out/dataset.csv | uniq | xargs)" = 'run 1 2 3' ]
     unseen=$(cell out/summary.csv 3 mae_unseen_dry)
     holds "$unseen < 0.1 * $(cell out/summary.csv 3 mae_nominal_dry)"
@@ -47,6 +68,50 @@ summary.csv system.json" ]
     grep -q -- '--summary .*model-01.json --trust 0.5$' calls
     grep -q -- '--summary --approach --method paper$' calls
     holds "$(cell guarded/after-02.csv 1 min_h) > $(cell guarded/before.csv 1 min_h)"
+}
+
+@test "a fit that predicts worse is not used, on a device too; paper goes on with any" {
+    plant_models 2=1.6 3=1.505
+    run -0 learn --episodes 3 --evaluate 1,2 -o out
+    [[ $output == *'model 2 is not used: '*' dry worse than model 1; going on with model 1'* ]]
+    [ "$(choices_in out)" = '1,0,,,1 2,1,,dry,1 3,1,,,3' ] # 3 is worse too, but not clearly
+    cmp out/after-01.csv out/after-02.csv
+    cmp out/model-02.json planted-1002
+
+    on_device -o device --exec "segsim -c '$TANK' --plant '$LEAKY' --serve"
+    cmp device/model.json device/model-01.json
+
+    rm planted-*
+    learn --method paper --rate 3 --runs 0 -o paper
+    cmp paper/model.json paper/model-02.json
+    [ ! -e paper/choices.csv ]
+}
+
+@test "when no fit beats the nominal model, that is the result" {
+    plant_models 1=0.5
+    run -0 dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 1 --runs 2 -o out
+    [[ $output == *'going on with the nominal model'* ]]
+    grep -q 'Model 1 is not used' out/report.html
+    segsim -c "$TANK" --plant "$LEAKY" --seed 1000 --runs 2 | cmp - out/learned.csv
+    [ "$(jq -c '[.training.kept, .guarded.parameters]' out/model.json)" = '[[],{}]' ]
+}
+
+@test "a model whose episode went deeper is dropped, for a better refit or the one before it" {
+    # Each is near enough to the truth to be taken up, but only the first stays in the set.
+    plant_models 1=1.492 2=1.483 3=1.482 4=1.483
+    local long=(--set duration=3 --dither none --runs 0)
+    run -0 learn "${long[@]}" --episodes 5 -o out
+    [[ $output == *'model 2 is dropped: episode 3 broke dry'*'no better than model 2'* ]]
+    [ "$(choices_in out)" = '1,0,,,1 2,1,,,2 3,2,dry,dry,1 4,1,,,4 5,4,dry,,5' ]
+
+    cp -r out whole
+    rm out/{episode-0[45].csv,choices.csv,model.json}
+    learn "${long[@]}" --episodes 5 -o out --resume
+    diff -r whole out
+
+    # A model with no trust has had no part in its episode.
+    learn "${long[@]}" --episodes 3 --weights 1,0 -o untrusted
+    [ "$(choices_in untrusted)" = '1,0,,,1 2,1,,,2 3,0,,,3' ]
 }
 
 @test "an episode is judged on the true state, not on noisy readings" {

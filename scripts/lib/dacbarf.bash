@@ -8,6 +8,8 @@ source "$lib/folder.bash"
 source "$lib/learning.bash"
 # shellcheck source=experiment.bash
 source "$lib/experiment.bash"
+# shellcheck source=choice.bash
+source "$lib/choice.bash"
 # shellcheck source=report.bash
 source "$lib/report.bash"
 
@@ -144,7 +146,11 @@ begin_episode() {
     printf -v number %02d "$1"
     index=$1 episode_seed=$((seed * SEED_STRIDE + $1))
     episode=$out/episode-$number.csv
-    previous_model=${model-} model=$out/model-$number.json
+    previous_model=${in_use-} model=$out/model-$number.json
+    in_use=$model recorded=''
+    # Only the last fit tells what it found.
+    quiet=()
+    ((index == episodes)) || quiet=(--quiet)
 }
 
 # usage: aggregate DATASET <ROWS
@@ -161,10 +167,9 @@ aggregate() {
 
 # Scores the new rows with the model that has not seen them, and with the one that has.
 score_episode() {
-    given no-report && return
-    [[ ! $previous_model ]] ||
-        cbffit "${system[@]}" -m "$previous_model" --score "$work/new.csv" | sed 's/^/unseen,/'
-    cbffit "${system[@]}" -m "$model" --score "$work/new.csv" | sed 's/^/fitted,/'
+    [[ $method == guarded ]] || ! given no-report || return 0
+    score unseen "$previous_model"
+    score fitted "$model"
 }
 
 # Sets `outcome`, for episode.awk. A dataset has lost all trace of its logs' damaged rows and gaps,
@@ -179,16 +184,24 @@ read_outcome() {
     fi
 }
 
-# usage: end_episode FILTER-OPTION...
-end_episode() {
-    local rows=$episode outcome line
+# Adds the episode to the summary and prints its line, once.
+record_episode() {
+    local rows=$episode scores=$work/scores.csv outcome line
+    [[ ! $recorded ]] || return 0
+    recorded=yes
     [[ $source != logs ]] || rows=$work/new.csv
     read_outcome
-    score_episode >"$work/scores.csv"
+    score_episode >"$scores"
+    ! given no-report || scores=/dev/null
     line=$(summary=$work/summary.csv awk -F, -v episode="$index" -v trust="${weights[index - 1]}" \
         -v outcome="$outcome" -v source="$source" -f "$lib/episode.awk" \
-        "$work/scores.csv" "$rows") || fail "cannot write $work/summary.csv"
+        "$scores" "$rows") || fail "cannot write $work/summary.csv"
     tell "$line"
+}
+
+# usage: end_episode FILTER-OPTION...
+end_episode() {
+    record_episode
     [[ ${evaluated[index]-} ]] || return 0
     judge "$out/after-$number.csv" "$@"
     ((index == episodes)) || tell_verdict "after episode $index" "$out/after-$number.csv"
@@ -208,7 +221,8 @@ finish() {
     local after=$out/after-$number.csv
     publish "$D" "$out/dataset.csv"
     publish "$work/summary.csv" "$out/summary.csv"
-    whole "$out/model.json" cat "$model"
+    ((${#choices[@]} == 0)) || whole "$out/choices.csv" write_choices
+    whole "$out/model.json" write_final_model
     ((runs == 0)) || given no-before || judge "$out/before.csv" "${MODEL_BASED[@]}"
     if ! given no-report; then
         ((runs == 0)) || keep_examples

@@ -102,12 +102,42 @@ report_trajectories() {
     html_figure "$caption" "${system[@]}" "${drawn[@]}"
 }
 
+# What the model in use found, as rows of CSV. Its names are those of a system, so hold no comma.
+list_findings() {
+    jq -r '
+        def seconds: "\(. * 1e6 | round / 1e6) s";
+        "finding,value,spread",
+        (.guarded.parameters // {} | to_entries[] | "\(.key),\(.value.value),\(.value.spread)"),
+        (.guarded.delay | select(. > 0) | "delay,\(seconds),"),
+        ([.system.inputs, .guarded.lag // []] | transpose[] | select(.[1] > 0) |
+            "lag of \(.[0]),\(.[1] | seconds),"),
+        "parts kept,\(.training.kept | if length > 0 then join(" + ") else "none" end),",
+        (.training.left_out // {} | to_entries[] | select(.value > 0) |
+            "\(.key) left out,\(.value),")
+    ' "$in_use"
+}
+
+report_model() {
+    local sentence
+    echo "<h2>The model</h2>"
+    if [[ $in_use ]]; then
+        echo "<p>model.json is ${in_use##*/}."
+        list_findings | html_table
+    else
+        echo "<p>No learned model is in use, so model.json is the nominal model."
+    fi
+    for sentence in "${setbacks[@]}"; do
+        echo "<p>$(escape_html <<<"${sentence^}")."
+    done
+}
+
 write_report() {
     page_start "dacbarf: $(jq -r '.name // "a system"' <<<"$system_json"), $method method"
     ((runs == 0)) || report_verdicts
+    [[ $method != guarded ]] || report_model
     report_trajectories
     echo "<h2>Episodes</h2>"
-    html_figure "The error on each episode's rows: of the nominal model, of the model learned
+    html_figure "The error on each episode's rows: of the nominal model, of the model in use
 before the episode (unseen), and of the one learned after it (fitted)." "$out/summary.csv"
     html_table <"$out/summary.csv"
     echo "<h2>Settings</h2><pre>"

@@ -7,7 +7,9 @@ LEAKY=$TESTDATA/loop/leaky.plant.json
 QUICK=(-c "$TANK" --hidden 4 --steps 20)
 
 # usage: intercept COMMAND <SCRIPT
-# Puts a copy of the toolkit on PATH in which SCRIPT runs before COMMAND, with its arguments.
+# Puts a copy of the toolkit on PATH in which SCRIPT runs before COMMAND, with its arguments. If
+# SCRIPT exits with $INSTEAD, it has stood in for COMMAND.
+export INSTEAD=77
 intercept() {
     local copy=$BATS_TEST_TMPDIR/toolkit real
     real=$(PATH=$BUILD/bin:${PATH#"$copy/bin:"} command -v "$1")
@@ -20,7 +22,8 @@ intercept() {
         real=$copy/bin/$1.real
         mv "$copy/bin/$1" "$real"
     fi
-    printf '#!/bin/bash\n(cd %q; %s\n) || exit\nexec %q "$@"\n' \
+    # shellcheck disable=SC2016
+    printf '#!/bin/bash\n(cd %q; %s\n) || exit $(($? == INSTEAD ? 0 : $?))\nexec %q "$@"\n' \
         "$BATS_TEST_TMPDIR" "$(cat)" "$real" >"$copy/bin/$1"
     chmod +x "$copy/bin/$1"
 }
