@@ -122,6 +122,17 @@ rounded() {
         <(segsim "${robot[@]}" --plant lagged.json --no-filter | cut -d, -f1-6)
 }
 
+@test "a plant's own states count towards the limit" {
+    plant_with() {
+        jq -n --argjson count "$1" '[range($count) | "s\(.)"] |
+            {format: "plant/1", states: ., dynamics: (map({(.): 1}) | add)}' >many.json
+        segsim -c "$SYSTEM" --set duration=0.02 --plant many.json
+    }
+    plant_with 127
+    run -1 plant_with 128
+    [[ $output == *"128 and the system's 1 are more than the limit of 128"* ]]
+}
+
 @test "--pty replaces no file" {
     echo precious >port
     run -1 segsim -c "$SYSTEM" --serve --pty port

@@ -1,5 +1,4 @@
-/* Why the filter answered as it did, in the user's terms: the barrier that bound it, and figures.
- */
+/* Why the filter answered as it did, the barrier that bound it, and figures for the user. */
 #ifndef CONTROL_EXPLAIN_H
 #define CONTROL_EXPLAIN_H
 
