@@ -11,7 +11,7 @@
  * nothing beyond its data. */
 static const double part_gain = 0.97, network_gain = 0.8;
 /* Over one step noise hides a true gain, so there it is enough to be no worse. Nor may one state
- * pay much for the others. */
+ * pay much for the others, unless they gain far more. */
 static const double step_loss = 1.02, state_loss = 1.2;
 enum { LEAST_ROWS = 16, ACTUATOR_ROUNDS = 3 };
 
@@ -51,7 +51,8 @@ static bool improves(const Learner *learner, const Score *score, const Score *be
                     learner->label[i].span);
         fputc(10, stderr);
     }
-    return horizon < log(gain) && step < log(step_loss) && worst < state_loss;
+    return horizon < log(gain) && step < log(step_loss) &&
+           worst < fmax(state_loss, exp(-horizon / 2));
 }
 
 static bool refit_and_score(Learner *learner, Draft *draft, Error *error)
@@ -86,8 +87,25 @@ static int count_terms(const Learner *learner, const Draft *draft)
     return count;
 }
 
+/* Over a short, smooth log almost any state explains almost any miss. So a state gives up its terms
+ * unless they beat luck on its own held-out error. Says whether any did give them up. */
+static bool drop_unearned_terms(const Learner *learner, Draft *draft, const Score *before)
+{
+    bool dropped = false;
+    for (int i = 0; i < learner->steps.states; i++) {
+        Terms *terms = &draft->terms[i];
+        if (terms->count == 0 ||
+            (draft->score.horizon[i] < exp(-terms->luck / 2) * before->horizon[i] &&
+             draft->score.step[i] < step_loss * before->step[i]))
+            continue;
+        *terms = (Terms){0};
+        dropped = true;
+    }
+    return dropped;
+}
+
 /* Terms are first chosen beside parameters that had stood in for them, so with parameters they are
- * chosen twice. A state that its terms do not help gives them up. */
+ * chosen twice. */
 static bool offer_terms(Learner *learner, Draft **best, Error *error)
 {
     Draft *draft = draft_copy(learner, *best, error);
@@ -100,8 +118,9 @@ static bool offer_terms(Learner *learner, Draft **best, Error *error)
         (*best)->evidence[j] = draft->evidence[j];
         (*best)->evidence[j].reversed = false;
     }
-    for (int before = 0, count; (count = count_terms(learner, draft)) != before && count > 0;
-         before = count) {
+    for (bool dropped = true; dropped;) {
+        if (count_terms(learner, draft) == 0)
+            return true;
         if (!refit_and_score(learner, draft, error))
             return false;
         if (getenv("DBG")) {
@@ -114,15 +133,9 @@ static bool offer_terms(Learner *learner, Draft **best, Error *error)
                 }
             fputc(10, stderr);
         }
-        if (improves(learner, &draft->score, &(*best)->score, part_gain)) {
-            *best = draft;
-            break;
-        }
-        for (int i = 0; i < learner->steps.states; i++)
-            if (draft->score.horizon[i] > (*best)->score.horizon[i] ||
-                draft->score.step[i] > step_loss * (*best)->score.step[i])
-                draft->terms[i] = (Terms){0};
+        dropped = drop_unearned_terms(learner, draft, &(*best)->score);
     }
+    *best = improves(learner, &draft->score, &(*best)->score, part_gain) ? draft : *best;
     return true;
 }
 

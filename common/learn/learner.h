@@ -33,6 +33,8 @@ enum { MOST_CHOSEN = 14, MOST_TERMS = 1 + CBF_MAX_INPUTS + MOST_CHOSEN };
 typedef struct {
     int count;
     Term term[MOST_TERMS];
+    double luck; /* by how much, in its logarithm, so many terms might lower a squared error by
+                    chance */
     bool absent[CBF_MAX_INPUTS], reversible[CBF_MAX_INPUTS]; /* its gains, as in Guarded */
 } Terms;
 

@@ -176,11 +176,16 @@ static double extend_path(Choice *choice, int added)
     return gained * gained;
 }
 
+/* The share of a squared error that the best of the candidates removes when none is real. */
+static double luck_of(const Choice *choice)
+{
+    return 2 * log(choice->count) * choice->label->alike / choice->label->total;
+}
+
 static double price_of(const Choice *choice, Column column)
 {
-    double luck = 2 * log(choice->count) * choice->label->alike / choice->label->total;
     bool curved = (int)column.kind > TERM_STATE && (int)column.kind < TERM_KINDS;
-    return (curved ? curved_price : price) + luck;
+    return (curved ? curved_price : price) + luck_of(choice);
 }
 
 /* Of two that explain as much, this prefers the cheaper. */
@@ -357,6 +362,7 @@ static void keep_terms(Choice *choice, double error)
         *term = (Term){.column = choice->column[choice->path[k]],
                        .value[ALL_FOLDS] = choice->value[k],
                        .prior = fmax(fabs(choice->value[k]), prior_of(choice, choice->path[k]))};
+        terms->luck += k > choice->gains ? log1p(luck_of(choice)) : 0;
         if (is_gain(choice, k))
             judge_gain(choice, term, error);
         for (int fold = 0; fold < FOLDS; fold++)
