@@ -44,13 +44,6 @@ static bool improves(const Learner *learner, const Score *score, const Score *be
         horizon += log(score->horizon[i] / before->horizon[i]);
         worst = fmax(worst, score->horizon[i] / before->horizon[i]);
     }
-    if (getenv("DBG")) {
-        fprintf(stderr, "  step %.3f horizon %.3f worst %.3f:", exp(step), exp(horizon), worst);
-        for (int i = 0; i < learner->steps.states && i < 12; i++)
-            fprintf(stderr, " %.3g/%.3g(%g)", score->step[i], score->horizon[i],
-                    learner->label[i].span);
-        fputc(10, stderr);
-    }
     return horizon < log(gain) && step < log(step_loss) &&
            worst < fmax(state_loss, exp(-horizon / 2));
 }
@@ -73,8 +66,6 @@ static bool offer_physics(Learner *learner, const Draft *guess, Draft **best, Er
         cbf_assign(draft->log_ratio, guess->log_ratio, (FOLDS + 1) * learner->parameters);
     if (!refit_and_score(learner, draft, error))
         return false;
-    if (getenv("DBG"))
-        fprintf(stderr, "physics");
     *best = improves(learner, &draft->score, &(*best)->score, part_gain) ? draft : *best;
     return true;
 }
@@ -123,16 +114,6 @@ static bool offer_terms(Learner *learner, Draft **best, Error *error)
             return true;
         if (!refit_and_score(learner, draft, error))
             return false;
-        if (getenv("DBG")) {
-            fprintf(stderr, "terms");
-            for (int i = 0; i < learner->steps.states; i++)
-                for (int k = 0; k < draft->terms[i].count; k++) {
-                    Term *t = &draft->terms[i].term[k];
-                    fprintf(stderr, " %d:%c%d.%d=%.3g", i, "1xfdsegm"[t->column.kind + 1],
-                            t -> column.state, t->column.input, t->value[ALL_FOLDS]);
-                }
-            fputc(10, stderr);
-        }
         dropped = drop_unearned_terms(learner, draft, &(*best)->score);
     }
     *best = improves(learner, &draft->score, &(*best)->score, part_gain) ? draft : *best;
@@ -173,15 +154,10 @@ static bool offer_actuator(Learner *learner, Draft **best, Error *error)
         Actuator found;
         if (!find_actuator(learner, latest, round > 0, &found, error))
             return false;
-        if (getenv("DBG"))
-            fprintf(stderr, "actuator delay %g lag %g %g band %g %g %g\n", found.delay,
-                    found.lag[0], found.lag[1], found.band[0], found.band[1], found.band[2]);
         if (actuator_same(&found, &latest->actuator))
             break;
         if (!rebuild_behind(learner, &found, *best, &latest, error))
             return false;
-        if (getenv("DBG"))
-            fprintf(stderr, "with actuator");
         if (improves(learner, &latest->score, &(*best)->score, part_gain))
             *best = latest;
         else if (round > 0)
@@ -209,8 +185,6 @@ static bool offer_networks(Learner *learner, Draft **best, Pool *pool, Error *er
         if (!draft_score(learner, without, fold + 1, error) ||
             !draft_score(learner, draft, fold + 1, error))
             return false;
-        if (getenv("DBG"))
-            fprintf(stderr, "net");
         useful =
             improves(learner, &draft->score, &without->score, fold == 1 ? part_gain : network_gain);
     }
@@ -238,8 +212,6 @@ static bool learn(Learner *learner, Model *model, Error *error)
         !lines_prepare(learner, error))
         return false;
     progress(learner, 0.3);
-    if (getenv("DBG"))
-        fprintf(stderr, "more %d\n", more_glitches);
 
     return (!more_glitches || build(learner, 0.3, &nominal, &best, error)) &&
            offer_networks(learner, &best, &model->pool, error) &&
