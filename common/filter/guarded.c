@@ -112,7 +112,7 @@ static cbf_real cbf_least_change(const CbfFilter *filter, cbf_real value, cbf_re
 static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)
 {
     CbfSearch *search = &work->search;
-    cbf_real excess[CBF_MAX_GUARDS], alpha[CBF_MAX_GUARDS], h[CBF_MAX_BARRIERS];
+    cbf_real excess[CBF_MAX_GUARDS], alpha[CBF_MAX_GUARDS], h[CBF_MAX_BARRIERS] = {0};
     for (int k = 0; k < filter->guards; k++) {
         cbf_real value = *cbf_guard(filter, work, k);
         excess[k] = value < 0 ? value : value - work->margin[k];
@@ -137,8 +137,10 @@ static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)
         search->target[k] =
             (floor && value < 0) || (coasting && plain) ? -(cbf_real)INFINITY : value + change;
         search->aim[k] = CBF_AIM * cbf_magnitude(change) + 2 * CBF_EPSILON * size;
-        work->ranked.rank[k] = CBF_PRIORITY * filter->outranked[own] +
-                               (h[own] < 0 ? CBF_OUTSIDE : 0) + (coasting ? CBF_MEANS : 0);
+        /* Outside, a coasting guard is h's equal: were h to win, it would brake the way back. */
+        int standing = coasting ? CBF_MEANS : 0;
+        work->ranked.rank[k] =
+            CBF_PRIORITY * filter->outranked[own] + (h[own] < 0 ? CBF_OUTSIDE : standing);
     }
     return true;
 }
