@@ -59,7 +59,7 @@ json_t *document_read(const char *name, DocumentKind kind, Error *error)
         explain_missing(name, kind, error);
         return NULL;
     }
-    return json_read_file(name, error);
+    return json_read_small_file(name, error);
 }
 
 bool document_check_format(const json_t *document, DocumentKind kind, Error *error)

@@ -8,8 +8,12 @@
 
 static json_t *parse_value(const char *text, Error *error)
 {
-    json_error_t cause;
-    json_t *value = json_loads(text, JSON_DECODE_ANY | JSON_REJECT_DUPLICATES, &cause);
+    const size_t flags = JSON_DECODE_ANY | JSON_REJECT_DUPLICATES;
+    json_error_t cause = {0};
+    json_t *value = json_loads(text, flags, &cause);
+    /* JSON has one kind of number, but jansson refuses a whole one beyond 64 bits. */
+    if (!value && json_error_code(&cause) == json_error_numeric_overflow)
+        value = json_loads(text, flags | JSON_DECODE_INT_AS_REAL, &cause);
     char first = text[strspn(text, " ")];
     if (!value && (first == '[' || first == '{' || first == '"')) {
         error_set(error, "the value is not valid JSON: %s", cause.text);

@@ -1,4 +1,5 @@
 #include "base/check.h"
+#include "base/memory_file.h"
 #include "base/rng.h"
 #include "system/fields.h"
 #include "system/preset.h"
@@ -159,6 +160,40 @@ static void sets_values(void)
     system_free(system);
 }
 
+static void sets_an_integer_beyond_64_bits(void)
+{
+    System *system = load(minimal, SETS("limits.u=[-1,100000000000000000000]"));
+    CHECK(system && system->lower[0] == -1 && system->upper[0] == 1e20);
+    system_free(system);
+}
+
+static void reads_angles_and_priorities(void)
+{
+    System *system = load(
+        "segway", SETS("angles=[\"theta\"]", "barriers.far.h=4 - v", "barriers.far.priority=-2.5"));
+    if (!CHECK(system))
+        return;
+    for (int i = 0; i < system->states; i++)
+        CHECK(system->is_angle[i] == (strcmp(system->state_names[i], "theta") == 0));
+    CHECK(system->barrier[0].priority == 0 && system->barrier[1].priority == -2.5);
+    system_free(system);
+}
+
+static void refuses_a_file_of_4_mebibytes(void)
+{
+    static char text[4 << 20];
+    memset(text, ' ', sizeof text);
+    text[0] = '{';
+    text[1] = '}';
+    for (DocumentKind kind = DOCUMENT_SYSTEM; kind <= DOCUMENT_PLANT; kind++) {
+        json_t *document = document_read(memory_file(text, sizeof text - 1), kind, &error);
+        CHECK(document);
+        json_decref(document);
+        CHECK(!document_read(memory_file(text, sizeof text), kind, &error) &&
+              says("smaller than 4 MiB"));
+    }
+}
+
 static void names_each_mistake(void)
 {
     static const char *const cases[][2] = {
@@ -186,6 +221,11 @@ static void names_each_mistake(void)
         {"barriers.tilt.alpha=-h", "rise with h"},
         {"barriers.tilt.alpha=v*h", "not on the states"},
         {"barriers.tilt.alpha=[1,2]", "a pair is for relative degree 2"},
+        {"barriers.tilt.priority=v", "barriers.tilt.priority: must be constant"},
+        {"barriers.tilt.priority=[1]", "barriers.tilt.priority: expected a number"},
+        {"angles=theta", "angles: expected a list of states"},
+        {"angles=[2]", "angles: expected a list of states"},
+        {"angles=[\"thet\"]", "angles: unknown state 'thet'; did you mean 'theta'?"},
         {"barriers={}", "at least one"},
         {"limits.u=[1,-1]", "limits.u: the low end"},
         {"limits.u=[1", "not valid JSON"},
@@ -271,6 +311,9 @@ int main(void)
     RUN(tells_names_apart_by_case);
     RUN(mirrors_an_alpha_that_would_not_steer_back);
     RUN(sets_values);
+    RUN(sets_an_integer_beyond_64_bits);
+    RUN(reads_angles_and_priorities);
+    RUN(refuses_a_file_of_4_mebibytes);
     RUN(names_each_mistake);
     RUN(matches_only_the_same_dynamics);
     RUN(reads_a_long_chain_of_definitions_in_any_order);
