@@ -1,6 +1,8 @@
 #include "base/check.h"
 #include "formats/model_file.h"
+#include "model/believed.h"
 #include "model/print.h"
+#include "model/programs.h"
 #include "text/json.h"
 
 #include <stdlib.h>
@@ -25,21 +27,39 @@ static void opens_a_stored_model(void)
     model_free(model);
 }
 
+static double learned_acceleration(Model *model, const double *x, const double *effort)
+{
+    static CbfPredictor predictor = {.states = 2, .inputs = 2};
+    static Programs programs;
+    const Program *compiled[CBF_PROGRAMS] = {0};
+    System believed;
+    if (!believed_system(cart, model, &model->pool, &believed, &error) ||
+        !believed_compile(&believed, &model->pool, compiled, &error))
+        return NAN;
+    programs = programs_new(compiled, &model->pool);
+    predictor.context = &programs;
+    predictor.model = &model->guarded.learned;
+
+    double point[CBF_MAX_POINT], rate[2] = {0};
+    system_point(cart, point, 0, x, effort);
+    cbf_predict_from(&predictor, point);
+    cbf_predict_lead(&predictor, effort, 0, 1, rate);
+    return rate[1];
+}
+
 /* It was fitted to a cart whose input comes a sample late, with this dv/dt. */
 static void opens_a_stored_guarded_model(void)
 {
-    static CbfPredictor predictor = {
-        .states = 2, .inputs = 2, .nominal = {0.4, 0, 0, 0, 0.5, -0.5}};
     const double x[] = {0.3, 0.4}, u[] = {-0.9, 0.1};
-    double wanted = (1.3 * u[0] - u[1]) / 2 + 0.3 * sin(3 * x[0]) - 0.3 * x[1], rate[2];
+    double wanted = (1.3 * u[0] - u[1]) / 2 + 0.3 * sin(3 * x[0]) - 0.3 * x[1];
     Model *model = model_load("testdata/formats/model-1-guarded.json", cart, &error);
     if (!CHECK(model))
         return;
     CHECK(model->method == CBF_GUARDED);
-    CHECK_NEAR(model->guarded.delay, 0.01, 0.002);
-    cbf_predict_rate(&predictor, &model->guarded, x);
-    cbf_predict_value(&predictor, &predictor.rate, u, rate);
-    CHECK_NEAR(rate[1], wanted, 0.05);
+    CHECK_NEAR(model->guarded.learned.delay, 0.01, 0.002);
+    CHECK_NEAR(learned_acceleration(model, x, u), wanted, 0.05);
+    CHECK(model->dt == 0 && model->guarded.parameters.count == 0);
+    CHECK(model->guarded.learned.lag[0] == 0 && model->guarded.learned.period[0] == 0);
     model_free(model);
 }
 

@@ -3,6 +3,8 @@
 
 #include "base/check.h"
 #include "base/rng.h"
+#include "model/believed.h"
+#include "model/programs.h"
 
 #include <string.h>
 
@@ -13,11 +15,10 @@ static const char CART[] =
     " \"dynamics\": {\"x\": \"v\", \"v\": \"u\"}, \"dt\": 0.01,"
     " \"barriers\": {\"b\": {\"h\": \"4 - x^2 - v^2\", \"alpha\": 2}}}";
 
-/* dv/dt = gain * effort + push - damping * v + ripple * sin(6 x) cos(2 v), under feedback.
- */
+/* dv/dt = gain * effort + push - damping * v + ripple * sin(6 x) cos(2 v), under feedback. */
 typedef struct {
     double gain, push, damping, ripple, band;
-    double delay; /* samples */
+    double delay, lag; /* samples */
     double noise, dither;
     bool jumps;
 } Cart;
@@ -25,6 +26,7 @@ typedef struct {
 typedef struct {
     System *system;
     Model *model;
+    Programs programs;
     char warnings[2048];
 } Fitted;
 
@@ -39,10 +41,34 @@ static double true_rate(const Cart *cart, double x, double v, double effort)
            cart->ripple * sin(6 * x) * cos(2 * v);
 }
 
+/* Moves x, v and the lagged effort on under a held input, by Runge and Kutta's rule in steps so
+ * short that its error is below any that a test looks for. */
+static void advance(const Cart *cart, double *state, double input, double seconds)
+{
+    enum { PIECES = 4 };
+    static const double node[] = {0, 0.5, 0.5, 1}, weight[] = {1, 2, 2, 1};
+    double s = seconds / PIECES;
+    state[2] = cart->lag > 0 ? state[2] : input;
+    for (int piece = 0; piece < PIECES; piece++) {
+        double rate[3] = {0}, move[3] = {0}, at[3];
+        for (int stage = 0; stage < 4; stage++) {
+            for (int i = 0; i < 3; i++)
+                at[i] = state[i] + s * node[stage] * rate[i];
+            rate[0] = at[1];
+            rate[1] = true_rate(cart, at[0], at[1], at[2]);
+            rate[2] = cart->lag > 0 ? (input - at[2]) / (cart->lag * DT) : 0;
+            for (int i = 0; i < 3; i++)
+                move[i] += s * weight[stage] / 6 * rate[i];
+        }
+        for (int i = 0; i < 3; i++)
+            state[i] += move[i];
+    }
+}
+
 static void record_run(const Cart *cart, uint32_t run, Rng *rng)
 {
     double x = rng_uniform(rng, -1, 1), v = rng_uniform(rng, -1, 1), held = 0;
-    double seen[2] = {x, v}, sent[IN_FLIGHT] = {0};
+    double state[3] = {x, v, 0}, seen[2] = {x, v}, sent[IN_FLIGHT] = {0};
     int whole = (int)cart->delay;
     for (size_t step = 0, row = (size_t)run * STEPS; step < STEPS; step++, row++) {
         held = step % 10 ? held : rng_uniform(rng, -1, 1);
@@ -50,10 +76,8 @@ static void record_run(const Cart *cart, uint32_t run, Rng *rng)
                    cart->dither * (held + rng_uniform(rng, -1, 1));
         memmove(sent + 1, sent, sizeof sent - sizeof *sent);
         sent[0] = fabs(u) <= cart->band ? 0 : u - !cart->jumps * copysign(cart->band, u);
-        double effort = sent[whole] + (cart->delay - whole) * (sent[whole + 1] - sent[whole]);
-        double rate = true_rate(cart, x, v, effort);
-        x += DT * (v + DT / 2 * rate);
-        v += DT * rate;
+        advance(cart, state, sent[whole + 1], (cart->delay - whole) * DT);
+        advance(cart, state, sent[whole], (whole + 1 - cart->delay) * DT);
 
         store.run[row] = run;
         store.t[row] = (double)step * DT;
@@ -62,17 +86,18 @@ static void record_run(const Cart *cart, uint32_t run, Rng *rng)
         store.h[row] = 4 - seen[0] * seen[0] - seen[1] * seen[1];
         for (size_t i = 0; i < 2; i++) {
             store.x[2 * row + i] = seen[i];
-            seen[i] = (i ? v : x) + cart->noise * rng_normal(rng);
+            seen[i] = state[i] + cart->noise * rng_normal(rng);
             store.rate[2 * row + i] = (seen[i] - store.x[2 * row + i]) / DT;
         }
     }
 }
 
-static void keep_warning(void *context, const char *text)
+static void keep_warning(void *context, bool is_warning, const char *text)
 {
     Fitted *fitted = context;
     size_t used = strlen(fitted->warnings);
-    snprintf(fitted->warnings + used, sizeof fitted->warnings - used, "%s\n", text);
+    if (is_warning)
+        snprintf(fitted->warnings + used, sizeof fitted->warnings - used, "%s\n", text);
 }
 
 static Fitted fit(Cart cart, uint64_t seed)
@@ -89,11 +114,19 @@ static Fitted fit(Cart cart, uint64_t seed)
                     .rate = store.rate,
                     .u = store.u,
                     .h = store.h};
-    Fitted fitted = {system_from_text("cart", CART, &error), model_new(CBF_GUARDED, &error), ""};
+    Fitted fitted = {.system = system_from_text("cart", CART, &error)};
+    fitted.model = model_new(fitted.system, CBF_GUARDED, &error);
     TrainOptions options = guarded_defaults();
     options.context = &fitted;
     CHECK(
         guarded_fit(fitted.model, &(Lesson){fitted.system, &data, options, keep_warning}, &error));
+
+    System believed;
+    const Program *programs[CBF_PROGRAMS] = {0};
+    Pool *pool = &fitted.model->pool;
+    CHECK(believed_system(fitted.system, fitted.model, pool, &believed, &error) &&
+          believed_compile(&believed, pool, programs, &error));
+    fitted.programs = programs_new(programs, pool);
     return fitted;
 }
 
@@ -103,19 +136,19 @@ static void release(Fitted *fitted)
     system_free(fitted->system);
 }
 
-static double learned_rate(const Fitted *fitted, double x, double v, double effort)
+static double learned_rate(Fitted *fitted, double x, double v, double effort)
 {
-    static CbfPredictor predictor;
-    double rate[2], nominal[] = {v, 0, 0, 1};
-    predictor.states = 2;
-    predictor.inputs = 1;
-    memcpy(predictor.nominal, nominal, sizeof nominal);
-    cbf_predict_rate(&predictor, &fitted->model->guarded, (double[]){x, v});
-    cbf_predict_value(&predictor, &predictor.rate, &effort, rate);
+    static CbfPredictor predictor = {.states = 2, .inputs = 1};
+    double point[CBF_MAX_POINT], rate[2] = {0};
+    predictor.context = &fitted->programs;
+    predictor.model = &fitted->model->guarded.learned;
+    system_point(fitted->system, point, 0, (double[]){x, v}, &effort);
+    cbf_predict_from(&predictor, point);
+    cbf_predict_lead(&predictor, &effort, 0, 1, rate);
     return rate[1];
 }
 
-static double learned_gain(const Fitted *fitted)
+static double learned_gain(Fitted *fitted)
 {
     return learned_rate(fitted, 0, 0, 1) - learned_rate(fitted, 0, 0, 0);
 }
@@ -125,8 +158,8 @@ static void a_linear_residual_is_found_and_holds_far_from_the_data(void)
     Cart cart = {.gain = 0.7, .push = 0.3, .damping = 0.5, .dither = 0.5};
     Fitted fitted = fit(cart, 1);
     CHECK_NEAR(learned_rate(&fitted, 30, -20, 50), true_rate(&cart, 30, -20, 50), 1e-4);
-    CHECK(fitted.model->guarded.delay == 0 && fitted.model->guarded.band[1] == 0);
-    CHECK(fitted.model->guarded.net.b.layers == 0);
+    CHECK(fitted.model->guarded.learned.delay == 0 && fitted.model->guarded.learned.band[1] == 0);
+    CHECK(fitted.model->guarded.learned.net.b.layers == 0);
     CHECK(fitted.warnings[0] == '\0');
     release(&fitted);
 }
@@ -140,7 +173,7 @@ static void the_network_learns_what_least_squares_cannot(void)
         double x = store.x[2 * row], v = store.x[2 * row + 1];
         sum += fabs(learned_rate(&fitted, x, v, 0) - true_rate(&cart, x, v, 0));
     }
-    CHECK(fitted.model->guarded.net.b.layers > 0);
+    CHECK(fitted.model->guarded.learned.net.b.layers > 0);
     CHECK_NEAR(sum / ROWS, 0, 0.02);
     release(&fitted);
 }
@@ -175,7 +208,22 @@ static void the_delay_is_found_to_a_fraction_of_a_sample(void)
     for (size_t k = 0; k < sizeof delays / sizeof *delays; k++) {
         Fitted fitted =
             fit((Cart){.gain = 1.3, .delay = delays[k], .noise = 1e-4, .dither = 0.5}, 3);
-        CHECK_NEAR(fitted.model->guarded.delay / DT, delays[k], 0.1);
+        CHECK_NEAR(fitted.model->guarded.learned.delay / DT, delays[k], 0.1);
+        CHECK_NEAR(fitted.model->guarded.learned.lag[0] / DT, 0, 0.1);
+        CHECK_NEAR(learned_gain(&fitted), 1.3, 0.02);
+        release(&fitted);
+    }
+}
+
+static void a_lag_is_learned_as_a_lag(void)
+{
+    const double cases[][2] = {{1.5, 0}, {8, 0}, {4, 2}}; /* the lag and the delay */
+    for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
+        Cart cart = {
+            .gain = 1.3, .lag = cases[k][0], .delay = cases[k][1], .noise = 1e-4, .dither = 0.5};
+        Fitted fitted = fit(cart, 3);
+        CHECK_NEAR(fitted.model->guarded.learned.lag[0] / DT, cart.lag, 0.1 * cart.lag);
+        CHECK_NEAR(fitted.model->guarded.learned.delay / DT, cart.delay, 0.2);
         CHECK_NEAR(learned_gain(&fitted), 1.3, 0.02);
         release(&fitted);
     }
@@ -185,8 +233,8 @@ static void a_slow_error_of_the_model_is_not_taken_for_the_actuator(void)
 {
     for (int delay = 0; delay < 2; delay++) {
         Fitted fitted = fit((Cart){.gain = 0.6, .ripple = 3, .delay = delay, .dither = 0.2}, 7);
-        CHECK_NEAR(fitted.model->guarded.delay / DT, delay, 0.1);
-        CHECK(fitted.model->guarded.band[1] == 0);
+        CHECK_NEAR(fitted.model->guarded.learned.delay / DT, delay, 0.1);
+        CHECK(fitted.model->guarded.learned.band[1] == 0);
         CHECK(learned_gain(&fitted) > 0);
         release(&fitted);
     }
@@ -197,7 +245,7 @@ static void a_dead_band_is_found(void)
     for (int jumps = 0; jumps < 2; jumps++) {
         Fitted fitted =
             fit((Cart){.gain = 0.8, .band = 0.2, .jumps = jumps, .delay = 1, .dither = 0.5}, 4);
-        const double *band = fitted.model->guarded.band;
+        const double *band = fitted.model->guarded.learned.band;
         CHECK_NEAR(band[0], -0.2, 0.005);
         CHECK_NEAR(band[1], 0.2, 0.005);
         CHECK(band[CBF_BAND_JUMPS] == jumps);
@@ -233,11 +281,11 @@ static void the_margin_follows_the_error_and_widens_away_from_the_data(void)
 {
     Fitted quiet = fit((Cart){.gain = 0.7, .noise = 1e-4, .dither = 0.5}, 6);
     Fitted noisy = fit((Cart){.gain = 0.7, .noise = 1e-2, .dither = 0.5}, 6);
-    const CbfResidual *residual = &noisy.model->guarded;
-    CHECK(quiet.model->guarded.error[1] < 0.1 * residual->error[1]);
-    CHECK_NEAR(residual->error[1], 6e-2, 3e-2);
-    CHECK(cbf_widening(residual, 2, residual->center) == 1);
-    CHECK(cbf_widening(residual, 2, (double[]){3, 3}) > 2);
+    const CbfLearned *learned = &noisy.model->guarded.learned;
+    CHECK(quiet.model->guarded.learned.error[1] < 0.1 * learned->error[1]);
+    CHECK_NEAR(learned->error[1], 6e-2, 3e-2);
+    CHECK(cbf_widening(learned, 2, learned->center) == 1);
+    CHECK(cbf_widening(learned, 2, (double[]){3, 3}) > 2);
     release(&quiet);
     release(&noisy);
 }
@@ -248,6 +296,7 @@ int main(void)
     RUN(the_network_learns_what_least_squares_cannot);
     RUN(noise_under_feedback_does_not_bias_the_fit);
     RUN(the_delay_is_found_to_a_fraction_of_a_sample);
+    RUN(a_lag_is_learned_as_a_lag);
     RUN(a_slow_error_of_the_model_is_not_taken_for_the_actuator);
     RUN(a_dead_band_is_found);
     RUN(feedback_alone_leaves_the_gain_nominal_and_warns);
