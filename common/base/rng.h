@@ -6,7 +6,15 @@
 #include <stddef.h>
 #include <stdint.h>
 
-typedef enum { RNG_PLANT = 1, RNG_START, RNG_NOISE, RNG_DITHER, RNG_TRAIN, RNG_TEST } RngStream;
+typedef enum {
+    RNG_PLANT = 1,
+    RNG_START,
+    RNG_NOISE,
+    RNG_DITHER,
+    RNG_TRAIN,
+    RNG_TEST,
+    RNG_PROBE
+} RngStream;
 
 typedef struct {
     uint64_t state;

@@ -1,11 +1,13 @@
 /* Drafts of the model: as models, replayed over the data, and scored on rows held out. */
 #include "learn/learner.h"
 
+#include "base/rng.h"
 #include "model/nominal.h"
 
 /* A window is twice the filter's horizon, which leaves room for a delay or a lag of as much again.
  */
 static const double window_horizons = 2;
+enum { PROBES = 100 };
 static const double wild = 100; /* usual moves: a miss counts for no more, so none decides alone */
 
 bool draft_set_actuator(Learner *learner, Draft *draft, const Actuator *actuator, Error *error)
@@ -158,7 +160,7 @@ static bool replay_fold(Learner *learner, const Draft *draft, int fold, double l
     bool ok = draft_model(learner, draft, fold, &pool, &model, error) &&
               replay_open(&replay, steps, learner->system->source, &model, draft->efforts, error);
     for (size_t row = 0; ok && row < steps->count; row++)
-        if (fold == ALL_FOLDS || steps->fold[row] == fold)
+        if ((fold == ALL_FOLDS || steps->fold[row] == fold) && steps->kind[row] != STEP_ASIDE)
             replay_miss(&replay, row, lead, CBF_ROW(learner->misses, row, steps->states));
     if (ok && sums)
         *total += add_windows(learner, &replay, fold, sums);
@@ -194,6 +196,66 @@ bool draft_score(Learner *learner, Draft *draft, int folds, Error *error)
         draft->score.step[i] = sums.step[i] / rows + floor;
         draft->score.horizon[i] =
             windows > 0 ? sums.horizon[i] / windows + floor : draft->score.step[i];
+    }
+    return true;
+}
+
+/* By the lines' weights, so seldom from outside the safe set. */
+static size_t draw_row(const Learner *learner, Rng *rng)
+{
+    const Lines *lines = &learner->lines;
+    size_t line = 0;
+    for (int tries = 0; tries < PROBES; tries++) {
+        line = rng_below(rng, lines->count);
+        if (rng_uniform(rng, 0, 1) < lines->weight[line])
+            break;
+    }
+    return lines->row[line];
+}
+
+/* The drift at PROBES rows of the data, and then at as many mixtures of them, in which each state
+ * comes from a row of its own. */
+static bool probe(const Learner *learner, const Draft *draft, double *rates, Error *error)
+{
+    const Steps *steps = &learner->steps;
+    Pool pool = {0};
+    Guarded model;
+    Replay replay = {0};
+    bool ok = draft_model(learner, draft, ALL_FOLDS, &pool, &model, error) &&
+              replay_open(&replay, steps, learner->system->source, &model, draft->efforts, error);
+    Rng rng = rng_new(learner->lesson->train.seed, RNG_PROBE, 0);
+    for (int k = 0; ok && k < 2 * PROBES; k++) {
+        double point[CBF_MAX_POINT];
+        size_t row = draw_row(learner, &rng);
+        system_point(learner->system, point, steps->data->t[row], steps_state(steps, row), NULL);
+        for (int i = 0; k >= PROBES && i < steps->states; i++)
+            point[i] = steps_state(steps, draw_row(learner, &rng))[i];
+        cbf_evaluate(&replay.programs, CBF_RATES, point, CBF_ROW(rates, k, steps->states));
+    }
+    pool_free(&replay.pool);
+    pool_free(&pool);
+    return ok;
+}
+
+bool draft_amplification(Learner *learner, const Draft *draft, double *amplification, Error *error)
+{
+    int n = learner->steps.states;
+    Draft *bare = draft_copy(learner, draft, error);
+    double *with = POOL_NEW(&learner->pool, double, (2 * PROBES * n));
+    double *without = POOL_NEW(&learner->pool, double, (2 * PROBES * n));
+    if (learner->pool.failed)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < n; i++)
+        bare->terms[i].count = 0;
+    if (!probe(learner, draft, with, error) || !probe(learner, bare, without, error))
+        return false;
+    for (int i = 0; i < n; i++) {
+        double size[2] = {NEGLIGIBLE * learner->usual_rate[i] + DBL_MIN, 0};
+        for (int k = 0; k < 2 * PROBES; k++) {
+            double added = fabs(with[k * n + i] - without[k * n + i]);
+            size[k >= PROBES] += isfinite(added) ? added / PROBES : 0;
+        }
+        amplification[i] = size[1] / size[0];
     }
     return true;
 }

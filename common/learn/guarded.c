@@ -5,14 +5,13 @@
 
 #include "learn/learner.h"
 
-#include <string.h>
-
 /* Of the error over the horizon, that a part must get below. A network must do more, since it says
  * nothing beyond its data. */
 static const double part_gain = 0.97, network_gain = 0.8;
 /* Over one step noise hides a true gain, so there it is enough to be no worse. Nor may one state
  * pay much for the others, unless they gain far more. */
 static const double step_loss = 1.02, state_loss = 1.2;
+static const double elsewhere_loss = 2; /* see drop_unearned_terms */
 enum { LEAST_ROWS = 16, ACTUATOR_ROUNDS = 3 };
 
 TrainOptions guarded_defaults(void)
@@ -79,20 +78,27 @@ static int count_terms(const Learner *learner, const Draft *draft)
 }
 
 /* Over a short, smooth log almost any state explains almost any miss. So a state gives up its terms
- * unless they beat luck on its own held-out error. Says whether any did give them up. */
-static bool drop_unearned_terms(const Learner *learner, Draft *draft, const Score *before)
+ * unless they beat luck on its own held-out error. And where states moved together, terms may
+ * cancel only among the data. The error that they leave grows elsewhere as they do, and must not
+ * grow far past the one that they mend. Sets `dropped` if any state gave them up. */
+static bool drop_unearned_terms(Learner *learner, Draft *draft, const Score *before, bool *dropped,
+                                Error *error)
 {
-    bool dropped = false;
+    double amplification[CBF_MAX_STATES];
+    if (!draft_amplification(learner, draft, amplification, error))
+        return false;
+    *dropped = false;
     for (int i = 0; i < learner->steps.states; i++) {
         Terms *terms = &draft->terms[i];
+        double left = draft->score.horizon[i] / before->horizon[i];
         if (terms->count == 0 ||
-            (draft->score.horizon[i] < exp(-terms->luck / 2) * before->horizon[i] &&
+            (left < exp(-terms->luck / 2) && left * amplification[i] < elsewhere_loss &&
              draft->score.step[i] < step_loss * before->step[i]))
             continue;
         *terms = (Terms){0};
-        dropped = true;
+        *dropped = true;
     }
-    return dropped;
+    return true;
 }
 
 /* Terms are first chosen beside parameters that had stood in for them, so with parameters they are
@@ -114,7 +120,8 @@ static bool offer_terms(Learner *learner, Draft **best, Error *error)
             return true;
         if (!refit_and_score(learner, draft, error))
             return false;
-        dropped = drop_unearned_terms(learner, draft, &(*best)->score);
+        if (!drop_unearned_terms(learner, draft, &(*best)->score, &dropped, error))
+            return false;
     }
     *best = improves(learner, &draft->score, &(*best)->score, part_gain) ? draft : *best;
     return true;
@@ -192,12 +199,29 @@ static bool offer_networks(Learner *learner, Draft **best, Pool *pool, Error *er
     return true;
 }
 
+/* Chooses the parts, which takes many trials. For a long log a sample of it will do. */
 static bool build(Learner *learner, double done, Draft **nominal, Draft **best, Error *error)
 {
-    if (!build_behind(learner, &(Actuator){0}, nominal, best, error))
+    learner->sampled = steps_set_aside(&learner->steps);
+    if (!lines_prepare(learner, error) ||
+        !build_behind(learner, &(Actuator){0}, nominal, best, error))
         return false;
     progress(learner, done + 0.1);
-    return offer_actuator(learner, best, error);
+    bool built = offer_actuator(learner, best, error);
+    steps_take_back(&learner->steps);
+    return built;
+}
+
+/* What a sample chose is fitted to all the rows, and must earn its place there too. */
+static bool confirm(Learner *learner, Draft *nominal, Draft **best, Error *error)
+{
+    if (!learner->sampled)
+        return true;
+    if (!draft_score(learner, nominal, FOLDS, error) ||
+        (*best != nominal && !refit_and_score(learner, *best, error)))
+        return false;
+    *best = improves(learner, &(*best)->score, &nominal->score, part_gain) ? *best : nominal;
+    return true;
 }
 
 /* Small glitches show only against a model, which may then have to be built again. */
@@ -205,15 +229,14 @@ static bool learn(Learner *learner, Model *model, Error *error)
 {
     Draft *nominal = NULL, *best = NULL;
     bool more_glitches = false;
-    if (!steps_screen(&learner->steps, error) || !lines_prepare(learner, error) ||
-        !build(learner, 0, &nominal, &best, error) ||
+    if (!steps_screen(&learner->steps, error) || !build(learner, 0, &nominal, &best, error) ||
         !draft_replay(learner, best, ALL_FOLDS, 0, error) ||
-        !steps_screen_misses(&learner->steps, learner->misses, &more_glitches, error) ||
-        !lines_prepare(learner, error))
+        !steps_screen_misses(&learner->steps, learner->misses, &more_glitches, error))
         return false;
     progress(learner, 0.3);
 
     return (!more_glitches || build(learner, 0.3, &nominal, &best, error)) &&
+           lines_prepare(learner, error) && confirm(learner, nominal, &best, error) &&
            offer_networks(learner, &best, &model->pool, error) &&
            draft_model(learner, best, ALL_FOLDS, &model->pool, &model->guarded, error) &&
            size_margins(learner, nominal, best, &model->pool, &model->guarded.learned, error) &&

@@ -2,9 +2,9 @@
 #ifndef LEARN_LEARNER_H
 #define LEARN_LEARNER_H
 
+#include "base/stats.h"
 #include "learn/learn.h"
 #include "learn/replay.h"
-#include "learn/stats.h"
 
 #include <math.h>
 
@@ -90,6 +90,7 @@ typedef struct {
     const System *system;
     Steps steps;
     Lines lines;
+    bool sampled; /* whether the parts were chosen on a sample of the rows */
 
     int parameters; /* the uncertain ones that can be fitted */
     const Uncertain **parameter;
@@ -150,6 +151,9 @@ bool draft_model(const Learner *learner, const Draft *draft, int fold, Pool *poo
 bool draft_replay(Learner *learner, const Draft *draft, int fold, double lead, Error *error);
 /* Sets the draft's score, on the first so many folds. */
 bool draft_score(Learner *learner, Draft *draft, int folds, Error *error);
+
+/* By state: how many times larger its terms are where the states are mixed than among the data. */
+bool draft_amplification(Learner *learner, const Draft *draft, double *amplification, Error *error);
 
 /* slopes.c: the lines of d rate / d log p, or of d f / d log p, for each state's parameters p. */
 typedef struct {

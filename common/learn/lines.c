@@ -233,7 +233,10 @@ static bool choose_lines(Learner *learner, Error *error)
 {
     const Steps *steps = &learner->steps;
     Lines *lines = &learner->lines;
-    size_t stride = 1 + (steps->count - 1) / MOST_LINES, n = (size_t)steps->states;
+    size_t sound = 0, n = (size_t)steps->states;
+    for (size_t row = 0; row < steps->count; row++)
+        sound += steps_sound(steps, row);
+    size_t stride = 1 + sound / MOST_LINES;
     *lines = (Lines){.of_row = POOL_NEW(&learner->pool, ptrdiff_t, steps->count),
                      .row = POOL_NEW(&learner->pool, size_t, MOST_LINES),
                      .weight = POOL_NEW(&learner->pool, double, MOST_LINES)};
@@ -243,8 +246,8 @@ static bool choose_lines(Learner *learner, Error *error)
     memset(lines->of_row, -1, steps->count * sizeof *lines->of_row);
     double heaviest = 0;
     for (int fold = 0; fold < FOLDS; fold++) {
-        for (size_t row = 0; row < steps->count; row += stride) {
-            if (steps->fold[row] != fold || !steps_sound(steps, row))
+        for (size_t row = 0, seen = 0; row < steps->count; row++) {
+            if (!steps_sound(steps, row) || seen++ % stride != 0 || steps->fold[row] != fold)
                 continue;
             heaviest = fmax(heaviest, steps->weight[row]);
             lines->row[lines->count] = row;
@@ -285,7 +288,8 @@ static bool evaluate_nominal(Learner *learner, Error *error)
         return false;
     double *registers = program_registers(program, &learner->pool), point[CBF_MAX_POINT];
     learner->nominal_size = size;
-    learner->nominal = POOL_NEW(&learner->pool, double, (steps->count * (size_t)size));
+    if (!learner->nominal)
+        learner->nominal = POOL_NEW(&learner->pool, double, (steps->count * (size_t)size));
     if (learner->pool.failed)
         return FAIL_MEMORY(error);
 

@@ -65,10 +65,11 @@ static void take_lines(const Learner *learner, const double *columns, int fold,
             (fold != ALL_FOLDS && line >= lines->start[fold] && line < lines->start[fold + 1]))
             continue;
         const double *value = columns + line;
-        for (int part = 0; part < 3; part++)
+        for (int part = 0; part < 3; part++) {
+            double *row = CBF_ROW(parts[part], set->rows, widths[part]);
             for (int k = 0; k < widths[part]; k++)
-                CBF_ROW(parts[part], set->rows, widths[part])
-        [k] = *(value += lines->count) / columns[line];
+                row[k] = *(value += lines->count) / columns[line];
+        }
         set->rows++;
     }
 }

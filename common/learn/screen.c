@@ -1,6 +1,7 @@
 /* Finds the steps that tell of the sensors or the logger, and not of the robot. */
-#include "learn/stats.h"
+#include "base/stats.h"
 #include "learn/steps.h"
+#include "model/nominal.h"
 
 #include <math.h>
 #include <string.h>
@@ -194,7 +195,11 @@ static bool screen_all(Steps *steps, const double *misses, bool *changed, Error 
         find_wraps(&screen);
         find_dropouts(&screen);
     }
-    for (screen.state = 0; screen.state < steps->states; screen.state++) {
+    /* A glitch in a velocity spoils its position's prediction too, so velocities go first. */
+    for (int turn = 0; turn < 2 * steps->states; turn++) {
+        screen.state = turn % steps->states;
+        if (nominal_driven(steps->system, screen.state) != (turn < steps->states))
+            continue;
         screen.quantum = find_quantum(&screen);
         CBF_ROW(steps->faults, screen.state, STEP_KINDS)[STEP_GLITCH] = 0;
         find_glitches(&screen, misses);

@@ -1,6 +1,6 @@
 #include "learn/steps.h"
 
-#include "learn/stats.h"
+#include "base/stats.h"
 #include "model/believed.h"
 #include "model/nominal.h"
 
@@ -11,6 +11,9 @@
 enum { MOST_BLOCKS = 3, BLOCK_HORIZONS = 20 };
 static const double same_time = 0.01;   /* of a step */
 static const double most_in_fold = 0.4; /* of the rows, for whole runs to be held out */
+
+/* A sample of a long log: evenly spaced stretches, each longer than any delay or filter here. */
+enum { SAMPLE_STRETCHES = 20, STRETCH_ROWS = 200, LONG_LOG = 5000 };
 
 static const double jolt_fading = 0.8; /* in a sample: slow enough to span a usual delay or lag */
 
@@ -182,6 +185,25 @@ bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Erro
     return find_jolts(steps, error);
 }
 
+bool steps_set_aside(Steps *steps)
+{
+    size_t spacing = steps->count / SAMPLE_STRETCHES;
+    for (size_t row = 0; row < steps->count && steps->count > LONG_LOG; row++) {
+        /* Each begins later in its share of the rows, so that they meet all parts of equal runs. */
+        size_t start = (spacing - STRETCH_ROWS) * (row / spacing) / SAMPLE_STRETCHES;
+        if (steps_sound(steps, row) &&
+            (row % spacing < start || row % spacing >= start + STRETCH_ROWS))
+            steps->kind[row] = STEP_ASIDE;
+    }
+    return steps->count > LONG_LOG;
+}
+
+void steps_take_back(Steps *steps)
+{
+    for (size_t row = 0; row < steps->count; row++)
+        steps->kind[row] = steps->kind[row] == STEP_ASIDE ? STEP_SOUND : steps->kind[row];
+}
+
 void steps_middle(const Steps *steps, size_t row, double *point)
 {
     double half = steps->data->dt[row] / 2;
@@ -229,7 +251,7 @@ void steps_efforts(const Steps *steps, const Actuator *actuator, int input, doub
             left = dt[from];
         }
         left -= wanted;
-        CBF_ROW(efforts, row, steps->inputs)
-        [input] = (sum + wanted * (early ? before : scratch[from])) / dt[row];
+        double *mean = CBF_ROW(efforts, row, steps->inputs);
+        mean[input] = (sum + wanted * (early ? before : scratch[from])) / dt[row];
     }
 }

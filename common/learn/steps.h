@@ -10,6 +10,7 @@ enum { FOLDS = 4, ALL_FOLDS = FOLDS }; /* rows of a fold are held out together *
 /* Why a step is left out. */
 typedef enum {
     STEP_SOUND,
+    STEP_ASIDE, /* sound, but not in the sample of a long log */
     STEP_UNKNOWN,
     STEP_WRAP,
     STEP_DROPOUT,
@@ -50,6 +51,10 @@ bool steps_screen(Steps *steps, Error *error);
  * doubt.
  */
 bool steps_screen_misses(Steps *steps, const double *misses, bool *changed, Error *error);
+
+/* Sets a long log aside but for a sample of it, and says whether it was long. */
+bool steps_set_aside(Steps *steps);
+void steps_take_back(Steps *steps);
 
 static inline const double *steps_state(const Steps *steps, size_t row)
 {

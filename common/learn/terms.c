@@ -1,53 +1,14 @@
-/* Chooses the free-form terms of each state's rate, from what the physics leaves. They go in one by
- * one, as each explains most of the rest, and then those that held-out rows do not miss come out.
- */
-#include "learn/learner.h"
+/* Chooses the free-form terms of each state's rate, from what the physics leaves. */
+#include "learn/stepwise.h"
 
 #include <string.h>
 
-/* The share of the held-out squared error that a term must remove, beyond what luck could. Terms
- * that are not linear in the state extrapolate worse, so they must do more. */
-static const double price = 0.02, curved_price = 0.1;
 /* The shares of its error that a correction to a rate with no input in it may leave, at most and at
  * least; see corrects_geometry. */
 static const double geometry_gain = 0.8, flat_denial = 0.1;
-static const double idle = 0.005;     /* of the error: two terms that gain less end the search */
-static const double gain_prior = 0.5; /* how wrong a nominal gain is expected to be */
-/* A term is expected to add no more than this many times the miss, anywhere in the safe set.
- * Columns that the data barely tell apart would otherwise get large values that cancel only there.
- */
-static const double term_prior = 3;
 static const double most_doubt = 0.25, clear = 4; /* of a nominal gain; standard errors */
 static const double no_gain = 0.05;               /* of the nominal */
-enum { MOST_MATCHED = 128, WIDTH = MOST_TERMS + 1 };
-
-typedef struct {
-    Learner *learner;
-    Draft *draft;
-    int state;
-    const Label *label;
-
-    /* The candidates: those that all states share, then this state's own. */
-    int shared, count;
-    Column *column;
-    double *values; /* their lines */
-    bool *allowed;
-    double *square, *left, *along; /* each one's square, what the path leaves of it, and of its
-                                      product with the label */
-    double *basis;                 /* by step of the path: each one's part along it */
-
-    double noise; /* the variance of a line, as evidence; 0 until a first fit has shown it */
-
-    int path[MOST_TERMS], length, gains; /* 1, then the gains, then the rest */
-    double sums[(FOLDS + 1) * WIDTH * WIDTH];
-    bool kept[MOST_TERMS];
-    double value[MOST_TERMS];
-} Choice;
-
-static const double *lines_of(const Choice *choice, int candidate)
-{
-    return choice->values + (size_t)candidate * choice->learner->lines.count;
-}
+enum { MOST_MATCHED = 128 };
 
 static double own_size(const Choice *choice, int input)
 {
@@ -122,193 +83,6 @@ static bool list_own(Choice *choice, Error *error)
                             choice->label->span, (double *)lines_of(choice, choice->shared), error);
 }
 
-/* The standard deviation expected of a candidate's value. */
-static double prior_of(const Choice *choice, int candidate)
-{
-    Column column = choice->column[candidate];
-    if (column.kind == COLUMN_GAIN)
-        return gain_prior;
-    bool grows = (int)column.kind == TERM_STATE || (int)column.kind == TERM_DRAG ||
-                 (column.kind == COLUMN_MATCHED && column.state >= 0);
-    double miss = sqrt(choice->label->variance * choice->label->total /
-                       (choice->square[candidate] + DBL_MIN));
-    return term_prior * miss / (grows ? choice->learner->reach[column.state] : 1);
-}
-
-/* What that adds to its square. Gains are drawn only lightly here: one may be wrong a hundredfold.
- */
-static double ridge_of(const Choice *choice, int candidate)
-{
-    if (choice->column[candidate].kind == COLUMN_GAIN)
-        return 1e-7 * choice->square[candidate];
-    return choice->noise / pow(prior_of(choice, candidate), 2);
-}
-
-/* ---- In ---- */
-
-static const double *weighted(const Choice *choice, const double *values)
-{
-    double *product = choice->learner->scratch;
-    for (size_t line = 0; line < choice->learner->lines.count; line++)
-        product[line] = choice->label->weight[line] * values[line];
-    return product;
-}
-
-/* A step of Gram-Schmidt on all the candidates at once. Gives the squared error that it removes. */
-static double extend_path(Choice *choice, int added)
-{
-    size_t lines = choice->learner->lines.count;
-    int step = choice->length++;
-    double *basis = CBF_ROW(choice->basis, step, choice->count);
-    double length = sqrt(fmax(choice->left[added], 0) + ridge_of(choice, added) + DBL_MIN);
-    double gained = choice->along[added] / length;
-    const double *product = weighted(choice, lines_of(choice, added));
-    choice->path[step] = added;
-    for (int c = 0; c < choice->count; c++) {
-        double part = choice->allowed[c] ? dot(product, lines_of(choice, c), lines) : 0;
-        for (int k = 0; k < step; k++)
-            part -= choice->basis[k * choice->count + added] * choice->basis[k * choice->count + c];
-        basis[c] = part / length;
-        choice->left[c] -= basis[c] * basis[c];
-        choice->along[c] -= basis[c] * gained;
-    }
-    choice->left[added] = 0;
-    return gained * gained;
-}
-
-/* The share of a squared error that the best of the candidates removes when none is real. */
-static double luck_of(const Choice *choice)
-{
-    return 2 * log(choice->count) * choice->label->alike / choice->label->total;
-}
-
-static double price_of(const Choice *choice, Column column)
-{
-    bool curved = (int)column.kind > TERM_STATE && (int)column.kind < TERM_KINDS;
-    return (curved ? curved_price : price) + luck_of(choice);
-}
-
-/* Of two that explain as much, this prefers the cheaper. */
-static int most_useful(const Choice *choice)
-{
-    int best = -1;
-    double most = 0;
-    for (int c = 1; c < choice->count; c++) {
-        if (!choice->allowed[c] || choice->column[c].kind == COLUMN_GAIN ||
-            !(choice->left[c] > 1e-7 * choice->square[c]))
-            continue;
-        double use = pow(choice->along[c], 2) / (choice->left[c] + ridge_of(choice, c)) /
-                     (1 + price_of(choice, choice->column[c]));
-        best = use > most ? c : best;
-        most = fmax(most, use);
-    }
-    return best;
-}
-
-static void walk_path(Choice *choice)
-{
-    const Label *label = choice->label;
-    size_t lines = choice->learner->lines.count;
-    const double *product = weighted(choice, label->value);
-    double error = dot(product, label->value, lines);
-    for (int c = 0; c < choice->count; c++)
-        choice->along[c] = dot(product, lines_of(choice, c), lines);
-    for (int c = 0; c < choice->count; c++)
-        choice->left[c] = choice->square[c] =
-            choice->allowed[c]
-                ? dot(weighted(choice, lines_of(choice, c)), lines_of(choice, c), lines)
-                : 0;
-
-    choice->length = 0;
-    error -= extend_path(choice, 0);
-    for (int c = choice->shared; c < choice->count; c++)
-        if (choice->allowed[c] && choice->column[c].kind == COLUMN_GAIN)
-            error -= extend_path(choice, c);
-    choice->gains = choice->length - 1;
-    for (int chosen = 0, idle_terms = 0, next; chosen < MOST_CHOSEN && idle_terms < 2; chosen++) {
-        if (error < label->floor * label->total / 100 || (next = most_useful(choice)) < 0)
-            break;
-        double gained = extend_path(choice, next);
-        idle_terms = gained < idle * error ? idle_terms + 1 : 0;
-        error -= gained;
-    }
-
-    const double *columns[WIDTH];
-    for (int k = 0; k < choice->length; k++) {
-        columns[k] = lines_of(choice, choice->path[k]);
-        choice->kept[k] = true;
-    }
-    columns[choice->length] = label->value;
-    lines_products(choice->learner, columns, choice->length + 1, label->weight, choice->sums);
-}
-
-/* ---- Out ---- */
-
-static bool is_gain(const Choice *choice, int step)
-{
-    return step >= 1 && step <= choice->gains;
-}
-
-/* Fits the terms that are kept to all folds but one. Gives their squared error on that one. */
-static double fit_without(Choice *choice, int fold)
-{
-    int size = choice->length + 1, last = choice->length;
-    double matrix[WIDTH * WIDTH], *value = choice->value;
-    lines_without(choice->sums, size, fold, matrix);
-    for (int k = 0; k < last; k++)
-        matrix[k * size + k] =
-            choice->kept[k] ? matrix[k * size + k] + ridge_of(choice, choice->path[k]) : 0;
-    eliminate(matrix, size, last);
-    substitute(matrix, size, last, value);
-
-    const double *sums = CBF_ROW(choice->sums, fold * size, size);
-    double error = sums[last * size + last];
-    for (int a = 0; a < last; a++)
-        error += value[a] * (2 * dot(CBF_ROW(sums, a, size), value, (size_t)a) +
-                             sums[a * size + a] * value[a] - 2 * sums[last * size + a]);
-    return error;
-}
-
-static double held_out_error(Choice *choice)
-{
-    double error = choice->label->floor * choice->label->total;
-    for (int fold = 0; fold < FOLDS; fold++)
-        error += fmax(0, fit_without(choice, fold));
-    return error;
-}
-
-/* The gains go or stay together, or one of two twins would take the share of both. */
-static void set_kept(Choice *choice, int step, bool kept)
-{
-    for (int k = 0; k < choice->length; k++)
-        if (k == step || (is_gain(choice, k) && is_gain(choice, step)))
-            choice->kept[k] = kept;
-}
-
-/* A state's column is taken about the middle of the data, so the constant leaves last. Gives the
- * held-out error of what stays. */
-static double prune(Choice *choice)
-{
-    for (;;) {
-        double error = held_out_error(choice), least = error;
-        int worst = -1, others = 0;
-        for (int k = choice->length - 1; k >= 0; k--) {
-            if (!choice->kept[k] || (is_gain(choice, k) && k > 1) || (k == 0 && others > 0))
-                continue;
-            others += !is_gain(choice, k);
-            set_kept(choice, k, false);
-            double without =
-                held_out_error(choice) / (1 + price_of(choice, choice->column[choice->path[k]]));
-            set_kept(choice, k, true);
-            worst = without <= least ? k : worst;
-            least = fmin(least, without);
-        }
-        if (worst < 0)
-            return error;
-        set_kept(choice, worst, false);
-    }
-}
-
 /* ---- Gains ---- */
 
 /* A gain's standard error over the nominal gain, from the part of its input that the states leave.
@@ -322,7 +96,7 @@ static double doubt_of(const Choice *choice, int input, double error)
 
 static void bar_doubtful_gains(Choice *choice, double error)
 {
-    fit_without(choice, ALL_FOLDS);
+    stepwise_fit(choice, ALL_FOLDS);
     for (int k = 1; k <= choice->gains; k++) {
         int input = choice->column[choice->path[k]].input;
         double doubt = doubt_of(choice, input, error);
@@ -354,15 +128,16 @@ static void judge_gain(Choice *choice, Term *term, double error)
 static void keep_terms(Choice *choice, double error)
 {
     Terms *terms = &choice->draft->terms[choice->state];
-    fit_without(choice, ALL_FOLDS);
+    stepwise_fit(choice, ALL_FOLDS);
     for (int k = 0; k < choice->length; k++) {
         if (!choice->kept[k])
             continue;
         Term *term = &terms->term[terms->count++];
-        *term = (Term){.column = choice->column[choice->path[k]],
-                       .value[ALL_FOLDS] = choice->value[k],
-                       .prior = fmax(fabs(choice->value[k]), prior_of(choice, choice->path[k]))};
-        terms->luck += k > choice->gains ? log1p(luck_of(choice)) : 0;
+        *term =
+            (Term){.column = choice->column[choice->path[k]],
+                   .value[ALL_FOLDS] = choice->value[k],
+                   .prior = fmax(fabs(choice->value[k]), stepwise_prior(choice, choice->path[k]))};
+        terms->luck += k > choice->gains ? log1p(stepwise_luck(choice)) : 0;
         if (is_gain(choice, k))
             judge_gain(choice, term, error);
         for (int fold = 0; fold < FOLDS; fold++)
@@ -409,12 +184,12 @@ static bool choose_for_state(Choice *choice, Error *error)
             return false;
         /* The first pass shows how much is left to chance, and so how far to trust the data. */
         choice->noise = 0;
-        walk_path(choice);
-        left = prune(choice);
+        stepwise_grow(choice);
+        left = stepwise_prune(choice);
         bar_doubtful_gains(choice, left);
         choice->noise = left / label->total * label->alike;
-        walk_path(choice);
-        left = prune(choice);
+        stepwise_grow(choice);
+        left = stepwise_prune(choice);
         bool keeps = may_take_inputs(choice->learner, choice->state);
         if (!keeps && !corrects_geometry(choice, left / before, &keeps, error))
             return false;

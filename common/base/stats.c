@@ -1,4 +1,4 @@
-#include "learn/stats.h"
+#include "base/stats.h"
 
 #include <math.h>
 

@@ -1,6 +1,6 @@
-/* Small statistics for the guarded learner. */
-#ifndef LEARN_STATS_H
-#define LEARN_STATS_H
+/* Quantiles and dense linear algebra for small problems. */
+#ifndef BASE_STATS_H
+#define BASE_STATS_H
 
 #include "base/pool.h"
 
