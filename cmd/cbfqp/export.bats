@@ -16,7 +16,8 @@ setup_file() {
 # usage: agrees TYPE BOUND OPTION...   on states.csv. In float the bound is for 99% of the rows.
 agrees() {
     local figures rows statuses p99 largest
-    figures=$(OPTIMIZE=-O$((FULL ? 2 : 0)) "$FIRMWARE/compare" "$1" "${@:3}" <states.csv | sed 1d)
+    figures=$(OPTIMIZE=${OPTIMIZE:--O$((FULL ? 2 : 0))} "$FIRMWARE/compare" "$1" "${@:3}" \
+        <states.csv | sed 1d)
     echo "# $1 ${*:3}: $figures" >&$((FULL ? 3 : 1))
     IFS=, read -r rows statuses p99 largest <<<"$figures"
     [ "$rows" = "$ROWS" ]
@@ -75,6 +76,34 @@ preset_agrees() {
     done
     cbfqp -c segway --check truth.csv >judged.csv
     (($(wc -l <judged.csv) >= 1500 * runs))
+}
+
+@test "optimised, a model with every part compiles cleanly and matches cbfqp in both types" {
+    local options=(-c "$TESTDATA/formats/system-1-angles.json"
+        -m "$TESTDATA/formats/model-1-guarded-physics.json")
+    simulate "${options[@]}" --dither auto
+    OPTIMIZE=-O2 agrees double 1e-9 "${options[@]}"
+    OPTIMIZE=-Os agrees float 1e-3 "${options[@]}"
+}
+
+@test "so does one with an inner loop, which raises the barriers' degree" {
+    local drone=(-c "$TESTDATA/systems/drone.json")
+    echo '{"format": "plant/1", "dynamics": {"x": "v", "v": "5*(u - v)"}}' >plant.json
+    simulate "${drone[@]}" --plant plant.json --dither auto
+    cbfdiff "${drone[@]}" states.csv | cbffit "${drone[@]}" >model.json
+    jq -e '.guarded.gain_absent == [[1], [0]]' model.json
+    agrees double 1e-9 "${drone[@]}" -m model.json --trust 0.5
+    OPTIMIZE=-O2 agrees float 1e-3 "${drone[@]}" -m model.json
+}
+
+@test "optimised, a header with no model compiles cleanly under either method" {
+    echo 'int step(cbf_filter *f, cbf_real *x) { return cbf_step(f, 0, x, 0, x); }' >step.c
+    for method in paper guarded; do
+        cbfqp -c "$TESTDATA/cbfqp/line.json" --method "$method" --emit-c --float >filter.h
+        for level in -O2 -Os; do
+            cc "${STRICT[@]}" "$level" -include filter.h -c step.c
+        done
+    done
 }
 
 @test "two headers share a program, and the interface is that of the first release" {

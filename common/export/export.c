@@ -87,8 +87,10 @@ static void print_filter(Export *export)
                  "typedef public_real cbf_real;\n"
                  "#define CBF_EPSILON %s\n"
                  "#define CBF_MATH(function) function%s\n"
-                 "#define CBF_API static inline\n",
-                 source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
+                 "#define CBF_API static inline\n"
+                 "#define CBF_METHOD(filter) %d\n",
+                 source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "",
+                 export->policy->filter.method);
     source_print(source,
                  "#define CBF_MAX_STATES %d\n#define CBF_MAX_INPUTS %d\n"
                  "#define CBF_MAX_BARRIERS %d\n#define CBF_MAX_ROWS %d\n#define CBF_MAX_DELAY %d\n"

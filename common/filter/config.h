@@ -10,6 +10,9 @@ typedef double cbf_real;
 #define CBF_EPSILON DBL_EPSILON
 #define CBF_MATH(function) function /* sqrt; in float, sqrtf */
 #define CBF_API                     /* static, in an exported header */
+/* A constant in an exported header, so that a compiler drops the other method at once, and does not
+ * warn of the arrays that only that one has. */
+#define CBF_METHOD(filter) ((filter)->method)
 
 #define CBF_MAX_STATES 128
 #define CBF_MAX_INPUTS 32

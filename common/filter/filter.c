@@ -49,7 +49,7 @@ static CbfStatus cbf_run_method(const CbfFilter *filter, CbfWork *work, bool lea
                                 const cbf_real *x, const cbf_real *desired, cbf_real *u)
 {
     cbf_set_point(filter->states, filter->inputs, work->point, t, x, 0);
-    if (filter->method == CBF_PAPER)
+    if (CBF_METHOD(filter) == CBF_PAPER)
         return cbf_paper(filter, work, learned, desired, u);
     return cbf_guarded(filter, work, learned, desired, u);
 }

@@ -17,7 +17,7 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work)
     const CbfActuator *actuator = &work->actuator;
     int n = filter->states, time = cbf_places(n, filter->inputs).time;
     int count = predictor->model ? filter->in_flight : 0;
-    cbf_real move[CBF_MAX_STATES], error[CBF_MAX_STATES];
+    cbf_real move[CBF_MAX_STATES] = {0}, error[CBF_MAX_STATES];
     for (int k = 0; k < count; k++) {
         cbf_real step = k ? filter->dt : filter->guarded.delay - (cbf_real)(count - 1) * filter->dt;
         int slot = (actuator->newest + 1 + k) % count;
@@ -109,6 +109,13 @@ static cbf_real cbf_least_change(const CbfFilter *filter, cbf_real value, cbf_re
     return change - value * cbf_share(filter, rate + (h > 0 ? -2 * value / h : 0));
 }
 
+/* Outside the set a coasting guard is h's equal: were h to win, it would brake the way back. */
+static int cbf_guard_rank(const CbfFilter *filter, int k, bool outside)
+{
+    int inside = cbf_is_coasting(filter, k) ? CBF_MEANS : 0;
+    return CBF_PRIORITY * filter->outranked[filter->owner[k]] + (outside ? CBF_OUTSIDE : inside);
+}
+
 static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)
 {
     CbfSearch *search = &work->search;
@@ -137,10 +144,7 @@ static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)
         search->target[k] =
             (floor && value < 0) || (coasting && plain) ? -(cbf_real)INFINITY : value + change;
         search->aim[k] = CBF_AIM * cbf_magnitude(change) + 2 * CBF_EPSILON * size;
-        /* Outside, a coasting guard is h's equal: were h to win, it would brake the way back. */
-        int standing = coasting ? CBF_MEANS : 0;
-        work->ranked.rank[k] =
-            CBF_PRIORITY * filter->outranked[own] + (h[own] < 0 ? CBF_OUTSIDE : standing);
+        work->ranked.rank[k] = cbf_guard_rank(filter, k, h[own] < 0);
     }
     return true;
 }

@@ -15,9 +15,11 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
 CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *effort);
 
+/* The upper bound is for compilers, which else warn of an export that has no second guard. */
 static inline bool cbf_is_coasting(const CbfFilter *filter, int guard)
 {
-    return guard >= filter->barriers && filter->degree[filter->owner[guard]] == 1;
+    return guard >= filter->barriers && guard < filter->guards &&
+           filter->degree[filter->owner[guard]] == 1;
 }
 
 /* Takes the last input as held for that many samples. */

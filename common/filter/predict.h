@@ -10,8 +10,8 @@
  * input has beyond the end. */
 enum { CBF_BAND_JUMPS = 2, CBF_BAND };
 
-#define CBF_LEAST_GAIN ((cbf_real)0.1) /* of what physics gives, for a gain that may not reverse   \
-                                        */
+/* Of what physics gives, for a gain that may not reverse. */
+#define CBF_LEAST_GAIN ((cbf_real)0.1)
 
 /* What the guarded method has learned, for n states and m inputs, besides what is compiled into
  * CBF_RATES. The dynamics are affine in the *effort*, which is what an input gives once through

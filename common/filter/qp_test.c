@@ -347,6 +347,21 @@ static void numbers_that_are_not_finite_fail(void)
     }
 }
 
+/* u >= 3 and u <= -1, beside u >= -4 and a row that is left out. */
+static void rows_give_way_as_told_and_the_conflict_is_named(void)
+{
+    const cbf_real desired = 0, lower = -9, upper = 9, a[] = {1, 1, -1, 1}, b[] = {3, -4, 1, 8};
+    cbf_real give[] = {3, 1, 1, -1}, u;
+    CbfQp qp = {1, 4, &desired, &lower, &upper, a, b, give};
+    CHECK(cbf_qp_solve(&qp, &work, &u) == CBF_QP_RELAXED);
+    CHECK_NEAR(u, 0, CLOSE);
+    for (int row = 0; row < 4; row++)
+        CHECK(cbf_qp_in_conflict(&work, row) == (row % 2 == 0));
+    give[0] = 0;
+    CHECK(cbf_qp_solve(&qp, &work, &u) == CBF_QP_RELAXED);
+    CHECK_NEAR(u, 3, CLOSE);
+}
+
 int main(void)
 {
     RUN(matches_brute_force);
@@ -357,5 +372,6 @@ int main(void)
     RUN(faint_rows_do_not_overflow);
     RUN(a_wild_desired_input_costs_no_accuracy);
     RUN(numbers_that_are_not_finite_fail);
+    RUN(rows_give_way_as_told_and_the_conflict_is_named);
     return check_done();
 }

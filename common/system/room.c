@@ -30,17 +30,18 @@ bool room_within(const System *system, const double *low, const double *high, do
     for (int i = 0; i < system->states; i++)
         step[i] = fmin(1, (high[i] - low[i]) / 4);
     double best = depth_at(system, registers, point, room);
-    for (int turn = 0; turn < SWEEPS * system->states; turn++) {
-        int i = turn % system->states;
-        point[i] = cbf_within(center[i] + step[i], low[i], high[i]);
-        double depth = depth_at(system, registers, point, room);
-        if (depth > best) {
-            best = depth;
-            center[i] = point[i];
-            step[i] *= 2;
-        } else {
-            point[i] = center[i];
-            step[i] *= -0.7;
+    for (int sweep = 0; sweep < SWEEPS; sweep++) {
+        for (int i = 0; i < system->states; i++) {
+            point[i] = cbf_within(center[i] + step[i], low[i], high[i]);
+            double depth = depth_at(system, registers, point, room);
+            if (depth > best) {
+                best = depth;
+                center[i] = point[i];
+                step[i] *= 2;
+            } else {
+                point[i] = center[i];
+                step[i] *= -0.7;
+            }
         }
     }
     depth_at(system, registers, point, room);
