@@ -99,10 +99,10 @@ static bool read_model(const json_t *json, const System *system, Model *model, E
 
     json_decref(model->identity);
     model->identity = json_incref(json_object_get(json, "system"));
-    model->dt = 0;
-    if (json_object_get(json, "dt") &&
-        !number_from_json(json, "dt", DBL_MIN, DBL_MAX, &model->dt, error))
-        return false;
+    const json_t *dt = json_object_get(json, "dt");
+    model->dt = json_number_value(dt);
+    if (dt && model->dt <= 0)
+        return FAIL(error, "dt: must be a positive number of seconds");
     model->training = json_incref(json_object_get(json, "training"));
     if (model->training && !check_object(json, "training", error))
         return false;

@@ -50,7 +50,7 @@ static double learned_acceleration(Model *model, const double *x, const double *
 /* It was fitted to a cart whose input comes a sample late, with this dv/dt. */
 static void opens_a_stored_guarded_model(void)
 {
-    const double x[] = {0.3, 0.4}, u[] = {-0.9, 0.1};
+    const double x[CBF_MAX_STATES] = {0.3, 0.4}, u[CBF_MAX_INPUTS] = {-0.9, 0.1};
     double wanted = (1.3 * u[0] - u[1]) / 2 + 0.3 * sin(3 * x[0]) - 0.3 * x[1];
     Model *model = model_load("testdata/formats/model-1-guarded.json", cart, &error);
     if (!CHECK(model))

@@ -106,6 +106,8 @@ static bool read_parameters(json_t *json, Model *model, Error *error)
         parameters->names[k] = name;
         if (!json_object_get(json_object_get(model->identity, "parameters"), name))
             return FAIL(error, "%s: is not one of the system's", name);
+        if (!json_is_object(entry))
+            return FAIL(error, "%s: must be an object with a value and a spread", name);
         if (!number_from_json(entry, "value", -DBL_MAX, DBL_MAX, &parameters->values[k], error) ||
             !number_from_json(entry, "spread", 0, DBL_MAX, &parameters->spreads[k], error))
             return FAIL_AT(error, "%s", name);
