@@ -103,16 +103,14 @@ fails() {
     sed 2,201d data.csv | cbffit -c "$CART" --score -m model.json | cmp - split.csv
 }
 
-@test "--score gives the nominal error of the data, by either method" {
+@test "--score gives the nominal error of the data under paper" {
     segway >data.csv
     wanted=$(awk -F, 'NR > 1 { sum += sqrt(($10 - $11) ^ 2) }
         END { printf "%.17g", sum / (NR - 1) }' data.csv)
-    for method in paper guarded; do
-        cbffit -c segway --method "$method" data.csv >model.json
-        cbffit -c segway --score -m model.json data.csv | awk -F, -v wanted="$wanted" '
-            $1 == "tilt" { good = ($3 - wanted) ^ 2 < 1e-24 && $4 < $3 }
-            END { exit !good }'
-    done
+    cbffit -c segway --method paper data.csv >model.json
+    cbffit -c segway --score -m model.json data.csv | awk -F, -v wanted="$wanted" '
+        $1 == "tilt" { good = ($3 - wanted) ^ 2 < 1e-24 && $4 < $3 }
+        END { exit !good }'
 }
 
 @test "--score warns of a model that is worse than none" {
@@ -134,7 +132,11 @@ fails() {
     dataset 1 300 >data.csv
     fails 1 'barrier speed: training diverged' paper --loss mse --rate 5 data.csv
     fails 1 'training diverged' paper --rate 100 data.csv
-    fails 1 'training diverged' cbffit -c segway --optimizer sgd --loss mse --rate 1e6 <(segway)
+    # Under guarded, a network is trained only on what nothing simpler explains.
+    echo '{"format": "plant/1", "dynamics": {"v": "F/m + sin(6*p)*cos(2*v)"}}' >plant.json
+    wall=(-c "$TESTDATA/systems/wall.json")
+    segsim "${wall[@]}" --plant plant.json --dither auto | cbfdiff "${wall[@]}" >data.csv
+    fails 1 'training diverged' cbffit "${wall[@]}" --optimizer sgd --loss mse --rate 1e6 data.csv
 }
 
 @test "bad data end cleanly, with the cause" {

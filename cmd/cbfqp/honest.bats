@@ -59,12 +59,23 @@ column() {
 }
 
 @test "an input with no effect gives infeasible and a finite input" {
+    line 'max(x - 1, 0)*u - 4' x
+    for method in paper guarded; do
+        ask $method 1 0.5
+        [[ $verdict == infeasible && $u == 0.5 ]]
+    done
+}
+
+@test "an input that gains its effect within the sample is judged on where it truly leads" {
     line '(x - 1)*u - 4' x
     ask paper 1 0.5
     [[ $verdict == infeasible && $u == 0.5 ]]
     ask guarded 1 0.5
-    [[ $verdict == infeasible ]]
-    holds 'near(u, 0.5, 1)'
+    [[ $verdict == filtered ]]
+    holds 'near(1 - 4 * (exp(0.01 * u) - 1) / u, exp(-0.01) + 5e-5, 5e-5)'
+    line '(x - 1)*u - 4' x 'limits.u=[-2,2]'
+    ask guarded 1 0.5
+    [[ $verdict == infeasible && $u == -2 ]]
 }
 
 @test "an input with no effect passes when the barrier holds without it" {
