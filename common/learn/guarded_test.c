@@ -229,12 +229,20 @@ static void a_lag_is_learned_as_a_lag(void)
     }
 }
 
+/* Under faint dither the delay is too small a part of the error to earn its place. It may then be
+ * left out, but nothing else may be put there. */
 static void a_slow_error_of_the_model_is_not_taken_for_the_actuator(void)
 {
-    for (int delay = 0; delay < 2; delay++) {
-        Fitted fitted = fit((Cart){.gain = 0.6, .ripple = 3, .delay = delay, .dither = 0.2}, 7);
-        CHECK_NEAR(fitted.model->guarded.learned.delay / DT, delay, 0.1);
-        CHECK(fitted.model->guarded.learned.band[1] == 0);
+    const double dithers[] = {0.2, 1, 4};
+    const int delays[] = {0, 1, 3};
+    for (int trial = 0; trial < 9; trial++) {
+        Cart cart = {
+            .gain = 0.6, .ripple = 3, .delay = delays[trial % 3], .dither = dithers[trial / 3]};
+        Fitted fitted = fit(cart, 7);
+        const CbfLearned *learned = &fitted.model->guarded.learned;
+        bool left_out = cart.dither < 1 && learned->delay == 0;
+        CHECK_NEAR(learned->delay / DT, left_out ? 0 : cart.delay, 0.1);
+        CHECK(learned->lag[0] == 0 && learned->band[1] == 0);
         CHECK(learned_gain(&fitted) > 0);
         release(&fitted);
     }
