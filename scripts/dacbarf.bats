@@ -73,8 +73,8 @@ report.html settings.txt summary.csv system.json" ]
 @test "a fit that predicts worse is not used, on a device too; paper goes on with any" {
     plant_models 2=1.6 3=1.505
     run -0 learn --episodes 3 --evaluate 1,2 -o out
-    [[ $output == *'model 2 is not used: '*' dry worse than model 1; going on with model 1'* ]]
-    [ "$(choices_in out)" = '1,0,,,1 2,1,,dry,1 3,1,,,3' ] # 3 is worse too, but not clearly
+    [[ $output == *'model 2 is not used: '*' level worse than model 1; going on with model 1'* ]]
+    [ "$(choices_in out)" = '1,0,,,1 2,1,,level,1 3,1,,,3' ] # 3 is worse too, but not clearly
     cmp out/after-01.csv out/after-02.csv
     cmp out/model-02.json planted-1002
 
@@ -102,7 +102,7 @@ report.html settings.txt summary.csv system.json" ]
     local long=(--set duration=3 --dither none --runs 0)
     run -0 learn "${long[@]}" --episodes 5 -o out
     [[ $output == *'model 2 is dropped: episode 3 broke dry'*'no better than model 2'* ]]
-    [ "$(choices_in out)" = '1,0,,,1 2,1,,,2 3,2,dry,dry,1 4,1,,,4 5,4,dry,,5' ]
+    [ "$(choices_in out)" = '1,0,,,1 2,1,,,2 3,2,dry,level,1 4,1,,,4 5,4,dry,,5' ]
 
     cp -r out whole
     rm out/{episode-0[45].csv,choices.csv,model.json}

@@ -72,13 +72,14 @@ covers() {
 }
 
 @test "a crash in the data does not bend the fit" {
-    own wall --set duration=2.5
+    own wall
     record '"parameters": {"m": 2.4}, "noise": {"p": 0.0005, "v": 0.002},
         "dynamics": {"v": "F/m - step(p - 2.2)*(900*(p - 2.2) + 20*v)"}' --runs 4 --no-filter
-    (($(awk -F, 'NR > 1 && $3 > 2.2' log.csv | wc -l) > 40))
+    (($(awk -F, 'NR > 1 && $3 > 2.2' log.csv | wc -l) > 800)) # it lies against the wall
     fit
     covers m 2.4 0.024
-    jq -e '.training.kept == ["parameters"]' model.json
+    jq -e '.training.kept == ["parameters"] and .training.left_out.crashes == 4' model.json
+    jq -e '.guarded.margin_by_state[1] < 0.03' model.json
 }
 
 # as_clean: no margin of model.json is a tenth wider than that of clean.json.
@@ -92,13 +93,13 @@ as_clean() {
     own arm
     record "$HEAVY_ARM" --runs 2
     fit
-    jq -e '.training.left_out == {wraps: 0, dropouts: 0, glitches: 0}' model.json
+    jq -e '.training.left_out == {wraps: 0, dropouts: 0, glitches: 0, crashes: 0}' model.json
     mv model.json clean.json
     edit 'if (NR % 700 == 0) $4 += 2.5; if (NR % 900 >= 890) $3 = last; last = $3' >spoilt.csv
     fit spoilt.csv
     grep 'left out 3 glitches in w: 6 of 2400 rows' said
     grep 'left out 2 dropouts in q' said
-    jq -e '.training.left_out == {wraps: 0, dropouts: 2, glitches: 3}' model.json
+    jq -e '.training.left_out == {wraps: 0, dropouts: 2, glitches: 3, crashes: 0}' model.json
     as_clean
     covers I 0.3 0.003
 }
@@ -118,7 +119,7 @@ circle() {
         wrapped.csv)
     fit wrapped.csv
     grep "left out $wraps wraps in th" said
-    jq -e ".training.left_out == {wraps: $wraps, dropouts: 0, glitches: 0}" model.json
+    jq -e ".training.left_out == {wraps: $wraps, dropouts: 0, glitches: 0, crashes: 0}" model.json
     as_clean
 }
 
@@ -165,7 +166,7 @@ circle() {
     record '"noise": {"v": 0.05}' --runs 2
     fit
     is_nominal
-    grep 'warning: .* stays nominal .* rate of v is mostly measurement noise; record longer' said
+    grep 'warning: .* stays nominal .* rate of v is mostly measurement noise.*; record longer' said
     record '' --runs 2
     fit
     is_nominal

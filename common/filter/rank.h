@@ -1,7 +1,7 @@
 /* The QP when its rows cannot all hold: those that can are kept, in order of rank.
  *
  * Rows belong to *groups*, as a guard's cuts do, and each group has a rank, lowest first. A group
- * that could not hold even alone drops by CBF_HOPELESS, so it never costs one that could. Within a
+ * that could not hold even alone drops by CBF_HOPELESS, behind its equals that could. Within a
  * rank, only the rows in conflict give way, each by the same distance in the inputs. So neither a
  * row's scale nor a row that is out of the conflict makes any difference. */
 #ifndef FILTER_RANK_H

@@ -32,7 +32,8 @@ static void tell_left_out(const Learner *learner, json_t *record)
 {
     static const char *const names[STEP_KINDS][2] = {[STEP_WRAP] = {"wrap", "wraps"},
                                                      [STEP_DROPOUT] = {"dropout", "dropouts"},
-                                                     [STEP_GLITCH] = {"glitch", "glitches"}};
+                                                     [STEP_GLITCH] = {"glitch", "glitches"},
+                                                     [STEP_CRASH] = {"crash", "crashes"}};
     const Steps *steps = &learner->steps;
     for (int kind = STEP_WRAP; kind < STEP_KINDS; kind++) {
         size_t count = 0, rows = 0;
@@ -156,7 +157,8 @@ static void doubt_whole(const Learner *learner, const Draft *nominal, const Draf
     char cause[TEXT_SIZE / 2];
     snprintf(cause, sizeof cause,
              learner->label[worst].span >= NOISY_SPAN
-                 ? "the error in the rate of %s is mostly measurement noise; record longer runs "
+                 ? "the error in the rate of %s is mostly measurement noise or vibration; record "
+                   "longer runs "
                    "with larger inputs, or use a quieter sensor"
                  : "little of the error in the rate of %s follows from the states and inputs; "
                    "record more runs with --dither auto, and log whatever else acts on it",

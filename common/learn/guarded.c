@@ -8,6 +8,7 @@
 /* Of the error over the horizon, that a part must get below. A network must do more, since it says
  * nothing beyond its data. */
 static const double part_gain = 0.97, network_gain = 0.8;
+static const double step_gain = 0.8; /* see actuator_improves */
 /* Over one step noise hides a true gain, so there it is enough to be no worse. Nor may one state
  * pay much for the others, unless they gain far more. */
 static const double step_loss = 1.02, state_loss = 1.2;
@@ -34,17 +35,33 @@ static void progress(const Learner *learner, double done)
         options->progress(options->context, done, NAN);
 }
 
-/* The states' ratios are multiplied, so that their units do not matter. */
+/* Whether the errors fall by `gain`, while the other kind do not rise. The states' ratios are
+ * multiplied, so that their units do not matter. */
+static bool errors_fall(int states, const double *const errors[2], const double *const others[2],
+                        double gain)
+{
+    double change = 0, other = 0, worst = 0;
+    for (int i = 0; i < states; i++) {
+        change += log(errors[0][i] / errors[1][i]);
+        other += log(others[0][i] / others[1][i]);
+        worst = fmax(worst, errors[0][i] / errors[1][i]);
+    }
+    return change < log(gain) && other < log(step_loss) &&
+           worst < fmax(state_loss, exp(-change / 2));
+}
+
 static bool improves(const Learner *learner, const Score *score, const Score *before, double gain)
 {
-    double step = 0, horizon = 0, worst = 0;
-    for (int i = 0; i < learner->steps.states; i++) {
-        step += log(score->step[i] / before->step[i]);
-        horizon += log(score->horizon[i] / before->horizon[i]);
-        worst = fmax(worst, score->horizon[i] / before->horizon[i]);
-    }
-    return horizon < log(gain) && step < log(step_loss) &&
-           worst < fmax(state_loss, exp(-horizon / 2));
+    return errors_fall(learner->steps.states, (const double *[]){score->horizon, before->horizon},
+                       (const double *[]){score->step, before->step}, gain);
+}
+
+/* A short delay's errors cancel over the horizon, so it may earn its place over one step. */
+static bool actuator_improves(const Learner *learner, const Score *score, const Score *before)
+{
+    return improves(learner, score, before, part_gain) ||
+           errors_fall(learner->steps.states, (const double *[]){score->step, before->step},
+                       (const double *[]){score->horizon, before->horizon}, step_gain);
 }
 
 static bool refit_and_score(Learner *learner, Draft *draft, Error *error)
@@ -146,7 +163,7 @@ static bool rebuild_behind(Learner *learner, const Actuator *found, const Draft 
     Draft *plain = NULL, *refitted = draft_copy(learner, *latest, error);
     if (!refitted || !build_behind(learner, found, &plain, latest, error))
         return false;
-    if (improves(learner, &(*latest)->score, &best->score, part_gain))
+    if (actuator_improves(learner, &(*latest)->score, &best->score))
         return true;
     *latest = refitted;
     return draft_set_actuator(learner, refitted, found, error) &&
@@ -165,7 +182,7 @@ static bool offer_actuator(Learner *learner, Draft **best, Error *error)
             break;
         if (!rebuild_behind(learner, &found, *best, &latest, error))
             return false;
-        if (improves(learner, &latest->score, &(*best)->score, part_gain))
+        if (actuator_improves(learner, &latest->score, &(*best)->score))
             *best = latest;
         else if (round > 0)
             break;

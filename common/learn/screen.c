@@ -18,7 +18,8 @@ static const double beyond_noise = 8; /* usual sizes: ten standard deviations of
 /* A glitch must also be large beside the state's own rates. With no model, a sharp input can make
  * much of a step; with one, it cannot. */
 static const double of_rate_alone = 10, of_rate_with_model = 0.5;
-static const double of_jolt = 2; /* allows for a nominal gain that is too low */
+static const double of_range = 0.5; /* of a state's usual values, that an impact changes it by */
+static const double of_jolt = 2;    /* allows for a nominal gain that is too low */
 
 /* One state's series, and room to work. */
 typedef struct {
@@ -145,6 +146,38 @@ static void find_glitches(Screen *screen, const double *misses)
     }
 }
 
+/* A large jump outside the safe set that does not come back is an impact. The robot may then lie
+ * against what it hit, so all of that time outside is left out, unless there is little else. */
+static void find_crashes(Screen *screen)
+{
+    const Steps *steps = screen->steps;
+    size_t inside = 0;
+    for (size_t row = 0; row < steps->count; row++)
+        if (steps->weight[row] == 1)
+            screen->sizes[inside++] = steps_state(steps, row)[screen->state];
+    double least = of_range * (quantile(screen->sizes, inside, usual) -
+                               quantile(screen->sizes, inside, 1 - usual));
+    for (size_t row = 0, end; row < steps->count && inside >= LOCAL_ROWS; row = end + 1) {
+        double net = 0, most = 0;
+        for (end = row; end < steps->count && steps->weight[end] < 1 && steps->first[end] <= row;
+             end++) {
+            double move = screen->kind[end] == STEP_GLITCH ? move_of(screen, end) : 0;
+            net += move;
+            most = fmax(most, fabs(move));
+        }
+        if (end <= row + NEIGHBOURS || !(fabs(net) > fmax(most / 2, least)))
+            continue;
+        size_t *glitches = CBF_ROW(steps->faults, screen->state, STEP_KINDS) + STEP_GLITCH;
+        for (size_t at = end; at-- > row;) {
+            if (screen->kind[at] != STEP_GLITCH)
+                continue;
+            *glitches -= *glitches > 0 && (at == row || screen->kind[at - 1] != STEP_GLITCH);
+            screen->kind[at] = STEP_SOUND;
+        }
+        mark(screen, row, end - 1, STEP_CRASH);
+    }
+}
+
 /* A move that happens just once or twice is no sensor's resolution, and may be the glitch. */
 static double find_quantum(Screen *screen)
 {
@@ -189,7 +222,7 @@ static bool screen_all(Steps *steps, const double *misses, bool *changed, Error 
         return FAIL_MEMORY(error);
     }
     for (size_t row = 0; row < steps->count; row++)
-        screen.kind[row] = screen.kind[row] == STEP_GLITCH ? STEP_SOUND : screen.kind[row];
+        screen.kind[row] = screen.kind[row] >= STEP_GLITCH ? STEP_SOUND : screen.kind[row];
     for (screen.state = 0; !misses && screen.state < steps->states; screen.state++) {
         screen.quantum = find_quantum(&screen);
         find_wraps(&screen);
@@ -201,8 +234,11 @@ static bool screen_all(Steps *steps, const double *misses, bool *changed, Error 
         if (nominal_driven(steps->system, screen.state) != (turn < steps->states))
             continue;
         screen.quantum = find_quantum(&screen);
-        CBF_ROW(steps->faults, screen.state, STEP_KINDS)[STEP_GLITCH] = 0;
+        size_t *faults = CBF_ROW(steps->faults, screen.state, STEP_KINDS);
+        faults[STEP_GLITCH] = faults[STEP_CRASH] = 0;
         find_glitches(&screen, misses);
+        if (turn < steps->states)
+            find_crashes(&screen);
     }
     *changed = misses && change_matters(steps, screen.kind, misses);
     memcpy(steps->kind, screen.kind, steps->count);

@@ -15,6 +15,7 @@ typedef enum {
     STEP_WRAP,
     STEP_DROPOUT,
     STEP_GLITCH,
+    STEP_CRASH,
     STEP_KINDS
 } StepKind;
 

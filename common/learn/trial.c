@@ -8,6 +8,7 @@
 
 /* In an oscillation, half a period of delay looks like a reversed gain. */
 static const double reversal_cost = 4;
+static const double slow = 10; /* lines that are alike; see Label */
 enum {
     SLOTS = 4,         /* the inputs' effects on a state, summed into at most this many columns */
     MOST_RELATED = 10, /* states that are refitted as linear terms */
@@ -73,7 +74,8 @@ static void fit_gains(const Search *search, const View *view, int slots, double 
 }
 
 /* The logarithm of the product of the two views' squared mean errors. The gains come from the
- * smoothed view: in the other they would fit the noise that feedback puts into the input. */
+ * smoothed view, since in the other they would fit the noise that feedback puts into the input;
+ * unless the misses are slow, which noise is not. */
 static double state_cost(Search *search, const Driven *driven)
 {
     size_t lines = search->learner->lines.count;
@@ -85,7 +87,7 @@ static double state_cost(Search *search, const Driven *driven)
                                         view->span, search->slots, search->error);
         for (int a = 0; a < slots; a++)
             take_out_basis(view, search->slots + (size_t)a * lines, driven->root, lines);
-        if (view->span != DIFFERENCED)
+        if (view->span != DIFFERENCED || search->learner->label[driven->state].alike > slow)
             fit_gains(search, view, slots, gains);
         memcpy(left, view->label, lines * sizeof *left);
         for (int a = 0; a < slots; a++)

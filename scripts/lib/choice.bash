@@ -5,6 +5,7 @@
 # An error is clearly worse than another when it is larger by a tenth, and by a share of the nominal
 # model's error as well, so that two models that are both near exact are not told apart.
 readonly CLEARLY_WORSE=1.1 NOMINAL_SHARE=0.02
+readonly DRIFT_SAMPLES=8 # over which models are compared: long enough for a position to show it
 
 lineage=(0)       # the models that were taken up and not dropped; the last is in use
 episodes_under=() # by model: the episodes that it ran, parted by spaces
@@ -21,30 +22,38 @@ model_name() {
     if (($1 == 0)); then echo "the nominal model"; else echo "model $1"; fi
 }
 
-# usage: score ROLE MODEL-FILE
-# Scores the new rows, each line led by ROLE.
-score() {
-    [[ ! $2 ]] || cbffit "${system[@]}" -m "$2" --score "$work/new.csv" | sed "s/^/$1,/"
+# usage: drift ROLE MODEL-FILE
+# Prints each state's error over the new rows, led by ROLE; nothing if they are too broken to tell.
+drift() {
+    local seconds
+    [[ $2 ]] || return 0
+    seconds=$(awk -F, -v samples="$DRIFT_SAMPLES" 'NR == 2 { print samples * $3; exit }' "$work/new.csv")
+    cbffit "${system[@]}" -m "$2" --score --horizon "$seconds" "$work/new.csv" 2>/dev/null |
+        sed "s/^/$1,/" || true
 }
 
-# usage: mispredicted ROLE [BARRIERS]
-# Prints the barriers whose dh/dt the new fit predicts clearly worse than the model that was scored
-# as ROLE, or the nominal one if none was. On BARRIERS it has to be better.
+# usage: mispredicted MODEL-FILE [STRICT]
+# Prints the states that the new fit predicts clearly worse than that model, or than the nominal one
+# if the name is empty. If STRICT, it has to be better on the whole, or all that are not are printed.
 mispredicted() {
-    awk -F, -v rival="$1" -v strict=" ${2-} " -v factor="$CLEARLY_WORSE" -v share="$NOMINAL_SHARE" '
-        function size(text) { return text ~ /^[0-9]/ ? text + 0 : 1e300 }
-        $3 == "rows" { next }
-        $1 == "fitted" { name[++barriers] = $2; nominal[$2] = size($4); new[$2] = size($5) }
-        $1 == rival { old[$2] = size($5) }
+    { drift rival "$1" && drift fitted "$model"; } |
+        awk -F, -v strict="${2-}" -v factor="$CLEARLY_WORSE" -v share="$NOMINAL_SHARE" '
+        function size(text) { return text ~ /^[0-9]/ ? text + 1e-300 : 1e300 }
+        $3 == "windows" { next }
+        $1 == "rival" { old[$2] = size($5); next }
+        {
+            name[++states] = $2; nominal[$2] = size($4); new[$2] = size($5)
+            if (!($2 in old)) old[$2] = nominal[$2]
+            change += log(new[$2]) - log(old[$2])
+        }
         END {
-            for (i = 1; i <= barriers; i++) {
-                b = name[i]
-                bar = b in old ? old[b] : nominal[b]
-                if (index(strict, " " b " ") ? new[b] >= bar : \
-                    new[b] > factor * bar + share * nominal[b])
-                    printf "%s%s", found++ ? " " : "", b
+            for (i = 1; i <= states; i++) {
+                s = name[i]
+                if (new[s] > factor * old[s] + share * nominal[s] ||
+                    (strict && change >= 0 && new[s] >= old[s]))
+                    printf "%s%s", found++ ? " " : "", s
             }
-        }' "$work/scores.csv"
+        }'
 }
 
 # Prints the barriers that this episode broke by more than any episode did under the model before
@@ -81,7 +90,7 @@ choose_model() {
     [[ ${weights[index - 1]} == *[1-9]* ]] || ran=0
     ((ran == 0)) || deeper=$(went_deeper)
     episodes_under[ran]+=" $index"
-    worse=$(mispredicted unseen "$deeper")
+    worse=$(mispredicted "$(model_file "$rival")" "${deeper:+strict}")
 
     if [[ $deeper ]]; then
         setback "model $ran is dropped: episode $index broke ${deeper// /, } by more than the" \
@@ -91,8 +100,7 @@ choose_model() {
             how="no better than"
         else
             rival=${lineage[-1]}
-            score earlier "$(model_file "$rival")" >>"$work/scores.csv"
-            worse=$(mispredicted earlier)
+            worse=$(mispredicted "$(model_file "$rival")")
         fi
     fi
 

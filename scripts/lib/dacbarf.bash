@@ -165,9 +165,14 @@ aggregate() {
         fail "cannot write $1"
 }
 
+# usage: score ROLE MODEL-FILE
+score() {
+    [[ ! $2 ]] || cbffit "${system[@]}" -m "$2" --score "$work/new.csv" | sed "s/^/$1,/"
+}
+
 # Scores the new rows with the model that has not seen them, and with the one that has.
 score_episode() {
-    [[ $method == guarded ]] || ! given no-report || return 0
+    ! given no-report || return 0
     score unseen "$previous_model"
     score fitted "$model"
 }
@@ -192,7 +197,6 @@ record_episode() {
     [[ $source != logs ]] || rows=$work/new.csv
     read_outcome
     score_episode >"$scores"
-    ! given no-report || scores=/dev/null
     line=$(summary=$work/summary.csv awk -F, -v episode="$index" -v trust="${weights[index - 1]}" \
         -v outcome="$outcome" -v source="$source" -f "$lib/episode.awk" \
         "$scores" "$rows") || fail "cannot write $work/summary.csv"
