@@ -89,7 +89,7 @@ bool room_widths(const System *system, const double *center, double *widths, Err
         do {
             length *= same_room;
             point[i] = center[i] + (way % 2 ? -length : length);
-        } while (length < far_wall && depth_at(system, registers, point, h) > outside);
+        } while (length < far_wall && depth_at(system, registers, point, h) > outside / 2);
         widths[i] = (way % 2 ? widths[i] : 0) + (length < far_wall ? length : INFINITY);
     }
     pool_free(&pool);
