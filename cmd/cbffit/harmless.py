@@ -7,7 +7,7 @@ that the system lacks, a lag, a delay and sensor noise. A short log of it, which
 and dropouts, is fitted. Then the learned filter and `guarded` with no model meet the same starts.
 
   less safe   the learned filter has more unsafe runs, or one that is clearly deeper
-  stuck       given the other's states deep in the set, it calls rows infeasible that the other does not
+  stuck       at the other's states deep in the set, it alone calls rows infeasible
 
 Prints a line for each seed, and fails if any has either fault. The tools must be on PATH. With a
 FOLDER, each seed's files are kept there.
@@ -45,7 +45,8 @@ def add_axis(rng: random.Random, system: Document, plant: Document, k: int) -> N
     """A position, with or without a velocity, that its controller drives out of -1 .. 1."""
     q, v, u, mass, drag = f"q{k}", f"v{k}", f"u{k}", f"mass{k}", f"drag{k}"
     size, alpha = between(rng, 0.2, 20), between(rng, 1.5, 5)
-    wanted = f"{rng.uniform(1.2, 2):.2f}*sin({rng.uniform(0.8, 2):.2f}*t + {rng.uniform(-1, 1):.2f})"
+    swing, pace, phase = rng.uniform(1.2, 2), rng.uniform(0.8, 2), rng.uniform(-1, 1)
+    wanted = f"{swing:.2f}*sin({pace:.2f}*t + {phase:.2f})"
     system["inputs"].append(u)
     system["parameters"][mass] = size
     system["initial"][q] = [-0.4, 0.4]
@@ -126,7 +127,8 @@ def spoil(rng: random.Random, log: list[Row], states: list[str]) -> None:
     for _ in range(rng.choice([0, 0, 2, 6])):
         state, at = rng.choice(states), rng.randrange(10, len(log) - 10)
         spike = float(log[at][state]) + rng.choice([-1, 1]) * between(rng, 0.2, 20)
-        value, length = rng.choice([(str(spike), 1), (str(spike), 1), (log[at][state], 6), ("0", 4)])
+        faults = [(str(spike), 1), (str(spike), 1), (log[at][state], 6), ("0", 4)]
+        value, length = rng.choice(faults)
         for row in log[at : at + length]:
             row[state] = value
 

@@ -2,6 +2,7 @@
 #include "cli/policy_options.h"
 #include "cli/report.h"
 #include "cli/system_options.h"
+#include "control/start.h"
 #include "link/interrupt.h"
 #include "loop.h"
 #include "notes.h"
@@ -81,6 +82,13 @@ static int drive(const Settings *settings, const System *system, const PolicyOpt
     return status;
 }
 
+static void warn_of_lost_starts(const Policy *policy)
+{
+    Error why;
+    if (starts_are_lost(policy, &why))
+        report("warning: from some starts in \"initial\", %s", why.text);
+}
+
 int main(int argc, char **argv)
 {
     SystemOptions system_options;
@@ -107,8 +115,10 @@ int main(int argc, char **argv)
     status = settings_complete(&settings, system);
     if (status == OPTIONS_PROCEED)
         status = policy_options_load(&policy, system);
-    if (status == OPTIONS_PROCEED)
+    if (status == OPTIONS_PROCEED) {
+        warn_of_lost_starts(policy.policy);
         status = drive(&settings, system, &policy);
+    }
     policy_options_free(&policy);
     system_free(system);
     return status;

@@ -2,9 +2,11 @@
 #include "cli/policy_options.h"
 #include "cli/report.h"
 #include "cli/system_options.h"
+#include "control/start.h"
 #include "queue.h"
 #include "runs.h"
 #include "serve.h"
+#include "sim/hostile.h"
 #include "start.h"
 
 #include <inttypes.h>
@@ -32,6 +34,8 @@ static int check_usage(const Arguments *arguments)
         return serve_options_check(&arguments->serve);
     if (arguments->experiment.summary || arguments->check)
         return report_usage("--serve writes no summary and makes no check; see --truth");
+    if (arguments->experiment.hostile)
+        return report_usage("--serve sends no commands, so --hostile does not go with it");
     if (policy->model || policy->method >= 0 || policy->trust != 1 || policy->no_filter ||
         policy->dither || policy->margin || policy->explain)
         return report_usage("--serve runs no filter: give the filter's options to segrun");
@@ -53,6 +57,8 @@ static int parse_arguments(Arguments *arguments, int argc, char **argv)
          .list = &arguments->x0},
         {"runs", 0, "N", "runs, each from a new start", .integer = &experiment->runs, .min = 1,
          .max = INT_MAX, .given = &arguments->runs_given},
+        {"hostile", 0, NULL, "desire the ends of the limits: held, then switched slowly, then fast",
+         .flag = &experiment->hostile},
         {"summary", 0, NULL, "write a row for each run, judged on the true state",
          .flag = &experiment->summary},
         {"approach", 0, NULL, "--summary with a column 'closest', min h / largest h",
@@ -81,15 +87,36 @@ static int parse_arguments(Arguments *arguments, int argc, char **argv)
     return status == OPTIONS_PROCEED ? check_usage(arguments) : status;
 }
 
+/* A start that cannot be drawn is left for the run to report. */
+static void warn_of_lost_starts(const Experiment *experiment)
+{
+    Error why;
+    Sim *sim = experiment->policy->filter.backups.count > 0
+                   ? sim_new(experiment->plant, &experiment->settings, &why)
+                   : NULL;
+    for (int run = 1; sim && run <= experiment->runs && sim_start(sim, (uint64_t)run, &why);
+         run++) {
+        if (start_is_lost(experiment->policy, sim_state(sim), &why)) {
+            report("warning: from the start of run %d, %s", run, why.text);
+            break;
+        }
+    }
+    sim_free(sim);
+}
+
 static int simulate(Arguments *arguments, const System *system)
 {
+    Error error;
+    if (arguments->experiment.hostile && !hostile_check(system, &error))
+        return report_usage("--hostile: %s", error.text);
     int status = policy_options_load(&arguments->policy, system);
     if (status != OPTIONS_PROCEED)
         return status;
     arguments->experiment.policy = arguments->policy.policy;
     arguments->experiment.explainer = arguments->policy.explainer;
 
-    Error error;
+    warn_of_lost_starts(&arguments->experiment);
+
     uint64_t unsafe_runs = 0;
     Writer *output = writer_open(STDOUT_FILENO, "standard output", &error);
     if (!output || !experiment_run(&arguments->experiment, output, &unsafe_runs, &error)) {

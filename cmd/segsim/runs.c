@@ -3,6 +3,7 @@
 #include "cli/report.h"
 #include "formats/trajectory.h"
 #include "queue.h"
+#include "sim/hostile.h"
 #include "summary.h"
 
 enum {
@@ -57,11 +58,14 @@ static bool choose_writer(Worker *worker)
 static bool simulate(Worker *worker, uint64_t run, SimStatus *status)
 {
     const System *system = worker->system;
-    bool writes_rows = !worker->shared->experiment->summary;
+    const Experiment *experiment = worker->shared->experiment;
+    Hostile hostile = hostile_new(system, experiment->settings.seed, run);
+    bool writes_rows = !experiment->summary;
     for (*status = SIM_RUNNING; *status == SIM_RUNNING;) {
         double t = sim_time(worker->sim), h[CBF_MAX_BARRIERS];
         const double *measured = sim_measured(worker->sim);
-        Decision decision = control_step(worker->control, t, measured, NULL);
+        const double *desired = experiment->hostile ? hostile_command(&hostile) : NULL;
+        Decision decision = control_step(worker->control, t, measured, desired);
         program_run(system->h, worker->h_registers, sim_state(worker->sim), h);
         summary_add(&worker->summary, h, decision.status);
         if (writes_rows &&

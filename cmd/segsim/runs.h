@@ -12,7 +12,7 @@ typedef struct {
     const Explainer *explainer; /* or NULL */
     SimSettings settings;
     int runs, threads;
-    bool summary, approach;
+    bool summary, approach, hostile;
 } Experiment;
 
 /* Writes the header and the rows, which do not depend on the number of threads. */

@@ -13,7 +13,9 @@ typedef enum {
     RNG_DITHER,
     RNG_TRAIN,
     RNG_TEST,
-    RNG_PROBE
+    RNG_PROBE,
+    RNG_BACKUP,
+    RNG_HOSTILE
 } RngStream;
 
 typedef struct {

@@ -15,4 +15,10 @@ bool compile_finish(Policy *policy, const Program **program, Error *error);
 bool paper_compile(Policy *policy, const Model *model, Error *error);
 bool guarded_compile(Policy *policy, const Model *model, Error *error);
 
+/* After the guards. `model` is NULL unless it has some trust, and `room` is by barrier. */
+bool ahead_compile(Policy *policy, const Model *model, const double *room, Error *error);
+
+/* Adds the backups to a model that has just been fitted. */
+bool ahead_store(Model *model, const System *system, Error *error);
+
 #endif

@@ -8,7 +8,7 @@
 enum { LEAST_COAST = 4 }; /* samples: any shorter, and the guard has no more grip than h */
 
 typedef struct {
-    Expr expr[CBF_MAX_GUARDS];
+    Expr expr[2 * CBF_MAX_BARRIERS];
     int *owner, *degree;
     double *margin, *most_margin;
 } Guards;
@@ -64,7 +64,7 @@ static void list_guards(Policy *policy, const double *room, Guards *guards)
         guards->margin[k] = isnan(given) ? -1 : sampled_guard_at(system, k, given);
         guards->most_margin[k] = sampled_guard_at(system, k, MARGIN_SHARE * room[k]);
 
-        Expr second = barrier->degree == 2 ? barrier->h : coasting_guard(system, barrier);
+        Expr second = barrier->degree > 1 ? barrier->h : coasting_guard(system, barrier);
         if (second == guards->expr[k])
             continue;
         int added = policy->filter.guards++;
@@ -96,7 +96,7 @@ static bool compile_guards(Policy *policy, const Guards *guards, Error *error)
     for (int k = 0; k < count; k++) {
         int own = guards->owner[k];
         compile_put(policy,
-                    nominal_alpha(system, own, guards->degree[own] - 1, expr_variable(graph, k)));
+                    nominal_alpha(system, own, guards->degree[own] > 1, expr_variable(graph, k)));
     }
     return compile_finish(policy, &policy->programs[CBF_ALPHAS], error);
 }
@@ -175,6 +175,12 @@ static bool take_model(Policy *policy, const Model *model, double *room, Error *
            believed_room(system, learned, center, room, error);
 }
 
+static int most_rows(const CbfFilter *filter)
+{
+    int rows = cbf_most_guards(filter) * (filter->inputs + 2);
+    return rows < CBF_MAX_ROWS ? rows : CBF_MAX_ROWS;
+}
+
 bool guarded_compile(Policy *policy, const Model *model, Error *error)
 {
     const System *system = policy->system;
@@ -198,8 +204,11 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
     filter->degree = guards.degree;
     filter->margin = guards.margin;
     filter->most_margin = guards.most_margin;
-    int rows = filter->guards * (system->inputs + 2);
-    filter->rows = rows < CBF_MAX_ROWS ? rows : CBF_MAX_ROWS;
-    return compile_guards(policy, &guards, error) &&
-           believed_compile(&policy->believed, pool, policy->programs, error);
+    filter->rows = most_rows(filter);
+    if (!compile_guards(policy, &guards, error) ||
+        !believed_compile(&policy->believed, pool, policy->programs, error) ||
+        !ahead_compile(policy, filter->trust > 0 ? model : NULL, room, error))
+        return false;
+    filter->rows = most_rows(filter);
+    return true;
 }

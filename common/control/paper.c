@@ -35,6 +35,8 @@ static double typical_size(const System *system, Expr expr)
 bool paper_compile(Policy *policy, const Model *model, Error *error)
 {
     const System *system = policy->system;
+    if (!policy->settings.no_filter && !nominal_suits_paper(system, error))
+        return false;
     double *scale = POOL_NEW(&policy->pool, double, system->barriers);
     if (!scale)
         return FAIL_MEMORY(error);

@@ -37,7 +37,7 @@ static bool prepare_dither(Policy *policy, Error *error)
         return FAIL_MEMORY(error);
     policy->slowest_decay = INFINITY;
     for (int k = 0; k < system->barriers; k++) {
-        double decay = system->barrier[k].decay[system->barrier[k].degree - 1];
+        double decay = system->barrier[k].decay[system->barrier[k].degree > 1];
         policy->slowest_decay = fmin(policy->slowest_decay, decay);
         Expr guard = nominal_guard(system, k, 0);
         compile_put(policy, guard);
@@ -64,7 +64,9 @@ static bool build(Policy *policy, const Model *model, Error *error)
                                  .fallback = system->fallback,
                                  .method = settings->method,
                                  .trust = model ? settings->trust : 0};
-    policy->outputs = POOL_NEW(&policy->pool, Expr, 2 * system->barriers * system->at.size);
+    policy->outputs =
+        POOL_NEW(&policy->pool, Expr,
+                 (2 * system->barriers + system->states + system->inputs) * system->at.size);
     if (!policy->outputs)
         return FAIL_MEMORY(error);
 

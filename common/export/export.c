@@ -97,6 +97,11 @@ static void print_filter(Export *export)
                  "#define CBF_MAX_LAYERS %d\n#define CBF_MAX_WIDTH %d\n\n",
                  sizes.states, sizes.inputs, sizes.barriers, sizes.rows, sizes.delay, sizes.layers,
                  sizes.width);
+    bool ahead = export->policy->filter.backups.count > 0;
+    source_print(source,
+                 "#define CBF_MAX_GUARDS %d\n#define CBF_AHEAD(size) %s\n#define "
+                 "CBF_LOOKS_AHEAD(filter) %d\n\n",
+                 sizes.guards, ahead ? "(size)" : "1", ahead);
     source_filter(source);
 }
 

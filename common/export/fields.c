@@ -74,9 +74,17 @@ void policy_fields(const Policy *policy, FieldVisitor *visit, void *context)
     walk.prefix = ".guarded";
 #define ONE_LEARNED(member, key, least) SHOW(&walk, &filter->guarded, member)
 #define MANY_LEARNED(member, key, rows, columns, optional)                                         \
-    SHOW_ALL(&walk, &filter->guarded, member, (rows) * ((columns) + ((columns) == 0)))
+    SHOW_ALL(&walk, &filter->guarded, member, CBF_ENTRIES(rows, columns))
     CBF_LEARNED_FIELDS(ONE_LEARNED, MANY_LEARNED, filter->states, filter->inputs)
     show_pair(walk, ".guarded.net", &filter->guarded.net);
+
+    walk.prefix = ".backups";
+    SHOW(&walk, &filter->backups, count)
+    SHOW(&walk, &filter->backups, given)
+#define BACKUP_ARRAY(member, key, rows, columns)                                                   \
+    SHOW_ALL(&walk, &filter->backups, member, CBF_ENTRIES(rows, columns))
+    CBF_BACKUP_FIELDS(BACKUP_ARRAY, filter->backups.count, filter->states, filter->inputs,
+                      filter->barriers)
 }
 
 static void make_room(FilterSizes *sizes, const CbfNet *net)
@@ -94,6 +102,7 @@ FilterSizes policy_sizes(const Policy *policy)
     FilterSizes sizes = {.states = filter->states,
                          .inputs = filter->inputs,
                          .barriers = filter->barriers,
+                         .guards = cbf_most_guards(filter),
                          .rows = filter->rows,
                          .delay = filter->in_flight > 0 ? filter->in_flight : 1,
                          .layers = 1,

@@ -62,7 +62,7 @@ static cbf_real cbf_search_within(const CbfFilter *filter, CbfWork *work, int j,
     work->search.upper[j] = high;
     if (low > high || cbf_search(filter, work, desired, effort) == CBF_INVALID)
         return (cbf_real)INFINITY;
-    for (int k = 0; k < filter->guards; k++)
+    for (int k = 0; k < work->search.guards; k++)
         violation = cbf_larger(violation, -work->search.best.slack[k] / work->search.grip[k]);
     return violation;
 }

@@ -14,12 +14,18 @@ typedef double cbf_real;
  * warn of the arrays that only that one has. */
 #define CBF_METHOD(filter) ((filter)->method)
 
+/* The size of an array that only the look-ahead uses, and whether there is one. In an exported
+ * header with no backups these are 1 and 0, so it costs nothing. */
+#define CBF_AHEAD(size) (size)
+#define CBF_LOOKS_AHEAD(filter) ((filter)->backups.count > 0)
+
 #define CBF_MAX_STATES 128
 #define CBF_MAX_INPUTS 32
 #define CBF_MAX_BARRIERS 128
-#define CBF_MAX_ROWS 512   /* constraints in a QP, besides the limits */
-#define CBF_MAX_DELAY 256  /* samples */
-#define CBF_MAX_LAYERS 33  /* of a network, the output layer included */
-#define CBF_MAX_WIDTH 8192 /* of any layer, the features included */
+#define CBF_MAX_GUARDS (4 * CBF_MAX_BARRIERS) /* the tangents of the look-ahead included */
+#define CBF_MAX_ROWS 512                      /* constraints in a QP, besides the limits */
+#define CBF_MAX_DELAY 256                     /* samples */
+#define CBF_MAX_LAYERS 33                     /* of a network, the output layer included */
+#define CBF_MAX_WIDTH 8192                    /* of any layer, the features included */
 
 #endif

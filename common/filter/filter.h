@@ -9,6 +9,7 @@
 
 #include "filter/predict.h"
 #include "filter/rank.h"
+#include "filter/rollout.h"
 
 #include <stdbool.h>
 
@@ -39,8 +40,12 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, lag_end, (of)->inputs)  /* and at its end */                                    \
     MANY(cbf_real, scale, (of)->barriers)  /* under paper, what makes violations comparable */     \
     MANY(cbf_real, margin, (of)->guards)   /* negative for one sized from the prediction error */  \
-    MANY(cbf_real, most_margin, (of)->guards) /* of that kind */                                   \
-    MANY(int, held, (of)->states)             /* see CbfPredictor */                               \
+    MANY(cbf_real, most_margin, (of)->guards)  /* of that kind */                                  \
+    MANY(cbf_real, least_margin, (of)->guards) /* or null */                                       \
+    MANY(cbf_real, decay, (of)->barriers) /* these three are the look-ahead's, and are in h */     \
+    MANY(cbf_real, h_margin, (of)->barriers)                                                       \
+    MANY(cbf_real, most_h_margin, (of)->barriers)                                                  \
+    MANY(int, held, (of)->states) /* see CbfPredictor */                                           \
     MANY(int, degree, (of)->barriers)                                                              \
     MANY(int, outranked, (of)->barriers) /* by how many barriers, in priority */                   \
     MANY(int, owner, (of)->guards)       /* the guard's barrier */
@@ -49,7 +54,14 @@ typedef struct {
     CBF_FILTER_FIELDS(CBF_NUMBER, CBF_ARRAY, 0)
     CbfNetPair paper[CBF_MAX_BARRIERS];
     CbfLearned guarded;
+    CbfBackups backups;
 } CbfFilter;
+
+/* With the look-ahead's two tangents for each barrier. */
+static inline int cbf_most_guards(const CbfFilter *filter)
+{
+    return filter->guards + (CBF_LOOKS_AHEAD(filter) ? 2 * filter->barriers : 0);
+}
 
 /* The inputs that were sent and are still to act, or still acting. A dead band, a lag and a delay
  * give the same effort in any order but the band's, so the lag is taken before the delay. */
@@ -70,6 +82,7 @@ typedef struct {
 
 /* The search for the nearest effort whose next sample brings each guard to its target. */
 typedef struct {
+    int guards; /* those past the filter's own are planes, which stay as work->values has them */
     cbf_real target[CBF_MAX_GUARDS]; /* -INFINITY leaves a guard out */
     cbf_real aim[CBF_MAX_GUARDS];    /* the slack to aim for, so that rounding stays inside */
     cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS];
@@ -83,6 +96,14 @@ typedef struct {
     cbf_real grip[CBF_MAX_GUARDS]; /* the length of a guard's latest cut */
     int cuts;
 } CbfSearch;
+
+typedef struct {
+    cbf_real error[CBF_MAX_STATES]; /* of a prediction from here */
+    cbf_real h[CBF_AHEAD(CBF_MAX_BARRIERS)], target[CBF_AHEAD(CBF_MAX_BARRIERS)];
+    cbf_real move[CBF_AHEAD(CBF_MAX_STATES)]; /* to where `next` began */
+    CbfOutlook now, next;
+    CbfRollout rollout;
+} CbfAhead;
 
 /* All that one running filter changes. Set `context` and call cbf_reset before the first step. */
 typedef struct {
@@ -103,6 +124,7 @@ typedef struct {
     CbfPredictor predictor;
     CbfSearch search;
     CbfRanked ranked;
+    CbfAhead ahead;
 } CbfWork;
 
 /* Begins a run, with the fallback input in flight. */

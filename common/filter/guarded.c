@@ -63,9 +63,9 @@ static void cbf_set_margins(const CbfFilter *filter, CbfWork *work)
     for (int k = 0; k < filter->guards; k++) {
         const cbf_real *gradient = cbf_guard(filter, work, k) + 1;
         const cbf_real *curvature = CBF_ROW(work->search.values, k, n);
-        cbf_real sum = 0, least = 0;
+        cbf_real sum = CBF_LOOKS_AHEAD(filter) ? filter->least_margin[k] : 0, least = 0;
         for (int i = 0; i < n; i++) {
-            cbf_real e = model ? widening * model->error[i] : 0;
+            cbf_real e = work->ahead.error[i] = model ? widening * model->error[i] : 0;
             cbf_real d = work->point[i] - work->predictor.start[i];
             cbf_real bend = isfinite(curvature[i]) ? curvature[i] / 2 : 0;
             sum += e * cbf_magnitude(gradient[i]) + (bend < 0 ? -bend * e * e : bend * d * d);
@@ -78,12 +78,6 @@ static void cbf_set_margins(const CbfFilter *filter, CbfWork *work)
         else
             work->margin[k] = cbf_larger(least, cbf_smaller(sum, filter->most_margin[k]));
     }
-}
-
-/* The share of a value that decays at `rate` within one sample. */
-static cbf_real cbf_share(const CbfFilter *filter, cbf_real rate)
-{
-    return 1 - CBF_MATH(exp)(-filter->dt * cbf_larger(0, rate));
 }
 
 /* The change in a guard that one sample must at least make, where alpha gives it that rate.
@@ -134,9 +128,9 @@ static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)
         bool coasting = cbf_is_coasting(filter, k), floor = k != own && !coasting;
         cbf_real value = guard[0], margin = work->margin[k], size = cbf_magnitude(value);
         cbf_real rate = excess[k] != 0 ? alpha[k] / excess[k] : 0;
-        cbf_real change =
-            floor ? cbf_smaller(0, margin - value)
-                  : cbf_least_change(filter, value, margin, rate, coasting ? 0 : h[own], plain);
+        cbf_real change = floor ? cbf_smaller(0, margin - value)
+                                : cbf_least_change(filter, value, margin, rate,
+                                                   filter->degree[own] == 2 ? h[own] : 0, plain);
         if (!isfinite(change))
             return false;
         for (int i = 0; i < filter->states; i++)
@@ -200,6 +194,8 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     cbf_efforts(filter, model, filter->lower, work->search.lower);
     cbf_efforts(filter, model, filter->upper, work->search.upper);
 
+    work->search.guards = filter->guards;
+
     cbf_predict_through_delay(filter, work);
     if (!cbf_guards_now(filter, work, 1))
         return CBF_INVALID;
@@ -210,6 +206,8 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     if (status == CBF_INFEASIBLE && !cbf_steer_back(filter, work, wish, u) &&
         cbf_meet_plain_targets(filter, work, u))
         status = CBF_FILTERED;
+    if (CBF_LOOKS_AHEAD(filter) && status != CBF_INVALID)
+        status = cbf_look_ahead(filter, work, status, wish, u);
     if (!model || status == CBF_INVALID)
         return status;
     status = cbf_leave_gaps(filter, work, model, status, wish, u);

@@ -16,10 +16,30 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
                              cbf_real *effort);
 
 /* The upper bound is for compilers, which else warn of an export that has no second guard. */
+/* From the point to where it will be at the next sample. */
+CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
+                           cbf_real *move, cbf_real *error);
+
+/* After a search, whose verdict was `status` and whose answer is in `effort`. */
+CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, CbfStatus status,
+                                 const cbf_real *desired, cbf_real *effort);
+
+static inline int cbf_owner(const CbfFilter *filter, int guard)
+{
+    return guard < filter->guards ? filter->owner[guard]
+                                  : (guard - filter->guards) % filter->barriers;
+}
+
 static inline bool cbf_is_coasting(const CbfFilter *filter, int guard)
 {
     return guard >= filter->barriers && guard < filter->guards &&
            filter->degree[filter->owner[guard]] == 1;
+}
+
+/* The share of a value that decays at `rate` within one sample. */
+static inline cbf_real cbf_share(const CbfFilter *filter, cbf_real rate)
+{
+    return 1 - CBF_MATH(exp)(-filter->dt * cbf_larger(0, rate));
 }
 
 /* Takes the last input as held for that many samples. */

@@ -59,6 +59,9 @@ typedef enum {
     CBF_GUARDS,     /* point -> by guard: its value and gradient */
     CBF_CURVATURES, /* point -> by guard: its second derivative in each state */
     CBF_ALPHAS,     /* a value by guard -> alpha of each */
+    CBF_LINEAR, /* point, with efforts -> by state: its rate, its gains and its rate's gradient */
+    CBF_EDGES,  /* point -> by barrier: the gradient of h */
+    CBF_BACKUP, /* point -> by input: the user's backup and its gradient */
     CBF_PROGRAMS
 } CbfProgram;
 

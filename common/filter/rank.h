@@ -9,10 +9,8 @@
 
 #include "filter/qp.h"
 
-#define CBF_MAX_GUARDS (2 * CBF_MAX_BARRIERS)
-
 /* What is added to a rank, least first. */
-enum { CBF_MEANS = 1, CBF_HOPELESS = 2, CBF_OUTSIDE = 4, CBF_PRIORITY = 8 };
+enum { CBF_MEANS = 1, CBF_HOPELESS = 2, CBF_BEHIND = 4, CBF_OUTSIDE = 16, CBF_PRIORITY = 32 };
 
 typedef struct {
     int group[CBF_MAX_ROWS], rank[CBF_MAX_GUARDS]; /* the caller sets these */

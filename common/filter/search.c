@@ -15,9 +15,8 @@
 
 /* ---- Trials ---- */
 
-/* From the point to where it will be at the next sample. */
-static bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
-                          cbf_real *move, cbf_real *error)
+CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
+                           cbf_real *move, cbf_real *error)
 {
     CbfPredictor *predictor = &work->predictor;
     if (!predictor->model || filter->lead == 0) {
@@ -54,8 +53,13 @@ static bool cbf_try(const CbfFilter *filter, CbfWork *work)
             return false;
         share /= 4;
     }
+    for (int k = filter->guards; k < search->guards; k++) {
+        cbf_real *plane = CBF_ROW(search->values, k, n + 1);
+        cbf_assign(plane, CBF_ROW(work->values, k, n + 1), n + 1);
+        plane[0] += share * cbf_inner(plane + 1, move, n);
+    }
     trial->met = true;
-    for (int k = 0; k < filter->guards; k++) {
+    for (int k = 0; k < work->search.guards; k++) {
         const cbf_real *guard = CBF_ROW(search->values, k, n + 1);
         cbf_real value = guard[0];
         for (int i = 0; i < n; i++)
@@ -69,17 +73,16 @@ static bool cbf_try(const CbfFilter *filter, CbfWork *work)
 static void cbf_keep_trial(const CbfFilter *filter, CbfSearch *search)
 {
     cbf_assign(search->best.effort, search->trial.effort, filter->inputs);
-    cbf_assign(search->best.slack, search->trial.slack, filter->guards);
+    cbf_assign(search->best.slack, search->trial.slack, search->guards);
     search->best.met = search->trial.met;
 }
 
 /* A trial's largest violation at one level, in the inputs, and a little of the sum to break ties.
  */
-static cbf_real cbf_violation(const CbfFilter *filter, const CbfWork *work, const CbfTrial *trial,
-                              int level)
+static cbf_real cbf_violation(const CbfWork *work, const CbfTrial *trial, int level)
 {
     cbf_real most = 0, sum = 0;
-    for (int k = 0; k < filter->guards; k++) {
+    for (int k = 0; k < work->search.guards; k++) {
         if (work->ranked.level[k] != level || trial->slack[k] >= 0)
             continue;
         most = cbf_larger(most, -trial->slack[k] / work->search.grip[k]);
@@ -89,12 +92,11 @@ static cbf_real cbf_violation(const CbfFilter *filter, const CbfWork *work, cons
 }
 
 /* Whether `one` is clearly the better at the first level where they differ. */
-static bool cbf_beats(const CbfFilter *filter, const CbfWork *work, const CbfTrial *one,
-                      const CbfTrial *other)
+static bool cbf_beats(const CbfWork *work, const CbfTrial *one, const CbfTrial *other)
 {
     for (int done = -1;;) {
         int level = done;
-        for (int k = 0; k < filter->guards; k++) {
+        for (int k = 0; k < work->search.guards; k++) {
             int own = work->ranked.level[k];
             if ((one->slack[k] < 0 || other->slack[k] < 0) && own > done &&
                 (level == done || own < level))
@@ -102,8 +104,8 @@ static bool cbf_beats(const CbfFilter *filter, const CbfWork *work, const CbfTri
         }
         if (level == done)
             return false;
-        cbf_real mine = cbf_violation(filter, work, one, level);
-        cbf_real theirs = cbf_violation(filter, work, other, level);
+        cbf_real mine = cbf_violation(work, one, level);
+        cbf_real theirs = cbf_violation(work, other, level);
         if (cbf_smaller(mine, theirs) < (1 - 4 * CBF_SETTLED) * cbf_larger(mine, theirs))
             return mine < theirs;
         done = level;
@@ -197,7 +199,7 @@ static void cbf_first_cuts(const CbfFilter *filter, CbfWork *work)
     int n = filter->states;
     CbfSearch *search = &work->search;
     search->cuts = 0;
-    for (int k = 0; k < filter->guards; k++) {
+    for (int k = 0; k < work->search.guards; k++) {
         if (search->best.slack[k] >= 0)
             continue;
         const cbf_real *guard = CBF_ROW(work->values, k, n + 1);
@@ -216,7 +218,7 @@ static bool cbf_renew_cuts(const CbfFilter *filter, CbfWork *work, const CbfQp *
     int width = filter->states + 1;
     cbf_real conceded[CBF_MAX_GUARDS];
     bool right = true;
-    for (int k = 0; k < filter->guards; k++)
+    for (int k = 0; k < work->search.guards; k++)
         conceded[k] = 0;
     for (int cut = 0; cut < search->cuts; cut++) {
         int k = work->ranked.group[cut];
@@ -229,7 +231,7 @@ static bool cbf_renew_cuts(const CbfFilter *filter, CbfWork *work, const CbfQp *
                     trial->slack[k]);
         right = false;
     }
-    for (int k = 0; k < filter->guards; k++) {
+    for (int k = 0; k < work->search.guards; k++) {
         if (trial->slack[k] >= 0)
             continue;
         cbf_set_cut(filter, work, cbf_spare_cut(filter, work, qp, trial->effort), k,
@@ -249,13 +251,14 @@ static void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf_
     cbf_first_cuts(filter, work);
     for (int round = 0; round < CBF_ROUNDS; round++) {
         qp.rows = search->cuts;
-        if (cbf_ranked_solve(&qp, filter->guards, &work->ranked, trial->effort) == CBF_QP_FAILED ||
+        if (cbf_ranked_solve(&qp, work->search.guards, &work->ranked, trial->effort) ==
+                CBF_QP_FAILED ||
             (round > 0 && cbf_all_equal(trial->effort, last, m)) || !cbf_try(filter, work))
             return;
         cbf_assign(last, trial->effort, m);
         if (best->met ? trial->met && cbf_squared_distance(trial->effort, desired, m) <
                                           cbf_squared_distance(best->effort, desired, m)
-                      : !cbf_beats(filter, work, best, trial))
+                      : !cbf_beats(work, best, trial))
             cbf_keep_trial(filter, search);
         if (cbf_renew_cuts(filter, work, &qp))
             return;
@@ -269,7 +272,7 @@ static void cbf_offer(const CbfFilter *filter, CbfWork *work)
     CbfSearch *search = &work->search;
     if (!search->best.met &&
         !cbf_all_equal(search->trial.effort, search->best.effort, filter->inputs) &&
-        cbf_try(filter, work) && cbf_beats(filter, work, &search->trial, &search->best))
+        cbf_try(filter, work) && cbf_beats(work, &search->trial, &search->best))
         cbf_keep_trial(filter, search);
 }
 
@@ -309,7 +312,7 @@ static void cbf_name_binding(const CbfFilter *filter, CbfWork *work)
     for (int cut = 0; cut < work->search.cuts; cut++) {
         int k = work->ranked.group[cut];
         cbf_real clearance = work->search.best.slack[k] / work->search.grip[k];
-        work->binding = clearance < least ? filter->owner[k] : work->binding;
+        work->binding = clearance < least ? cbf_owner(filter, k) : work->binding;
         least = cbf_smaller(least, clearance);
     }
 }
@@ -321,7 +324,7 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
     for (int j = 0; j < filter->inputs; j++)
         search->trial.effort[j] = cbf_within(desired[j], search->lower[j], search->upper[j]);
     bool known = cbf_try(filter, work);
-    for (int k = 0; k < filter->guards; k++) {
+    for (int k = 0; k < work->search.guards; k++) {
         search->grip[k] = 1;
         if (!known) /* a wild input has overflowed: it misses every target that there is */
             search->trial.slack[k] = isfinite(search->target[k]) ? -(cbf_real)INFINITY : 0;
@@ -340,7 +343,7 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
 
     /* A coasting guard is a means, and does not decide. */
     CbfStatus status = CBF_FILTERED;
-    for (int k = 0; k < filter->guards; k++) {
+    for (int k = 0; k < work->search.guards; k++) {
         if (!(search->best.slack[k] > -(cbf_real)INFINITY))
             return CBF_INVALID;
         if (!cbf_is_coasting(filter, k) && search->best.slack[k] < -search->aim[k])

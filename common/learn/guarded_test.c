@@ -139,10 +139,11 @@ static void release(Fitted *fitted)
 static double learned_rate(Fitted *fitted, double x, double v, double effort)
 {
     static CbfPredictor predictor = {.states = 2, .inputs = 1};
-    double point[CBF_MAX_POINT], rate[2] = {0};
+    double point[CBF_MAX_POINT], rate[2] = {0}, state[CBF_MAX_STATES] = {x, v};
+    double efforts[CBF_MAX_INPUTS] = {effort};
     predictor.context = &fitted->programs;
     predictor.model = &fitted->model->guarded.learned;
-    system_point(fitted->system, point, 0, (double[]){x, v}, &effort);
+    system_point(fitted->system, point, 0, state, efforts);
     cbf_predict_from(&predictor, point);
     cbf_predict_lead(&predictor, &effort, 0, 1, rate);
     return rate[1];

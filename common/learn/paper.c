@@ -106,7 +106,7 @@ bool paper_fit(Model *model, const Lesson *lesson, Error *error)
     const System *system = lesson->system;
     const TrainOptions *options = &lesson->train;
     CbfNetPair *pairs = model->paper = POOL_NEW(&model->pool, CbfNetPair, system->barriers);
-    bool fitted = pairs || FAIL_MEMORY(error);
+    bool fitted = (pairs || FAIL_MEMORY(error)) && nominal_suits_paper(system, error);
     for (int i = 0; fitted && i < system->barriers; i++) {
         Share share = {options, i, system->barriers};
         TrainOptions own = *options;

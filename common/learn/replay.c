@@ -71,7 +71,7 @@ size_t replay_window(const Steps *steps, size_t row, double seconds)
 void replay_drift(Replay *replay, size_t row, size_t end, double *miss)
 {
     const Steps *steps = replay->steps;
-    double point[CBF_MAX_POINT];
+    double point[CBF_MAX_POINT] = {0};
     dataset_point(steps->data, steps->system, row, point);
     for (; row < end; row++)
         replay_advance(replay, point, CBF_ROW(replay->efforts, row, steps->inputs),

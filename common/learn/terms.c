@@ -49,7 +49,7 @@ static bool may_take_inputs(const Learner *learner, int state)
     const System *system = learner->system;
     bool may = expr_is_constant(system->graph, system->f[state], NULL);
     for (int k = 0; k < system->barriers; k++)
-        may = may && !(system->barrier[k].degree == 2 &&
+        may = may && !(system->barrier[k].degree > 1 &&
                        expr_depends(system->graph, system->barrier[k].h, state));
     return may || learner->driven[state];
 }

@@ -1,5 +1,6 @@
 #include "model/model.h"
 
+#include "model/backups_json.h"
 #include "model/net_json.h"
 
 #include <stdlib.h>
@@ -83,6 +84,8 @@ json_t *guarded_to_json(const Model *model, const System *system)
     CBF_LEARNED_FIELDS(WRITE_ONE, WRITE_MANY, system->states, system->inputs)
     RESIDUAL_FIELDS(WRITE_TERMS, system->states, system->inputs)
     failed |= json_object_set_new(json, "networks", net_pair_to_json(&guarded->learned.net));
+    if (guarded->has_backups)
+        failed |= json_object_set_new(json, "backups", backups_to_json(&guarded->backups, system));
     if (!failed)
         return json;
     json_decref(json);
@@ -112,15 +115,6 @@ static bool read_parameters(json_t *json, Model *model, Error *error)
             !number_from_json(entry, "spread", 0, DBL_MAX, &parameters->spreads[k], error))
             return FAIL_AT(error, "%s", name);
     }
-    return true;
-}
-
-static bool check_signs(const char *key, const double *values, const char *const *names, int count,
-                        Error *error)
-{
-    for (int k = 0; k < count; k++)
-        if (values[k] < 0)
-            return FAIL(error, "%s: that of %s is negative", key, names[k]);
     return true;
 }
 
@@ -155,5 +149,7 @@ bool guarded_from_json(const json_t *json, const System *system, Model *model, E
     RESIDUAL_FIELDS(READ_TERMS, system->states, system->inputs)
     PairShape shape = {system->states, system->inputs, system->states};
     return ok && check_ranges(guarded, system, error) &&
+           (backups_from_json(json_object_get(json, "backups"), system, model, error) ||
+            FAIL_AT(error, "backups")) &&
            net_pair_from_json(json, "networks", shape, pool, &guarded->learned.net, error);
 }

@@ -29,6 +29,8 @@ typedef struct {
     Parameters parameters; /* those that were fitted */
     RESIDUAL_FIELDS(CBF_LEARNED_ARRAY, 0, 0)
     CbfLearned learned;
+    bool has_backups; /* found for this very system; there may be none */
+    CbfBackups backups;
 } Guarded;
 
 typedef struct {

@@ -197,3 +197,12 @@ bool net_pair_from_json(const json_t *object, const char *key, PairShape shape, 
                     error) ||
            FAIL_AT(error, "%s.b", key);
 }
+
+bool check_signs(const char *key, const double *values, const char *const *names, int count,
+                 Error *error)
+{
+    for (int k = 0; k < count; k++)
+        if (values[k] < 0)
+            return FAIL(error, "%s: that of %s is negative", key, names[k]);
+    return true;
+}

@@ -22,6 +22,10 @@ bool number_from_json(const json_t *object, const char *key, double min, double 
 bool array_from_json(const json_t *object, const char *key, size_t rows, size_t columns,
                      bool optional, Pool *pool, const double **array, Error *error);
 
+/* Fails on a negative value, and names it. */
+bool check_signs(const char *key, const double *values, const char *const *names, int count,
+                 Error *error);
+
 /* Network b has `outputs` outputs, and a has `inputs` for each. Either may be null: no layers. */
 typedef struct {
     int features, inputs, outputs;

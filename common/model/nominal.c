@@ -20,6 +20,17 @@ Expr nominal_alpha(const System *system, int barrier, int which, Expr argument)
     return system_alpha(system, system->barrier[barrier].alpha[which], argument);
 }
 
+/* Past degree two, each order adds the second alpha's rate of decay. */
+static Expr raise_order(const System *system, int index, Expr psi)
+{
+    Graph *graph = system->graph;
+    const Barrier *barrier = &system->barrier[index];
+    Expr decay = expr_constant(graph, fmin(barrier->decay[1], 1 / system->dt));
+    for (int order = 2; order < barrier->degree; order++)
+        psi = expr_add(graph, system_drift_rate(system, psi), expr_multiply(graph, decay, psi));
+    return psi;
+}
+
 Expr nominal_guard(const System *system, int barrier, double margin)
 {
     Graph *graph = system->graph;
@@ -27,7 +38,9 @@ Expr nominal_guard(const System *system, int barrier, double margin)
     Expr excess = expr_subtract(graph, h, expr_constant(graph, margin));
     if (system->barrier[barrier].degree == 1)
         return excess;
-    return expr_add(graph, system_drift_rate(system, h), nominal_alpha(system, barrier, 0, excess));
+    return raise_order(
+        system, barrier,
+        expr_add(graph, system_drift_rate(system, h), nominal_alpha(system, barrier, 0, excess)));
 }
 
 static Expr sampled_alpha(const System *system, int index, Expr h)
@@ -54,16 +67,20 @@ Expr sampled_guard(const System *system, int barrier)
     Expr h = system->barrier[barrier].h;
     if (system->barrier[barrier].degree == 1)
         return h;
-    return expr_add(system->graph, system_drift_rate(system, h), sampled_alpha(system, barrier, h));
+    return raise_order(
+        system, barrier,
+        expr_add(system->graph, system_drift_rate(system, h), sampled_alpha(system, barrier, h)));
 }
 
 double sampled_guard_at(const System *system, int barrier, double level)
 {
     double value = level;
-    if (system->barrier[barrier].degree == 2 && isfinite(level))
-        expr_is_constant(system->graph,
-                         sampled_alpha(system, barrier, expr_constant(system->graph, level)),
-                         &value);
+    if (system->barrier[barrier].degree > 1 && isfinite(level))
+        expr_is_constant(
+            system->graph,
+            raise_order(system, barrier,
+                        sampled_alpha(system, barrier, expr_constant(system->graph, level))),
+            &value);
     return value;
 }
 
@@ -71,6 +88,19 @@ double nominal_horizon(const System *system)
 {
     double fastest = 0;
     for (int k = 0; k < system->barriers; k++)
-        fastest = fmax(fastest, system->barrier[k].decay[system->barrier[k].degree - 1]);
+        fastest = fmax(fastest, system->barrier[k].decay[system->barrier[k].degree > 1]);
     return cbf_within(CBF_COAST / fastest, LEAST_HORIZON * system->dt, MOST_HORIZON * system->dt);
+}
+
+bool nominal_suits_paper(const System *system, Error *error)
+{
+    for (const Barrier *barrier = system->barrier; barrier < system->barrier + system->barriers;
+         barrier++)
+        if (barrier->degree > 2)
+            return FAIL(error,
+                        "barriers.%s: the input does not reach this barrier: it appears in neither "
+                        "dh/dt nor d2h/dt2, and under --method paper the relative degree must be 1 "
+                        "or 2; put a rate into h, or use --method guarded",
+                        barrier->name);
+    return true;
 }

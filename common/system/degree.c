@@ -108,7 +108,7 @@ static bool connected(const System *system, Expr h)
 bool system_degree(const System *system, Expr h, int *degree, Error *error)
 {
     Expr derivative = h;
-    for (*degree = 1; *degree <= 2; ++*degree) {
+    for (*degree = 1; *degree <= system->states && connected(system, h); ++*degree) {
         bool acts;
         if (!inputs_act(system, derivative, &acts, error))
             return false;
@@ -119,6 +119,6 @@ bool system_degree(const System *system, Expr h, int *degree, Error *error)
     if (!connected(system, h))
         return FAIL(error, "the input can never reach this barrier: h uses no state that an input "
                            "drives, directly or through other states");
-    return FAIL(error, "the input does not reach this barrier: it appears in neither dh/dt nor "
-                       "d2h/dt2, and the relative degree must be 1 or 2; put a rate into h");
+    return FAIL(error, "the input can never reach this barrier: its effects on h cancel, in dh/dt "
+                       "and in every later derivative");
 }

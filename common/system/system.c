@@ -13,7 +13,7 @@ enum { REQUIRED_KEYS = 6 };
 static const char *const keys[] = {
     "format",  "states",        "inputs",    "dynamics",   "barriers", "dt",
     "name",    "parameters",    "let",       "controller", "limits",   "fallback",
-    "initial", "initial_where", "uncertain", "duration",   "angles"};
+    "initial", "initial_where", "uncertain", "duration",   "angles",   "backup"};
 
 static bool check_keys(System *system, Error *error)
 {
@@ -121,6 +121,27 @@ static bool load_controller(Loader *loader, Error *error)
     return fields_read_section(system->source, section, read_desired, loader, error);
 }
 
+static bool read_backup(void *context, int input, const json_t *value, Error *error)
+{
+    Loader *loader = context;
+    return load_state_function(loader, value, &loader->system->backup[input], error);
+}
+
+/* An input that the backup leaves out stays at its fallback. */
+static bool load_backup(Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    if (!json_object_get(system->source, "backup"))
+        return true;
+    system->backup = POOL_NEW(&system->pool, Expr, system->inputs);
+    if (!system->backup)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < system->inputs; i++)
+        system->backup[i] = expr_constant(system->graph, system->fallback[i]);
+    Section section = {"backup", "input", system->input_names, system->inputs};
+    return fields_read_section(system->source, section, read_backup, loader, error);
+}
+
 /* A name that --set brought in and nothing reads is a misspelling of one that was there. */
 static bool check_additions(const Scope *scope, json_t *added, Error *error)
 {
@@ -143,8 +164,9 @@ static bool build(System *system, json_t *added, Error *error)
     bool built = scope_open(&loader.scope, system->graph, system, system->source, error) &&
                  scope_read_lets(&loader.scope, error) && load_settings(&loader, error) &&
                  read_dynamics(system, &loader.scope, system->source, &system->pool, error) &&
-                 load_controller(&loader, error) && load_barriers(&loader, error) &&
-                 load_start_test(&loader, error) && check_additions(&loader.scope, added, error);
+                 load_controller(&loader, error) && load_backup(&loader, error) &&
+                 load_barriers(&loader, error) && load_start_test(&loader, error) &&
+                 check_additions(&loader.scope, added, error);
     scope_close(&loader.scope);
     return built;
 }

@@ -10,12 +10,14 @@
 typedef struct {
     const char *name;
     Expr h;
-    int degree; /* 1 or 2: how often h is differentiated before an input appears */
+    int degree; /* how often h is differentiated before an input appears */
     /* Degree one asks that dh/dt >= -alpha[0](h). Degree two asks that d(psi)/dt >= -alpha[1](psi)
      * of psi = dh/dt + alpha[0](h). Each is an expression in the point's `argument`. */
     Expr alpha[2];
     double decay[2]; /* per second: each alpha over its argument, at a typical value */
     double priority;
+    bool
+        is_plain; /* a limit on a position, written with no pair of alphas to shape the way to it */
 } Barrier;
 
 /* A parameter that the user gave as uncertain. */
@@ -44,6 +46,7 @@ typedef struct {
     Expr *f;          /* by state */
     Expr *g;          /* states x inputs */
     Expr *controller; /* by input; zero where the system gives none */
+    Expr *backup;     /* by input, or NULL if the system gives none */
     Barrier *barrier;
 
     const Program *h;    /* (x, t) -> h by barrier */
@@ -87,7 +90,7 @@ typedef struct {
 bool system_vary(const System *system, const json_t *document, Replacements parameters,
                  Graph *graph, Pool *pool, System *varied, Error *error);
 
-/* The relative degree of h: 1 or 2, or a failure with the reason why the inputs have no such hold.
+/* The relative degree of h, or a failure with the reason why the inputs have no hold on it.
  */
 bool system_degree(const System *system, Expr h, int *degree, Error *error);
 

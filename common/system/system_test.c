@@ -128,8 +128,9 @@ static void finds_the_relative_degree(void)
     CHECK(degree(SETS(two, "dynamics.x=v", "dynamics.v=u")) == 2);
     CHECK(degree(SETS(two, "barriers.wall.h=x - v", "dynamics.x=x + u*(sin(x)^2 + cos(x)^2)",
                       "dynamics.v=u")) == 2);
-    CHECK(!degree(SETS(three, "dynamics.x=v", "dynamics.v=a", "dynamics.a=u")) &&
-          says("relative degree must be 1 or 2"));
+    CHECK(degree(SETS(three, "dynamics.x=v", "dynamics.v=a", "dynamics.a=u")) == 3);
+    CHECK(!degree(SETS(two, "barriers.wall.h=x - v", "dynamics.x=u", "dynamics.v=u")) &&
+          says("its effects on h cancel"));
     CHECK(!degree(SETS(two, "dynamics.x=-x", "dynamics.v=u")) && says("can never reach"));
 }
 

@@ -40,7 +40,8 @@ def chain(links: int) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def build_earlier(folder: Path) -> Path:
-    archive = subprocess.run(["git", "-C", TOP, "archive", COMMIT], capture_output=True, check=False)
+    command = ["git", "-C", str(TOP), "archive", COMMIT]
+    archive = subprocess.run(command, capture_output=True, check=False)
     if archive.returncode:
         sys.exit(f"bench: fit needs a git checkout that has the commit {COMMIT}")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)

@@ -81,12 +81,12 @@ choose_source() {
         given port || given tcp || given exec || misuse "${device[0]} needs --port, --tcp or --exec"
     else
         source=simulation
-        ((runs > 0)) || refuse_options "needs fresh runs" check evaluate
+        ((runs > 0)) || refuse_options "needs fresh runs" check evaluate hostile
         ((runs > 0)) || evaluated=()
         return
     fi
     refuse_options "is for simulation only" plant plant-seed x0 threads runs check evaluate \
-        no-before
+        no-before hostile
     runs=0 evaluated=()
 }
 
@@ -126,6 +126,7 @@ start() {
     given no-report || { need jq && need gnuplot gnuplot-nox; }
 
     system_json=$(print_system)
+    skip_before_if_refused
     wanted=$(settings)
     leave_no_orphans
     claim_folder "${option[output]}" "$wanted"
@@ -136,6 +137,7 @@ start() {
     ((${#fitting[@]} == 0)) || rehearse cbffit "${system[@]}" --method "$method" "${fitting[@]}"
     ((${#differencing[@]} == 0 || ${#logs[@]})) ||
         rehearse cbfdiff "${system[@]}" "${differencing[@]}"
+    ! given hostile || rehearse segsim "${system[@]}" --hostile --no-filter --summary
     D=$work/dataset.csv
     : >"$work/summary.csv"
     [[ $source != simulation ]] || ((${#plant[@]})) ||

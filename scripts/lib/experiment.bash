@@ -103,7 +103,8 @@ experiment() {
 
 # Every filter meets the same starts, on a seed that no episode uses.
 fresh_runs() {
-    segsim "${system[@]}" "${plant[@]}" "${threads[@]}" --seed $((seed * SEED_STRIDE)) "$@"
+    segsim "${system[@]}" "${plant[@]}" "${threads[@]}" --seed $((seed * SEED_STRIDE)) \
+        ${option[hostile]:+"--hostile"} "$@"
 }
 
 # usage: judge FILE FILTER-OPTION...

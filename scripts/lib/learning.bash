@@ -8,6 +8,7 @@ Learning:
 --weights||LIST|learning|trust in the model after each episode, each from 0 to 1
 --dither||SIZE|learning|added to the desired input in episodes (default auto; none for paper)
 --evaluate||LIST|learning|also judge the models of these episodes, as in 1,2,3
+--hostile|||learning|in the fresh runs, desire only the ends of the limits
 --no-before|||learning|skip the fresh runs of the model-based filter
 Passed to cbffit:
 --hidden||LIST|fitting|widths of the hidden layers, as in 50,50
@@ -74,6 +75,12 @@ read_learning_options() {
     ! given margin || margin=(--margin "${option[margin]}")
 }
 
+# The model-based filter refuses a relative degree above two, and then there is none to compare with.
+skip_before_if_refused() {
+    [[ $method == guarded ]] && ((runs > 0)) && ! given no-before || return 0
+    cbfqp -c <(echo "$system_json") --method paper --emit-c &>/dev/null || option[no-before]=yes
+}
+
 learning_settings() {
     setting version "$(version)"
     setting system "$(digest <<<"$system_json")"
@@ -85,6 +92,7 @@ learning_settings() {
     setting fit "${fitting[@]}"
     setting evaluate "${!evaluated[@]}"
     setting no-before ${option[no-before]:+"yes"}
+    ! given hostile || setting hostile yes
     setting runs "$runs"
     setting seed "$seed"
 }

@@ -1,0 +1,155 @@
+#!/usr/bin/env bats
+# The look-ahead: plain limits hold under bounded inputs, whatever the operator commands.
+# shellcheck disable=SC2154,SC2030,SC2031 # `own` sets `system`
+
+load ../../testdata/helpers
+load ../../testdata/fit/helpers
+
+# usage: lowest COLUMN, highest COLUMN: over the CSV on standard input.
+lowest() {
+    awk -F, -v name="$1" -v sign="${2:-1}" '
+        NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) at = i; next }
+        NR == 2 || sign * $at < sign * least { least = $at }
+        END { print least }'
+}
+
+highest() {
+    lowest "$1" -1
+}
+
+holds() {
+    echo "$1"
+    awk "BEGIN { exit !($1) }"
+}
+
+@test "a joint reaches its stops at speed and stays within them, where one step ahead fails" {
+    own joint --hostile --runs 3 --set duration=4
+    segsim "${system[@]}" >run.csv
+    each 'c["h_high"] >= 0 && c["h_low"] >= 0 && c["status"] != "infeasible"' <run.csv
+    holds "$(lowest h_high <run.csv) < 0.05 || $(lowest h_low <run.csv) < 0.05"
+    holds "$(highest v <run.csv) > 2.5 || $(lowest v <run.csv) < -2.5"
+
+    run -3 segsim "${system[@]}" --summary --check \
+        --set 'barriers.high.alpha=[10,10]' --set 'barriers.low.alpha=[10,10]'
+}
+
+@test "it brakes in time from near the edge of what can be saved" {
+    # From 4 rad/s the joint needs 2 rad to stop.
+    own joint --set controller.a=4 --set duration=2 --summary --check
+    run -0 segsim "${system[@]}" --x0 q=-0.05,v=4
+    [[ $output != *warning* ]]
+    run -3 segsim "${system[@]}" --x0 q=0.05,v=4
+    [[ $output == *'start of run 1, no backup keeps the barrier high within the lower limit of a, -4'* ]]
+}
+
+@test "segrun says before it drives that a start cannot be saved" {
+    own joint --set 'initial.v=[-6,-5]' --set duration=0.02
+    segrun "${system[@]}" --lockstep --exec "segsim -c '${system[1]}' --serve" >run.csv 2>said
+    grep 'warning: .* no backup keeps the barrier low within the upper limit of a, 4' said
+}
+
+@test "an axis driven by its jerk is kept; paper refuses it" {
+    own jerk
+    segsim "${system[@]}" --hostile --runs 3 --set duration=3 --check --summary >runs.csv
+    holds "$(lowest min_h <runs.csv) < 0.05"
+    run -1 segsim "${system[@]}" --method paper
+    [[ $output == *'barriers.high: '*'relative degree must be 1 or 2'* ]]
+    # With no limits, one step ahead is enough at any degree.
+    segsim "${system[@]}" --set limits=null --check --summary
+}
+
+@test "the loop learns such an axis, with no model-based filter to compare" {
+    own jerk --set duration=2
+    run -0 dacbarf "${system[@]}" --plant-seed 1 --episodes 1 --runs 3 --hostile --check -o out
+    [[ $output == *'after: 0 of 3'* && $output != *before:* ]]
+    [ -s out/report.html ]
+}
+
+@test "barriers may be written with min, max and abs" {
+    for h in 'min(2 - q, 3 + q)' '2.5 - abs(q + 0.5)' '2.5 - max(q + 0.5, -0.5 - q)'; do
+        own joint --set "barriers={\"stops\": {\"h\": \"$h\", \"alpha\": 10}}" --set duration=4
+        segsim "${system[@]}" --hostile --runs 3 --check --summary >runs.csv
+        holds "$(lowest min_h <runs.csv) < 0.05"
+    done
+}
+
+@test "an input that has no part in the danger is left alone" {
+    own joint --set 'states=["q", "v", "p"]' --set 'inputs=["a", "b"]' --set dynamics.p=b \
+        --set 'limits.b=[-1,1]' --set 'controller.b=sin(3*t)' --set duration=3
+    segsim "${system[@]}" >run.csv
+    each 'c["b"] == c["b_des"] && c["h_high"] >= 0' <run.csv
+    holds "$(lowest a <run.csv) < -2"
+}
+
+@test "where one step ahead suffices, there is no look-ahead" {
+    local pairs=(--set 'barriers.high.alpha=[10,10]' --set 'barriers.low.alpha=[10,10]')
+    for limits in null '{"a": [-2000, 2000]}'; do
+        own joint --set "limits=$limits" --set duration=3
+        segsim "${system[@]}" >plain.csv
+        grep -q filtered plain.csv
+        segsim "${system[@]}" "${pairs[@]}" | cmp - plain.csv
+    done
+}
+
+@test "the user's backup replaces those that are found" {
+    # It brakes with a quarter of what the joint has, so the joint must go more slowly.
+    own joint --set controller.a=4 --x0 q=-2.5,v=0 --set duration=6
+    segsim "${system[@]}" >found.csv
+    segsim "${system[@]}" --set 'backup.a=max(-1, min(1, -20*v))' >given.csv
+    each 'c["h_high"] >= 0 && c["status"] != "infeasible"' <given.csv
+    holds "$(highest v <given.csv) < 2.7 && $(highest v <found.csv) > 3.3"
+    holds "$(lowest h_high <given.csv) < 0.1"
+
+    run -1 segsim "${system[@]}" --set backup.a=a
+    [[ $output == *"backup.a: depends on the input 'a'"* ]]
+    run -1 segsim "${system[@]}" --set backup.b=1
+    [[ $output == *"unknown input 'b'"* ]]
+}
+
+@test "with a backup, a Segway whose stick is held does not run out of speed and fall" {
+    local held=(-c segway --set controller.u=1 --set duration=6 --summary --check)
+    run -3 segsim "${held[@]}"
+    segsim "${held[@]}" --set 'backup.u=0.125*v + 0.015*max(-1, min(1, v)) + 0.4*(theta - theta_e) + 2*omega'
+}
+
+@test "backups do not depend on where runs start" {
+    own joint
+    printf 't,q,v\n0,0,3.3\n0,1,2.3\n0,-2,-2\n' >states.csv
+    cbfqp "${system[@]}" states.csv >answers.csv
+    each 'c["a"] != c["a_des"]' <answers.csv
+    cbfqp "${system[@]}" --set 'initial.v=[1,2]' --set duration=1 states.csv | cmp - answers.csv
+}
+
+@test "a learned model keeps the limits through noise and a delay" {
+    system=(-c balancer --set duration=4)
+    cp "$TESTDATA/plants/balancer-noisy.plant.json" plant.json
+    segsim "${system[@]}" --plant plant.json --plant-seed 1 --dither auto --runs 2 >log.csv
+    fit
+    fresh --plant-seed 1 --hostile -m model.json --check --summary >runs.csv
+    holds "$(lowest min_h <runs.csv) < 0.04"
+}
+
+@test "a model stores its backups, for the limits that they were found for" {
+    own joint --set duration=2
+    record '"parameters": {"inertia": 1.15}'
+    fit
+    jq -e '.guarded.backups.count >= 1' model.json
+    printf 't,q,v\n0,0,3\n0,1,2\n' >states.csv
+    # usage: answers EDIT [OPTION]...
+    answers() {
+        jq "$1" model.json >edited.json
+        cbfqp "${system[@]}" -m edited.json "${@:2}" states.csv
+    }
+    answers . >stored.csv
+    answers 'del(.guarded.backups)' | cmp - stored.csv
+    answers '.guarded.backups.gain[][] /= 1000' >weak.csv
+    run -1 cmp weak.csv stored.csv
+
+    answers 'del(.guarded.backups)' --set 'limits.a=[-3,3]' >found.csv
+    answers '.guarded.backups.gain[][] /= 1000' --set 'limits.a=[-3,3]' | cmp - found.csv
+
+    for damage in '= 3' '.count = 9' '.gain = []' '.step[0] = 0' '.depth[1] = -1' '.cap[0][0] = -1'; do
+        run -1 answers ".guarded.backups$([[ $damage == =* ]] && echo ' ')$damage"
+        [[ $output == *'guarded'*'backups'* ]]
+    done
+}

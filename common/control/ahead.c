@@ -1,0 +1,169 @@
+/* The look-ahead's part of a policy: whether it is needed, its programs, and its backups. */
+#include "backup/backup.h"
+#include "control/compile.h"
+#include "filter/methods.h"
+#include "model/believed.h"
+#include "model/nominal.h"
+#include "model/programs.h"
+/* States. Both the search and each step grow as their cube. */
+enum { MOST_SEARCHED = 16 };
+
+static bool compile_rollout(Policy *policy, Error *error)
+{
+    const System *system = &policy->believed;
+    int n = system->states, m = system->inputs, width = 1 + m + n;
+    Expr column[CBF_MAX_STATES], *linear = policy->outputs;
+    for (int c = 0; c < n; c++) {
+        expr_derive_all(system->graph, system->rate, n, c, column);
+        for (int i = 0; i < n; i++)
+            linear[i * width + 1 + m + c] = column[i];
+        CBF_ROW(linear, c, width)[0] = system->rate[c];
+        for (int j = 0; j < m; j++)
+            linear[c * width + 1 + j] = system->g[c * m + j];
+    }
+    policy->output_count = n * width;
+    if (!compile_finish(policy, &policy->programs[CBF_LINEAR], error))
+        return false;
+
+    for (int k = 0; k < system->barriers; k++)
+        compile_put_gradient(policy, system->barrier[k].h);
+    if (!compile_finish(policy, &policy->programs[CBF_EDGES], error))
+        return false;
+
+    for (int j = 0; j < m && system->backup; j++) {
+        compile_put(policy, system->backup[j]);
+        compile_put_gradient(policy, system->backup[j]);
+    }
+    return !system->backup || compile_finish(policy, &policy->programs[CBF_BACKUP], error);
+}
+
+static bool set_margins(Policy *policy, const double *room, Error *error)
+{
+    const System *system = &policy->believed;
+    CbfFilter *filter = &policy->filter;
+    double *decay = POOL_NEW(&policy->pool, double, system->barriers);
+    double *margin = POOL_NEW(&policy->pool, double, system->barriers);
+    double *most = POOL_NEW(&policy->pool, double, system->barriers);
+    double *least = POOL_NEW(&policy->pool, double, filter->guards);
+    if (policy->pool.failed)
+        return FAIL_MEMORY(error);
+    for (int k = 0; k < system->barriers; k++) {
+        decay[k] = system->barrier[k].decay[system->barrier[k].degree > 1];
+        margin[k] = isnan(policy->settings.margin[k]) ? -1 : policy->settings.margin[k];
+        most[k] = MARGIN_SHARE * room[k];
+    }
+    for (int k = 0; k < filter->guards; k++) {
+        int own = filter->owner[k];
+        least[k] = sampled_guard_at(system, own, CBF_LEAST_SHARE * filter->backups.depth[own]);
+    }
+    filter->least_margin = least;
+    filter->decay = decay;
+    filter->h_margin = margin;
+    filter->most_h_margin = most;
+    return true;
+}
+
+/* The filter with no look-ahead, held to the share of the limits that a backup would count on. */
+typedef struct {
+    CbfFilter filter;
+    double lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS];
+    Programs programs;
+    CbfWork work;
+} OneStep;
+
+static StepVerdict judge_one_step(void *context, const double *x)
+{
+    OneStep *one = context;
+    const CbfFilter *filter = &one->filter;
+    double u[CBF_MAX_INPUTS];
+    cbf_reset(filter, &one->work);
+    CbfStatus status = cbf_step(filter, &one->work, 0, x, filter->fallback, u);
+    for (int k = 0; k < filter->barriers; k++)
+        if (status == CBF_INVALID || *CBF_ROW(one->work.values, k, filter->states + 1) < 0)
+            return STEP_KEEPS_OUT;
+    return status == CBF_INFEASIBLE ? STEP_FALLS_SHORT : STEP_SUFFICES;
+}
+
+static bool find_backups(Policy *policy, const CbfLearned *learned, Error *error)
+{
+    CbfFilter *filter = &policy->filter;
+    Pool pool = {0};
+    OneStep *one = POOL_NEW(&pool, OneStep, 1);
+    if (!one)
+        return FAIL_MEMORY(error);
+    for (int j = 0; j < filter->inputs; j++) {
+        double rest = filter->fallback[j];
+        one->lower[j] = rest + CBF_AUTHORITY * (filter->lower[j] - rest);
+        one->upper[j] = rest + CBF_AUTHORITY * (filter->upper[j] - rest);
+    }
+    one->filter = *filter;
+    one->filter.lower = one->lower;
+    one->filter.upper = one->upper;
+    one->filter.trust = learned != NULL;
+    one->programs = programs_new(policy->programs, &pool);
+    one->work.context = &one->programs;
+
+    BackupBrief brief = {.system = &policy->believed,
+                         .programs = policy->programs,
+                         .center = learned ? learned->center : NULL,
+                         .judge = judge_one_step,
+                         .context = one};
+    cbf_efforts(filter, learned, filter->lower, brief.lower);
+    cbf_efforts(filter, learned, filter->upper, brief.upper);
+    cbf_efforts(filter, learned, filter->fallback, brief.fallback);
+    bool found = (!pool.failed || FAIL_MEMORY(error)) &&
+                 backups_find(&brief, &policy->pool, &filter->backups, error);
+    pool_free(&pool);
+    return found;
+}
+
+static bool ahead_is_wanted(const System *system)
+{
+    bool has_limit = false, has_plain_barrier = false;
+    for (int j = 0; j < system->inputs; j++)
+        has_limit |= isfinite(system->lower[j]) || isfinite(system->upper[j]);
+    for (int k = 0; k < system->barriers; k++)
+        has_plain_barrier |= system->barrier[k].is_plain;
+    return system->backup || (has_limit && has_plain_barrier && system->states <= MOST_SEARCHED);
+}
+
+bool ahead_compile(Policy *policy, const Model *model, const double *room, Error *error)
+{
+    CbfFilter *filter = &policy->filter;
+    const System *system = policy->system;
+    if (policy->settings.no_filter || !ahead_is_wanted(system))
+        return true;
+    if (!compile_rollout(policy, error))
+        return false;
+    if (model && model->guarded.has_backups)
+        filter->backups = model->guarded.backups;
+    else if (!find_backups(policy, model ? &filter->guarded : NULL, error))
+        return false;
+    if (filter->backups.count > 0)
+        return set_margins(policy, room, error);
+    filter->backups = (CbfBackups){0};
+    policy->programs[CBF_LINEAR] = policy->programs[CBF_EDGES] = NULL;
+    return true;
+}
+
+/* The model keeps its own copy of what a policy finds for it. */
+bool ahead_store(Model *model, const System *system, Error *error)
+{
+    if (!ahead_is_wanted(system))
+        return true;
+    PolicySettings settings = {.method = CBF_GUARDED, .trust = 1};
+    Policy *policy = policy_new(system, model, &settings, error);
+    if (!policy)
+        return false;
+    CbfBackups *kept = &model->guarded.backups;
+    *kept = policy->filter.backups;
+#define KEEP(member, key, rows, columns)                                                           \
+    kept->member =                                                                                 \
+        pool_copy(&model->pool, kept->member, (size_t)CBF_ENTRIES(rows, columns), sizeof(double));
+    if (kept->count > 0) {
+        CBF_BACKUP_FIELDS(KEEP, kept->count, system->states, system->inputs, system->barriers)
+    }
+    model->guarded.has_backups = true;
+    policy_free(policy);
+    return !model->pool.failed || FAIL_MEMORY(error);
+}
