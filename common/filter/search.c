@@ -5,7 +5,8 @@
  * that the integrator gives. */
 #include "filter/methods.h"
 
-#define CBF_ROUNDS 48
+/* Beside a look-ahead, guards of one step often conflict, and rollouts have the last word. */
+#define CBF_ROUNDS(filter) (CBF_LOOKS_AHEAD(filter) ? 5 : 48)
 #define CBF_HALVINGS 24
 #define CBF_SETTLED ((cbf_real)1e-4) /* relative progress that is not worth another round */
 /* A slope is a chord that moves a state by this share of 1 + |x|: long enough to keep its digits
@@ -249,7 +250,7 @@ static void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf_
     CbfQp qp = {m, 0, desired, search->lower, search->upper, work->a, work->b, 0};
     cbf_real last[CBF_MAX_INPUTS] = {0};
     cbf_first_cuts(filter, work);
-    for (int round = 0; round < CBF_ROUNDS; round++) {
+    for (int round = 0; round < CBF_ROUNDS(filter); round++) {
         qp.rows = search->cuts;
         if (cbf_ranked_solve(&qp, work->search.guards, &work->ranked, trial->effort) ==
                 CBF_QP_FAILED ||
