@@ -96,6 +96,17 @@ preset_agrees() {
     OPTIMIZE=-O2 agrees float 1e-3 "${drone[@]}" -m model.json
 }
 
+@test "so does one that looks ahead, by found backups or by the user's" {
+    local jerk=(-c "$TESTDATA/systems/jerk.json")
+    simulate "${jerk[@]}" --hostile --set duration=2
+    OPTIMIZE=-O2 agrees double 1e-9 "${jerk[@]}"
+    OPTIMIZE=-Os agrees double 1e-9 "${jerk[@]}" --set 'backup.j=-20*a - 100*v'
+
+    # Here the guards of one step conflict with the prospects, and rounding must not decide.
+    simulate -c balancer --plant-seed 1
+    agrees float 1e-3 -c balancer
+}
+
 @test "optimised, a header with no model compiles cleanly under either method" {
     echo 'int step(cbf_filter *f, cbf_real *x) { return cbf_step(f, 0, x, 0, x); }' >step.c
     for method in paper guarded; do

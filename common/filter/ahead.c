@@ -7,6 +7,9 @@
 /* Of the sum of a prospect's changes by state: how far it may miss its target. A rollout's steps do
  * not fall on the samples, so its prospects are a little rough. */
 #define CBF_ROUGHNESS ((cbf_real)0.03)
+/* What rounding adds up to over a rollout in float. Double allows as much, to give the same
+ * answers. */
+#define CBF_ROUNDING ((cbf_real)1e-5)
 #define CBF_AHEAD_ROUNDS 2
 
 /* Also gives its gradient. */
@@ -120,9 +123,12 @@ static void cbf_set_tangents(const CbfFilter *filter, CbfWork *work, int set,
         usable = usable && outlook->least[k] < outlook->start[k];
         for (int i = 0; i <= n && !usable; i++)
             guard[i] = 0;
-        work->search.target[first + k] = usable ? ahead->target[k] : -(cbf_real)INFINITY;
-        work->search.aim[first + k] =
-            8 * CBF_EPSILON * (cbf_magnitude(value) + cbf_magnitude(ahead->h[k]));
+        /* A plane may be missed by a little, or the search would pay any price for that little. */
+        cbf_real play = usable ? CBF_ROUGHNESS * cbf_magnitude(ahead->target[k] - guard[0]) +
+                                     CBF_ROUNDING * filter->backups.depth[k]
+                               : 0;
+        work->search.target[first + k] = usable ? ahead->target[k] - play : -(cbf_real)INFINITY;
+        work->search.aim[first + k] = play;
         work->ranked.rank[first + k] = CBF_PRIORITY * filter->outranked[k] + CBF_BEHIND;
     }
 }
@@ -138,14 +144,17 @@ static void cbf_rank_behind(const CbfFilter *filter, CbfWork *work, bool saved)
 
 /* Whether each prospect in `next` meets its target, to within a rollout's roughness, or at least
  * has not fallen. Anything less could wear it away. */
-static bool cbf_holds_prospects(const CbfFilter *filter, const CbfAhead *ahead)
+static bool cbf_holds_prospects(const CbfFilter *filter, const CbfAhead *ahead,
+                                const cbf_real *point)
 {
     const CbfOutlook *next = &ahead->next;
     for (int k = 0; k < filter->barriers; k++) {
         cbf_real gradient[CBF_MAX_STATES], now = cbf_prospect(filter, &ahead->now, k, gradient);
-        cbf_real value = cbf_prospect(filter, next, k, gradient), rough = 0;
+        cbf_real value = cbf_prospect(filter, next, k, gradient);
+        cbf_real rough = CBF_ROUNDING * filter->backups.depth[k];
         for (int i = 0; i < filter->states; i++)
-            rough += CBF_ROUGHNESS * cbf_magnitude(gradient[i] * ahead->move[i]);
+            rough += CBF_ROUGHNESS * cbf_magnitude(gradient[i] * ahead->move[i]) +
+                     CBF_ROUNDING * cbf_magnitude(gradient[i] * point[i]);
         if (next->least[k] < next->start[k] &&
             !(value >= cbf_smaller(ahead->target[k] - rough, now)))
             return false;
@@ -172,7 +181,7 @@ static bool cbf_steer_ahead(const CbfFilter *filter, CbfWork *work, const cbf_re
         if (cbf_search(filter, work, saved ? desired : ahead->now.effort, effort) == CBF_INVALID ||
             !cbf_roll_after(filter, work, backup, effort))
             break;
-        if (cbf_holds_prospects(filter, ahead))
+        if (cbf_holds_prospects(filter, ahead, work->point))
             return cbf_is_saved(filter, ahead, &ahead->next);
         cbf_set_tangents(filter, work, 1, &ahead->next, ahead->move);
     }

@@ -203,7 +203,7 @@ static bool cbf_advance(CbfRollout *rollout, const CbfNode *node, cbf_real step,
     int n = rollout->states, m = rollout->inputs, flows = cbf_flow_columns(rollout);
     int width = cbf_step_width(rollout), loop_width = m + 1 + flows;
     CbfPlaces at = cbf_places(n, m);
-    cbf_real move[CBF_AHEAD(CBF_MAX_STATES)], change[CBF_AHEAD(CBF_MAX_INPUTS)];
+    cbf_real move[CBF_AHEAD(CBF_MAX_STATES)] = {0}, change[CBF_AHEAD(CBF_MAX_INPUTS)] = {0};
     cbf_assign(next->point, node->point, at.size);
     next->point[at.time] += step;
     next->step = step;
