@@ -129,6 +129,17 @@ holds() {
     holds "$(lowest min_h <runs.csv) < 0.04"
 }
 
+@test "a lag on one input does not make the backup jerk another" {
+    own joint --set 'states=["q", "v", "p", "w"]' --set 'inputs=["a", "b"]' --set duration=4 \
+        --set dynamics.p=w --set dynamics.w=b --set 'limits.b=[-40,40]' \
+        --set 'controller.b=9*(2*sin(2*t) - p) - 4*w' \
+        --set 'barriers.bowl={"h": "1 - p^2 - (w/2)^2", "alpha": 3}'
+    record '"states": ["torque"], "dynamics": {"torque": "(a - torque)/0.09", "v": "torque"}' --runs 2
+    fit
+    jq -e '.guarded.lag[0] > 0.08 and .guarded.lag[1] == 0 and .guarded.backups.count > 0' model.json
+    fresh --hostile -m model.json --check --summary
+}
+
 @test "a model stores its backups, for the limits that they were found for" {
     own joint --set duration=2
     record '"parameters": {"inertia": 1.15}'

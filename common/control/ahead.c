@@ -67,6 +67,7 @@ static bool set_margins(Policy *policy, const double *room, Error *error)
 typedef struct {
     CbfFilter filter;
     double lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS];
+    const Barrier *barriers;
     Programs programs;
     CbfWork work;
 } OneStep;
@@ -81,7 +82,9 @@ static StepVerdict judge_one_step(void *context, const double *x)
     for (int k = 0; k < filter->barriers; k++)
         if (status == CBF_INVALID || *CBF_ROW(one->work.values, k, filter->states + 1) < 0)
             return STEP_KEEPS_OUT;
-    return status == CBF_INFEASIBLE ? STEP_FALLS_SHORT : STEP_SUFFICES;
+    int blamed = one->work.binding;
+    bool falls_short = status == CBF_INFEASIBLE && blamed >= 0 && one->barriers[blamed].is_plain;
+    return falls_short ? STEP_FALLS_SHORT : STEP_SUFFICES;
 }
 
 static bool find_backups(Policy *policy, const CbfLearned *learned, Error *error)
@@ -96,6 +99,7 @@ static bool find_backups(Policy *policy, const CbfLearned *learned, Error *error
         one->lower[j] = rest + CBF_AUTHORITY * (filter->lower[j] - rest);
         one->upper[j] = rest + CBF_AUTHORITY * (filter->upper[j] - rest);
     }
+    one->barriers = policy->system->barrier;
     one->filter = *filter;
     one->filter.lower = one->lower;
     one->filter.upper = one->upper;

@@ -162,6 +162,19 @@ static bool cbf_holds_prospects(const CbfFilter *filter, const CbfAhead *ahead,
     return cbf_is_saved(filter, ahead, next) || !cbf_is_saved(filter, ahead, &ahead->now);
 }
 
+/* A rollout's efforts act on the lead point at once, as those with the longest lag T do. One with a
+ * shorter lag moves that point by dt mean + T (end - level), which is more, so it must ask for
+ * less. */
+static void cbf_ease_backup(const CbfFilter *filter, CbfWork *work)
+{
+    cbf_real *effort = work->ahead.now.effort, *level = work->actuator.level;
+    for (int j = 0; j < filter->inputs && work->predictor.model && filter->lead > 0; j++) {
+        cbf_real gain =
+            1 - filter->lag_mean[j] + filter->lead / filter->dt * (1 - filter->lag_end[j]);
+        effort[j] = level[j] + (effort[j] - level[j]) / gain;
+    }
+}
+
 /* Searches with the tangents here, and again with those where that led. If rollouts bear out
  * neither, the backup takes over. From a state that no backup saves, the operator has no say, and
  * the reserve is spent. Says whether the robot is saved. */
@@ -175,6 +188,7 @@ static bool cbf_steer_ahead(const CbfFilter *filter, CbfWork *work, const cbf_re
         ahead->rollout.authority = 1;
         backup = cbf_choose_backup(filter, work);
     }
+    cbf_ease_backup(filter, work);
     cbf_set_tangents(filter, work, 0, &ahead->now, 0);
     cbf_rank_behind(filter, work, cbf_is_saved(filter, ahead, &ahead->now));
     for (int round = 0; round < CBF_AHEAD_ROUNDS; round++) {
