@@ -129,3 +129,19 @@ EOF
     head -c 1000 "$RUN" | cbfplot 2>warning >/dev/null
     grep -q 'skipped 1 damaged' warning
 }
+
+@test "with a model that looks ahead, it outlines the states that can be saved" {
+    local joint=(-c "$TESTDATA/systems/joint.json" --set duration=3)
+    segsim "${joint[@]}" --hostile --runs 3 --dither auto >run.csv
+    cbfdiff "${joint[@]}" run.csv | cbffit "${joint[@]}" >model.json
+    keep_drawn
+    cbfplot "${joint[@]}" -m model.json --barrier high run.csv | texts | grep -x 'can be saved'
+    # With an acceleration of 4, the joint stops in v^2 / 8.
+    awk 'NF && $1 > -2.9 && $2 > 0 { room = 2 - $1 - $2 * $2 / 8
+            if (room > 0.1) { saved++; bad += $3 < 0 } else if (room < -0.1) { lost++; bad += $3 > 0 }
+        } NF && $1 < -3.1 { bad += $3 > 0 }
+        END { exit bad || saved < 50 || lost < 50 }' drawn/saved-*.grid
+
+    run -1 cbfplot -c segway -m model.json "$RUN"
+    [[ $output == *'model.json: not a model of this system'* ]]
+}

@@ -138,6 +138,11 @@ holds() {
     fit
     jq -e '.guarded.lag[0] > 0.08 and .guarded.lag[1] == 0 and .guarded.backups.count > 0' model.json
     fresh --hostile -m model.json --check --summary
+
+    # Too fast to stop, so the backup has its way. Its -20 would move the lead point 19 times as far.
+    printf 't,q,v,p,w\n0,1,5,0,1\n' |
+        cbfqp "${system[@]}" -m model.json --set 'backup={"a": "-50*v", "b": "-20*w"}' |
+        each 'c["status"] == "infeasible" && c["a"] < -3.9 && c["b"] < -0.5 && c["b"] > -2'
 }
 
 @test "a model stores its backups, for the limits that they were found for" {

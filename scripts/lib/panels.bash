@@ -82,7 +82,8 @@ choose_view() {
     fi
     view=$(cd "$scratch" && rates=$rates columns=$(IFS=, && echo "${columns[*]}") \
         awk -v states=${#states[@]} -v h="$h" -v x="${axes[0]}" -v y="${axes[1]}" \
-        -v has_system="$has_system" -f "$lib/plot-view.awk" ./*.dat) ||
+        -v has_system="$has_system" -v has_model=$((has_system && looks_ahead)) \
+        -f "$lib/plot-view.awk" ./*.dat) ||
         fail "cannot evaluate the barrier over the picture"
     read -r x y x_low x_high y_low y_high h_low h_high slice <<<"$view"
 }
@@ -97,6 +98,11 @@ phase_panel() {
         [[ $format == text ]] || shapes="'set-$h.fill' using 1:3:1:2:3:4 with boxxyerror \
             fc rgb '#eaeef2' fs solid noborder notitle"
         shapes+=", \$edge using 1:2 with lines lt 1 lc rgb 'black' lw 2 title $(quoted "$name")"
+    fi
+    if ((looks_ahead)); then
+        echo "set contour; set table \$saved; splot 'saved-$h.grid' with lines"
+        echo "unset table; unset contour"
+        shapes+=", \$saved using 1:2 with lines lt 8 lc rgb '#e08214' lw 2 title 'can be saved'"
     fi
     label_axes "$label" "${columns[y - 1]}"
     echo "set tics front; plot [$x_low:$x_high][$y_low:$y_high] $shapes$(curves "$x:$y")"

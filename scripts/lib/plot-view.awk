@@ -1,13 +1,16 @@
 # Chooses what one barrier's panels show, from the output of plot-rows.awk. With a system.json in
 # the current folder it also maps the safe set, by asking cbfqp for h, into set-H.grid and
-# set-H.fill. Variables are numbered as the columns are: 1 is t, then come the states.
-# Variables: states; h, the barrier's column; x and y, the axes, or 0 to choose; has_system.
+# set-H.fill. With a model.json too, it maps where the look-ahead saves the robot into
+# saved-H.grid. Variables are numbered as the columns are: 1 is t, then come the states.
+# Variables: states; h, the barrier's column; x and y, the axes, or 0 to choose; has_system;
+# has_model.
 # ENVIRON: columns; rates, pairs "state:rate" of the exact states.
 # Prints: x y x_low x_high y_low y_high h_low h_high, then the slice if h depends on more.
 
 BEGIN {
     CONVFMT = OFMT = "%.17g"
     GRID = 120     # cells along each side of the map: three or four pixels each
+    COARSE = 2     # of those cells to one of the saved set, where each costs a rollout
     OVERLAP = 0.1  # of a cell, between strips of the fill, or seams would show
     PAD = 1 / 12   # of an axis, left free at each end so that the set's edge is not on the border
     REACH = 5      # look for the set's edge this many spans of the data away
@@ -35,6 +38,8 @@ END {
     frame(y)
     if (has_system)
         map_set()
+    if (has_model)
+        map_saved()
     print x, y, low[x], high[x], low[y], high[y], h_low, h_high, slice()
 }
 
@@ -65,28 +70,32 @@ function abs(value) {
     return value < 0 ? -value : value
 }
 
-# Queues a question: h at `base`, with variables a and b changed.
+# Queues a question about `base`, with variables a and b changed. Each is a run of its own.
 function ask(base, a, a_value, b, b_value,    v, header, row) {
     for (v = 1; v <= variables; v++) {
-        header = header (v > 1 ? "," : "") names[v]
-        row = row (v > 1 ? "," : "") (v == a ? a_value : v == b ? b_value : base[v])
+        header = header "," names[v]
+        row = row "," (v == a ? a_value : v == b ? b_value : base[v])
     }
     if (!asked++)
-        print header >"asked"
-    print row >"asked"
+        print "run" header >"asked"
+    print asked row >"asked"
 }
 
-# Fills answer[1..asked]; where h is not a number, the answer is "".
-function get_answers(    command, row, cell, n, column, got) {
+# Fills answer[1..asked] with h, or with "" where that is no number. With `filtered`, it is also ""
+# where the step is infeasible or some barrier is broken.
+function get_answers(filtered,    command, row, header, cell, n, column, got) {
     close("asked")
-    command = "cbfqp -c system.json --no-filter <asked 2>/dev/null"
+    command = "cbfqp -c system.json <asked 2>/dev/null " (filtered ? "-m model.json" : "--no-filter")
     command | getline row
-    for (n = split(row, cell, ","); n; n--)
-        if (cell[n] == names[h])
+    for (n = split(row, header, ","); n; n--)
+        if (header[n] == names[h])
             column = n
     while ((command | getline row) > 0) {
-        split(row, cell, ",")
+        n = split(row, cell, ",")
         answer[++got] = cell[column] ~ /^-?[0-9.]/ ? cell[column] + 0 : ""
+        for (; filtered && n; n--)
+            if (cell[n] == "infeasible" || header[n] ~ /^h_/ && cell[n] ~ /^-/)
+                answer[got] = ""
     }
     if (close(command) || got != asked)
         exit 1
@@ -106,7 +115,7 @@ function probe(    v, k, n, far) {
             ask(safest, v, safest[v] + k * span[v] / STEPS)
             ask(closest, v, closest[v] + k * span[v] / STEPS)
         }
-    get_answers()
+    get_answers(0)
     for (v = 1; v <= variables; v++) {
         n = 2 * ((v - 1) * (2 * far + 1) + far) + 1
         for (k = -2 * STEPS; k <= 2 * STEPS; k += 2)
@@ -172,7 +181,7 @@ function map_set(    i, j, n, from, grid, fill) {
     for (j = 0; j <= GRID; j++)
         for (i = 0; i <= GRID; i++)
             ask(closest, x, along(x, i), y, along(y, j))
-    get_answers()
+    get_answers(0)
     print "NaN NaN NaN NaN" >fill
     for (j = 0; j <= GRID; j++) {
         for (i = 0; i <= GRID; i++) {
@@ -190,9 +199,22 @@ function map_set(    i, j, n, from, grid, fill) {
     }
 }
 
+function map_saved(    i, j, n, grid) {
+    grid = "saved-" h ".grid"
+    for (j = 0; j <= GRID; j += COARSE)
+        for (i = 0; i <= GRID; i += COARSE)
+            ask(closest, x, along(x, i), y, along(y, j))
+    get_answers(1)
+    for (j = 0; j <= GRID; j += COARSE) {
+        for (i = 0; i <= GRID; i += COARSE)
+            print along(x, i), along(y, j), (inside(answer[++n]) ? 1 : -1) >grid
+        print "" >grid
+    }
+}
+
 function slice(    v, text, count) {
     for (v = 1; v <= variables; v++)
-        if (v != x && v != y && effect[v] && ++count <= 3)
+        if (v != x && v != y && (effect[v] || has_model && v > 1) && ++count <= 3)
             text = text sprintf("%s%s = %.3g", text ? ", " : "", names[v], closest[v])
     return text (count > 3 ? ", ..." : "")
 }
