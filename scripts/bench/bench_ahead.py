@@ -16,7 +16,8 @@ PRESETS = ("balancer", "quadrotor-box")
 def measure(preset: str, folder: Path) -> None:
     system = json.loads(output(BIN / "segsim", "-c", preset, "--print-system"))
     robot = ("-c", preset, "--plant-seed", 1)
-    loop = seconds(lambda: output(BIN / "dacbarf", *robot, "--runs", 0, "--no-report", "-o", folder))
+    episodes = (BIN / "dacbarf", *robot, "--runs", 0, "--no-report", "-o", folder)
+    loop = seconds(lambda: output(*episodes))
     model = folder / "model.json"
 
     log = output(BIN / "segsim", *robot, "-m", model, "--hostile", "--runs", 3)
