@@ -4,7 +4,8 @@
 BUILD ?= build
 CFLAGS ?= -O2 -g
 # No contraction into FMA: the filter must round as its exported copy does.
-BASE_CFLAGS = -std=c11 -Wall -Wextra -Wshadow -Wvla -ffp-contract=off -fno-math-errno -pthread
+BASE_CFLAGS = -std=c11 -Wall -Wextra -Wshadow -Wvla -ffp-contract=off -fno-math-errno \
+	-fno-trapping-math -pthread
 BASE_CPPFLAGS = -D_GNU_SOURCE -Icommon
 LIBS = -lcsv -ljansson -lm -pthread
 

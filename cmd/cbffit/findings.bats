@@ -179,7 +179,7 @@ circle() {
     record '"parameters": {"m": 2.6}, "noise": {"p": 0.001, "v": 0.005}' --runs 3
     fit
     jq -e '.dt == 0.02' model.json
-    run -3 fresh --set dt=0.1 --summary --check
+    run -3 fresh --set dt=0.1 --set backup=false --summary --check
     for dt in 0.004 0.1; do
         fresh --set "dt=$dt" -m model.json --summary |
             each 'c["min_h"] >= 0 && c["min_h"] < 0.2 && c["infeasible_rows"] == 0'

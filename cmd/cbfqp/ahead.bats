@@ -29,8 +29,7 @@ holds() {
     holds "$(lowest h_high <run.csv) < 0.05 || $(lowest h_low <run.csv) < 0.05"
     holds "$(highest v <run.csv) > 2.5 || $(lowest v <run.csv) < -2.5"
 
-    run -3 segsim "${system[@]}" --summary --check \
-        --set 'barriers.high.alpha=[10,10]' --set 'barriers.low.alpha=[10,10]'
+    run -3 segsim "${system[@]}" --summary --check --set backup=false
 }
 
 @test "it brakes in time from near the edge of what can be saved" {
@@ -73,6 +72,16 @@ holds() {
     done
 }
 
+@test "the ridge in the middle of such a barrier is no wall" {
+    for h in 'min(2 - q, 2 + q)' '1 - abs(q)/2' '-3*(max(q, -q) - 2)' '4 - abs(q) - abs(q + 0.1)'; do
+        for limits in null '{"a": [-4, 4]}'; do
+            own joint --set "barriers={\"stops\": {\"h\": \"$h\", \"alpha\": 10}}" \
+                --set "limits=$limits" --set controller.a=0 --x0 q=-0.5,v=1 --set duration=1
+            segsim "${system[@]}" | each 'c["status"] == "pass"'
+        done
+    done
+}
+
 @test "an input that has no part in the danger is left alone" {
     own joint --set 'states=["q", "v", "p"]' --set 'inputs=["a", "b"]' --set dynamics.p=b \
         --set 'limits.b=[-1,1]' --set 'controller.b=sin(3*t)' --set duration=3
@@ -82,12 +91,11 @@ holds() {
 }
 
 @test "where one step ahead suffices, there is no look-ahead" {
-    local pairs=(--set 'barriers.high.alpha=[10,10]' --set 'barriers.low.alpha=[10,10]')
     for limits in null '{"a": [-2000, 2000]}'; do
         own joint --set "limits=$limits" --set duration=3
         segsim "${system[@]}" >plain.csv
         grep -q filtered plain.csv
-        segsim "${system[@]}" "${pairs[@]}" | cmp - plain.csv
+        segsim "${system[@]}" --set backup=false | cmp - plain.csv
     done
 }
 
@@ -106,10 +114,49 @@ holds() {
     [[ $output == *"unknown input 'b'"* ]]
 }
 
-@test "with a backup, a Segway whose stick is held does not run out of speed and fall" {
-    local held=(-c segway --set controller.u=1 --set duration=6 --summary --check)
-    run -3 segsim "${held[@]}"
-    segsim "${held[@]}" --set 'backup.u=0.125*v + 0.015*max(-1, min(1, v)) + 0.4*(theta - theta_e) + 2*omega'
+@test "a Segway whose stick is held does not run out of speed and fall" {
+    local held=(-c segway --set controller.u=1 --set duration=6 --check)
+    run -3 segsim "${held[@]}" --summary --set backup=false
+    segsim "${held[@]}" >run.csv
+    holds "$(lowest v <run.csv) < -5 || $(highest v <run.csv) > 5"
+    segsim "${held[@]}" --summary \
+        --set 'backup.u=0.125*v + 0.015*max(-1, min(1, v)) + 0.4*(theta - theta_e) + 2*omega'
+}
+
+@test "nor does one whose tilt has no bound, since only its rate has" {
+    segsim -c segway-rate --hostile --runs 5 --seed 7 --summary |
+        each 'c["min_h"] >= 0'
+}
+
+@test "a start that is easily kept is saved, on every preset" {
+    for preset in $(segsim --presets | awk '$2 == "system" { print $1 }'); do
+        segsim -c "$preset" --runs 3 --summary 2>said |
+            each 'c["min_h"] >= 0 && c["infeasible_rows"] < c["rows"] / 100'
+        [ ! -s said ]
+    done
+}
+
+@test "a limit with open space behind it is approached closely" {
+    own wall
+    segsim "${system[@]}" --summary | each 'c["min_h"] >= 0 && c["min_h"] < 0.1'
+}
+
+@test "a backup that fails does not overrule the guards, and gives the operator the say back" {
+    # It drives at the stop, so it saves no state.
+    own joint --set backup.a=4 --set 'barriers.high.alpha=[2,2]' --x0 q=0,v=0 --set duration=14 \
+        --set 'controller.a=4*(-1 - q) - 4*v'
+    segsim "${system[@]}" >run.csv 2>said
+    grep 'no backup keeps the barrier high' said
+    each 'c["h_high"] >= 0 && c["status"] == "infeasible"' <run.csv
+    holds "$(highest q <run.csv) > 1.9"
+    each 'c["t"] < 12 || c["q"] < -0.9' <run.csv
+}
+
+@test "an earlier rollout does not answer for an unrelated state" {
+    own joint
+    printf 't,q,v\n0,-1,0\n0.005,-1,0\n0.01,1,2.4\n' | cbfqp "${system[@]}" | tail -n 1 >after.csv
+    printf 't,q,v\n0.01,1,2.4\n' | cbfqp "${system[@]}" | tee alone.csv | tail -n 1 | cmp - after.csv
+    each 'c["a"] < -2' <alone.csv
 }
 
 @test "backups do not depend on where runs start" {

@@ -168,3 +168,13 @@ preset_agrees() {
     IFS=, read -r flash ram stack < <(sed 1d size.csv)
     ((flash > 4096 && flash <= 32768 && ram > 0 && stack > 0))
 }
+
+@test "a Cortex-M4's instructions are counted for each step, and the look-ahead's are more" {
+    command -v arm-none-eabi-gcc && command -v qemu-arm || skip 'no arm-none-eabi-gcc or qemu-arm'
+    local joint=(-c "$TESTDATA/systems/joint.json" --set duration=0.1)
+    segsim "${joint[@]}" >run.csv
+    IFS=, read -r median _ most < <("$FIRMWARE/count" "${joint[@]}" --float <run.csv | sed 1d)
+    IFS=, read -r _ _ one_step < <("$FIRMWARE/count" "${joint[@]}" --float --set backup=false <run.csv | sed 1d)
+    echo "$median $most $one_step"
+    ((median > 500 && median <= most && one_step > 500 && most > 3 * one_step))
+}

@@ -73,7 +73,7 @@ column() {
     ask guarded 1 0.5
     [[ $verdict == filtered ]]
     holds 'near(1 - 4 * (exp(0.01 * u) - 1) / u, exp(-0.01) + 5e-5, 5e-5)'
-    line '(x - 1)*u - 4' x 'limits.u=[-2,2]'
+    line '(x - 1)*u - 4' x 'limits.u=[-2,2]' backup=false
     ask guarded 1 0.5
     [[ $verdict == infeasible && $u == -2 ]]
 }

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
-# A stored guarded model with a dt, parameters, a lag, a delay, a dead band, an angle and networks.
+# A stored guarded model with a dt, parameters, a lag, a delay, a dead band, an angle and networks;
+# and one with backups.
 
 load ../../testdata/helpers
 load ../../testdata/fit/helpers
@@ -49,4 +50,14 @@ del(.guarded.parameters.weight.spread)|guarded: parameters: weight: spread: is m
 .guarded.sign_width = [-1, 0]|guarded: sign_width: that of th is negative
 .guarded.gain_absent = [0, 1]|guarded: gain_absent: row 1: must be an array of 1
 END
+}
+
+@test "stored backups are the ones in use, and keep the robot within its stops" {
+    local model=$TESTDATA/formats/model-1-guarded-backups.json
+    local run=(segsim -c "$TESTDATA/formats/system-1-plain-limits.json" --plant-seed 1 --hostile)
+    "${run[@]}" -m "$model" --check >stored.csv
+    each 'c["status"] != "infeasible"' <stored.csv
+    jq '.guarded.backups.gain[][] /= 1000' "$model" >weak.json
+    "${run[@]}" -m weak.json >weak.csv
+    run -1 cmp weak.csv stored.csv
 }

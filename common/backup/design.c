@@ -109,7 +109,7 @@ static bool discretise(Finder *finder, double step)
         for (int j = 0; j < m; j++)
             row[2 * n + j] = step * matrix(finder, MATRIX_G)[i * m + j];
     }
-    if (!cbf_solve(wide, n, width))
+    if (cbf_solve(wide, n, width) == 0)
         return false;
     for (int i = 0; i < n; i++) {
         cbf_assign(CBF_ROW(matrix(finder, MATRIX_FLOW), i, n), CBF_ROW(wide, i, width) + n, n);
@@ -198,7 +198,7 @@ void design_settle(Finder *finder, Design *design)
                     (int[]){size, n, size + 1});
         for (int c = 0; c < size; c++)
             normal[c * (size + 2)] += exp2(-round / 2.0);
-        if (!cbf_solve(normal, size, size + 1) || !cbf_all_finite(normal, size * (size + 1)))
+        if (cbf_solve(normal, size, size + 1) == 0 || !cbf_all_finite(normal, size * (size + 1)))
             return;
         for (int c = 0; c < n; c++)
             design->state[c] += cbf_within(normal[c * (size + 1) + size], -0.25, 0.25) *
@@ -208,6 +208,8 @@ void design_settle(Finder *finder, Design *design)
                                                                    finder->span[j],
                                            finder->brief->lower[j], finder->brief->upper[j]);
     }
+    for (int i = 0; i < n; i++)
+        design->state[i] *= fabs(design->state[i]) > DBL_EPSILON * finder->near[i];
 }
 
 /* Doubles the horizon of the Riccati equation, whose solution H is the COST, with S the SPREAD:
@@ -229,7 +231,7 @@ static bool double_horizon(Finder *finder)
         for (int part = 0; part < 3; part++)
             cbf_assign(CBF_ROW(wide, 3 * i + part, n), CBF_ROW(parts[part], i, n), n);
     }
-    if (!cbf_solve(wide, n, width))
+    if (cbf_solve(wide, n, width) == 0)
         return false;
     Factor wf = {wide + n, width, 1}, ws = {wide + n + n, width, 1};
     add_product(one, true, (Factor){f, n, 1}, ws, size);

@@ -6,7 +6,12 @@
 #include "base/rng.h"
 #include "model/programs.h"
 
-enum { TESTS = 128, CHAINS = 8 };
+enum {
+    TESTS = 160,
+    REST_TESTS = 32 /* the first of those */,
+    CHAINS = 8,
+    BATCH = 8 /* states that are rolled out side by side */
+};
 
 /* What a backup is designed from: an LQR about a state and an effort, on a time scale. All but
  * those two are logarithms of a factor on what the scale suggests, so any robot's best are near
@@ -33,26 +38,27 @@ typedef struct {
     Rng rng;
     Programs programs;
     CbfRollout rollout;
-    CbfOutlook outlook;
+    CbfTrip trip[BATCH];
+    double start[BATCH][CBF_MAX_POINT];
+    CbfOutlook outlook[BATCH];
     double *linear, *squares; /* room for CBF_LINEAR, and for design.c */
 
     double span[CBF_MAX_INPUTS];   /* half of each effort's range */
     double period[CBF_MAX_STATES]; /* a full turn for an angle, else 0 */
-    bool
-        is_free[CBF_MAX_STATES]; /* no rate depends on it, so a backup may stop anywhere along it */
-    double slow[CBF_MAX_STATES]; /* as in CbfBackups */
+    bool is_free[CBF_MAX_STATES];  /* no rate depends on it: a backup may stop anywhere */
+    double slow[CBF_MAX_STATES];   /* as in CbfBackups */
     double center[CBF_MAX_STATES]; /* a state well inside the safe set */
     double width[CBF_MAX_STATES];  /* of the set there; may be infinite */
-    double near[CBF_MAX_STATES],
-        far[CBF_MAX_STATES]; /* how far the inputs move each, soon and late */
-    Design rest;             /* the steady state nearest the centre */
+    double near[CBF_MAX_STATES];   /* how far the inputs soon move each */
+    double far[CBF_MAX_STATES];    /* and late */
+    Design rest;                   /* the steady state nearest the centre */
 
     double chain[CHAINS][CBF_MAX_STATES], stride[CBF_MAX_STATES];
-    bool clings[CHAINS];
-    double depth[CBF_MAX_BARRIERS]; /* how far below zero a rollout goes on */
+    double lost[CHAINS][CBF_MAX_STATES]; /* the last state that each chain found no backup for */
+    bool has_lost[CHAINS];
     double test[TESTS][CBF_MAX_STATES];
     int count;
-    Backup backup[CBF_MOST_BACKUPS];
+    Backup backup[CBF_MAX_BACKUPS];
 } Finder;
 
 static inline void finder_point(const Finder *finder, const double *x, const double *effort,
@@ -73,12 +79,21 @@ bool design_law(Finder *finder, Backup *backup);
 
 /* survey.c */
 bool survey_robot(Finder *finder, Error *error);
+
+/* chains.c */
+void chains_begin(Finder *finder);
 /* Whether the filter of one step lets the robot into states where it then has no input. */
-bool survey_falls_short(Finder *finder);
+bool chains_fall_short(Finder *finder);
 /* Draws new test states around the edge of what the backups save, and scores those on them. */
-void survey_tests(Finder *finder);
-/* Rolls out for at least so many nodes. Raises the backup's own to what that showed to matter. */
-double survey_score(Finder *finder, Backup *backup, double nodes, const double *x);
+void chains_draw_tests(Finder *finder);
+
+/* score.c: rolls a backup out from up to BATCH states, for at least so many nodes. Raises its own
+ * to what they showed to matter. */
+void score_backup(Finder *finder, Backup *backup, double nodes, const double *const *x, int count,
+                  double *score);
+/* Checks some of the backup's scores, and mends them. Gives the share that were not saved. */
+double score_audit(Finder *finder, Backup *backup);
+bool score_is_hard(double score);
 
 /* evolve.c: looks for a backup that adds more to the others than that of this slot does. */
 void evolve_slot(Finder *finder, int slot, int trials, Backup *spare);

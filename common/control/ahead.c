@@ -5,8 +5,13 @@
 #include "model/believed.h"
 #include "model/nominal.h"
 #include "model/programs.h"
+
 /* States. Both the search and each step grow as their cube. */
 enum { MOST_SEARCHED = 16 };
+/* A rollout is trusted for so many samples at most, and while a prospect may decay by this share.
+ */
+enum { SHELF_SAMPLES = 16 };
+static const double shelf_decay = 0.1;
 
 static bool compile_rollout(Policy *policy, Error *error)
 {
@@ -37,6 +42,24 @@ static bool compile_rollout(Policy *policy, Error *error)
     return !system->backup || compile_finish(policy, &policy->programs[CBF_BACKUP], error);
 }
 
+/* A tangent has no slope in time, so it cannot stand for a later one where time matters. */
+static double shelf_life(const System *system, const double *decay)
+{
+    double seconds = SHELF_SAMPLES * system->dt;
+    for (int i = 0; i < system->states; i++)
+        if (expr_depends(system->graph, system->rate[i], system->at.time))
+            return 0;
+    for (int j = 0; j < system->inputs && system->backup; j++)
+        if (expr_depends(system->graph, system->backup[j], system->at.time))
+            return 0;
+    for (int k = 0; k < system->barriers; k++) {
+        if (expr_depends(system->graph, system->barrier[k].h, system->at.time))
+            return 0;
+        seconds = fmin(seconds, shelf_decay / decay[k]);
+    }
+    return (round(seconds / system->dt) + 0.5) * system->dt;
+}
+
 static bool set_margins(Policy *policy, const double *room, Error *error)
 {
     const System *system = &policy->believed;
@@ -49,8 +72,10 @@ static bool set_margins(Policy *policy, const double *room, Error *error)
         return FAIL_MEMORY(error);
     for (int k = 0; k < system->barriers; k++) {
         decay[k] = system->barrier[k].decay[system->barrier[k].degree > 1];
-        margin[k] = isnan(policy->settings.margin[k]) ? -1 : policy->settings.margin[k];
-        most[k] = MARGIN_SHARE * room[k];
+        bool is_given = !isnan(policy->settings.margin[k]);
+        margin[k] =
+            is_given ? policy->settings.margin[k] : CBF_LEAST_SHARE / 2 * filter->backups.depth[k];
+        most[k] = is_given ? 0 : MARGIN_SHARE * room[k];
     }
     for (int k = 0; k < filter->guards; k++) {
         int own = filter->owner[k];
@@ -58,8 +83,9 @@ static bool set_margins(Policy *policy, const double *room, Error *error)
     }
     filter->least_margin = least;
     filter->decay = decay;
+    filter->shelf_life = shelf_life(system, decay);
     filter->h_margin = margin;
-    filter->most_h_margin = most;
+    filter->most_spread = most;
     return true;
 }
 
@@ -67,7 +93,6 @@ static bool set_margins(Policy *policy, const double *room, Error *error)
 typedef struct {
     CbfFilter filter;
     double lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS];
-    const Barrier *barriers;
     Programs programs;
     CbfWork work;
 } OneStep;
@@ -82,9 +107,7 @@ static StepVerdict judge_one_step(void *context, const double *x)
     for (int k = 0; k < filter->barriers; k++)
         if (status == CBF_INVALID || *CBF_ROW(one->work.values, k, filter->states + 1) < 0)
             return STEP_KEEPS_OUT;
-    int blamed = one->work.binding;
-    bool falls_short = status == CBF_INFEASIBLE && blamed >= 0 && one->barriers[blamed].is_plain;
-    return falls_short ? STEP_FALLS_SHORT : STEP_SUFFICES;
+    return status == CBF_INFEASIBLE ? STEP_FALLS_SHORT : STEP_SUFFICES;
 }
 
 static bool find_backups(Policy *policy, const CbfLearned *learned, Error *error)
@@ -99,11 +122,12 @@ static bool find_backups(Policy *policy, const CbfLearned *learned, Error *error
         one->lower[j] = rest + CBF_AUTHORITY * (filter->lower[j] - rest);
         one->upper[j] = rest + CBF_AUTHORITY * (filter->upper[j] - rest);
     }
-    one->barriers = policy->system->barrier;
     one->filter = *filter;
     one->filter.lower = one->lower;
     one->filter.upper = one->upper;
     one->filter.trust = learned != NULL;
+    one->filter.in_flight = 0; /* a state is judged as the one that an input acts on */
+    one->filter.lead = 0;
     one->programs = programs_new(policy->programs, &pool);
     one->work.context = &one->programs;
 
@@ -123,12 +147,11 @@ static bool find_backups(Policy *policy, const CbfLearned *learned, Error *error
 
 static bool ahead_is_wanted(const System *system)
 {
-    bool has_limit = false, has_plain_barrier = false;
+    bool has_limit = false;
     for (int j = 0; j < system->inputs; j++)
         has_limit |= isfinite(system->lower[j]) || isfinite(system->upper[j]);
-    for (int k = 0; k < system->barriers; k++)
-        has_plain_barrier |= system->barrier[k].is_plain;
-    return system->backup || (has_limit && has_plain_barrier && system->states <= MOST_SEARCHED);
+    return system->backup ||
+           (has_limit && !system->wants_no_backup && system->states <= MOST_SEARCHED);
 }
 
 bool ahead_compile(Policy *policy, const Model *model, const double *room, Error *error)

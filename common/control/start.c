@@ -23,7 +23,8 @@ static double best_least(Trial *trial, int *barrier)
     for (int backup = 0; backup < filter->backups.count; backup++) {
         double least = INFINITY;
         int worst = 0;
-        cbf_roll_out(&trial->rollout, &filter->backups, backup, trial->point, &trial->outlook);
+        CbfTrip trip = {backup, trial->point, filter->backups.depth, &trial->outlook};
+        cbf_roll_out(&trial->rollout, &filter->backups, &trip, 1);
         for (int k = 0; k < filter->barriers; k++) {
             double share = trial->outlook.least[k] / filter->backups.depth[k];
             worst = share < least ? k : worst;

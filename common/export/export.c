@@ -88,6 +88,7 @@ static void print_filter(Export *export)
                  "#define CBF_EPSILON %s\n"
                  "#define CBF_MATH(function) function%s\n"
                  "#define CBF_API static inline\n"
+                 "#define CBF_SIZE(size, exact) (exact)\n"
                  "#define CBF_METHOD(filter) %d\n",
                  source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "",
                  export->policy->filter.method);
@@ -97,11 +98,12 @@ static void print_filter(Export *export)
                  "#define CBF_MAX_LAYERS %d\n#define CBF_MAX_WIDTH %d\n\n",
                  sizes.states, sizes.inputs, sizes.barriers, sizes.rows, sizes.delay, sizes.layers,
                  sizes.width);
-    bool ahead = export->policy->filter.backups.count > 0;
+    int backups = export->policy->filter.backups.count;
     source_print(source,
-                 "#define CBF_MAX_GUARDS %d\n#define CBF_AHEAD(size) %s\n#define "
-                 "CBF_LOOKS_AHEAD(filter) %d\n\n",
-                 sizes.guards, ahead ? "(size)" : "1", ahead);
+                 "#define CBF_MAX_GUARDS %d\n#define CBF_MAX_BACKUPS %d\n"
+                 "#define CBF_AHEAD(size) %s\n#define CBF_LOOKS_AHEAD(filter) %d\n\n",
+                 sizes.guards, backups > 0 ? backups : 1, backups > 0 ? "(size)" : "1",
+                 backups > 0);
     source_filter(source);
 }
 

@@ -176,6 +176,11 @@ Expr expr_apply(Graph *graph, Op op, Expr a, Expr b)
     }
 }
 
+Expr expr_min(Graph *graph, Expr a, Expr b)
+{
+    return make(graph, OP_MIN, a, b);
+}
+
 Expr expr_max(Graph *graph, Expr a, Expr b)
 {
     return make(graph, OP_MAX, a, b);

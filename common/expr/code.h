@@ -1,4 +1,4 @@
-/* The inside of a program. Private to this folder. */
+/* The inside of a program. Private to this folder and its interpreter. */
 #ifndef EXPR_CODE_H
 #define EXPR_CODE_H
 

@@ -10,7 +10,7 @@
 typedef struct Graph Graph;
 typedef int32_t Expr;
 
-enum { GRAPH_MAX_NODES = 1 << 21 };
+enum { GRAPH_MAX_NODES = 1 << 21, EXPR_MOST_PIECES = 32 };
 
 Graph *graph_new(Error *error);
 void graph_free(Graph *graph);
@@ -27,6 +27,7 @@ Expr expr_multiply(Graph *graph, Expr a, Expr b);
 Expr expr_divide(Graph *graph, Expr a, Expr b);
 Expr expr_negate(Graph *graph, Expr a);
 Expr expr_power(Graph *graph, Expr a, Expr b);
+Expr expr_min(Graph *graph, Expr a, Expr b);
 Expr expr_max(Graph *graph, Expr a, Expr b);
 Expr expr_abs(Graph *graph, Expr a);
 Expr expr_sqrt(Graph *graph, Expr a);
@@ -49,6 +50,10 @@ void expr_derive_all(Graph *graph, const Expr *exprs, int count, int variable, E
 
 /* A piecewise constant expression whose value changes where one of `exprs` jumps. */
 Expr expr_branch(Graph *graph, const Expr *exprs, int count);
+
+/* Expressions of which this one is the least, as 1 - x and 1 + x are for 1 - abs(x); or else itself
+ * alone. Gives their count. */
+int expr_pieces(Graph *graph, Expr expr, Expr pieces[EXPR_MOST_PIECES]);
 
 /* Replaces each variable i below `count` by replacements[i], all at once. */
 Expr expr_substitute(Graph *graph, Expr expr, const Expr *replacements, int count);

@@ -9,12 +9,14 @@
  * GATE is the exception: a product that is zero when A is, even if B is not finite, which keeps the
  * chain rule from making 0 * inf at points such as sqrt(x^2) at 0. */
 /* clang-format off */
-#define OPERATIONS(X)                                      \
+#define OPERATIONS(X) ARITHMETIC(X) FUNCTIONS(X)
+#define ARITHMETIC(X)                                      \
     X(ADD,      "",      2, A + B)                         \
     X(SUBTRACT, "",      2, A - B)                         \
     X(MULTIPLY, "",      2, A * B)                         \
     X(DIVIDE,   "",      2, A / B)                         \
-    X(NEGATE,   "",      1, -A)                            \
+    X(NEGATE,   "",      1, -A)
+#define FUNCTIONS(X)                                       \
     X(GATE,     "",      2, A == 0 ? 0 : A * B)            \
     X(POWER,    "pow",   2, pow(A, B))                     \
     X(MIN,      "min",   2, A < B ? A : A >= B ? B : A + B) \

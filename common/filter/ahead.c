@@ -1,173 +1,47 @@
-/* The look-ahead. A barrier's *prospect* is the least h on a backup's way from a state, less a
- * share of the dip to it. The backup itself never lowers a prospect, so it is a barrier function
- * that the limits can keep. It joins the search as tangents, and rollouts check what comes of them.
- * cbf_look_ahead, at the end, lists the stages. */
-#include "filter/methods.h"
+/* The look-ahead's part of a step, which keeps the barriers' prospects. cbf_look_ahead, at the end,
+ * lists the stages. */
+#include "filter/prospect.h"
 
-/* Of the sum of a prospect's changes by state: how far it may miss its target. A rollout's steps do
- * not fall on the samples, so its prospects are a little rough. */
-#define CBF_ROUGHNESS ((cbf_real)0.03)
-/* What rounding adds up to over a rollout in float. Double allows as much, to give the same
- * answers. */
-#define CBF_ROUNDING ((cbf_real)1e-5)
 #define CBF_AHEAD_ROUNDS 2
+/* Of each h on a way: how much of it an earlier rollout's tangents are trusted for. */
+#define CBF_STALE ((cbf_real)0.25)
 
-/* Also gives its gradient. */
-static cbf_real cbf_prospect(const CbfFilter *filter, const CbfOutlook *outlook, int k,
-                             cbf_real *gradient)
+/* For the effort that the last search gave. */
+static bool cbf_find_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
 {
-    for (int i = 0, at = k * filter->states; i < filter->states; i++, at++)
-        gradient[i] = outlook->least_slope[at] +
-                      CBF_DIP_SHARE * (outlook->least_slope[at] - outlook->start_slope[at]);
-    return outlook->least[k] + CBF_DIP_SHARE * (outlook->least[k] - outlook->start[k]);
+    cbf_real error[CBF_MAX_STATES];
+    cbf_assign(work->ahead.slack, work->search.best.slack, filter->barriers);
+    return cbf_next_move(filter, work, effort, work->ahead.move, error);
 }
 
-/* Above its margin a prospect decays as a guard does. Within it, only the dip can be won back: the
- * rest is h itself, which is its own guard's work. */
-static cbf_real cbf_prospect_target(const CbfFilter *filter, const CbfAhead *ahead, int k,
-                                    cbf_real value, cbf_real h, const cbf_real *gradient)
+/* Rolls out the backups `first` to `last` from the next sample, and all from here if asked. */
+static void cbf_roll(const CbfFilter *filter, CbfWork *work, int first, int last, bool from_here)
 {
-    cbf_real margin = CBF_LEAST_SHARE / 2 * filter->backups.depth[k], rate = filter->decay[k];
+    CbfAhead *ahead = &work->ahead;
+    CbfPlaces at = cbf_places(filter->states, filter->inputs);
+    CbfTrip trips[2 * CBF_MAX_BACKUPS];
+    int count = 0;
+    cbf_assign(ahead->anchor, work->point, at.size);
+    ahead->anchor[at.time] += filter->dt;
     for (int i = 0; i < filter->states; i++)
-        margin += ahead->error[i] * cbf_magnitude(gradient[i]);
-    margin = filter->h_margin[k] >= 0 ? filter->h_margin[k]
-                                      : cbf_smaller(margin, filter->most_h_margin[k]);
-    if (value >= margin)
-        return value + (margin - value) * cbf_share(filter, rate);
-    return value + cbf_larger(0, cbf_smaller(margin, h) - value) *
-                       cbf_share(filter, cbf_larger(rate, 1 / filter->guarded.horizon));
-}
-
-/* Rolls a backup out from the next sample, after this effort, into `next`. */
-static bool cbf_roll_after(const CbfFilter *filter, CbfWork *work, int backup,
-                           const cbf_real *effort)
-{
-    CbfAhead *ahead = &work->ahead;
-    cbf_real error[CBF_MAX_STATES], *point = work->search.point;
-    if (!cbf_next_move(filter, work, effort, ahead->move, error))
-        return false;
-    for (int i = 0; i < filter->states; i++)
-        point[i] = work->point[i] + ahead->move[i];
-    cbf_roll_out(&ahead->rollout, &filter->backups, backup, point, &ahead->next);
-    return true;
-}
-
-/* Whether every barrier that holds now holds all the way. */
-static bool cbf_is_saved(const CbfFilter *filter, const CbfAhead *ahead, const CbfOutlook *outlook)
-{
-    for (int k = 0; k < filter->barriers; k++)
-        if (ahead->h[k] >= 0 && !(outlook->least[k] >= 0))
-            return false;
-    return true;
-}
-
-/* The prospects at the present state are taken from their tangents, which saves a rollout. */
-static bool cbf_passes(const CbfFilter *filter, const CbfAhead *ahead)
-{
-    for (int k = 0; k < filter->barriers; k++) {
-        cbf_real gradient[CBF_MAX_STATES], value = cbf_prospect(filter, &ahead->next, k, gradient);
-        cbf_real now = value - cbf_inner(gradient, ahead->move, filter->states);
-        if (ahead->next.least[k] < ahead->next.start[k] &&
-            !(value >= cbf_prospect_target(filter, ahead, k, now, ahead->h[k], gradient)))
-            return false;
+        ahead->anchor[i] += ahead->move[i];
+    for (int b = 0; b < CBF_SIZE(filter->backups.count, CBF_MAX_BACKUPS); b++) {
+        CbfTrip here = {b, work->point, filter->backups.depth, &ahead->now[b]};
+        CbfTrip there = {b, ahead->anchor, filter->backups.depth, &ahead->next[b]};
+        if (from_here)
+            trips[count++] = here;
+        if (b >= first && b <= last)
+            trips[count++] = there;
     }
-    return cbf_is_saved(filter, ahead, &ahead->next);
-}
-
-/* Of the backups that save the robot, or else of all, the one under which the barriers lose the
- * least share of their h. Leaves its outlook in `now`.
- */
-static int cbf_choose_backup(const CbfFilter *filter, CbfWork *work)
-{
-    CbfAhead *ahead = &work->ahead;
-    cbf_real least_loss = 0;
-    int best = 0;
-    for (int backup = 0; backup < filter->backups.count; backup++) {
-        cbf_real worst = 0, sum = 0;
-        cbf_roll_out(&ahead->rollout, &filter->backups, backup, work->point, &ahead->next);
-        for (int k = 0; k < filter->barriers; k++) {
-            cbf_real h = cbf_magnitude(ahead->h[k]) + CBF_LEAST_SHARE * filter->backups.depth[k];
-            cbf_real loss = (ahead->h[k] - ahead->next.least[k]) / h;
-            worst = cbf_larger(worst, loss);
-            sum += loss;
-        }
-        bool saves = cbf_is_saved(filter, ahead, &ahead->next);
-        bool saved = backup > 0 && cbf_is_saved(filter, ahead, &ahead->now);
-        if (backup == 0 || (saves != saved ? saves : worst + sum / 64 < least_loss)) {
-            least_loss = worst + sum / 64;
-            best = backup;
-            ahead->now = ahead->next;
-        }
-    }
-    return best;
-}
-
-/* Writes the tangents of an outlook that began `move` away, or here if that is null, as the first
- * or the second set of the search's guards. */
-static void cbf_set_tangents(const CbfFilter *filter, CbfWork *work, int set,
-                             const CbfOutlook *outlook, const cbf_real *move)
-{
-    CbfAhead *ahead = &work->ahead;
-    int n = filter->states, first = filter->guards + set * filter->barriers;
-    work->search.guards = first + filter->barriers;
-    for (int k = 0; k < filter->barriers; k++) {
-        cbf_real *guard = CBF_ROW(work->values, first + k, n + 1);
-        cbf_real value = cbf_prospect(filter, outlook, k, guard + 1);
-        guard[0] = value - (move ? cbf_inner(guard + 1, move, n) : 0);
-        bool usable = cbf_all_finite(guard, n + 1);
-        if (set == 0)
-            ahead->target[k] =
-                usable ? cbf_prospect_target(filter, ahead, k, value, ahead->h[k], guard + 1)
-                       : -(cbf_real)INFINITY;
-        /* With no dip there is nothing here that the barrier's own guards do not see. */
-        usable = usable && outlook->least[k] < outlook->start[k];
-        for (int i = 0; i <= n && !usable; i++)
-            guard[i] = 0;
-        /* A plane may be missed by a little, or the search would pay any price for that little. */
-        cbf_real play = usable ? CBF_ROUGHNESS * cbf_magnitude(ahead->target[k] - guard[0]) +
-                                     CBF_ROUNDING * filter->backups.depth[k]
-                               : 0;
-        work->search.target[first + k] = usable ? ahead->target[k] - play : -(cbf_real)INFINITY;
-        work->search.aim[first + k] = play;
-        work->ranked.rank[first + k] = CBF_PRIORITY * filter->outranked[k] + CBF_BEHIND;
-    }
-}
-
-/* A guard of one step is only a means now, unless it is h itself and no backup keeps h. */
-static void cbf_rank_behind(const CbfFilter *filter, CbfWork *work, bool saved)
-{
-    for (int k = 0; k < filter->guards; k++) {
-        bool is_h = (k < filter->barriers) == (filter->degree[filter->owner[k]] == 1);
-        work->ranked.rank[k] += is_h && (!saved || k >= filter->barriers) ? 0 : 2 * CBF_BEHIND;
-    }
-}
-
-/* Whether each prospect in `next` meets its target, to within a rollout's roughness, or at least
- * has not fallen. Anything less could wear it away. */
-static bool cbf_holds_prospects(const CbfFilter *filter, const CbfAhead *ahead,
-                                const cbf_real *point)
-{
-    const CbfOutlook *next = &ahead->next;
-    for (int k = 0; k < filter->barriers; k++) {
-        cbf_real gradient[CBF_MAX_STATES], now = cbf_prospect(filter, &ahead->now, k, gradient);
-        cbf_real value = cbf_prospect(filter, next, k, gradient);
-        cbf_real rough = CBF_ROUNDING * filter->backups.depth[k];
-        for (int i = 0; i < filter->states; i++)
-            rough += CBF_ROUGHNESS * cbf_magnitude(gradient[i] * ahead->move[i]) +
-                     CBF_ROUNDING * cbf_magnitude(gradient[i] * point[i]);
-        if (next->least[k] < next->start[k] &&
-            !(value >= cbf_smaller(ahead->target[k] - rough, now)))
-            return false;
-    }
-    return cbf_is_saved(filter, ahead, next) || !cbf_is_saved(filter, ahead, &ahead->now);
+    cbf_roll_out(&ahead->rollout, &filter->backups, trips, count);
 }
 
 /* A rollout's efforts act on the lead point at once, as those with the longest lag T do. One with a
  * shorter lag moves that point by dt mean + T (end - level), which is more, so it must ask for
  * less. */
-static void cbf_ease_backup(const CbfFilter *filter, CbfWork *work)
+static void cbf_ease_backup(const CbfFilter *filter, const CbfWork *work, cbf_real *effort)
 {
-    cbf_real *effort = work->ahead.now.effort, *level = work->actuator.level;
+    const cbf_real *level = work->actuator.level;
     for (int j = 0; j < filter->inputs && work->predictor.model && filter->lead > 0; j++) {
         cbf_real gain =
             1 - filter->lag_mean[j] + filter->lead / filter->dt * (1 - filter->lag_end[j]);
@@ -175,55 +49,219 @@ static void cbf_ease_backup(const CbfFilter *filter, CbfWork *work)
     }
 }
 
-/* Searches with the tangents here, and again with those where that led. If rollouts bear out
- * neither, the backup takes over. From a state that no backup saves, the operator has no say, and
- * the reserve is spent. Says whether the robot is saved. */
-static bool cbf_steer_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                            cbf_real *effort)
+/* Whether an input has a part in a prospect that the last search's `effort` left in doubt. */
+static bool cbf_has_part(const CbfFilter *filter, CbfWork *work, int backup, const cbf_real *effort,
+                         int input)
 {
-    CbfAhead *ahead = &work->ahead;
-    int backup = cbf_choose_backup(filter, work);
-    bool saved = cbf_is_saved(filter, ahead, &ahead->now);
-    if (!saved) {
-        ahead->rollout.authority = 1;
-        backup = cbf_choose_backup(filter, work);
+    const CbfAhead *ahead = &work->ahead;
+    const CbfOutlook *here = &ahead->now[backup], *next = &ahead->next[backup];
+    cbf_real changed[CBF_MAX_INPUTS], move[CBF_MAX_STATES], error[CBF_MAX_STATES];
+    cbf_assign(changed, effort, filter->inputs);
+    changed[input] = here->effort[input];
+    if (!cbf_next_move(filter, work, changed, move, error))
+        return true;
+    for (int k = 0; k < filter->barriers; k++) {
+        const cbf_real *slope = cbf_prospect_slope(filter, next, k);
+        bool in_doubt = cbf_dips(here, k) || cbf_dips(next, k) || ahead->slack[k] < 0;
+        for (int i = 0; i < filter->states && in_doubt; i++)
+            if (slope[i] != 0 && move[i] != ahead->move[i])
+                return true;
     }
-    cbf_ease_backup(filter, work);
-    cbf_set_tangents(filter, work, 0, &ahead->now, 0);
-    cbf_rank_behind(filter, work, cbf_is_saved(filter, ahead, &ahead->now));
-    for (int round = 0; round < CBF_AHEAD_ROUNDS; round++) {
-        if (cbf_search(filter, work, saved ? desired : ahead->now.effort, effort) == CBF_INVALID ||
-            !cbf_roll_after(filter, work, backup, effort))
-            break;
-        if (cbf_holds_prospects(filter, ahead, work->point))
-            return cbf_is_saved(filter, ahead, &ahead->next);
-        cbf_set_tangents(filter, work, 1, &ahead->next, ahead->move);
-    }
-    cbf_assign(effort, ahead->now.effort, filter->inputs);
-    return cbf_is_saved(filter, ahead, &ahead->now);
+    return false;
 }
 
-/* The effort of one step ahead stands if some backup bears it out. Otherwise the prospects join the
- * search. */
-CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, CbfStatus status,
-                                 const cbf_real *desired, cbf_real *effort)
+/* The backup takes the inputs that have a part, or all if none is seen to. */
+static void cbf_take_over(const CbfFilter *filter, CbfWork *work, int backup, bool searched,
+                          cbf_real *effort)
+{
+    bool has_part[CBF_MAX_INPUTS] = {false}, any = false;
+    for (int j = 0; j < filter->inputs && searched && filter->inputs > 1; j++)
+        any |= has_part[j] = cbf_has_part(filter, work, backup, effort, j);
+    for (int j = 0; j < filter->inputs; j++)
+        effort[j] = has_part[j] || !any ? work->ahead.now[backup].effort[j] : effort[j];
+}
+
+/* Whether the filter of one step is within its own set, and has an input. */
+static bool cbf_guards_hold(const CbfFilter *filter, const CbfWork *work)
+{
+    for (int k = 0; k < filter->guards; k++)
+        if (!cbf_is_coasting(filter, k) && *CBF_ROW(work->values, k, filter->states + 1) < 0)
+            return false;
+    return work->ahead.step_suffices;
+}
+
+/* Whether a backup loses by more than its rollout may be off. */
+static bool cbf_fails_surely(const CbfFilter *filter, const CbfOutlook *outlook)
+{
+    for (int k = 0; k < filter->barriers; k++) {
+        cbf_real least = outlook->least[k], spread = least - outlook->prospect[k];
+        cbf_real dip = cbf_larger(outlook->start[k] - least, filter->backups.depth[k]);
+        if (least + spread + CBF_DIP_SHARE * dip < 0)
+            return true;
+    }
+    return false;
+}
+
+/* Makes the search keep a backup's prospects. */
+static void cbf_join_search(const CbfFilter *filter, CbfWork *work, const CbfOutlook *here)
+{
+    cbf_aim_prospects(filter, &work->ahead, here, 0);
+    cbf_set_tangents(filter, work, 0, here, 0);
+    cbf_rank_behind(filter, work, false);
+}
+
+/* Searches with the tangents here, and again with those where that led, asking then only that no
+ * prospect falls. If rollouts bear out neither, the backup takes over. */
+static void cbf_steer_ahead(const CbfFilter *filter, CbfWork *work, int backup,
+                            const cbf_real *desired, cbf_real *effort)
+{
+    CbfAhead *ahead = &work->ahead;
+    CbfOutlook *here = &ahead->now[backup], *next = &ahead->next[backup];
+    cbf_ease_backup(filter, work, here->effort);
+    cbf_join_search(filter, work, here);
+    int round = 0;
+    for (; round < CBF_AHEAD_ROUNDS; round++) {
+        if (cbf_search(filter, work, desired, effort) == CBF_INVALID ||
+            !cbf_find_move(filter, work, effort))
+            break;
+        cbf_roll(filter, work, backup, backup, false);
+        if (cbf_holds_prospects(filter, work, backup, true)) {
+            ahead->trusted = round == 0 ? backup : -1;
+            return;
+        }
+        for (int k = 0; k < filter->barriers; k++)
+            ahead->target[k] = cbf_smaller(ahead->target[k], here->prospect[k]);
+        cbf_set_tangents(filter, work, 0, here, 0);
+        cbf_set_tangents(filter, work, 1, next, ahead->move);
+        cbf_rank_behind(filter, work, true);
+    }
+    cbf_take_over(filter, work, backup, round == CBF_AHEAD_ROUNDS, effort);
+}
+
+static bool cbf_stays_put(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
+{
+    bool stays = cbf_find_move(filter, work, effort);
+    for (int i = 0; i < filter->states; i++)
+        stays = stays && cbf_magnitude(work->ahead.move[i]) < filter->dt * filter->backups.slow[i];
+    return stays;
+}
+
+/* Where no backup saves the robot, the best takes over with the reserve, if that saves it. One that
+ * is sure to fail only takes the operator's place: it overrules no guard that still holds, and
+ * gives the say back if those bring it to a stand. Says whether the robot is saved. */
+static bool cbf_rescue(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                       cbf_real *effort)
+{
+    CbfAhead *ahead = &work->ahead;
+    ahead->rollout.authority = 1;
+    cbf_roll(filter, work, 0, -1, true);
+    CbfOutlook *here = &ahead->now[cbf_choose_backup(filter, ahead)];
+    cbf_ease_backup(filter, work, here->effort);
+    bool saved = cbf_is_saved(filter, ahead, here);
+    bool guarded = cbf_fails_surely(filter, here) && cbf_guards_hold(filter, work);
+    if (!saved && !guarded)
+        cbf_join_search(filter, work, here);
+    const cbf_real *wish = guarded && ahead->is_stuck ? desired : here->effort;
+    if (saved || cbf_search(filter, work, wish, effort) == CBF_INVALID)
+        cbf_assign(effort, here->effort, filter->inputs);
+    ahead->is_stuck = guarded && (ahead->is_stuck || cbf_stays_put(filter, work, effort));
+    return saved;
+}
+
+/* Whether the next sample is so near to where the trusted rollout began that it can stand for one
+ * from there: no further than its own rates go within the shelf life, and with room to spare. */
+static bool cbf_is_covered(const CbfFilter *filter, const CbfWork *work, const cbf_real *move)
+{
+    const CbfAhead *ahead = &work->ahead;
+    const CbfOutlook *outlook = &ahead->next[ahead->trusted];
+    CbfPlaces at = cbf_places(filter->states, filter->inputs);
+    cbf_real age = work->point[at.time] + filter->dt - ahead->anchor[at.time];
+    bool covered = cbf_magnitude(age) < filter->shelf_life &&
+                   work->point[at.learned] == ahead->anchor[at.learned];
+    cbf_real room = CBF_STALE;
+    for (int i = 0; i < filter->states; i++) {
+        cbf_real off = cbf_magnitude(move[i] - ahead->away[i]);
+        covered = covered && off <= filter->shelf_life * outlook->fastest[i];
+        room -= off * outlook->steepest[i];
+    }
+    return covered && room >= 0;
+}
+
+/* Takes the step on the tangents of an earlier rollout, if that leads where they still hold. */
+static bool cbf_step_on_trust(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                              cbf_real *effort)
+{
+    CbfAhead *ahead = &work->ahead;
+    const CbfOutlook *outlook = &ahead->next[ahead->trusted];
+    cbf_real *away = ahead->away;
+    for (int i = 0; i < filter->states; i++)
+        away[i] = ahead->anchor[i] - work->point[i];
+    cbf_aim_prospects(filter, ahead, outlook, away);
+    cbf_set_tangents(filter, work, 0, outlook, away);
+    bool passes = true;
+    for (int k = 0; k < filter->barriers; k++)
+        passes = passes && ahead->slack[k] >= 0;
+    for (int k = filter->guards; k < work->search.guards; k++) {
+        const cbf_real *guard = CBF_ROW(work->values, k, filter->states + 1);
+        passes = passes && guard[0] + cbf_inner(guard + 1, ahead->move, filter->states) >=
+                               work->search.target[k];
+    }
+    if (passes)
+        return cbf_is_covered(filter, work, ahead->move);
+
+    cbf_real steered[CBF_MAX_INPUTS], move[CBF_MAX_STATES], error[CBF_MAX_STATES];
+    if (cbf_search(filter, work, desired, steered) != CBF_FILTERED ||
+        !cbf_next_move(filter, work, steered, move, error) || !cbf_is_covered(filter, work, move))
+        return false;
+    cbf_assign(effort, steered, filter->inputs);
+    return true;
+}
+
+/* The effort of one step ahead stands if the best backup bears it out, or another that is clear of
+ * its margins. Otherwise the prospects join the search. Says whether the robot is saved. */
+static bool cbf_step_on_rollouts(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                                 cbf_real *effort)
 {
     CbfAhead *ahead = &work->ahead;
     CbfRollout *rollout = &ahead->rollout;
-    cbf_real rest[CBF_MAX_INPUTS];
-    cbf_efforts(filter, work->predictor.model, filter->fallback, rest);
+    int count = CBF_SIZE(filter->backups.count, CBF_MAX_BACKUPS);
+    work->search.guards = filter->guards;
+    cbf_efforts(filter, work->predictor.model, filter->fallback, ahead->rest);
     cbf_open_rollout(rollout, filter->states, filter->inputs, filter->barriers, filter->dt,
                      work->context);
     rollout->lower = work->search.lower;
     rollout->upper = work->search.upper;
-    rollout->fallback = rest;
-    cbf_evaluate(work->context, CBF_BARRIERS, work->point, ahead->h);
+    rollout->fallback = ahead->rest;
+    rollout->error = ahead->error;
+    rollout->most_spread = filter->most_spread;
+    cbf_roll(filter, work, 0, count - 1, true);
+    int best = cbf_choose_backup(filter, ahead);
+    for (int turn = 0; turn < count; turn++) {
+        int backup = ahead->trusted = (best + turn) % count;
+        bool is_clear = cbf_aim_prospects(filter, ahead, &ahead->now[backup], 0);
+        if ((is_clear || backup == best) && cbf_holds_prospects(filter, work, backup, false))
+            return true;
+    }
+    ahead->trusted = -1;
+    if (!cbf_is_saved(filter, ahead, &ahead->now[best]))
+        return cbf_rescue(filter, work, desired, effort);
+    cbf_steer_ahead(filter, work, best, desired, effort);
+    return true;
+}
 
-    bool saved = false, inside = true;
-    for (int backup = 0; backup < filter->backups.count && !saved; backup++)
-        saved = cbf_roll_after(filter, work, backup, effort) && cbf_passes(filter, ahead);
-    saved = saved || cbf_steer_ahead(filter, work, desired, effort);
+CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, CbfStatus status,
+                                 const cbf_real *desired, cbf_real *effort)
+{
+    CbfAhead *ahead = &work->ahead;
+    bool inside = true;
+    ahead->step_suffices = status != CBF_INFEASIBLE;
+    cbf_evaluate(work->context, CBF_BARRIERS, work->point, ahead->h);
     for (int k = 0; k < filter->barriers; k++)
         inside = inside && ahead->h[k] >= 0;
+    if (!cbf_find_move(filter, work, effort))
+        return CBF_INVALID;
+    bool saved = (ahead->trusted >= 0 && cbf_step_on_trust(filter, work, desired, effort)) ||
+                 cbf_step_on_rollouts(filter, work, desired, effort);
+    ahead->is_stuck = ahead->is_stuck && !saved;
     return !saved ? CBF_INFEASIBLE : inside ? CBF_FILTERED : status;
 }

@@ -19,6 +19,8 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
     CbfActuator *actuator = &work->actuator;
     work->started = actuator->has_last = false;
     work->nudge = 0;
+    work->ahead.trusted = -1;
+    work->ahead.is_stuck = false;
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
     work->predictor.context = work->context;

@@ -31,8 +31,9 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     ONE(int, method)    /* a CbfMethod */                                                          \
     ONE(int, in_flight) /* inputs that the delay reaches back over */                              \
     ONE(cbf_real, dt)                                                                              \
-    ONE(cbf_real, trust) /* 0 when there is no model */                                            \
-    ONE(cbf_real, lead)  /* the longest lag; see cbf_predict_lead */                               \
+    ONE(cbf_real, trust)      /* 0 when there is no model */                                       \
+    ONE(cbf_real, lead)       /* the longest lag; see cbf_predict_lead */                          \
+    ONE(cbf_real, shelf_life) /* the seconds for which a rollout may stand for later ones */       \
     MANY(cbf_real, lower, (of)->inputs)                                                            \
     MANY(cbf_real, upper, (of)->inputs)                                                            \
     MANY(cbf_real, fallback, (of)->inputs)                                                         \
@@ -44,7 +45,7 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, least_margin, (of)->guards) /* or null */                                       \
     MANY(cbf_real, decay, (of)->barriers) /* these three are the look-ahead's, and are in h */     \
     MANY(cbf_real, h_margin, (of)->barriers)                                                       \
-    MANY(cbf_real, most_h_margin, (of)->barriers)                                                  \
+    MANY(cbf_real, most_spread, (of)->barriers)                                                    \
     MANY(int, held, (of)->states) /* see CbfPredictor */                                           \
     MANY(int, degree, (of)->barriers)                                                              \
     MANY(int, outranked, (of)->barriers) /* by how many barriers, in priority */                   \
@@ -100,8 +101,17 @@ typedef struct {
 typedef struct {
     cbf_real error[CBF_MAX_STATES]; /* of a prediction from here */
     cbf_real h[CBF_AHEAD(CBF_MAX_BARRIERS)], target[CBF_AHEAD(CBF_MAX_BARRIERS)];
-    cbf_real move[CBF_AHEAD(CBF_MAX_STATES)]; /* to where `next` began */
-    CbfOutlook now, next;
+    cbf_real margin[CBF_AHEAD(CBF_MAX_BARRIERS)];
+    bool is_stuck;      /* a backup has come to rest where it does not save the robot */
+    bool step_suffices; /* the guards of one step can be met */
+    cbf_real move[CBF_AHEAD(CBF_MAX_STATES)];    /* to the next sample */
+    cbf_real slack[CBF_AHEAD(CBF_MAX_BARRIERS)]; /* of each barrier's own guard, there */
+    CbfOutlook now[CBF_MAX_BACKUPS],
+        next[CBF_MAX_BACKUPS]; /* by backup, from here and from there */
+    int trusted; /* the one of `next` that still stands for the states around it, or -1 */
+    cbf_real anchor[CBF_AHEAD(CBF_MAX_POINT)]; /* where `next` began */
+    cbf_real away[CBF_AHEAD(CBF_MAX_STATES)];  /* from here to there */
+    cbf_real rest[CBF_AHEAD(CBF_MAX_INPUTS)];  /* the fallback, as efforts */
     CbfRollout rollout;
 } CbfAhead;
 

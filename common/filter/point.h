@@ -16,7 +16,7 @@
     X(learned, 1)  /* 1 for the learned dynamics and 0 for the nominal, where both are compiled */
 
 #define CBF_POINT_MEMBER(kind, count) int kind;
-#define CBF_POINT_ROOM(kind, count) cbf_real kind[count];
+#define CBF_AND_COUNT(kind, count) (count) + /* NOLINT(bugprone-macro-parentheses) */
 #define CBF_POINT_PLACE(kind, count) at.kind = at.size, at.size += (count);
 
 /* Where each kind begins. */
@@ -25,10 +25,8 @@ typedef struct {
     int size;
 } CbfPlaces;
 
-typedef struct {
-    CBF_POINT_KINDS(CBF_POINT_ROOM, CBF_MAX_STATES, CBF_MAX_INPUTS)
-} CbfLargestPoint;
-#define CBF_MAX_POINT (sizeof(CbfLargestPoint) / sizeof(cbf_real))
+#define CBF_POINT_SIZE(n, m) (CBF_POINT_KINDS(CBF_AND_COUNT, n, m) 0)
+#define CBF_MAX_POINT CBF_POINT_SIZE(CBF_MAX_STATES, CBF_MAX_INPUTS)
 
 static inline CbfPlaces cbf_places(int states, int inputs)
 {

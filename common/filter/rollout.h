@@ -12,7 +12,6 @@
 #define CBF_LEAST_SHARE ((cbf_real)0.01)
 /* Of a barrier's dip, kept as a margin: a prediction is off in proportion to how far it goes. */
 #define CBF_DIP_SHARE ((cbf_real)0.1)
-#define CBF_MOST_BACKUPS 4
 #define CBF_MOST_NODES 96
 #define CBF_STEP_GROWTH ((cbf_real)1.2)
 
@@ -39,28 +38,64 @@ typedef struct {
     CBF_BACKUP_FIELDS(CBF_BACKUP_ARRAY, 0, 0, 0, 0)
 } CbfBackups;
 
-/* What a rollout found. The arrays are by barrier. */
+/* What a rollout found. The first arrays are by barrier. What is *sure* of an h on the way is h
+ * less what the errors in the first state could take from it, by its gradient in that state. */
 typedef struct {
     cbf_real start[CBF_AHEAD(CBF_MAX_BARRIERS)], least[CBF_AHEAD(CBF_MAX_BARRIERS)];
-    /* The gradients of those two in the state that it began from. */
-    cbf_real start_slope[CBF_AHEAD(CBF_MAX_BARRIERS * CBF_MAX_STATES)];
-    cbf_real least_slope[CBF_AHEAD(CBF_MAX_BARRIERS * CBF_MAX_STATES)];
-    cbf_real effort[CBF_AHEAD(CBF_MAX_INPUTS)]; /* the backup's first */
-    int decided;                                /* the last node at which a `least` fell by much */
+    cbf_real sure_start[CBF_AHEAD(CBF_MAX_BARRIERS)];
+    cbf_real prospect[CBF_AHEAD(CBF_MAX_BARRIERS)];               /* the least that is sure */
+    cbf_real slope[CBF_AHEAD(CBF_MAX_BARRIERS * CBF_MAX_STATES)]; /* the gradient there */
+    cbf_real effort[CBF_AHEAD(CBF_MAX_INPUTS)];                   /* the backup's first */
+    cbf_real fastest[CBF_AHEAD(CBF_MAX_STATES)];  /* each state's rate, on the way */
+    cbf_real steepest[CBF_AHEAD(CBF_MAX_STATES)]; /* any h's slope in each, as a share of that h */
+    cbf_real decided; /* the last node at which a `least` fell by much */
 } CbfOutlook;
 
-/* A point on the way, and the derivative of its state in the first one. */
+/* One rollout to be made. */
 typedef struct {
-    cbf_real point[CBF_AHEAD(CBF_MAX_POINT)];
-    cbf_real flow[CBF_AHEAD(CBF_MAX_STATES * CBF_MAX_STATES)];
-    cbf_real h[CBF_AHEAD(CBF_MAX_BARRIERS)];
-    cbf_real step; /* that led here */
-    bool has_edges;
-    cbf_real edges[CBF_AHEAD(CBF_MAX_BARRIERS * CBF_MAX_STATES)]; /* the gradients of h */
-} CbfNode;
+    int backup;
+    const cbf_real *point;
+    const cbf_real *depth; /* by barrier: how far below zero it goes on */
+    CbfOutlook *outlook;
+} CbfTrip;
+
+/* The arrays that a rollout works in: X(member, count). way.h says what they hold. */
+#define CBF_NODE_ARRAYS(X, n, m, k)                                                                \
+    X(point, CBF_POINT_SIZE(n, m))                                                                 \
+    X(flow, (n) * (n)) /* the derivative of its state in the first node's */                       \
+    X(h, k)                                                                                        \
+    X(sure, k)                                                                                     \
+    X(slope, (k) * (n))
+#define CBF_WAY_ARRAYS(X, n, m, k)                                                                 \
+    X(effort, m) /* these four are the backup's */                                                 \
+    X(state, n)                                                                                    \
+    X(cap, n)                                                                                      \
+    X(gain, (m) * (n))                                                                             \
+    X(lower, m)                                                                                    \
+    X(upper, m)                                                                                    \
+    X(depth, k)                                                                                    \
+    X(law, (m) * (1 + (n)))                                                                        \
+    X(linear, (n) * (1 + (m) + (n)))                                                               \
+    X(matrix, (n) * (1 + (m) + 2 * (n)))                                                           \
+    X(loop, (m) * (1 + (m) + (n)))                                                                 \
+    X(edges, (k) * (n))                                                                            \
+    X(change, m)                                                                                   \
+    X(move, n)                                                                                     \
+    X(expected_effort, m)                                                                          \
+    X(expected, n)                                                                                 \
+    X(fastest, n)                                                                                  \
+    X(fastest_then, n) /* from here on, the outlook's */                                           \
+    X(steepest, n)                                                                                 \
+    X(first, m)                                                                                    \
+    X(start, k)                                                                                    \
+    X(least, k)                                                                                    \
+    X(sure_start, k)                                                                               \
+    X(prospect, k)                                                                                 \
+    X(slope, (k) * (n))
+#define CBF_WAY_ROOM(n, m, k)                                                                      \
+    (CBF_WAY_ARRAYS(CBF_AND_COUNT, n, m, k) 3 * (CBF_NODE_ARRAYS(CBF_AND_COUNT, n, m, k) 0))
 
 typedef struct {
-
     int states, inputs, barriers;
     void *context;
     cbf_real dt;
@@ -68,23 +103,28 @@ typedef struct {
     cbf_real growth;                          /* of one step over the last */
     cbf_real authority;                       /* see CBF_AUTHORITY */
     int most_nodes;
-    bool slopes;
-
-    cbf_real pace;   /* the step that the dynamics allow */
-    CbfNode node[3]; /* a ring */
-    cbf_real linear[CBF_AHEAD(CBF_MAX_STATES * (1 + CBF_MAX_INPUTS + CBF_MAX_STATES))];
-    cbf_real law[CBF_AHEAD(CBF_MAX_INPUTS * (1 + CBF_MAX_STATES))];
-    cbf_real matrix[CBF_AHEAD(CBF_MAX_STATES * (1 + CBF_MAX_INPUTS + 2 * CBF_MAX_STATES))];
-    cbf_real loop[CBF_AHEAD(CBF_MAX_INPUTS * (1 + CBF_MAX_INPUTS + CBF_MAX_STATES))];
-    cbf_real expected_effort[CBF_AHEAD(CBF_MAX_INPUTS)];
-    cbf_real expected[CBF_AHEAD(CBF_MAX_STATES)], fastest[CBF_AHEAD(CBF_MAX_STATES)];
+    /* By state, and the most that those may take from each h. Null gives no slopes. */
+    const cbf_real *error, *most_spread;
+    cbf_real room[CBF_AHEAD(CBF_WAY_ROOM(CBF_MAX_STATES, CBF_MAX_INPUTS, CBF_MAX_BARRIERS))];
 } CbfRollout;
 
-/* For the filter's own kind of rollout, with slopes. The caller then sets the limits. */
-CBF_API void cbf_open_rollout(CbfRollout *rollout, int states, int inputs, int barriers,
-                              cbf_real dt, void *context);
+/* The caller then sets the limits. */
+static inline void cbf_open_rollout(CbfRollout *rollout, int states, int inputs, int barriers,
+                                    cbf_real dt, void *context)
+{
+    rollout->states = states;
+    rollout->inputs = inputs;
+    rollout->barriers = barriers;
+    rollout->context = context;
+    rollout->dt = dt;
+    rollout->growth = CBF_STEP_GROWTH;
+    rollout->most_nodes = CBF_MOST_NODES;
+    rollout->authority = CBF_AUTHORITY;
+    rollout->error = rollout->most_spread = 0;
+}
 
-CBF_API void cbf_roll_out(CbfRollout *rollout, const CbfBackups *backups, int backup,
-                          const cbf_real *point, CbfOutlook *outlook);
+/* Whoever embeds the filter defines this, from cbf_follow. */
+CBF_API void cbf_roll_out(CbfRollout *rollout, const CbfBackups *backups, const CbfTrip *trips,
+                          int count);
 
 #endif

@@ -64,7 +64,7 @@ bool backups_from_json(const json_t *json, const System *system, Model *model, E
     json_decref(digest);
     double count = 0;
     bool ok = !model->guarded.has_backups ||
-              number_from_json(json, "count", 0, CBF_MOST_BACKUPS, &count, error);
+              number_from_json(json, "count", 0, CBF_MAX_BACKUPS, &count, error);
     CbfBackups *backups = &model->guarded.backups;
     *backups = (CbfBackups){.count = (int)count, .given = system->backup != NULL};
     if (!ok || backups->count == 0)

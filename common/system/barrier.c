@@ -76,7 +76,6 @@ static bool read_alphas(Loader *loader, const json_t *value, Barrier *barrier, E
     if (pair && barrier->degree == 1)
         return FAIL(error,
                     "a pair is for relative degree 2 or more, but the input appears in dh/dt");
-    barrier->is_plain = barrier->degree > (pair ? 2 : 1);
     for (size_t i = 0; i < 2; i++)
         if (!read_alpha(loader, pair ? json_array_get(value, i) : value, &barrier->alpha[i], error))
             return false;

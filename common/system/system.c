@@ -131,7 +131,9 @@ static bool read_backup(void *context, int input, const json_t *value, Error *er
 static bool load_backup(Loader *loader, Error *error)
 {
     System *system = loader->system;
-    if (!json_object_get(system->source, "backup"))
+    const json_t *given = json_object_get(system->source, "backup");
+    system->wants_no_backup = json_is_false(given);
+    if (!given || system->wants_no_backup)
         return true;
     system->backup = POOL_NEW(&system->pool, Expr, system->inputs);
     if (!system->backup)

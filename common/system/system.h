@@ -16,8 +16,6 @@ typedef struct {
     Expr alpha[2];
     double decay[2]; /* per second: each alpha over its argument, at a typical value */
     double priority;
-    bool
-        is_plain; /* a limit on a position, written with no pair of alphas to shape the way to it */
 } Barrier;
 
 /* A parameter that the user gave as uncertain. */
@@ -47,6 +45,7 @@ typedef struct {
     Expr *g;          /* states x inputs */
     Expr *controller; /* by input; zero where the system gives none */
     Expr *backup;     /* by input, or NULL if the system gives none */
+    bool wants_no_backup;
     Barrier *barrier;
 
     const Program *h;    /* (x, t) -> h by barrier */

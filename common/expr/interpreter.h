@@ -1,0 +1,81 @@
+/* The interpreter. To run a program on several points at once, first define LANES, and Value as a
+ * vector of so many doubles. */
+#ifndef EXPR_INTERPRETER_H
+#define EXPR_INTERPRETER_H
+
+#include "expr/code.h"
+
+#ifndef LANES
+#define LANES 1
+typedef double Value;
+#endif
+
+/* Each routine ends with a jump of its own to the next, by the labels as values of GCC and Clang.
+ * That is half the work of a loop around a switch. */
+/* clang-format off */
+#define NEXT(done) result += (done); goto *routines[(++at)->routine];
+#define LANE(value) ((double *)&(value))[l]
+
+#define SINGLE_ADDRESS(op, name, operands, formula) &&do_##op,
+#define SINGLE(op, name, operands, formula) \
+    do_##op: result[0] = (formula); NEXT(1)
+#define BY_LANE(op, name, operands, formula) \
+    do_##op: { Value a = registers[at->a], b = registers[at->b], done; (void)b; \
+               for (int l = 0; l < LANES; l++) LANE(done) = (formula); \
+               result[0] = done; } NEXT(1)
+
+#define PAIR_ADDRESS(first, sign, second, formula) &&do_##first##_then_##second,
+#define PAIR(first, sign, second, formula) \
+    do_##first##_then_##second: result[0] = R = A sign B; at++; result[1] = (formula); NEXT(2)
+
+static void execute(const Instruction *at, const Value *registers, Value *result)
+{
+    static const void *const routines[] = {
+        OPERATIONS(SINGLE_ADDRESS) &&end, &&sin_cos, PAIRS(PAIR_ADDRESS)
+    };
+    Value R;
+    goto *routines[at->routine];
+
+#define A registers[at->a]
+#define B registers[at->b]
+    ARITHMETIC(SINGLE)
+    PAIRS(PAIR)
+#undef A
+#undef B
+#define A LANE(a)
+#define B LANE(b)
+    FUNCTIONS(BY_LANE)
+sin_cos:
+    R = registers[at->a];
+    for (int l = 0; l < LANES; l++)
+        sincos(LANE(R), &LANE(result[0]), &LANE(result[1]));
+    at++;
+    NEXT(2)
+end:;
+}
+/* clang-format on */
+
+static inline int count_registers(const Program *program)
+{
+    return program->constant_count + program->variable_count + program->instruction_count;
+}
+
+static inline void load_constants(const Program *program, Value *registers)
+{
+    for (int i = 0; i < program->constant_count; i++)
+        for (int l = 0; l < LANES; l++)
+            LANE(registers[i]) = program->constants[i];
+}
+
+static inline void interpret(const Program *program, Value *registers, const Value *variables,
+                             Value *outputs)
+{
+    Value *inputs = registers + program->constant_count;
+    for (int i = 0; i < program->variable_count; i++)
+        inputs[i] = variables[program->variables[i]];
+    execute(program->instructions, registers, inputs + program->variable_count);
+    for (int i = 0; i < program->output_count; i++)
+        outputs[i] = registers[program->outputs[i]];
+}
+
+#endif
