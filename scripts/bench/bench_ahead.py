@@ -1,4 +1,4 @@
-"""The look-ahead: a step beside the sample time, and the search beside the ten-episode loop."""
+"""The look-ahead: each preset's steps beside its sample time, and its search beside the loop."""
 
 import array
 import csv
@@ -8,32 +8,62 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from harness import BIN, DRIVERS, compare, duration, median_seconds, output, seconds
+from harness import BIN, BUILD, COMMIT, build_earlier, compare, median_seconds, output, seconds
 
-PRESETS = ("balancer", "quadrotor-box")
+
+def train(build: Path, preset: str, folder: Path) -> Path:
+    robot = ("-c", preset, "--plant-seed", 1)
+    output(build / "bin/dacbarf", *robot, "--runs", 0, "--no-report", "-o", folder)
+    return folder / "model.json"
+
+
+def record(preset: str, model: Path, rows: Path, *options: str) -> None:
+    """Writes the rows that the driver reads, from three runs."""
+    system = json.loads(output(BIN / "segsim", "-c", preset, "--print-system"))
+    runs = ("--plant-seed", 1, "-m", model, "--runs", 3)
+    log = output(BIN / "segsim", "-c", preset, *runs, *options)
+    columns = ["t", *system["states"], *(f"{name}_des" for name in system["inputs"])]
+    values = (float(row[name]) for row in csv.DictReader(io.StringIO(log)) for name in columns)
+    rows.write_bytes(array.array("d", values).tobytes())
+
+
+def time_steps(build: Path, preset: str, rows: Path, model: Path) -> list[float]:
+    """The mean step, the slowest, and the median if that driver gives one."""
+    first, *rest = output(build / "bench/step", preset, "guarded", rows, model).splitlines()
+    *passes, slowest = map(float, first.split())
+    return [statistics.median(passes), slowest, *map(float, rest)]
 
 
 def measure(preset: str, folder: Path) -> None:
-    system = json.loads(output(BIN / "segsim", "-c", preset, "--print-system"))
-    robot = ("-c", preset, "--plant-seed", 1)
-    episodes = (BIN / "dacbarf", *robot, "--runs", 0, "--no-report", "-o", folder)
-    loop = seconds(lambda: output(*episodes))
-    model = folder / "model.json"
-
-    log = output(BIN / "segsim", *robot, "-m", model, "--hostile", "--runs", 3)
-    columns = ["t", *system["states"], *(f"{name}_des" for name in system["inputs"])]
-    rows = (float(row[name]) for row in csv.DictReader(io.StringIO(log)) for name in columns)
-    (folder / "rows").write_bytes(array.array("d", rows).tobytes())
-    times = output(DRIVERS / "step", preset, "guarded", folder / "rows", model).split()
-    *passes, slowest = map(float, times)
-    compare(f"{preset} step", "the sample", statistics.median(passes), system["dt"])
-    print(f"  the slowest: {duration(slowest)}, {slowest / system['dt']:.1%} of the sample")
-
-    load = (BIN / "segsim", "-c", preset, "--set", f"duration={system['dt']}")
+    dt = json.loads(output(BIN / "segsim", "-c", preset, "--print-system"))["dt"]
+    loop = seconds(lambda: train(BUILD, preset, folder))
+    record(preset, folder / "model.json", folder / "rows", "--hostile")
+    _, slowest, median = time_steps(BUILD, preset, folder / "rows", folder / "model.json")
+    compare(f"{preset} median", "the sample", median, dt)
+    compare(f"{preset} slowest", "the sample", slowest, dt)
+    load = (BIN / "segsim", "-c", preset, "--set", f"duration={dt}")
     compare(f"{preset} search", "ten episodes", median_seconds(lambda: output(*load), 3), loop)
 
 
+def beside_one_step(model: Path, folder: Path) -> None:
+    """The Segway's steps beside those of a filter that looked one sample ahead."""
+    earlier = build_earlier(folder)
+    its_model, rows = train(earlier, "segway", folder / "out"), folder / "rows"
+    for commands, options in (("usual", ()), ("hostile", ("--hostile",))):
+        record("segway", model, rows, *options)
+        mean, _, median = time_steps(BUILD, "segway", rows, model)
+        theirs = time_steps(earlier, "segway", rows, its_model)[0]
+        compare(f"segway {commands} median", f"{COMMIT} mean", median, theirs)
+        compare(f"segway {commands} mean", f"{COMMIT} mean", mean, theirs)
+
+
+def main() -> None:
+    listed = (line.split() for line in output(BIN / "segsim", "--presets").splitlines())
+    with tempfile.TemporaryDirectory() as name:
+        for preset in (preset for preset, kind in listed if kind == "system"):
+            measure(preset, Path(name, preset))
+        beside_one_step(Path(name, "segway/model.json"), Path(name))
+
+
 if __name__ == "__main__":
-    for name in PRESETS:
-        with tempfile.TemporaryDirectory() as scratch:
-            measure(name, Path(scratch) / "out")
+    main()

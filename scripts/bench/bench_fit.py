@@ -1,19 +1,13 @@
-"""The guarded fit as systems grow, against the same fit at an earlier commit.
-
-BENCH_COMMIT names that commit; by default it is the one that fixed version 1 of the formats.
-"""
+"""The guarded fit as systems grow, against the same fit at an earlier commit."""
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from harness import BIN, TOP, compare, median_seconds, output, seconds
+from harness import BIN, COMMIT, build_earlier, compare, median_seconds, output, seconds
 
-COMMIT = os.environ.get("BENCH_COMMIT", "4efa608")
 STATES = (14, 28, 60)
 
 
@@ -37,16 +31,6 @@ def chain(links: int) -> tuple[dict[str, Any], dict[str, Any]]:
         plant["dynamics"][v] = f"({torque} - 0.3*{v}*abs({v}))/{inertia}"
     system["barriers"] = {"bowl": {"h": "1 - q0^2 - 0.1*v0^2", "alpha": 3}}
     return system | {"duration": 5}, plant
-
-
-def build_earlier(folder: Path) -> Path:
-    command = ["git", "-C", str(TOP), "archive", COMMIT]
-    archive = subprocess.run(command, capture_output=True, check=False)
-    if archive.returncode:
-        sys.exit(f"bench: fit needs a git checkout that has the commit {COMMIT}")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    output("make", "-s", "-C", folder, "BUILD=build", "build/bin/cbffit")
-    return folder / "build/bin/cbffit"
 
 
 def measure(states: int, earlier: Path, folder: Path) -> None:
@@ -77,7 +61,7 @@ def measure(states: int, earlier: Path, folder: Path) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
-        earlier = build_earlier(Path(name))
+        earlier = build_earlier(Path(name)) / "bin/cbffit"
         for states in STATES:
             measure(states, earlier, Path(name))
 

@@ -59,7 +59,7 @@ def time_ours(rows: pd.DataFrame, folder: Path, method: str, *model: Path) -> tu
     """Gives the seconds of the mean step and of the slowest."""
     rows[["t", *STATES, "u_des"]].to_numpy().tofile(folder / "rows")
     printed = output(DRIVERS / "step", "segway", method, folder / "rows", *model)
-    *passes, slowest = map(float, printed.split())
+    *passes, slowest = map(float, printed.splitlines()[0].split())
     return statistics.median(passes), slowest
 
 

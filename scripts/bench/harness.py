@@ -14,12 +14,25 @@ TOP = Path(__file__).resolve().parents[2]
 BUILD = TOP / os.environ.get("BUILD", "build")
 BIN = BUILD / "bin"
 DRIVERS = BUILD / "bench"
+# A peer for what has no other; by default the commit that fixed version 1 of the formats.
+COMMIT = os.environ.get("BENCH_COMMIT", "4efa608")
 
 
 def output(*command: object) -> str:
     """Runs a command, which must succeed, and gives its standard output."""
     words = [str(word) for word in command]
     return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def build_earlier(folder: Path) -> Path:
+    """Builds the tools and the step's driver as they were at COMMIT. Gives their build folder."""
+    command = ["git", "-C", str(TOP), "archive", COMMIT]
+    archive = subprocess.run(command, capture_output=True, check=False)
+    if archive.returncode:
+        sys.exit(f"bench: this needs a git checkout that has the commit {COMMIT}")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    output("make", "-s", "-C", folder, "BUILD=build", "all", "build/bench/step")
+    return folder / "build"
 
 
 def cpu_clock() -> float:
@@ -68,4 +81,4 @@ def duration(time_s: float) -> str:
 def compare(work: str, peer: str, ours: float, theirs: float) -> None:
     """Prints two times in seconds, and how many times faster ours is."""
     times = f"ours {duration(ours):>9}  {peer:<14} {duration(theirs):>9}"
-    print(f"{work:<24} {times} {theirs / ours:7.1f} times", flush=True)
+    print(f"{work:<24} {times} {theirs / ours:7.2f} times", flush=True)

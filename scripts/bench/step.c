@@ -1,7 +1,9 @@
 /* usage: step SYSTEM paper|guarded ROWS [MODEL]
- * Times the filter's step for bench_step.py. ROWS is raw doubles: t, the states and the desired
+ * Times the filter's step. ROWS is raw doubles: t, the states and the desired
  * inputs. Prints the processor seconds of a step, averaged over the rows, for each pass; then the
- * seconds of the slowest row, taking each row's best pass to leave out interruptions. */
+ * seconds of the slowest row, taking each row's best pass to leave out interruptions. A second line
+ * has those of the median row. */
+#include "base/stats.h"
 #include "cli/report.h"
 #include "control/control.h"
 #include "formats/model_file.h"
@@ -46,7 +48,7 @@ static void time_steps(Control *control, const System *system, size_t count)
     }
     for (size_t i = 0; i < rows; i++)
         slowest = fmax(slowest, best[i]);
-    printf("%g\n", slowest);
+    printf("%g\n%g\n", slowest, quantile(best, (int)rows, 0.5));
 }
 
 int main(int argc, char **argv)
