@@ -31,7 +31,7 @@ choices_in() {
 
 @test "the loop makes an unsafe filter safe, and leaves the whole folder" {
     run -0 --separate-stderr dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 3 --check -o out
-    [[ ${lines[0]} == 'episode  1: trust 0.00, '*' rows, unsafe; dry: min h -'* ]]
+    [[ ${lines[0]} == 'episode  1: trust 0.00, '*' rows, safe; dry: min h 0.0'* ]]
     [[ ${lines[2]} == 'episode  3: trust 1.00, '*' rows, safe; '* ]]
     [ "${lines[-2]}" = 'before: 20 of 20 fresh runs unsafe' ]
     [ "${lines[-1]}" = 'after: 0 of 20 fresh runs unsafe' ]
@@ -87,6 +87,28 @@ report.html settings.txt summary.csv system.json" ]
     [ ! -e paper/choices.csv ]
 }
 
+@test "the report says when the robot surprised the filter, and when it never did" {
+    echo '{"format": "plant/1", "dynamics": {"level": "flow - leak - 2*step(t - 1)"}}' >burst.json
+    dacbarf "${QUICK[@]}" --plant burst.json --episodes 1 --runs 0 -o burst
+    grep -E '<tr><td>episode 1<td>1<td>1(\.0[0-9])?<td>' burst/report.html
+    dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 2 --runs 2 -o calm
+    grep 'never raised' calm/report.html
+
+    segsim -c "$TANK" --plant "$LEAKY" --runs 2 --dither auto |
+        awk -F, -v OFS=, '$1 == 2 && $2 >= 1 { $3 += 3 } 1' >log.csv
+    dacbarf "${QUICK[@]}" -o logged log.csv
+    grep '<tr><td>logs<td>2<td>1<td>' logged/report.html
+}
+
+@test "--no-adapt reaches every filter, and is part of the settings" {
+    run -0 dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 1 --runs 2 --no-adapt -o out
+    [[ $output == *'episode  1: trust 0.00, '*' rows, unsafe; dry: min h -'* ]]
+    segsim -c "$TANK" --plant "$LEAKY" --seed 1000 --runs 2 -m out/model.json --no-adapt |
+        cmp - out/learned.csv
+    run -1 grep Surprise out/report.html
+    run -1 dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 1 --runs 2 -o out --resume
+}
+
 @test "when no fit beats the nominal model, that is the result" {
     plant_models 1=0.5
     run -0 dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 1 --runs 2 -o out
@@ -99,7 +121,7 @@ report.html settings.txt summary.csv system.json" ]
 @test "a model whose episode went deeper is dropped, for a better refit or the one before it" {
     # Each is near enough to the truth to be taken up, but only the first stays in the set.
     plant_models 1=1.492 2=1.483 3=1.482 4=1.483
-    local long=(--set duration=3 --dither none --runs 0)
+    local long=(--set duration=3 --dither none --runs 0 --no-adapt)
     run -0 learn "${long[@]}" --episodes 5 -o out
     [[ $output == *'model 2 is dropped: episode 3 broke dry'*'no better than model 2'* ]]
     [ "$(choices_in out)" = '1,0,,,1 2,1,,,2 3,2,dry,level,1 4,1,,,4 5,4,dry,,5' ]
@@ -225,7 +247,8 @@ EOF
 }
 
 @test "an aborted episode keeps its rows, and --resume learns from them" {
-    local device=(-o out --abort-below -0.05 --exec "segsim -c '$TANK' --plant '$LEAKY' --serve")
+    local device=(-o out --abort-below -0.05 --exec "segsim -c '$TANK' --plant '$LEAKY' --serve"
+        --no-adapt)
     run -1 on_device "${device[@]}"
     [[ $output == *'episode 1 was aborted'* ]]
     holds "$(cell out/episode-01.csv last h_dry) < -0.05"

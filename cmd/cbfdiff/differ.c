@@ -63,6 +63,12 @@ DifferResult differ_add(Differ *differ, double t, const double *values, bool fol
 
     double *h = differ->sample[differ->count], *variables = h + system->barriers;
     system_point(system, variables, t, values, values + system->states);
+    if (differ->estimator) {
+        if (!follows)
+            control_start(differ->estimator, 1);
+        put(variables, control_observe(differ->estimator, t, values).state, system->states);
+        control_applied(differ->estimator, values + system->states);
+    }
     program_run(system->h, differ->h_registers, variables, h);
     differ->t[differ->count++] = t;
     if (!cbf_all_finite(h, system->barriers)) {

@@ -2,12 +2,13 @@
 #ifndef CBFDIFF_DIFFER_H
 #define CBFDIFF_DIFFER_H
 
+#include "control/control.h"
 #include "scheme.h"
-#include "system/system.h"
 
 typedef struct {
     const System *system;
     Scheme scheme;
+    Control *estimator; /* of the hidden states, if there are any; the caller sets it */
     double *h_registers, *hdot_registers;
     int count; /* samples in the window, oldest first */
     double t[MAX_WINDOW];

@@ -62,7 +62,7 @@ static TableRequest request_for(const System *system, Pool *pool)
     TableColumn *columns = POOL_NEW(pool, TableColumn, count);
     for (int i = 0; columns && i < count; i++)
         columns[i] = i < states
-                         ? (TableColumn){.name = system->state_names[i]}
+                         ? column_of_state(system, i)
                          : (TableColumn){.name = system->input_names[i - states], .held = true};
     return (TableRequest){.columns = columns,
                           .count = count,
@@ -83,12 +83,13 @@ static bool write_dataset(Table *table, Differ *differ, Columns columns, bool st
     return false;
 }
 
-static int run(const Arguments *arguments, const System *system, Pool *pool)
+static int run(const Arguments *arguments, const System *system, Control *estimator, Pool *pool)
 {
     Error error;
     Columns columns = columns_of_dataset(system, pool);
     Scheme scheme = scheme_new(arguments->scheme, arguments->window, arguments->degree);
     Differ differ = differ_new(system, scheme, pool);
+    differ.estimator = estimator;
     TableRequest request = request_for(system, pool);
     if (pool->failed)
         return report_failure(&(Error){"out of memory"});
@@ -113,7 +114,14 @@ int main(int argc, char **argv)
         return status;
 
     Pool pool = {0};
-    status = run(&arguments, system, &pool);
+    Error error;
+    PolicySettings settings = {.method = CBF_GUARDED, .no_filter = true};
+    Policy *policy = system->hidden_count > 0 ? policy_new(system, NULL, &settings, &error) : NULL;
+    Control *estimator = policy ? control_new(policy, &error) : NULL;
+    status = estimator || system->hidden_count == 0 ? run(&arguments, system, estimator, &pool)
+                                                    : report_failure(&error);
+    control_free(estimator);
+    policy_free(policy);
     pool_free(&pool);
     system_free(system);
     return status;

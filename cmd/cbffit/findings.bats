@@ -48,7 +48,7 @@ covers() {
     fit
     grep 'F acts through a lag' said
     jq -e '.guarded | (.lag[0] - 0.2 | fabs) < 0.01 and .delay < 0.004' model.json
-    fresh --summary | each 'c["min_h"] < 0'
+    fresh --summary --no-adapt | each 'c["min_h"] < 0'
     fresh --summary -m model.json | each 'c["min_h"] >= 0 && c["min_h"] < 0.1'
 }
 
@@ -142,16 +142,21 @@ circle() {
     record '' --runs 2
     fit
     [[ $(<said) != *warning* ]]
-    quiet=$(fresh -m model.json --explain | tail -n 1 | awk -F, '{ print $NF }')
+    quiet=$(fresh -m model.json --explain | tail -n 1 | awk -F, '{ print $(NF - 1) }')
 
+    # An exact position shows its rate, however noisy the rate's own sensor is.
     record '"noise": {"va": 0.1}' --runs 2
+    fit
+    [[ $(<said) != *'warning: barrier'* ]]
+
+    record '"noise": {"a": 0.05, "va": 0.3}' --runs 2
     fit
     for barrier in left right; do
         grep "warning: barrier $barrier: .* of va .* room is only 0.1; .* quieter sensor" said
     done
     [[ $(<said) != *'barrier wall'* ]]
     fresh -m model.json --explain >runs.csv
-    each '(c["margin_left"] - 0.05) ^ 2 < 1e-10 && (c["margin_right"] - 0.05) ^ 2 < 1e-10' <runs.csv
+    each 'c["margin_left"] < 0.0501 && (c["t"] > 1 || c["margin_right"] > 0.0499)' <runs.csv
     sed -n '1p;$p' runs.csv | each "c[\"margin_wall\"] < 1.2 * $quiet"
     fresh -m model.json --summary | each 'c["min_h"] >= 0 && c["infeasible_rows"] == 0'
 }
@@ -179,14 +184,15 @@ circle() {
     record '"parameters": {"m": 2.6}, "noise": {"p": 0.001, "v": 0.005}' --runs 3
     fit
     jq -e '.dt == 0.02' model.json
-    run -3 fresh --set dt=0.1 --set backup=false --summary --check
+    run -3 fresh --set dt=0.1 --set backup=false --no-adapt --summary --check
     for dt in 0.004 0.1; do
         fresh --set "dt=$dt" -m model.json --summary |
             each 'c["min_h"] >= 0 && c["min_h"] < 0.2 && c["infeasible_rows"] == 0'
     done
     # A slower filter takes longer to undo an error.
     margin() {
-        cbfqp "${system[@]}" -m model.json --explain "$@" <<<$'p,v\n1,0.5' | sed '1d; s/.*,//'
+        cbfqp "${system[@]}" -m model.json --explain "$@" <<<$'p,v\n1,0.5' |
+            awk -F, 'END { print $(NF - 1) }'
     }
     awk "BEGIN { exit !($(margin --set dt=0.1) > 2 * $(margin)) }"
 

@@ -6,6 +6,6 @@ load ../../testdata/helpers
 @test "learning leaves no random robot less safe, or stuck" {
     python3 "$TOP/cmd/cbffit/harmless.py" 1 30 >robots.csv || { cat robots.csv && false; }
     [ "$(wc -l <robots.csv)" = 31 ]
-    # Some of them had something to learn.
-    awk -F, 'NR > 1 && $3 < $2 { helped++ } END { exit helped < 5 }' robots.csv
+    # Some of them had something to learn that the estimator alone does not follow.
+    awk -F, 'NR > 1 && $3 < $2 { helped++ } END { exit helped < 2 }' robots.csv
 }

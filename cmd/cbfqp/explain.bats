@@ -14,7 +14,7 @@ CART=(-c "$TESTDATA/formats/system-1-minimal.json" --set 'states=["x", "v"]' --s
     printf '%s\n' x,u_des 0.5,0 0.1,-3 0.9,0.4 0.1,9 nan,0 -9,0 >rows
     for method in paper guarded; do
         cbfqp "${WALLS[@]}" --method "$method" --margin wall=0.01,far=0 --explain rows >out
-        diff <(cut -d, -f8- out) - <<'END'
+        diff <(cut -d, -f8-11 out) - <<'END'
 status,binding,margin_wall,margin_far
 pass,,0.01,0
 filtered,wall,0.01,0
@@ -26,8 +26,8 @@ END
         cbfqp "${WALLS[@]}" --method "$method" --margin wall=0.01,far=0 rows |
             cmp - <(cut -d, -f-8 out)
     done
-    cbfqp "${WALLS[@]}" --method paper --explain rows | grep -q ',pass,,0,0$'
-    [ "$(cbfqp "${WALLS[@]}" --no-filter --explain rows | grep -c ',,nan,nan$')" = 6 ]
+    cbfqp "${WALLS[@]}" --method paper --explain rows | grep -q ',pass,,0,0,nan$'
+    [ "$(cbfqp "${WALLS[@]}" --no-filter --explain rows | grep -c ',,nan,nan,nan$')" = 6 ]
 }
 
 @test "a margin of degree two is in the units of h: it is where h comes to rest" {
@@ -59,7 +59,7 @@ END
     device+='; printf "0.01,0.5,0\n0.02,-1,0\n"; cat >/dev/null'
     run -1 --separate-stderr segrun "${WALLS[@]}" --explain --margin 0.01 --abort-below 0 \
         --timeout 100 --max-lost 1 --exec "$device"
-    diff <(cut -d, -f2,8- <<<"$output" | sed -n 2,4p) - <<'END'
+    diff <(cut -d, -f2,8-11 <<<"$output" | sed -n 2,4p) - <<'END'
 0,filtered,wall,0.01,0.01
 0.01,filtered,wall,0.01,0.01
 0.02,invalid,,nan,nan
@@ -79,7 +79,7 @@ END
 }
 
 @test "a clash of names is refused only when it would be written" {
-    for name in binding margin_wall; do
+    for name in binding margin_wall surprise; do
         clash=("${WALLS[@]}" --set "inputs=[\"u\", \"$name\"]" --set duration=0.01)
         segsim "${clash[@]}"
         run -2 segsim "${clash[@]}" --explain
@@ -87,8 +87,7 @@ END
     done
 }
 
-@test "it is refused where there is no trajectory" {
-    run -2 segsim "${WALLS[@]}" --explain --summary
+@test "it is refused where no filter runs" {
     run -2 segsim "${WALLS[@]}" --explain --serve
     run -2 cbfqp "${WALLS[@]}" --explain --emit-c
 }

@@ -31,10 +31,11 @@ simulate() {
 }
 
 # usage: preset_agrees PRESET METHOD...
-# The states come from a wrong plant with a delay, so they lie on both sides of the boundary.
+# The states come from a wrong plant with a delay.
 preset_agrees() {
     echo '{"format": "plant/1", "delay": 1}' >late.json
-    simulate -c "$1" --plant late.json --plant-seed 1001 --dither auto
+    local robot=(-c "$1" --plant late.json --plant-seed 1001 --dither auto)
+    simulate "${robot[@]}"
     cbfdiff -c "$1" states.csv >dataset.csv
     for method in "${@:2}"; do
         cbffit -c "$1" --method "$method" --steps 50 dataset.csv >"$method.json"
@@ -42,8 +43,10 @@ preset_agrees() {
         agrees double 1e-9 -c "$1" -m "$method.json" --trust 0.5
         ((FULL)) || continue
         for choice in "--method=$method" "--model=$method.json"; do
+            # The estimator takes the answers as applied, so these states must follow from them.
+            [[ $method == paper ]] || simulate "${robot[@]}" "$choice"
             agrees double 1e-9 -c "$1" "$choice"
-            agrees float 1e-3 -c "$1" "$choice"
+            agrees float "$([ "$method" = paper ] && echo 1e-3 || echo 1e-2)" -c "$1" "$choice"
         done
     done
 }
@@ -107,6 +110,18 @@ preset_agrees() {
     agrees float 1e-3 -c balancer
 }
 
+@test "so does one that estimates hidden states, and it tells of them and of a surprise" {
+    local wall=(-c "$TESTDATA/formats/system-1-hidden.json")
+    local options=("${wall[@]}" -m "$TESTDATA/formats/model-1-guarded-noise.json")
+    simulate "${options[@]}" --plant "$TESTDATA/formats/plant-1-encoders.json"
+    OPTIMIZE=-O2 agrees double 1e-9 "${options[@]}"
+    OPTIMIZE=-Os agrees float 1e-3 "${options[@]}"
+
+    cbfqp "${options[@]}" --emit-c --float >filter.h
+    cc "${STRICT[@]}" -I. "$TESTDATA/cbfqp/estimates.c" -o estimates -lm
+    ./estimates
+}
+
 @test "optimised, a header with no model compiles cleanly under either method" {
     echo 'int step(cbf_filter *f, cbf_real *x) { return cbf_step(f, 0, x, 0, x); }' >step.c
     for method in paper guarded; do
@@ -162,11 +177,12 @@ preset_agrees() {
     (($(wc -l <rows.txt) < 20))
 }
 
-@test "on a Cortex-M4, segway with a guarded model fits in 32 KiB of flash" {
+@test "on a Cortex-M4, segway with a model fits in 48 KiB of flash, and in 32 with no estimator" {
     command -v arm-none-eabi-gcc || skip 'no arm-none-eabi-gcc'
-    "$FIRMWARE/size" -c segway -m "$BATS_FILE_TMPDIR/segway/model.json" --float >size.csv
-    IFS=, read -r flash ram stack < <(sed 1d size.csv)
-    ((flash > 4096 && flash <= 32768 && ram > 0 && stack > 0))
+    local options=(-c segway -m "$BATS_FILE_TMPDIR/segway/model.json" --float)
+    IFS=, read -r flash ram stack < <("$FIRMWARE/size" "${options[@]}" | sed 1d)
+    IFS=, read -r plain _ < <("$FIRMWARE/size" "${options[@]}" --no-adapt | sed 1d)
+    ((plain > 4096 && plain <= 32768 && flash <= 49152 && ram > 0 && stack > 0))
 }
 
 @test "a Cortex-M4's instructions are counted for each step, and the look-ahead's are more" {

@@ -130,9 +130,13 @@ column() {
 @test "where the gradient vanishes, the next sample is still inside" {
     line u '1 - x^2'
     for desired in 150 -150 1e9; do
-        ask guarded 0 $desired
-        [[ $verdict == filtered ]]
-        holds "u * $desired > 0 && near(1 - (0.01 * u) ^ 2, exp(-0.01) + 1e-5, 1e-5)"
+        # With the estimator, the fall of a guard that bends counts half as much again.
+        for bend in 1.5 1; do
+            [ $bend = 1 ] && system=(-c system.json --no-adapt) || system=(-c system.json)
+            ask guarded 0 $desired
+            [[ $verdict == filtered ]]
+            holds "u * $desired > 0 && near(1 - $bend * (0.01 * u) ^ 2, exp(-0.01) + 1e-5, 1e-5)"
+        done
     done
 }
 

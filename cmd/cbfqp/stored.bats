@@ -9,19 +9,20 @@ SYSTEM=(-c "$TESTDATA/formats/system-1-angles.json")
 MODEL=$TESTDATA/formats/model-1-guarded-physics.json
 ANSWERS=$TESTDATA/formats/model-1-guarded-physics.csv
 
-# answers MODEL: its answers, beside the stored ones.
+# answers MODEL OPTION...: its answers, beside the stored ones.
 answers() {
-    cut -d, -f1-3,5 "$ANSWERS" | cbfqp "${SYSTEM[@]}" -m "$1" |
+    cut -d, -f1-3,5 "$ANSWERS" | cbfqp "${SYSTEM[@]}" -m "$@" |
         paste -d, - <(cut -d, -f4,6 "$ANSWERS" | sed '1s/.*/stored,stored_status/')
 }
 
 @test "it gives the stored answers, which depend on each of its parts" {
     same='(c["torque"] - c["stored"]) ^ 2 < 1e-10 && c["status"] == c["stored_status"]'
-    answers "$MODEL" | each "$same"
+    answers "$MODEL" --no-adapt | each "$same"
+    answers "$MODEL" | each '(c["torque"] - c["stored"]) ^ 2 < 0.1 ^ 2'
     for change in 'del(.dt)' '.guarded |= del(.'{parameters,lag,period}')' '.guarded.delay = 0' \
         '.guarded.dead_band = [[0, 0, 0]]' '.guarded.networks = {a: null, b: null}'; do
         jq "$change" "$MODEL" >less.json
-        answers less.json >less.csv
+        answers less.json --no-adapt >less.csv
         each 'c["torque"] != ""' <less.csv
         run -1 each "$same" <less.csv
     done

@@ -15,7 +15,7 @@ typedef struct {
     Table *table;
     Writer *writer;
     Control *control;
-    bool warned_of_mixture, wrong_usage;
+    bool warned_of_mixture, warned_of_time, wrong_usage;
 } Stream;
 
 static bool flush_answers(void *writer, Error *error)
@@ -29,7 +29,7 @@ static int list_columns(Stream *stream)
     bool spare = stream->job->desired != DESIRED_LOGGED;
     TableColumn *column = stream->columns;
     for (int i = 0; i < system->states; i++)
-        *column++ = (TableColumn){.name = system->state_names[i]};
+        *column++ = column_of_state(system, i);
     for (int j = 0; j < system->inputs; j++)
         *column++ = (TableColumn){
             .name = system->input_names[j], .optional = spare, .lenient = spare, .held = true};
@@ -67,7 +67,7 @@ static bool open_stream(Stream *stream, Error *error)
 static void mix_desired(Stream *stream, const TableRow *row, double *desired)
 {
     const System *system = stream->job->system;
-    control_controller(stream->control, row->t, row->values, desired);
+    control_controller(stream->control, desired);
     for (int j = 0; j < system->inputs; j++) {
         int column = system->states + system->inputs + j;
         if (table_has(stream->table, column))
@@ -109,6 +109,17 @@ static void note_applied(Stream *stream, const TableRow *row, const double *answ
         control_applied(stream->control, applied);
 }
 
+/* Rows with no time may be unrelated states. */
+static void forget_last_row(Stream *stream, const TableRow *row)
+{
+    control_forget(stream->control);
+    if (stream->job->system->hidden_count > 0 && !stream->warned_of_time)
+        report("%s: rows with no time are answered one by one, so the hidden states are only "
+               "guessed; give --dt if the rows follow one another",
+               row->file);
+    stream->warned_of_time = true;
+}
+
 static bool answer_row(Stream *stream, const TableRow *row, StreamTally *tally, Error *error)
 {
     const System *system = stream->job->system;
@@ -118,15 +129,17 @@ static bool answer_row(Stream *stream, const TableRow *row, StreamTally *tally, 
         unknown[i] = NAN;
     if (row->starts_run || tally->rows == 0)
         control_start(stream->control, row->run);
-    Decision decision = control_step(stream->control, row->t, row->damage ? unknown : row->values,
-                                     choose_desired(stream, row, mixed));
+    if (!table_has_time(stream->table))
+        forget_last_row(stream, row);
+    control_observe(stream->control, row->t, row->damage ? unknown : row->values);
+    Decision decision = control_decide(stream->control, choose_desired(stream, row, mixed));
+    decision.state = row->damage ? row->values : decision.state;
     bool unsafe = false;
     for (int k = 0; k < system->barriers; k++)
         unsafe |= decision.h[k] < 0;
     tally->rows++;
     tally->unsafe_rows += unsafe;
-    if (!trajectory_write_row(stream->writer, system, row->run, row->stamp, row->values, &decision,
-                              error))
+    if (!trajectory_write_row(stream->writer, system, row->run, row->stamp, &decision, error))
         return false;
     note_applied(stream, row, decision.input);
     return true;

@@ -31,7 +31,8 @@ static bool write_record(void *context, const void *item, Error *error)
     const Record *record = item;
     const System *system = log->system;
     const double *input = record->values + system->states, *desired = input + system->inputs;
-    Decision decision = {.input = input,
+    Decision decision = {.state = record->values,
+                         .input = input,
                          .desired = desired,
                          .h = desired + system->inputs,
                          .status = record->status};
@@ -42,8 +43,7 @@ static bool write_record(void *context, const void *item, Error *error)
         decision.why = &why;
     }
     return write_header_once(log, error) &&
-           trajectory_write_row(log->writer, system, record->run, record->t, record->values,
-                                &decision, error);
+           trajectory_write_row(log->writer, system, record->run, record->t, &decision, error);
 }
 
 /* The header goes out before any row, so that a dead output is found while the robot stands. */
@@ -70,14 +70,14 @@ bool log_start(Log *log, const System *system, bool explained, size_t rows, Erro
     return log->spool != NULL;
 }
 
-void log_row(Log *log, uint64_t run, double t, const double *state, const Decision *decision)
+void log_row(Log *log, uint64_t run, double t, const Decision *decision)
 {
     const System *system = log->system;
     Record *record = spool_slot(log->spool);
     record->run = run;
     record->t = t;
     record->status = decision->status;
-    double *next = put(record->values, state, system->states);
+    double *next = put(record->values, decision->state, system->states);
     next = put(next, decision->input, system->inputs);
     next = put(next, decision->desired, system->inputs);
     next = put(next, decision->h, system->barriers);

@@ -16,7 +16,7 @@ typedef struct {
 bool log_start(Log *log, const System *system, bool explained, size_t rows, Error *error);
 
 /* The spool must have room. An explained log needs the decision's `why`. */
-void log_row(Log *log, uint64_t run, double t, const double *state, const Decision *decision);
+void log_row(Log *log, uint64_t run, double t, const Decision *decision);
 
 /* Writes what is left and closes. If it has to give up on the reader, `spool` stays set, and the
  * process must end without freeing the system. */

@@ -27,7 +27,7 @@ typedef struct {
     bool has_row; /* one that is neither answered nor logged yet */
     LinkRow row;
     double t;
-    const double *h;
+    const double *state, *h;
 
     double held[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS]; /* of the last answer */
     CbfStatus status;
@@ -73,15 +73,16 @@ static void hold_fallback(Run *run)
 static void record(Run *run)
 {
     Host *host = run->host;
-    Decision decision = {.input = run->held,
+    Decision decision = {.state = run->state,
+                         .input = run->held,
                          .desired = run->desired,
                          .h = run->h,
                          .status = run->status,
                          .why = &run->why};
-    log_row(&host->log, run->number, run->t, run->row.values + 1, &decision);
+    log_row(&host->log, run->number, run->t, &decision);
     bool unsafe = false, seen = true;
     for (int i = 0; i < host->system->states; i++)
-        seen = seen && isfinite(run->row.values[1 + i]);
+        seen = seen && isfinite(run->state[i]);
     for (int k = 0; k < host->system->barriers; k++) {
         unsafe = unsafe || run->h[k] < 0;
         seen = seen && !isnan(run->h[k]);
@@ -158,7 +159,10 @@ static Outcome check_barriers(Run *run)
 {
     const Host *host = run->host;
     const System *system = host->system;
-    run->h = control_observe(host->control, run->t, run->row.values + 1);
+    Decision seen = control_observe(host->control, run->t, run->row.values + 1);
+    run->state = seen.state;
+    run->h = seen.h;
+    tally_surprise(&run->host->tally, seen.surprise, run->number, run->t);
     for (int k = 0; k < system->barriers; k++)
         if (run->h[k] < host->settings->abort_level[k])
             return FAULT(run, "h_%s is %g, below the abort level %g", system->barrier[k].name,

@@ -5,6 +5,8 @@
 #include <math.h>
 
 static const double least_latency = 1e-7, bin_ratio = 1.01, microseconds = 1e6;
+static const double calm = 0.5;
+enum { SURPRISES_SHOWN = 10 };
 
 void tally_answer(Tally *tally, double latency, double deadline)
 {
@@ -13,6 +15,15 @@ void tally_answer(Tally *tally, double latency, double deadline)
     tally->answers++;
     tally->late_answers += latency > deadline;
     tally->worst_latency = fmax(tally->worst_latency, latency);
+}
+
+void tally_surprise(Tally *tally, double surprise, uint64_t run, double t)
+{
+    bool was = tally->is_surprised && run == tally->surprised_run;
+    tally->is_surprised = surprise >= (was ? calm : 1);
+    tally->surprised_run = run;
+    if (tally->is_surprised && !was && ++tally->surprises <= SURPRISES_SHOWN)
+        note("run %d: surprise at t = %g: the model no longer fits the robot", (int)run, t);
 }
 
 static double quantile(const Tally *tally, double share)
@@ -40,6 +51,8 @@ void tally_report(const Tally *tally)
 {
     if (tally->rows == 0 && tally->bad_lines == 0)
         return;
+    if (tally->surprises > SURPRISES_SHOWN)
+        note("surprise was raised %zu times; --explain shows each", tally->surprises);
     if (tally->invalid_rows > 0)
         note("%zu rows were invalid, and were answered with the fallback input",
              tally->invalid_rows);

@@ -5,6 +5,7 @@
 #include "link/pace.h"
 
 #include <stddef.h>
+#include <stdint.h>
 
 /* Latencies are counted in bins 1% wide, from 0.1 microsecond to over a minute. */
 enum { TALLY_BINS = 2048 };
@@ -12,6 +13,9 @@ enum { TALLY_BINS = 2048 };
 typedef struct {
     size_t rows, unsafe_rows, invalid_rows;
     size_t blind_rows; /* whose state was not finite, or gave no h */
+    size_t surprises;
+    bool is_surprised;
+    uint64_t surprised_run;
     Missed missed;
     size_t answers, late_answers, skipped_rows, bad_lines;
     double worst_latency;
@@ -19,6 +23,9 @@ typedef struct {
 } Tally;
 
 void tally_answer(Tally *tally, double latency, double deadline);
+
+/* Says so when a row's surprise reaches 1, and again only after it has fallen to half of that. */
+void tally_surprise(Tally *tally, double surprise, uint64_t run, double t);
 
 /* Whether every sample was seen, and was inside the safe set. If not, it says why. */
 bool tally_shows_safe(const Tally *tally);

@@ -28,8 +28,6 @@ typedef struct {
 static int check_usage(const Arguments *arguments)
 {
     const PolicyOptions *policy = &arguments->policy;
-    if (arguments->experiment.summary && policy->explain)
-        return report_usage("--explain adds columns to a trajectory, and a summary has none");
     if (!arguments->serve.serve)
         return serve_options_check(&arguments->serve);
     if (arguments->experiment.summary || arguments->check)
@@ -37,7 +35,7 @@ static int check_usage(const Arguments *arguments)
     if (arguments->experiment.hostile)
         return report_usage("--serve sends no commands, so --hostile does not go with it");
     if (policy->model || policy->method >= 0 || policy->trust != 1 || policy->no_filter ||
-        policy->dither || policy->margin || policy->explain)
+        policy->no_adapt || policy->dither || policy->margin || policy->explain)
         return report_usage("--serve runs no filter: give the filter's options to segrun");
     return serve_options_check(&arguments->serve);
 }
@@ -87,15 +85,17 @@ static int parse_arguments(Arguments *arguments, int argc, char **argv)
     return status == OPTIONS_PROCEED ? check_usage(arguments) : status;
 }
 
-/* A start that cannot be drawn is left for the run to report. */
+/* Only the first starts are tried, since no row is written meanwhile. One that cannot be drawn is
+ * left for the run to report. */
 static void warn_of_lost_starts(const Experiment *experiment)
 {
+    enum { MOST_STARTS = 200 };
     Error why;
+    int runs = experiment->runs < MOST_STARTS ? experiment->runs : MOST_STARTS;
     Sim *sim = experiment->policy->filter.backups.count > 0
                    ? sim_new(experiment->plant, &experiment->settings, &why)
                    : NULL;
-    for (int run = 1; sim && run <= experiment->runs && sim_start(sim, (uint64_t)run, &why);
-         run++) {
+    for (int run = 1; sim && run <= runs && sim_start(sim, (uint64_t)run, &why); run++) {
         if (start_is_lost(experiment->policy, sim_state(sim), &why)) {
             report("warning: from the start of run %d, %s", run, why.text);
             break;

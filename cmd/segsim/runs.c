@@ -33,6 +33,11 @@ typedef struct {
     Error error;
 } Worker;
 
+static ExtraColumns extra_columns(const Experiment *experiment)
+{
+    return (ExtraColumns){experiment->approach, experiment->explainer != NULL};
+}
+
 static bool take_output(Worker *worker)
 {
     Shared *shared = worker->shared;
@@ -67,10 +72,10 @@ static bool simulate(Worker *worker, uint64_t run, SimStatus *status)
         const double *desired = experiment->hostile ? hostile_command(&hostile) : NULL;
         Decision decision = control_step(worker->control, t, measured, desired);
         program_run(system->h, worker->h_registers, sim_state(worker->sim), h);
-        summary_add(&worker->summary, h, decision.status);
+        summary_add(&worker->summary, h, &decision);
         if (writes_rows &&
-            !(choose_writer(worker) && trajectory_write_row(worker->writer, system, run, t,
-                                                            measured, &decision, &worker->error)))
+            !(choose_writer(worker) &&
+              trajectory_write_row(worker->writer, system, run, t, &decision, &worker->error)))
             return false;
         *status = sim_advance(worker->sim, decision.input);
     }
@@ -95,7 +100,7 @@ static bool do_run(Worker *worker, uint64_t run)
     worker->shared->unsafe_runs += worker->summary.unsafe_rows > 0;
     return !experiment->summary ||
            (choose_writer(worker) && summary_write_row(worker->writer, &worker->summary, run,
-                                                       experiment->approach, &worker->error));
+                                                       extra_columns(experiment), &worker->error));
 }
 
 static bool do_job(Worker *worker)
@@ -152,7 +157,7 @@ bool experiment_run(const Experiment *experiment, Writer *output, uint64_t *unsa
 {
     const System *system = experiment->plant->system;
     if (!(experiment->summary
-              ? summary_write_header(output, experiment->approach, error)
+              ? summary_write_header(output, extra_columns(experiment), error)
               : trajectory_write_header(output, system, experiment->explainer, error)))
         return false;
     uint64_t runs_per_job = 1 + JOB_ROWS / sim_rows(system);

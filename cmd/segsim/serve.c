@@ -96,6 +96,8 @@ static Event send_header(Server *server)
     char *end = stpcpy(server->line, "t");
     for (int i = 0; i < system->states; i++) {
         const char *name = system->state_names[i];
+        if (system->is_hidden[i])
+            continue;
         if ((size_t)(end - server->line) + strlen(name) + 1 + LINK_END_SIZE > LINK_LINE_SIZE) {
             error_set(&server->error, "the states' names are too long for one line");
             return SERVE_FAILED;
@@ -111,8 +113,12 @@ static Event send_row(Server *server, double deadline)
 {
     char stamp[NUMBER_SIZE];
     number_format(sim_time(server->sim), stamp);
-    size_t length = link_write_values(server->line, stamp, sim_measured(server->sim),
-                                      server->system->states, server->options->checksum);
+    double sent[CBF_MAX_STATES];
+    int count = 0;
+    for (int i = 0; i < server->system->states; i++)
+        if (!server->system->is_hidden[i])
+            sent[count++] = sim_measured(server->sim)[i];
+    size_t length = link_write_values(server->line, stamp, sent, count, server->options->checksum);
     return event_of(server, channel_send(&server->channel, server->line, length, deadline));
 }
 

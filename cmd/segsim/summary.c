@@ -4,14 +4,14 @@
 
 void summary_start(Summary *summary, int barriers)
 {
-    *summary = (Summary){.barriers = barriers};
+    *summary = (Summary){.barriers = barriers, .surprise = NAN};
     for (int i = 0; i < barriers; i++) {
         summary->least[i] = INFINITY;
         summary->most[i] = -INFINITY;
     }
 }
 
-void summary_add(Summary *summary, const double *h, CbfStatus status)
+void summary_add(Summary *summary, const double *h, const Decision *decision)
 {
     bool unsafe = false;
     for (int i = 0; i < summary->barriers; i++) {
@@ -22,10 +22,11 @@ void summary_add(Summary *summary, const double *h, CbfStatus status)
         if (value > summary->most[i])
             summary->most[i] = value;
     }
+    summary->surprise = fmax(summary->surprise, decision->surprise);
     summary->rows++;
     summary->unsafe_rows += unsafe;
-    summary->filtered_rows += status == CBF_FILTERED;
-    summary->infeasible_rows += status == CBF_INFEASIBLE;
+    summary->filtered_rows += decision->status == CBF_FILTERED;
+    summary->infeasible_rows += decision->status == CBF_INFEASIBLE;
 }
 
 /* Both min_h and unsafe_rows must show it, since a script may judge by either. */
@@ -56,18 +57,20 @@ static double closest(const Summary *summary)
     return ratio;
 }
 
-bool summary_write_header(Writer *writer, bool approach, Error *error)
+bool summary_write_header(Writer *writer, ExtraColumns extra, Error *error)
 {
     static const char *const names[] = {"run",         "rows",          "min_h",
                                         "unsafe_rows", "filtered_rows", "infeasible_rows"};
     for (size_t i = 0; i < sizeof names / sizeof *names; i++)
         writer_text(writer, names[i]);
-    if (approach)
+    if (extra.closest)
         writer_text(writer, "closest");
+    if (extra.surprise)
+        writer_text(writer, "surprise");
     return writer_end_row(writer, error);
 }
 
-bool summary_write_row(Writer *writer, const Summary *summary, uint64_t run, bool approach,
+bool summary_write_row(Writer *writer, const Summary *summary, uint64_t run, ExtraColumns extra,
                        Error *error)
 {
     writer_integer(writer, run);
@@ -76,7 +79,9 @@ bool summary_write_row(Writer *writer, const Summary *summary, uint64_t run, boo
     writer_integer(writer, summary->unsafe_rows);
     writer_integer(writer, summary->filtered_rows);
     writer_integer(writer, summary->infeasible_rows);
-    if (approach)
+    if (extra.closest)
         writer_number(writer, closest(summary));
+    if (extra.surprise)
+        writer_number(writer, summary->surprise);
     return writer_end_row(writer, error);
 }

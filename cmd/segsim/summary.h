@@ -8,18 +8,22 @@
 typedef struct {
     int barriers;
     uint64_t rows, unsafe_rows, filtered_rows, infeasible_rows;
+    double surprise;                                        /* the most, or NaN if there was none */
     double least[CBF_MAX_BARRIERS], most[CBF_MAX_BARRIERS]; /* of h */
 } Summary;
 
 void summary_start(Summary *summary, int barriers);
 /* `h` is by barrier, at the true state. */
-void summary_add(Summary *summary, const double *h, CbfStatus status);
+void summary_add(Summary *summary, const double *h, const Decision *decision);
 /* Makes the run unsafe, if it is not already. */
 void summary_diverged(Summary *summary);
 
-/* `approach` adds the column `closest`. */
-bool summary_write_header(Writer *writer, bool approach, Error *error);
-bool summary_write_row(Writer *writer, const Summary *summary, uint64_t run, bool approach,
+typedef struct {
+    bool closest, surprise;
+} ExtraColumns;
+
+bool summary_write_header(Writer *writer, ExtraColumns extra, Error *error);
+bool summary_write_row(Writer *writer, const Summary *summary, uint64_t run, ExtraColumns extra,
                        Error *error);
 
 #endif

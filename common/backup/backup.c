@@ -14,7 +14,7 @@ static bool open_finder(Finder *finder, Backup *spare, Error *error)
     const System *system = finder->system = brief->system;
     int n = finder->states = system->states, m = finder->inputs = system->inputs;
     finder->rng = rng_new(0, RNG_BACKUP, 0);
-    finder->programs = programs_new(brief->programs, &finder->pool);
+    finder->programs = programs_new(brief->programs, brief->given, &finder->pool);
     CbfRollout *rollout = &finder->rollout;
     cbf_open_rollout(rollout, n, m, system->barriers, system->dt, &finder->programs);
     rollout->lower = brief->lower;

@@ -11,6 +11,7 @@ typedef enum { STEP_KEEPS_OUT, STEP_SUFFICES, STEP_FALLS_SHORT } StepVerdict;
 typedef struct {
     const System *system;           /* as the filter believes it */
     const Program *const *programs; /* by CbfProgram: those that a rollout runs */
+    const double *given;            /* see programs_new */
     double lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS], fallback[CBF_MAX_INPUTS]; /* efforts */
     const double *center; /* of the data, or NULL */
     StepVerdict (*judge)(void *context, const double *x);

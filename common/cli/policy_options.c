@@ -25,12 +25,13 @@ const Option *policy_options_table(PolicyOptions *options)
              .max = 1},
             {"no-filter", 0, NULL, "apply the desired input, within its limits",
              .flag = &options->no_filter},
+            {"no-adapt", 0, NULL, "turn the estimator off", .flag = &options->no_adapt},
             {"dither", 0, "A", "noise on the desired input: A, INPUT=A,... or auto",
              .text = &options->dither},
             {"margin", 0, "M", "keep h above M, BARRIER=M,... (default: from the model)",
              .text = &options->margin},
             {"seed", 0, "N", "the seed of starts, noise and dither", .seed = &options->seed},
-            {"explain", 0, NULL, "add columns: the barrier that binds, and each margin",
+            {"explain", 0, NULL, "add columns: the barrier that binds, each margin, and surprise",
              .flag = &options->explain},
         }};
     return options->table;
@@ -108,12 +109,15 @@ int policy_options_load(PolicyOptions *options, const System *system)
         return report_usage("--dither: %s", error.text);
     if (options->margin && !margin_parse(options->margin, system, margin, &error))
         return report_usage("--margin: %s", error.text);
+    if (options->no_adapt && system->hidden_count > 0)
+        return report_usage("--no-adapt: the system has hidden states, which need the estimator");
     if (options->explain && !trajectory_can_explain(system, &error))
         return report_usage("--explain: %s", error.text);
 
     PolicySettings settings = {.method = DEFAULT_METHOD,
                                .trust = options->trust,
                                .no_filter = options->no_filter,
+                               .no_adapt = options->no_adapt,
                                .dither = options->dither ? dither : NULL,
                                .margin = options->margin ? margin : NULL,
                                .seed = options->seed};

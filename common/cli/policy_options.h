@@ -1,5 +1,5 @@
-/* -m, --method, --trust, --no-filter, --dither, --margin, --seed and --explain: the options of the
- * tools that run the filter. */
+/* -m, --method, --trust, --no-filter, --no-adapt, --dither, --margin, --seed and --explain: the
+ * options of the tools that run the filter. */
 #ifndef CLI_POLICY_OPTIONS_H
 #define CLI_POLICY_OPTIONS_H
 
@@ -10,9 +10,9 @@ typedef struct {
     const char *model, *dither, *margin;
     int method;
     double trust;
-    bool no_filter, explain;
+    bool no_filter, no_adapt, explain;
     uint64_t seed;
-    Option table[9];
+    Option table[10];
 
     Model *loaded;
     Policy *policy;

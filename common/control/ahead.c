@@ -103,7 +103,8 @@ static StepVerdict judge_one_step(void *context, const double *x)
     const CbfFilter *filter = &one->filter;
     double u[CBF_MAX_INPUTS];
     cbf_reset(filter, &one->work);
-    CbfStatus status = cbf_step(filter, &one->work, 0, x, filter->fallback, u);
+    cbf_observe(filter, &one->work, 0, x);
+    CbfStatus status = cbf_answer(filter, &one->work, filter->fallback, u);
     for (int k = 0; k < filter->barriers; k++)
         if (status == CBF_INVALID || *CBF_ROW(one->work.values, k, filter->states + 1) < 0)
             return STEP_KEEPS_OUT;
@@ -128,11 +129,13 @@ static bool find_backups(Policy *policy, const CbfLearned *learned, Error *error
     one->filter.trust = learned != NULL;
     one->filter.in_flight = 0; /* a state is judged as the one that an input acts on */
     one->filter.lead = 0;
-    one->programs = programs_new(policy->programs, &pool);
+    one->filter.estimation.states = 0;
+    one->programs = programs_new(policy->programs, policy->given, &pool);
     one->work.context = &one->programs;
 
     BackupBrief brief = {.system = &policy->believed,
                          .programs = policy->programs,
+                         .given = policy->given,
                          .center = learned ? learned->center : NULL,
                          .judge = judge_one_step,
                          .context = one};
@@ -143,6 +146,23 @@ static bool find_backups(Policy *policy, const CbfLearned *learned, Error *error
                  backups_find(&brief, &policy->pool, &filter->backups, error);
     pool_free(&pool);
     return found;
+}
+
+static bool find_resting_rates(Policy *policy, Error *error)
+{
+    CbfFilter *filter = &policy->filter;
+    if (!CBF_ESTIMATES(filter) || filter->backups.given)
+        return true;
+    double *rates = POOL_NEW(&policy->pool, double, (filter->backups.count * filter->states));
+    Programs programs = programs_new(policy->programs, policy->given, &policy->pool);
+    if (policy->pool.failed)
+        return FAIL_MEMORY(error);
+    double point[CBF_MAX_POINT];
+    point[policy->system->at.learned] = 1;
+    for (int backup = 0; backup < filter->backups.count; backup++)
+        cbf_resting_rates(filter, &programs, backup, point, CBF_ROW(rates, backup, filter->states));
+    filter->resting = rates;
+    return true;
 }
 
 static bool ahead_is_wanted(const System *system)
@@ -160,14 +180,14 @@ bool ahead_compile(Policy *policy, const Model *model, const double *room, Error
     const System *system = policy->system;
     if (policy->settings.no_filter || !ahead_is_wanted(system))
         return true;
-    if (!compile_rollout(policy, error))
+    if (!compile_rollout(policy, error) || !compile_given(policy, error))
         return false;
     if (model && model->guarded.has_backups)
         filter->backups = model->guarded.backups;
     else if (!find_backups(policy, model ? &filter->guarded : NULL, error))
         return false;
     if (filter->backups.count > 0)
-        return set_margins(policy, room, error);
+        return set_margins(policy, room, error) && find_resting_rates(policy, error);
     filter->backups = (CbfBackups){0};
     policy->programs[CBF_LINEAR] = policy->programs[CBF_EDGES] = NULL;
     return true;
@@ -178,7 +198,7 @@ bool ahead_store(Model *model, const System *system, Error *error)
 {
     if (!ahead_is_wanted(system))
         return true;
-    PolicySettings settings = {.method = CBF_GUARDED, .trust = 1};
+    PolicySettings settings = {.method = CBF_GUARDED, .trust = 1, .no_adapt = true};
     Policy *policy = policy_new(system, model, &settings, error);
     if (!policy)
         return false;

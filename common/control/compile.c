@@ -25,8 +25,22 @@ void compile_put_gains(Policy *policy, Expr expr)
     }
 }
 
+bool compile_dynamics(Policy *policy, Error *error)
+{
+    const System *system = &policy->believed;
+    for (int i = 0; i < system->states; i++)
+        compile_put(policy, system->rate[i]);
+    if (!compile_finish(policy, &policy->programs[CBF_RATES], error))
+        return false;
+    for (int k = 0; k < system->states * system->inputs; k++)
+        compile_put(policy, system->g[k]);
+    return compile_finish(policy, &policy->programs[CBF_GAINS], error);
+}
+
 bool compile_finish(Policy *policy, const Program **program, Error *error)
 {
+    if (policy->hoisted.expr)
+        expr_hoist(policy->system->graph, policy->outputs, policy->output_count, &policy->hoisted);
     *program = program_compile(policy->system->graph, policy->outputs, policy->output_count,
                                &policy->pool, error);
     policy->output_count = 0;

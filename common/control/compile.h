@@ -11,6 +11,15 @@ void compile_put_gradient(Policy *policy, Expr expr);
 void compile_put_gains(Policy *policy, Expr expr);
 bool compile_finish(Policy *policy, const Program **program, Error *error);
 
+/* CBF_RATES and CBF_GAINS. */
+bool compile_dynamics(Policy *policy, Error *error);
+
+/* If the policy needs an estimator, makes the believed dynamics follow its beliefs. `model` is NULL
+ * unless it is guarded and has some trust. */
+bool adapt_open(Policy *policy, const Model *model, Error *error);
+/* After the last program that reads the beliefs. */
+bool compile_given(Policy *policy, Error *error);
+
 /* See Method. */
 bool paper_compile(Policy *policy, const Model *model, Error *error);
 bool guarded_compile(Policy *policy, const Model *model, Error *error);

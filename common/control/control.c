@@ -10,7 +10,6 @@ struct Control {
     const Policy *policy;
     Programs programs;
     double *grip_registers, *grip;
-    double point[CBF_MAX_POINT];
     double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], h[CBF_MAX_BARRIERS];
     Dither dither;
     const Explainer *explainer;
@@ -25,7 +24,7 @@ Control *control_new(const Policy *policy, Error *error)
     if (!control)
         return error_set(error, "out of memory"), NULL;
     control->policy = policy;
-    control->programs = programs_new(policy->programs, &control->pool);
+    control->programs = programs_new(policy->programs, policy->given, &control->pool);
     control->work.context = &control->programs;
     if (policy->grip) {
         const System *system = policy->system;
@@ -70,11 +69,12 @@ void control_start(Control *control, uint64_t run)
 static CbfStatus only_limit(Control *control)
 {
     const CbfFilter *filter = &control->policy->filter;
-    bool valid = cbf_all_finite(control->point, control->policy->system->at.input) &&
+    bool valid = cbf_all_finite(control->work.seen, control->policy->system->at.input) &&
                  cbf_all_finite(control->desired, filter->inputs);
     for (int j = 0; j < filter->inputs; j++)
         control->input[j] = cbf_within(valid ? control->desired[j] : filter->fallback[j],
                                        filter->lower[j], filter->upper[j]);
+    control_applied(control, control->input);
     return valid ? CBF_PASS : CBF_INVALID;
 }
 
@@ -94,41 +94,51 @@ static const Explanation *explain(Control *control, CbfStatus status)
     return &control->why;
 }
 
-const double *control_observe(Control *control, double t, const double *state)
+void control_forget(Control *control)
 {
-    system_point(control->policy->system, control->point, t, state, NULL);
-    cbf_evaluate(&control->programs, CBF_BARRIERS, control->point, control->h);
-    return control->h;
+    const CbfFilter *filter = &control->policy->filter;
+    if (CBF_ESTIMATES(filter))
+        cbf_estimate_reset(&filter->estimation, &control->work.estimator, &control->programs);
+}
+
+Decision control_observe(Control *control, double t, const double *state)
+{
+    cbf_observe(&control->policy->filter, &control->work, t, state);
+    cbf_evaluate(&control->programs, CBF_BARRIERS, control->work.seen, control->h);
+    return (Decision){.state = control->work.seen,
+                      .h = control->h,
+                      .surprise = cbf_surprise(&control->policy->filter, &control->work)};
 }
 
 Decision control_decide(Control *control, const double *desired)
 {
     const Policy *policy = control->policy;
     const CbfFilter *filter = &policy->filter;
-    double t = control->point[policy->system->at.time];
     if (desired)
         cbf_assign(control->desired, desired, filter->inputs);
     else
-        cbf_evaluate(&control->programs, CBF_CONTROLLER, control->point, control->desired);
+        control_controller(control, control->desired);
     if (policy->grip) {
-        program_run(policy->grip, control->grip_registers, control->point, control->grip);
+        program_run(policy->grip, control->grip_registers, control->work.seen, control->grip);
         control->work.nudge =
             dither_add(&control->dither, policy, control->grip, control->input, control->desired);
     }
 
-    CbfStatus status =
-        policy->settings.no_filter
-            ? only_limit(control)
-            : cbf_step(filter, &control->work, t, control->point, control->desired, control->input);
-    return (Decision){control->input, control->desired, control->h, status,
+    CbfStatus status = policy->settings.no_filter
+                           ? only_limit(control)
+                           : cbf_answer(filter, &control->work, control->desired, control->input);
+    return (Decision){control->work.seen,
+                      control->input,
+                      control->desired,
+                      control->h,
+                      status,
+                      cbf_surprise(filter, &control->work),
                       control->explainer ? explain(control, status) : NULL};
 }
 
-void control_controller(Control *control, double t, const double *state, double *desired)
+void control_controller(Control *control, double *desired)
 {
-    double point[CBF_MAX_POINT];
-    system_point(control->policy->system, point, t, state, NULL);
-    cbf_evaluate(&control->programs, CBF_CONTROLLER, point, desired);
+    cbf_evaluate(&control->programs, CBF_CONTROLLER, control->work.seen, desired);
 }
 
 void control_applied(Control *control, const double *input)

@@ -9,10 +9,12 @@ typedef struct Control Control;
 
 /* The arrays belong to the control and change at its next step. */
 typedef struct {
+    const double *state;   /* as it was given, with the hidden states filled in */
     const double *input;   /* finite and within the limits */
     const double *desired; /* as the filter was given it, dither included */
-    const double *h;       /* by barrier, at the state given */
+    const double *h;       /* by barrier, at that state */
     CbfStatus status;
+    double surprise;        /* see cbf_surprise */
     const Explanation *why; /* NULL unless control_explain asked for it */
 } Decision;
 
@@ -26,9 +28,12 @@ bool control_explain(Control *control, const Explainer *explainer, Error *error)
 /* Begins a run, the first being 1: forgets the inputs in flight and seeds the dither. */
 void control_start(Control *control, uint64_t run);
 
-/* A step in two halves: the first takes in a sample and gives h there, and the second answers it.
- * `desired` may be NULL for the system's controller. */
-const double *control_observe(Control *control, double t, const double *state);
+/* Makes the estimator start afresh at the next sample. */
+void control_forget(Control *control);
+
+/* A step in two halves: the first takes in a sample, and gives only the decision's state, h and
+ * surprise. The second answers it. `desired` may be NULL for the system's controller. */
+Decision control_observe(Control *control, double t, const double *state);
 Decision control_decide(Control *control, const double *desired);
 
 static inline Decision control_step(Control *control, double t, const double *state,
@@ -38,8 +43,8 @@ static inline Decision control_step(Control *control, double t, const double *st
     return control_decide(control, desired);
 }
 
-/* What the system's controller asks for. */
-void control_controller(Control *control, double t, const double *state, double *desired);
+/* What the system's controller asks for, at the sample that was taken in. */
+void control_controller(Control *control, double *desired);
 
 /* Says that the robot was given `input` instead of the last decision, as in a replayed log. */
 void control_applied(Control *control, const double *input);

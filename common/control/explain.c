@@ -77,4 +77,6 @@ void explain_step(const Explainer *explainer, double *const *registers, const Cb
     explanation->binding = overruled ? work->binding : -1;
     for (int k = 0; k < explainer->policy->system->barriers; k++)
         explanation->figures[k] = margin_in_h(explainer, registers[k], work, k);
+    explanation->figures[explainer->policy->system->barriers] =
+        cbf_surprise(&explainer->policy->filter, work);
 }

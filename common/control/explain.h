@@ -4,13 +4,14 @@
 
 #include "control/policy.h"
 
-/* The figures are each barrier's margin, in the units of h. A further one goes after those, here,
- * in `explain_step` and in `columns_of_explained`; the tools pass them on by their count. */
-enum { MAX_FIGURES = CBF_MAX_BARRIERS };
+/* The figures are each barrier's margin, in the units of h, and the surprise. A further one goes
+ * after those, here, in `explain_step` and in `columns_of_explained`; the tools pass them on by
+ * their count. */
+enum { MAX_FIGURES = CBF_MAX_BARRIERS + 1 };
 
 static inline int explain_figures(const System *system)
 {
-    return system->barriers;
+    return system->barriers + 1;
 }
 
 typedef struct {

@@ -2,10 +2,13 @@
 #include "control/compile.h"
 #include "model/believed.h"
 #include "model/nominal.h"
+#include "system/room.h"
 
 #include <math.h>
 
 enum { LEAST_COAST = 4 }; /* samples: any shorter, and the guard has no more grip than h */
+
+enum { NOISE_COVER = 5 }; /* standard deviations */
 
 typedef struct {
     Expr expr[2 * CBF_MAX_BARRIERS];
@@ -156,6 +159,21 @@ static bool convert_to_dt(Policy *policy, const Model *model, Error *error)
     return true;
 }
 
+/* With no estimator the filter acts on the readings, so their noise joins the errors. */
+static bool allow_for_noise(Policy *policy, Error *error)
+{
+    CbfLearned *learned = &policy->filter.guarded;
+    if (CBF_ESTIMATES(&policy->filter))
+        return true;
+    double *wider = POOL_NEW(&policy->pool, double, policy->filter.states);
+    if (!wider)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < policy->filter.states; i++)
+        wider[i] = hypot(learned->error[i], NOISE_COVER * learned->noise[i]);
+    learned->error = wider;
+    return true;
+}
+
 static bool take_model(Policy *policy, const Model *model, double *room, Error *error)
 {
     const System *system = policy->system;
@@ -164,7 +182,8 @@ static bool take_model(Policy *policy, const Model *model, double *room, Error *
     double center[CBF_MAX_STATES];
     policy->filter.guarded = *learned;
     policy->filter.held = believed_held(system, model, &policy->pool);
-    if (!believed_system(system, model, &policy->pool, believed, error))
+    if (!believed_system(system, model, &policy->pool, believed, error) ||
+        !adapt_open(policy, model, error))
         return false;
     if (policy->filter.trust < 1) {
         keep_nominal_too(system, believed->rate, system->rate, system->states);
@@ -172,7 +191,23 @@ static bool take_model(Policy *policy, const Model *model, double *room, Error *
         keep_nominal_too(system, believed->g, system->g, system->states * system->inputs);
     }
     return take_actuator(policy, learned, error) && convert_to_dt(policy, model, error) &&
-           believed_room(system, learned, center, room, error);
+           allow_for_noise(policy, error) && believed_room(system, learned, center, room, error);
+}
+
+/* With no model only the estimator's doubt gives a margin, and the safe set alone a room. The
+ * actuator has no lag, and room for any delay that the estimator may find. */
+static bool take_no_model(Policy *policy, double *room, Error *error)
+{
+    CbfFilter *filter = &policy->filter;
+    double center[CBF_MAX_STATES] = {0};
+    if (!adapt_open(policy, NULL, error))
+        return false;
+    if (!CBF_ESTIMATES(filter))
+        return true;
+    filter->in_flight = CBF_LONGEST_DELAY;
+    filter->lag_mean = filter->lag_end = POOL_NEW(&policy->pool, double, filter->inputs);
+    return (filter->lag_end || FAIL_MEMORY(error)) &&
+           room_of_barriers(policy->system, center, room, error);
 }
 
 static int most_rows(const CbfFilter *filter)
@@ -190,7 +225,8 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
     for (int k = 0; k < CBF_MAX_BARRIERS; k++)
         room[k] = INFINITY;
     filter->guarded.horizon = nominal_horizon(system);
-    if (model && filter->trust > 0 && !take_model(policy, model, room, error))
+    if (!(model && filter->trust > 0 ? take_model(policy, model, room, error)
+                                     : take_no_model(policy, room, error)))
         return false;
 
     Guards guards = {.owner = POOL_NEW(pool, int, 2 * system->barriers),
@@ -205,8 +241,7 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
     filter->margin = guards.margin;
     filter->most_margin = guards.most_margin;
     filter->rows = most_rows(filter);
-    if (!compile_guards(policy, &guards, error) ||
-        !believed_compile(&policy->believed, pool, policy->programs, error) ||
+    if (!compile_guards(policy, &guards, error) || !compile_dynamics(policy, error) ||
         !ahead_compile(policy, filter->trust > 0 ? model : NULL, room, error))
         return false;
     filter->rows = most_rows(filter);

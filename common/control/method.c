@@ -1,8 +1,6 @@
 #include "control/method.h"
 
 #include "control/compile.h"
-#include "learn/guarded.h"
-#include "learn/paper.h"
 
 static bool fit_with_backups(Model *model, const Lesson *lesson, Error *error)
 {

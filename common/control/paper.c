@@ -54,5 +54,7 @@ bool paper_compile(Policy *policy, const Model *model, Error *error)
             policy->filter.paper[k] = model->paper[k];
     }
     policy->filter.rows = system->barriers;
-    return compile_finish(policy, &policy->programs[CBF_CONDITIONS], error);
+    return compile_finish(policy, &policy->programs[CBF_CONDITIONS], error) &&
+           adapt_open(policy, NULL, error) &&
+           (!CBF_ESTIMATES(&policy->filter) || compile_dynamics(policy, error));
 }

@@ -64,9 +64,9 @@ static bool build(Policy *policy, const Model *model, Error *error)
                                  .fallback = system->fallback,
                                  .method = settings->method,
                                  .trust = model ? settings->trust : 0};
-    policy->outputs =
-        POOL_NEW(&policy->pool, Expr,
-                 (2 * system->barriers + system->states + system->inputs) * system->at.size);
+    policy->outputs = POOL_NEW(&policy->pool, Expr,
+                               (2 * system->barriers + system->states + system->inputs) *
+                                   (system->at.size + system->uncertain_count));
     if (!policy->outputs)
         return FAIL_MEMORY(error);
 
@@ -76,7 +76,7 @@ static bool build(Policy *policy, const Model *model, Error *error)
     return compile_finish(policy, &policy->programs[CBF_CONTROLLER], error) &&
            describe_barriers(policy, model, error) &&
            (!settings->dither || prepare_dither(policy, error)) &&
-           method->compile(policy, model, error);
+           method->compile(policy, model, error) && compile_given(policy, error);
 }
 
 Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,

@@ -10,7 +10,7 @@
 typedef struct {
     CbfMethod method;
     double trust;
-    bool no_filter;
+    bool no_filter, no_adapt;
     const double *dither; /* amplitude by input, NAN to choose one; NULL for none */
     const double *margin; /* by barrier, NAN for the model's; NULL for the model's throughout */
     uint64_t seed;
@@ -23,6 +23,8 @@ typedef struct Policy {
     PolicySettings settings;
     CbfFilter filter;
     const Program *programs[CBF_PROGRAMS]; /* NULL for those that the method never calls */
+    Hoisted hoisted;                       /* what those take from the estimator's beliefs */
+    const double *given;                   /* its values when a run starts, or NULL */
 
     /* For dither alone. */
     const Program *grip;  /* x, t -> by barrier: its guard and that guard's input gains */

@@ -35,7 +35,7 @@ static void compare_kinds(const Policy *policy)
 {
     const CbfFilter *filter = &policy->filter;
     Pool pool = {0};
-    Programs programs = programs_new(policy->programs, &pool);
+    Programs programs = programs_new(policy->programs, policy->given, &pool);
     double error[CBF_MAX_STATES], x[CBF_MAX_STATES] = {0};
     Rng rng = rng_new(1, RNG_START, 0);
     for (int k = 0; k < TRIPS; k++) {

@@ -92,7 +92,7 @@ bool start_is_lost(const Policy *policy, const double *x, Error *why)
     Pool pool = {0};
     Trial *trial = policy->filter.backups.count > 0 ? POOL_NEW(&pool, Trial, 1) : NULL;
     if (trial)
-        trial->programs = programs_new(policy->programs, &pool);
+        trial->programs = programs_new(policy->programs, policy->given, &pool);
     bool lost = trial && !pool.failed && judge(trial, policy, x, why);
     pool_free(&pool);
     return lost;

@@ -88,7 +88,7 @@ static void print_filter(Export *export)
                  "#define CBF_EPSILON %s\n"
                  "#define CBF_MATH(function) function%s\n"
                  "#define CBF_API static inline\n"
-                 "#define CBF_SIZE(size, exact) (exact)\n"
+                 "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n"
                  "#define CBF_METHOD(filter) %d\n",
                  source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "",
                  export->policy->filter.method);
@@ -104,6 +104,12 @@ static void print_filter(Export *export)
                  "#define CBF_AHEAD(size) %s\n#define CBF_LOOKS_AHEAD(filter) %d\n\n",
                  sizes.guards, backups > 0 ? backups : 1, backups > 0 ? "(size)" : "1",
                  backups > 0);
+    const CbfEstimation *estimation = &export->policy->filter.estimation;
+    source_print(source,
+                 "#define CBF_MAX_BELIEFS %d\n#define CBF_MAX_GIVEN %d\n"
+                 "#define CBF_ADAPT(size) %s\n#define CBF_ESTIMATES(filter) %d\n\n",
+                 estimation->beliefs, export->policy->hoisted.count,
+                 estimation->states > 0 ? "(size)" : "1", estimation->states > 0);
     source_filter(source);
 }
 
@@ -115,20 +121,21 @@ static void print_programs(Export *export)
     for (int k = 0; k < CBF_PROGRAMS; k++) {
         if (!programs[k])
             continue;
-        source_print(source, "static void cbf_program_%d(const cbf_real *in, cbf_real *out)\n{\n",
+        source_print(source,
+                     "static void cbf_program_%d(const cbf_real *in, const cbf_real *given,\n    "
+                     "cbf_real *out)\n{\n    (void)given;\n",
                      k);
         program_print_c(programs[k], real_type(export), source->single, source->stream);
         source_print(source, "}\n\n");
     }
-    source_print(
-        source,
-        "CBF_API void cbf_evaluate(void *context, CbfProgram program,\n"
-        "    const cbf_real *in, cbf_real *out)\n{\n"
-        "    static void (*const programs[CBF_PROGRAMS])(const cbf_real *, cbf_real *) = {\n");
+    source_print(source, "CBF_API void cbf_evaluate(void *context, CbfProgram program,\n"
+                         "    const cbf_real *in, cbf_real *out)\n{\n"
+                         "    static void (*const programs[CBF_PROGRAMS])(const cbf_real *, const "
+                         "cbf_real *,\n        cbf_real *) = {\n");
     for (int k = 0; k < CBF_PROGRAMS; k++)
         if (programs[k])
             source_print(source, "        [%d] = cbf_program_%d,\n", k, k);
-    source_print(source, "    };\n    (void)context;\n    programs[program](in, out);\n}\n");
+    source_print(source, "    };\n    programs[program](in, context, out);\n}\n");
 }
 
 static bool is_array(const Field *field)

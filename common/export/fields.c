@@ -78,6 +78,11 @@ void policy_fields(const Policy *policy, FieldVisitor *visit, void *context)
     CBF_LEARNED_FIELDS(ONE_LEARNED, MANY_LEARNED, filter->states, filter->inputs)
     show_pair(walk, ".guarded.net", &filter->guarded.net);
 
+    walk.prefix = ".estimation";
+#define ONE_ESTIMATION(type, member) SHOW(&walk, &filter->estimation, member)
+#define MANY_ESTIMATION(type, member, count) SHOW_ALL(&walk, &filter->estimation, member, count)
+    CBF_ESTIMATION_FIELDS(ONE_ESTIMATION, MANY_ESTIMATION, &filter->estimation)
+
     walk.prefix = ".backups";
     SHOW(&walk, &filter->backups, count)
     SHOW(&walk, &filter->backups, given)

@@ -33,6 +33,7 @@ typedef struct {
  * instruction's result. */
 struct Program {
     int constant_count, variable_count, instruction_count, output_count;
+    int given_count; /* of the variables: the last ones */
     double *constants;
     int *variables;            /* the caller's index of each */
     Instruction *instructions; /* then one with ROUTINE_END */

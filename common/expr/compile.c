@@ -10,9 +10,10 @@ static Program *allocate(const Graph *graph, int length, int outputs, Pool *pool
     if (!program)
         return NULL;
     for (int i = 0; i < length; i++) {
-        Op op = graph->nodes[graph->order[i]].op;
-        program->constant_count += op == OP_CONSTANT;
-        program->variable_count += op == OP_VARIABLE;
+        const Node *node = &graph->nodes[graph->order[i]];
+        program->constant_count += node->op == OP_CONSTANT;
+        program->variable_count += node->op == OP_VARIABLE;
+        program->given_count += node->op == OP_VARIABLE && node->a >= EXPR_GIVEN;
     }
     program->instruction_count = length - program->constant_count - program->variable_count;
     program->output_count = outputs;
@@ -54,6 +55,7 @@ static void emit_operation(Graph *graph, Expr at, Program *program, int *count)
 static void emit(Graph *graph, int length, Program *program)
 {
     int constants = 0, variables = 0, instructions = 0;
+    int given = program->variable_count - program->given_count;
     for (int i = 0; i < length; i++) {
         Expr at = graph->order[i];
         const Node *node = &graph->nodes[at];
@@ -61,8 +63,9 @@ static void emit(Graph *graph, int length, Program *program)
             graph->marks[at].result = constants;
             program->constants[constants++] = node->value;
         } else if (node->op == OP_VARIABLE) {
-            graph->marks[at].result = program->constant_count + variables;
-            program->variables[variables++] = node->a;
+            int place = node->a >= EXPR_GIVEN ? given++ : variables++;
+            graph->marks[at].result = program->constant_count + place;
+            program->variables[place] = node->a % EXPR_GIVEN;
         } else if (graph->marks[at].result == NO_RESULT) {
             emit_operation(graph, at, program, &instructions);
         }

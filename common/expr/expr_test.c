@@ -284,6 +284,31 @@ static void a_full_graph_does_not_compile(void)
     pool_free(&pool);
 }
 
+static void hoists_what_is_given_while_there_is_room(void)
+{
+    Expr given = expr_variable(graph, EXPR_GIVEN), x = expr_variable(graph, 0);
+    Expr whole = expr_substitute(graph, parsed("x*exp(y) + sin(x + y^2)"), (Expr[]){x, given}, 2);
+    for (int most = 1; most <= 4; most++) {
+        Pool pool = {0};
+        Expr parts[4] = {given}, rest = whole;
+        Hoisted hoisted = {1, most, parts};
+        expr_hoist(graph, &rest, 1, &hoisted);
+        CHECK(hoisted.count == (most < 3 ? most : 3));
+
+        double values[4] = {0.3}, result = NAN;
+        const Program *first = program_compile(graph, parts, hoisted.count, &pool, &error);
+        const Program *second = program_compile(graph, &rest, 1, &pool, &error);
+        double *registers = program_registers(first, &pool);
+        program_give(first, registers, values);
+        program_run(first, registers, NULL, values);
+        registers = program_registers(second, &pool);
+        program_give(second, registers, values);
+        program_run(second, registers, (double[]){2}, &result);
+        CHECK_NEAR(result, 2 * exp(0.3) + sin(2.09), 1e-12);
+        pool_free(&pool);
+    }
+}
+
 int main(void)
 {
     graph = graph_new(&error);
@@ -299,6 +324,7 @@ int main(void)
     RUN(bounds_nesting_but_not_length);
     RUN(runs_several_outputs);
     RUN(runs_every_pair_of_operations);
+    RUN(hoists_what_is_given_while_there_is_room);
     RUN(prints_c);
     RUN(a_full_graph_does_not_compile);
     graph_free(graph);

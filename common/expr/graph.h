@@ -11,6 +11,9 @@ typedef struct Graph Graph;
 typedef int32_t Expr;
 
 enum { GRAPH_MAX_NODES = 1 << 21, EXPR_MOST_PIECES = 32 };
+/* Variables from this one on are *given*: they come from an array of their own, which changes less
+ * often. See program_give. */
+enum { EXPR_GIVEN = 1 << 20 };
 
 Graph *graph_new(Error *error);
 void graph_free(Graph *graph);
@@ -57,5 +60,14 @@ int expr_pieces(Graph *graph, Expr expr, Expr pieces[EXPR_MOST_PIECES]);
 
 /* Replaces each variable i below `count` by replacements[i], all at once. */
 Expr expr_substitute(Graph *graph, Expr expr, const Expr *replacements, int count);
+
+/* Given variable k stands for expr[k]. The first are the given variables themselves. */
+typedef struct {
+    int count, most;
+    Expr *expr;
+} Hoisted;
+
+/* Replaces each part that depends only on given variables by a further one, while there is room. */
+void expr_hoist(Graph *graph, Expr *exprs, int count, Hoisted *hoisted);
 
 #endif

@@ -67,11 +67,18 @@ static inline void load_constants(const Program *program, Value *registers)
             LANE(registers[i]) = program->constants[i];
 }
 
+static inline void load_given(const Program *program, Value *registers, const double *given)
+{
+    for (int i = program->variable_count - program->given_count; i < program->variable_count; i++)
+        for (int l = 0; l < LANES; l++)
+            LANE(registers[program->constant_count + i]) = given[program->variables[i]];
+}
+
 static inline void interpret(const Program *program, Value *registers, const Value *variables,
                              Value *outputs)
 {
     Value *inputs = registers + program->constant_count;
-    for (int i = 0; i < program->variable_count; i++)
+    for (int i = 0; i < program->variable_count - program->given_count; i++)
         inputs[i] = variables[program->variables[i]];
     execute(program->instructions, registers, inputs + program->variable_count);
     for (int i = 0; i < program->output_count; i++)

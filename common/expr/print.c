@@ -56,12 +56,14 @@ static void print_formula(const Printer *printer, const Instruction *instruction
 void program_print_c(const Program *program, const char *type, bool single, FILE *stream)
 {
     Printer printer = {program, single, stream};
-    if (program->variable_count == 0)
+    int own = program->variable_count - program->given_count;
+    if (own == 0)
         fputs("    (void)in;\n", stream);
     if (program->output_count == 0)
         fputs("    (void)out;\n", stream);
     for (int i = 0; i < program->variable_count; i++)
-        fprintf(stream, "    const %s r%d = in[%d];\n", type, i, program->variables[i]);
+        fprintf(stream, "    const %s r%d = %s[%d];\n", type, i, i < own ? "in" : "given",
+                program->variables[i]);
     for (int i = 0; i < program->instruction_count; i++) {
         fprintf(stream, "    const %s r%d = ", type, program->variable_count + i);
         print_formula(&printer, &program->instructions[i]);

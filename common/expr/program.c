@@ -8,6 +8,11 @@ double *program_registers(const Program *program, Pool *pool)
     return registers;
 }
 
+void program_give(const Program *program, double *registers, const double *given)
+{
+    load_given(program, registers, given);
+}
+
 void program_run(const Program *program, double *registers, const double *variables,
                  double *outputs)
 {

@@ -26,7 +26,7 @@ CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator
 {
     int m = filter->inputs;
     cbf_real effort[CBF_MAX_INPUTS];
-    cbf_efforts(filter, &filter->guarded, actuator->last, effort);
+    cbf_efforts(filter, cbf_trusted(filter), actuator->last, effort);
 
     /* Samples too old for the ring leave a trace only in the level. */
     cbf_real old = samples - (cbf_real)filter->in_flight;
@@ -38,6 +38,23 @@ CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator
         actuator->newest = (actuator->newest + 1) % filter->in_flight;
         cbf_lagged(filter, actuator, effort, CBF_ROW(actuator->means, actuator->newest, m),
                    actuator->level);
+    }
+}
+
+CBF_API void cbf_acting(const CbfFilter *filter, const CbfWork *work, cbf_real *effort,
+                        cbf_real *if_later)
+{
+    const CbfActuator *actuator = &work->actuator;
+    cbf_real sent[CBF_MAX_INPUTS], end[CBF_MAX_INPUTS], part;
+    int count = cbf_in_flight(filter, work, &part);
+    cbf_efforts(filter, cbf_trusted(filter), actuator->last, sent);
+    cbf_assign(effort, sent, filter->inputs);
+    if (cbf_has_actuator(filter))
+        cbf_lagged(filter, actuator, sent, effort, end);
+    for (int j = 0; j < filter->inputs && count > 0; j++) {
+        cbf_real next = count > 1 ? cbf_sent_before(filter, actuator, count - 1)[j] : effort[j];
+        if_later[j] = cbf_sent_before(filter, actuator, count)[j] - next;
+        effort[j] = next + part * if_later[j];
     }
 }
 

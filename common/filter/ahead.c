@@ -1,10 +1,53 @@
 /* The look-ahead's part of a step, which keeps the barriers' prospects. cbf_look_ahead, at the end,
  * lists the stages. */
+#include "filter/linear.h"
 #include "filter/prospect.h"
 
 #define CBF_AHEAD_ROUNDS 2
 /* Of each h on a way: how much of it an earlier rollout's tangents are trusted for. */
 #define CBF_STALE ((cbf_real)0.25)
+#define CBF_TRIM_RIDGE ((cbf_real)1e-4) /* shares a change among inputs that do the same */
+
+CBF_API void cbf_resting_rates(const CbfFilter *filter, void *context, int backup, cbf_real *point,
+                               cbf_real *rates)
+{
+    int n = filter->states, m = filter->inputs;
+    cbf_set_point(n, m, point, 0, CBF_ROW(filter->backups.state, backup, n),
+                  CBF_ROW(filter->backups.effort, backup, m));
+    cbf_evaluate(context, CBF_RATES, point, rates);
+}
+
+/* A backup holds the robot still with the effort that its design needed. Under a load or in a wind
+ * it would sink or be blown away, so that effort follows the estimator's beliefs: by least squares
+ * on the rates, each in units of one that is slow for it. */
+static void cbf_trim(const CbfFilter *filter, CbfWork *work, int backup, cbf_real *effort)
+{
+    int n = CBF_SIZE(filter->states, CBF_MAX_STATES), m = CBF_SIZE(filter->inputs, CBF_MAX_INPUTS);
+    cbf_assign(effort, CBF_ROW(filter->backups.effort, backup, m), m);
+    if (!CBF_ESTIMATES(filter) || filter->backups.given)
+        return;
+    cbf_real point[CBF_MAX_POINT], rates[CBF_MAX_STATES], *gains = work->predictor.gain;
+    cbf_real equations[CBF_MAX_INPUTS * (CBF_MAX_INPUTS + 1)];
+    cbf_assign(point, work->point, cbf_places(n, m).size);
+    cbf_resting_rates(filter, work->context, backup, point, rates);
+    cbf_evaluate(work->context, CBF_GAINS, point, gains);
+    for (int j = 0; j < m; j++) {
+        cbf_real *row = CBF_ROW(equations, j, m + 1);
+        for (int c = 0; c <= m; c++) {
+            row[c] = 0;
+            for (int i = 0; i < n; i++) {
+                cbf_real other =
+                    c < m ? gains[i * m + c] : filter->resting[backup * n + i] - rates[i];
+                row[c] +=
+                    gains[i * m + j] / filter->backups.slow[i] * (other / filter->backups.slow[i]);
+            }
+        }
+        row[j] = row[j] > 0 ? row[j] * (1 + CBF_TRIM_RIDGE) : 1;
+    }
+    cbf_solve(equations, m, m + 1);
+    for (int j = 0; j < m; j++)
+        effort[j] += isfinite(equations[j * (m + 1) + m]) ? equations[j * (m + 1) + m] : 0;
+}
 
 /* For the effort that the last search gave. */
 static bool cbf_find_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
@@ -33,7 +76,9 @@ static void cbf_roll(const CbfFilter *filter, CbfWork *work, int first, int last
         if (b >= first && b <= last)
             trips[count++] = there;
     }
-    cbf_roll_out(&ahead->rollout, &filter->backups, trips, count);
+    CbfBackups backups = filter->backups;
+    backups.effort = ahead->trim;
+    cbf_roll_out(&ahead->rollout, &backups, trips, count);
 }
 
 /* A rollout's efforts act on the lead point at once, as those with the longest lag T do. One with a
@@ -234,6 +279,8 @@ static bool cbf_step_on_rollouts(const CbfFilter *filter, CbfWork *work, const c
     rollout->fallback = ahead->rest;
     rollout->error = ahead->error;
     rollout->most_spread = filter->most_spread;
+    for (int backup = 0; backup < count; backup++)
+        cbf_trim(filter, work, backup, CBF_ROW(ahead->trim, backup, filter->inputs));
     cbf_roll(filter, work, 0, count - 1, true);
     int best = cbf_choose_backup(filter, ahead);
     for (int turn = 0; turn < count; turn++) {

@@ -18,6 +18,9 @@ typedef double cbf_real;
  * header with no backups these are 1 and 0, so it costs nothing. */
 #define CBF_AHEAD(size) (size)
 #define CBF_LOOKS_AHEAD(filter) ((filter)->backups.count > 0)
+/* The same for the estimator. */
+#define CBF_ADAPT(size) (size)
+#define CBF_ESTIMATES(filter) ((filter)->estimation.states > 0)
 /* A size that an exported header knows to be `exact`. */
 #define CBF_SIZE(size, exact) (size)
 
@@ -25,6 +28,8 @@ typedef double cbf_real;
 #define CBF_MAX_INPUTS 32
 #define CBF_MAX_BARRIERS 128
 #define CBF_MAX_BACKUPS 4
+#define CBF_MAX_BELIEFS (2 * CBF_MAX_STATES)
+#define CBF_MAX_GIVEN (8 * CBF_MAX_BELIEFS)
 #define CBF_MAX_GUARDS (4 * CBF_MAX_BARRIERS) /* the tangents of the look-ahead included */
 #define CBF_MAX_ROWS 512                      /* constraints in a QP, besides the limits */
 #define CBF_MAX_DELAY 256                     /* samples */

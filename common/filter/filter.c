@@ -1,10 +1,8 @@
 #include "filter/methods.h"
 #include "filter/real.h"
 
-static bool cbf_has_actuator(const CbfFilter *filter)
-{
-    return filter->in_flight > 0 || filter->lead > 0;
-}
+#define CBF_EVEN                                                                                   \
+    ((cbf_real)1e-3) /* of a sample: how far a time may have been rounded when written */
 
 CBF_API void cbf_applied(const CbfFilter *filter, CbfWork *work, const cbf_real *u)
 {
@@ -25,26 +23,70 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
     work->predictor.inputs = filter->inputs;
     work->predictor.context = work->context;
     actuator->newest = 0;
-    cbf_efforts(filter, cbf_has_actuator(filter) ? &filter->guarded : 0, filter->fallback,
-                actuator->level);
+    cbf_efforts(filter, cbf_trusted(filter), filter->fallback, actuator->level);
     for (int k = 0; k < filter->in_flight; k++)
         cbf_assign(CBF_ROW(actuator->means, k, filter->inputs), actuator->level, filter->inputs);
+    cbf_assign(actuator->last, filter->fallback, filter->inputs);
+    if (CBF_ESTIMATES(filter))
+        cbf_estimate_reset(&filter->estimation, &work->estimator, work->context);
+}
+
+/* Carries the estimate and the actuator over the `seconds` since the last sample. Times that are
+ * whole samples but for their rounding are taken as such. */
+static void cbf_track(const CbfFilter *filter, CbfWork *work, cbf_real seconds, int samples,
+                      cbf_real rounding)
+{
+    CbfPlaces at = cbf_places(filter->states, filter->inputs);
+    cbf_real off = cbf_magnitude(seconds - (cbf_real)samples * filter->dt);
+    bool is_even = seconds < 0 || off <= rounding + CBF_EVEN * filter->dt;
+    work->predictor.model = cbf_trusted(filter);
+    work->predictor.held = filter->held;
+    for (int k = 0; k < samples; k++) {
+        cbf_real if_later[CBF_MAX_INPUTS];
+        cbf_acting(filter, work, work->seen + at.input, if_later);
+        cbf_estimate_ahead(&filter->estimation, &work->estimator, &work->predictor, work->seen,
+                           if_later, is_even ? filter->dt : seconds / (cbf_real)samples);
+        if (cbf_has_actuator(filter))
+            cbf_actuator_advance(filter, &work->actuator, 1);
+    }
 }
 
 /* The robot held the last input since then, through any samples that the filter was not shown. A
  * sample counts as missed once three quarters of it have passed, so jitter misses none. */
 static void cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
 {
-    cbf_real samples = 1;
+    cbf_real samples = 1, seconds = 0, rounding = 2 * CBF_EPSILON * cbf_magnitude(t);
     if (isfinite(t)) {
-        cbf_real rounding = 2 * CBF_EPSILON * cbf_magnitude(t);
-        if (work->started)
-            samples = (t - work->last_t - rounding) / filter->dt + (cbf_real)0.25;
+        seconds = work->started ? t - work->last_t : 0;
+        samples =
+            cbf_larger(1, CBF_MATH(floor)((seconds - rounding) / filter->dt + (cbf_real)0.25));
         work->started = true;
         work->last_t = t;
     }
+    if (CBF_ESTIMATES(filter) && work->estimator.age >= 0) {
+        if (seconds != 0 && samples <= CBF_LONGEST_GAP) {
+            cbf_track(filter, work, seconds, (int)samples, rounding);
+            return;
+        }
+        cbf_estimate_reset(&filter->estimation, &work->estimator, work->context);
+    }
     if (work->actuator.has_last && cbf_has_actuator(filter))
-        cbf_actuator_advance(filter, &work->actuator, cbf_larger(1, CBF_MATH(floor)(samples)));
+        cbf_actuator_advance(filter, &work->actuator, samples);
+}
+
+CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x)
+{
+    CbfPlaces at = cbf_places(filter->states, filter->inputs);
+    work->seen[at.learned] = 1;
+    cbf_catch_up(filter, work, t);
+    work->seen[at.time] = t;
+    if (CBF_ESTIMATES(filter)) {
+        cbf_efforts(filter, cbf_trusted(filter), filter->fallback, work->seen + at.input);
+        cbf_estimate_from(&filter->estimation, &work->estimator, work->context, work->seen, x);
+    }
+    for (int i = 0; i < filter->states; i++)
+        work->seen[i] =
+            CBF_ESTIMATES(filter) && filter->estimation.hidden[i] ? work->estimator.value[i] : x[i];
 }
 
 static CbfStatus cbf_run_method(const CbfFilter *filter, CbfWork *work, bool learned, cbf_real t,
@@ -85,11 +127,13 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, cbf_real t, 
     return cbf_blend(filter, work, t, x, nudged, u);
 }
 
-/* One step: catch up with the robot, decide by the method, hold the answer to the limits, and
- * remember it as in flight. Whatever is not finite on the way ends in the fallback input. */
-CBF_API CbfStatus cbf_step(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x,
-                           const cbf_real *desired, cbf_real *u)
+/* Decides by the method, holds the answer to the limits, and remembers it as in flight. Whatever is
+ * not finite on the way ends in the fallback input. */
+CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                             cbf_real *u)
 {
+    const cbf_real *x = cbf_state(filter, work);
+    cbf_real t = work->seen[cbf_places(filter->states, filter->inputs).time];
     int m = filter->inputs;
     CbfStatus status = CBF_INVALID;
 
@@ -101,8 +145,7 @@ CBF_API CbfStatus cbf_step(const CbfFilter *filter, CbfWork *work, cbf_real t, c
     work->binding = -1;
     for (int k = 0; k < filter->guards; k++)
         work->margin[k] = (cbf_real)NAN;
-    cbf_catch_up(filter, work, t);
-    if (isfinite(t) && cbf_all_finite(x, filter->states))
+    if (isfinite(t) && cbf_all_finite(work->seen, filter->states))
         status = cbf_decide(filter, work, t, x, wish, u);
     if (status == CBF_INVALID || !cbf_all_finite(u, m)) {
         status = CBF_INVALID;

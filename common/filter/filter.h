@@ -7,7 +7,7 @@
 #ifndef FILTER_FILTER_H
 #define FILTER_FILTER_H
 
-#include "filter/predict.h"
+#include "filter/estimate.h"
 #include "filter/rank.h"
 #include "filter/rollout.h"
 
@@ -20,8 +20,6 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
 
 /* The filter's constants, listed once for this struct and for the export: ONE(type, member) and
  * MANY(type, member, count). */
-#define CBF_NUMBER(type, member) type member;
-#define CBF_ARRAY(type, member, count) const type *member;
 #define CBF_FILTER_FIELDS(ONE, MANY, of)                                                           \
     ONE(int, states)                                                                               \
     ONE(int, inputs)                                                                               \
@@ -46,6 +44,8 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, decay, (of)->barriers) /* these three are the look-ahead's, and are in h */     \
     MANY(cbf_real, h_margin, (of)->barriers)                                                       \
     MANY(cbf_real, most_spread, (of)->barriers)                                                    \
+    /* The rates where each backup would rest, as a run first believes them; or null. */           \
+    MANY(cbf_real, resting, (of)->backups.count *(of)->states)                                     \
     MANY(int, held, (of)->states) /* see CbfPredictor */                                           \
     MANY(int, degree, (of)->barriers)                                                              \
     MANY(int, outranked, (of)->barriers) /* by how many barriers, in priority */                   \
@@ -56,6 +56,7 @@ typedef struct {
     CbfNetPair paper[CBF_MAX_BARRIERS];
     CbfLearned guarded;
     CbfBackups backups;
+    CbfEstimation estimation;
 } CbfFilter;
 
 /* With the look-ahead's two tangents for each barrier. */
@@ -109,9 +110,10 @@ typedef struct {
     CbfOutlook now[CBF_MAX_BACKUPS],
         next[CBF_MAX_BACKUPS]; /* by backup, from here and from there */
     int trusted; /* the one of `next` that still stands for the states around it, or -1 */
-    cbf_real anchor[CBF_AHEAD(CBF_MAX_POINT)]; /* where `next` began */
-    cbf_real away[CBF_AHEAD(CBF_MAX_STATES)];  /* from here to there */
-    cbf_real rest[CBF_AHEAD(CBF_MAX_INPUTS)];  /* the fallback, as efforts */
+    cbf_real anchor[CBF_AHEAD(CBF_MAX_POINT)];                  /* where `next` began */
+    cbf_real away[CBF_AHEAD(CBF_MAX_STATES)];                   /* from here to there */
+    cbf_real rest[CBF_AHEAD(CBF_MAX_INPUTS)];                   /* the fallback, as efforts */
+    cbf_real trim[CBF_AHEAD(CBF_MAX_BACKUPS * CBF_MAX_INPUTS)]; /* the backups' efforts at rest */
     CbfRollout rollout;
 } CbfAhead;
 
@@ -128,6 +130,8 @@ typedef struct {
     bool started;
     cbf_real last_t;
     CbfActuator actuator;
+    CbfEstimator estimator;
+    cbf_real seen[CBF_MAX_POINT]; /* the last sample, with the hidden states filled in */
     cbf_real point[CBF_MAX_POINT];
     cbf_real values[CBF_MAX_GUARDS * (CBF_MAX_STATES + CBF_MAX_INPUTS + 1)];
     cbf_real a[CBF_MAX_ROWS * CBF_MAX_INPUTS], b[CBF_MAX_ROWS];
@@ -140,9 +144,26 @@ typedef struct {
 /* Begins a run, with the fallback input in flight. */
 CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work);
 
-/* Chooses u, which is finite and within the limits whatever it is given. */
-CBF_API CbfStatus cbf_step(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x,
-                           const cbf_real *desired, cbf_real *u);
+/* A step has two halves. The first takes in a sample, into work->seen. */
+CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x);
+/* The second chooses u, which is finite and within the limits whatever it is given. */
+CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                             cbf_real *u);
+
+/* The state that the filter acts on. The method paper takes readings as they are. */
+static inline const cbf_real *cbf_state(const CbfFilter *filter, const CbfWork *work)
+{
+    (void)filter;
+    return CBF_ESTIMATES(filter) && CBF_METHOD(filter) == CBF_GUARDED ? work->estimator.value
+                                                                      : work->seen;
+}
+
+/* Of the last sample: 1 or more if the model no longer fits, and NaN with no estimator. */
+static inline cbf_real cbf_surprise(const CbfFilter *filter, const CbfWork *work)
+{
+    (void)filter;
+    return CBF_ESTIMATES(filter) ? work->estimator.surprise : (cbf_real)NAN;
+}
 
 /* Says that the robot was given u instead of the last step's answer. */
 CBF_API void cbf_applied(const CbfFilter *filter, CbfWork *work, const cbf_real *u);

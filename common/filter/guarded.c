@@ -16,13 +16,14 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work)
     CbfPredictor *predictor = &work->predictor;
     const CbfActuator *actuator = &work->actuator;
     int n = filter->states, time = cbf_places(n, filter->inputs).time;
-    int count = predictor->model ? filter->in_flight : 0;
-    cbf_real move[CBF_MAX_STATES] = {0}, error[CBF_MAX_STATES];
-    for (int k = 0; k < count; k++) {
-        cbf_real step = k ? filter->dt : filter->guarded.delay - (cbf_real)(count - 1) * filter->dt;
-        int slot = (actuator->newest + 1 + k) % count;
+    cbf_real move[CBF_MAX_STATES] = {0}, error[CBF_MAX_STATES], part;
+    int count = cbf_in_flight(filter, work, &part);
+    if (predictor->model != cbf_trusted(filter)) /* the nominal side of a blend */
+        count = 0;
+    for (int age = count - (part <= 0); age > 0; age--) {
+        cbf_real step = age == count ? part * filter->dt : filter->dt;
         cbf_predict_from(predictor, work->point);
-        cbf_predict(predictor, CBF_ROW(actuator->means, slot, filter->inputs), step, move, error);
+        cbf_predict(predictor, cbf_sent_before(filter, actuator, age), step, move, error);
         for (int i = 0; i < n; i++)
             work->point[i] += move[i];
         work->point[time] += step;
@@ -59,13 +60,18 @@ static void cbf_set_margins(const CbfFilter *filter, CbfWork *work)
     const CbfLearned *model = work->predictor.model;
     int n = filter->states;
     cbf_real widening = model ? cbf_widening(model, n, work->predictor.start) : 0;
+    for (int i = 0; i < n; i++) {
+        cbf_real known = model ? widening * model->error[i] : 0;
+        cbf_real doubt = CBF_ESTIMATES(filter) ? CBF_COVER * work->estimator.doubt[i] : 0;
+        work->ahead.error[i] = doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known;
+    }
     cbf_evaluate(work->context, CBF_CURVATURES, work->point, work->search.values);
     for (int k = 0; k < filter->guards; k++) {
         const cbf_real *gradient = cbf_guard(filter, work, k) + 1;
         const cbf_real *curvature = CBF_ROW(work->search.values, k, n);
         cbf_real sum = CBF_LOOKS_AHEAD(filter) ? filter->least_margin[k] : 0, least = 0;
         for (int i = 0; i < n; i++) {
-            cbf_real e = work->ahead.error[i] = model ? widening * model->error[i] : 0;
+            cbf_real e = work->ahead.error[i];
             cbf_real d = work->point[i] - work->predictor.start[i];
             cbf_real bend = isfinite(curvature[i]) ? curvature[i] / 2 : 0;
             sum += e * cbf_magnitude(gradient[i]) + (bend < 0 ? -bend * e * e : bend * d * d);

@@ -24,6 +24,10 @@ CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_rea
 CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, CbfStatus status,
                                  const cbf_real *desired, cbf_real *effort);
 
+/* The rates where a backup would rest. `point` needs only its `learned`, and is left there. */
+CBF_API void cbf_resting_rates(const CbfFilter *filter, void *context, int backup, cbf_real *point,
+                               cbf_real *rates);
+
 static inline int cbf_owner(const CbfFilter *filter, int guard)
 {
     return guard < filter->guards ? filter->owner[guard]
@@ -44,6 +48,44 @@ static inline cbf_real cbf_share(const CbfFilter *filter, cbf_real rate)
 
 /* Takes the last input as held for that many samples. */
 CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator, cbf_real samples);
+/* The mean effort that acts over the next sample, if the last input is held; and, if there can be a
+ * delay, what one sample more of it would add. */
+CBF_API void cbf_acting(const CbfFilter *filter, const CbfWork *work, cbf_real *effort,
+                        cbf_real *if_later);
+
+/* How many inputs the delay reaches back over, and what `part` of a sample the oldest has left. */
+static inline int cbf_in_flight(const CbfFilter *filter, const CbfWork *work, cbf_real *part)
+{
+    int count = filter->in_flight;
+    cbf_real samples = filter->guarded.delay / filter->dt;
+    if (CBF_ESTIMATES(filter) && filter->estimation.finds_delay) {
+        samples = work->estimator.value[cbf_delay_place(&filter->estimation)];
+        for (count = 1; count < filter->in_flight && samples > (cbf_real)count;)
+            count++;
+    }
+    *part = samples - (cbf_real)(count - 1);
+    return count;
+}
+
+/* The mean efforts of the sample that is `age` back in the ring, from 1. */
+static inline const cbf_real *cbf_sent_before(const CbfFilter *filter, const CbfActuator *actuator,
+                                              int age)
+{
+    int slot = actuator->newest + 1 - age;
+    return CBF_ROW(actuator->means, slot < 0 ? slot + filter->in_flight : slot, filter->inputs);
+}
+
+static inline bool cbf_has_actuator(const CbfFilter *filter)
+{
+    return filter->in_flight > 0 || filter->lead > 0;
+}
+
+/* What guarded has learned, if that has any trust. */
+static inline const CbfLearned *cbf_trusted(const CbfFilter *filter)
+{
+    return CBF_METHOD(filter) == CBF_GUARDED && filter->trust > 0 ? &filter->guarded : 0;
+}
+
 /* The mean of the lagged effort over the next sample, and its level at the end. */
 CBF_API void cbf_lagged(const CbfFilter *filter, const CbfActuator *actuator,
                         const cbf_real *effort, cbf_real *mean, cbf_real *end);

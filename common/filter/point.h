@@ -60,10 +60,14 @@ typedef enum {
     CBF_LINEAR, /* point, with efforts -> by state: its rate, its gains and its rate's gradient */
     CBF_EDGES,  /* point -> by barrier: the gradient of h */
     CBF_BACKUP, /* point -> by input: the user's backup and its gradient */
+    CBF_SLOPES, /* point, with efforts -> by state: its rate's slope in each state and parameter */
+    CBF_GIVEN, /* the estimator's beliefs, as given values -> those and all that follow from them */
     CBF_PROGRAMS
 } CbfProgram;
 
-/* Whoever embeds the filter defines this. */
+/* Whoever embeds the filter defines these. The second takes new beliefs at the start of `given`,
+ * fills in the rest by CBF_GIVEN, and makes all the programs read them. */
 CBF_API void cbf_evaluate(void *context, CbfProgram program, const cbf_real *in, cbf_real *out);
+CBF_API void cbf_give(void *context, cbf_real *given);
 
 #endif

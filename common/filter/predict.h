@@ -30,6 +30,7 @@ enum { CBF_BAND_JUMPS = 2, CBF_BAND };
     MANY(low, "low", n, 0, false)                                                                  \
     MANY(high, "high", n, 0, false)                                                                \
     MANY(error, "margin_by_state", n, 0, false)                                                    \
+    MANY(noise, "noise", n, 0, true)                                                               \
     MANY(center, "center", n, 0, false)                                                            \
     MANY(whiten, "whiten", n, n, false)
 

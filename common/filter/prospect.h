@@ -9,6 +9,9 @@
 /* Of the sum of a prospect's changes by state: how far it may miss its target. A rollout's steps do
  * not fall on the samples, so its prospects are a little rough. */
 #define CBF_ROUGHNESS ((cbf_real)0.03)
+/* Of h: what a step that overrules a barrier's own guard must leave. No model is good enough to
+ * leap to the edge in one sample. */
+#define CBF_LEAP ((cbf_real)0.5)
 /* What rounding adds up to over a rollout in float. Double allows as much, to give the same
  * answers. */
 #define CBF_ROUNDING ((cbf_real)1e-5)
@@ -146,6 +149,8 @@ static inline bool cbf_holds_prospects(const CbfFilter *filter, const CbfWork *w
         least = enough ? cbf_smaller(least, here->prospect[k]) : least;
         if ((cbf_dips(next, k) || ahead->slack[k] < 0) &&
             !(next->prospect[k] >= least - CBF_ROUNDING * rounding))
+            return false;
+        if (ahead->slack[k] < 0 && here->start[k] > 0 && next->start[k] < CBF_LEAP * here->start[k])
             return false;
     }
     return cbf_is_saved(filter, ahead, next);

@@ -12,6 +12,11 @@ static inline cbf_real cbf_magnitude(cbf_real x)
     return CBF_MATH(fabs)(x);
 }
 
+static inline cbf_real cbf_square(cbf_real x)
+{
+    return x * x;
+}
+
 static inline cbf_real cbf_larger(cbf_real a, cbf_real b)
 {
     return a > b ? a : b;

@@ -13,6 +13,7 @@
  * in float and to span dry friction, and short enough to be a slope. */
 #define CBF_CHORD ((cbf_real)0.1)
 #define CBF_FAR_CHORDS 8 /* stand for the end of an input that has none */
+#define CBF_MORE_BEND ((cbf_real)0.5)
 
 /* ---- Trials ---- */
 
@@ -31,6 +32,18 @@ CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_rea
             move[i] -= work->point[i] - predictor->start[i];
     }
     return cbf_all_finite(move, filter->states);
+}
+
+/* A move that crosses the set may leave a guard as it was, and yet a small error in its length
+ * carries it out on the far side. So where a guard bends down along the move, it bends more. */
+static void cbf_bend_more(const cbf_real *before, cbf_real *after, const cbf_real *move, int n)
+{
+    cbf_real bend = (cbf_inner(after + 1, move, n) - cbf_inner(before + 1, move, n)) / 2;
+    if (!(bend < 0))
+        return;
+    after[0] += CBF_MORE_BEND * bend;
+    for (int i = 1; i <= n; i++)
+        after[i] += CBF_MORE_BEND * (after[i] - before[i]);
 }
 
 /* Judges `trial.effort`, allowing for the integrator's error. Where a guard is undefined at the
@@ -54,6 +67,8 @@ static bool cbf_try(const CbfFilter *filter, CbfWork *work)
             return false;
         share /= 4;
     }
+    for (int k = 0; k < filter->guards && CBF_ESTIMATES(filter) && share == 1; k++)
+        cbf_bend_more(CBF_ROW(work->values, k, n + 1), CBF_ROW(search->values, k, n + 1), move, n);
     for (int k = filter->guards; k < search->guards; k++) {
         cbf_real *plane = CBF_ROW(search->values, k, n + 1);
         cbf_assign(plane, CBF_ROW(work->values, k, n + 1), n + 1);

@@ -4,7 +4,7 @@
 
 static Columns with_room(const System *system, Pool *pool)
 {
-    int most = 2 * system->states + 2 * system->inputs + 3 * system->barriers + 1;
+    int most = 2 * system->states + 2 * system->inputs + 3 * system->barriers + 2;
     return (Columns){.column = POOL_NEW(pool, TableColumn, most)};
 }
 
@@ -62,6 +62,7 @@ Columns columns_of_explained(const System *system, Pool *pool)
     Columns columns = columns_of_trajectory(system, pool);
     add(&columns, "", "binding", "");
     add_barriers(&columns, "margin_", system);
+    add(&columns, "", "surprise", "");
     columns.header = join(columns.column, columns.count, pool);
     return columns;
 }

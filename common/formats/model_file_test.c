@@ -36,7 +36,7 @@ static double learned_acceleration(Model *model, const double *x, const double *
     if (!believed_system(cart, model, &model->pool, &believed, &error) ||
         !believed_compile(&believed, &model->pool, compiled, &error))
         return NAN;
-    programs = programs_new(compiled, &model->pool);
+    programs = programs_new(compiled, NULL, &model->pool);
     predictor.context = &programs;
     predictor.model = &model->guarded.learned;
 

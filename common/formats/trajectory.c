@@ -44,12 +44,12 @@ bool trajectory_write_header(Writer *writer, const System *system, bool explaine
 }
 
 bool trajectory_write_row(Writer *writer, const System *system, uint64_t run, double t,
-                          const double *state, const Decision *decision, Error *error)
+                          const Decision *decision, Error *error)
 {
     static const char *const status_names[] = {"pass", "filtered", "infeasible", "invalid"};
     writer_integer(writer, run);
     writer_number(writer, t);
-    writer_numbers(writer, state, system->states);
+    writer_numbers(writer, decision->state, system->states);
     writer_numbers(writer, decision->input, system->inputs);
     writer_numbers(writer, decision->desired, system->inputs);
     writer_numbers(writer, decision->h, system->barriers);

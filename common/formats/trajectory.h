@@ -1,5 +1,5 @@
 /* Trajectories as CSV: run,t,<states>,<inputs>,<input>_des,h_<barrier>,status, and when they are
- * explained, binding,margin_<barrier>. */
+ * explained, binding,margin_<barrier>,surprise. */
 #ifndef FORMATS_TRAJECTORY_H
 #define FORMATS_TRAJECTORY_H
 
@@ -12,6 +12,6 @@ bool trajectory_can_explain(const System *system, Error *error);
 bool trajectory_write_header(Writer *writer, const System *system, bool explained, Error *error);
 /* The row is explained if the decision is. */
 bool trajectory_write_row(Writer *writer, const System *system, uint64_t run, double t,
-                          const double *state, const Decision *decision, Error *error);
+                          const Decision *decision, Error *error);
 
 #endif

@@ -46,7 +46,8 @@ static int roll_out_wide(CbfRollout *rollout, const CbfBackups *backups, const C
                          int count)
 {
     static const CbfProgram used[] = {CBF_BARRIERS, CBF_LINEAR, CBF_EDGES, CBF_BACKUP};
-    WidePrograms wide = {.program = ((const Programs *)rollout->context)->program};
+    const Programs *programs = rollout->context;
+    WidePrograms wide = {.program = programs->program};
     size_t skipped = -(uintptr_t)rollout->room % sizeof(cbf_lanes);
     cbf_lanes *room = (cbf_lanes *)((char *)rollout->room + skipped);
     size_t size = (sizeof rollout->room - skipped) / sizeof *room;
@@ -58,6 +59,7 @@ static int roll_out_wide(CbfRollout *rollout, const CbfBackups *backups, const C
         if (taken + (size_t)count_registers(program) > size)
             return 0;
         load_constants(program, wide.registers[used[k]] = room + taken);
+        load_given(program, room + taken, programs->given);
         taken += (size_t)count_registers(program);
     }
     cbf_follow(rollout, backups, trips, count, room, &wide);

@@ -225,11 +225,26 @@ static void walk_to_edges(Edge *edge, const CbfLearned *learned, const double *c
     }
 }
 
+/* What the filter's margins will cover: the model's error, and its estimator's doubt of a noisy
+ * state. That is about how far hindsight moved the log's estimates. */
+static void expect_errors(const Learner *learner, const CbfLearned *learned, double *errors)
+{
+    const Steps *steps = &learner->steps;
+    const double *causal = learner->smoothed.causal;
+    for (int i = 0; i < steps->states; i++) {
+        double squares = 0;
+        for (size_t row = 0; row < steps->count && causal; row++)
+            squares += pow(CBF_ROW(causal, row, steps->states)[i] - steps_state(steps, row)[i], 2);
+        errors[i] = hypot(learned->error[i], CBF_COVER * sqrt(squares / (double)steps->count));
+    }
+}
+
 static bool doubt_margins(Learner *learner, const Model *model, Error *error)
 {
     const CbfLearned *learned = &model->guarded.learned;
     System system;
-    double center[CBF_MAX_STATES], room[CBF_MAX_BARRIERS];
+    double center[CBF_MAX_STATES], room[CBF_MAX_BARRIERS], errors[CBF_MAX_STATES] = {0};
+    expect_errors(learner, learned, errors);
     if (!believed_system(learner->system, model, &learner->pool, &system, error) ||
         !believed_room(learner->system, learned, center, room, error))
         return false;
@@ -240,7 +255,7 @@ static bool doubt_margins(Learner *learner, const Model *model, Error *error)
         for (int i = 0; i < system.states; i++)
             outputs[1 + i] = expr_derive(system.graph, guard, i);
         Edge edge = {.system = &system,
-                     .error = learned->error,
+                     .error = errors,
                      .program = program_compile(system.graph, outputs, 1 + system.states,
                                                 &learner->pool, error)};
         if (!edge.program)
@@ -255,7 +270,7 @@ static bool doubt_margins(Learner *learner, const Model *model, Error *error)
                  "barrier %s: a prediction of %s may be off by %.2g, which needs a margin of about "
                  "%.2g in h, but the room is only %.2g; the margin is held to half of that, so h "
                  "may fall below zero. %s %s, or a wider barrier, would help",
-                 system.barrier[k].name, state, learned->error[edge.state],
+                 system.barrier[k].name, state, errors[edge.state],
                  edge.need / most * MARGIN_SHARE * room[k], room[k],
                  learner->label[edge.state].span >= NOISY_SPAN ? "A quieter sensor for"
                                                                : "More runs, better dynamics for",

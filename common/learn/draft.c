@@ -140,7 +140,7 @@ static double add_windows(const Learner *learner, Replay *replay, int fold, doub
         if (end == row || steps->fold[end - 1] != fold)
             continue;
         double miss[CBF_MAX_STATES], weight = fmin(steps->weight[row], steps->weight[end - 1]);
-        replay_drift(replay, row, end, miss);
+        replay_drift(replay, steps_state(steps, row), row, end, miss);
         for (int i = 0; i < steps->states; i++)
             sums[i] += weight * fmin(fabs(miss[i]) / seconds, wild * learner->usual_rate[i]);
         total += weight;

@@ -1,7 +1,7 @@
 /* The guarded learner. It starts from the nominal model and offers it one part after another, the
  * physics first. A part stays only if it predicts held-out rows better. `learn` lists the stages.
  */
-#include "learn/guarded.h"
+#include "learn/learn.h"
 
 #include "learn/learner.h"
 
@@ -13,7 +13,8 @@ static const double step_gain = 0.8; /* see actuator_improves */
  * pay much for the others, unless they gain far more. */
 static const double step_loss = 1.02, state_loss = 1.2;
 static const double elsewhere_loss = 2; /* see drop_unearned_terms */
-enum { LEAST_ROWS = 16, ACTUATOR_ROUNDS = 3 };
+static const double looseness = 10;     /* see uncover */
+enum { LEAST_ROWS = 16, ACTUATOR_ROUNDS = 3, HIDDEN_ROUNDS = 2 };
 
 TrainOptions guarded_defaults(void)
 {
@@ -50,10 +51,17 @@ static bool errors_fall(int states, const double *const errors[2], const double 
            worst < fmax(state_loss, exp(-change / 2));
 }
 
+/* From one step to the next, estimated states follow whichever model estimated them. */
+static bool judges_steps(const Learner *learner)
+{
+    return learner->steps.unread_count == 0;
+}
+
 static bool improves(const Learner *learner, const Score *score, const Score *before, double gain)
 {
-    return errors_fall(learner->steps.states, (const double *[]){score->horizon, before->horizon},
-                       (const double *[]){score->step, before->step}, gain);
+    return errors_fall(
+        learner->steps.states, (const double *[]){score->horizon, before->horizon},
+        (const double *[]){judges_steps(learner) ? score->step : before->step, before->step}, gain);
 }
 
 /* A short delay's errors cancel over the horizon, so it may earn its place over one step. */
@@ -110,7 +118,7 @@ static bool drop_unearned_terms(Learner *learner, Draft *draft, const Score *bef
         double left = draft->score.horizon[i] / before->horizon[i];
         if (terms->count == 0 ||
             (left < exp(-terms->luck / 2) && left * amplification[i] < elsewhere_loss &&
-             draft->score.step[i] < step_loss * before->step[i]))
+             (!judges_steps(learner) || draft->score.step[i] < step_loss * before->step[i])))
             continue;
         *terms = (Terms){0};
         *dropped = true;
@@ -241,14 +249,31 @@ static bool confirm(Learner *learner, Draft *nominal, Draft **best, Error *error
     return true;
 }
 
+/* States that the sensors do not show are estimated with the best model so far, and a better one is
+ * built on them. The estimates trust that model less than they might, or they would only echo it.
+ */
+static bool uncover(Learner *learner, Draft **nominal, Draft **best, Error *error)
+{
+    learner->read = learner->steps;
+    if (learner->steps.unread_count == 0)
+        return true;
+    for (int round = 0; round < HIDDEN_ROUNDS; round++)
+        if ((round > 0 && !build(learner, 0, nominal, best, error)) ||
+            !sensors_estimate(learner, *best, looseness, error))
+            return false;
+    return true;
+}
+
 /* Small glitches show only against a model, which may then have to be built again. */
 static bool learn(Learner *learner, Model *model, Error *error)
 {
     Draft *nominal = NULL, *best = NULL;
     bool more_glitches = false;
-    if (!steps_screen(&learner->steps, error) || !build(learner, 0, &nominal, &best, error) ||
+    if (!steps_screen(&learner->steps, error) || !uncover(learner, &nominal, &best, error) ||
+        !build(learner, 0, &nominal, &best, error) ||
         !draft_replay(learner, best, ALL_FOLDS, 0, error) ||
-        !steps_screen_misses(&learner->steps, learner->misses, &more_glitches, error))
+        (learner->steps.unread_count == 0 &&
+         !steps_screen_misses(&learner->steps, learner->misses, &more_glitches, error)))
         return false;
     progress(learner, 0.3);
 
@@ -256,6 +281,7 @@ static bool learn(Learner *learner, Model *model, Error *error)
            lines_prepare(learner, error) && confirm(learner, nominal, &best, error) &&
            offer_networks(learner, &best, &model->pool, error) &&
            draft_model(learner, best, ALL_FOLDS, &model->pool, &model->guarded, error) &&
+           sensors_clean(learner, best, error) &&
            size_margins(learner, nominal, best, &model->pool, &model->guarded.learned, error) &&
            advise(learner, nominal, best, model, error);
 }
@@ -286,6 +312,7 @@ bool guarded_fit(Model *model, const Lesson *lesson, Error *error)
     bool done = steps_prepare(&learner.steps, lesson->system, lesson->data, error) &&
                 make_room(&learner, error) && learn(&learner, model, error);
     pool_free(&learner.steps.pool);
+    pool_free(&learner.estimates);
     pool_free(&learner.pool);
     return done;
 }

@@ -1,8 +1,8 @@
 /* A guarded model's errors on a dataset, beside the nominal model's. Both go through the same
  * predictor, so that a model that has learned nothing scores just as the nominal one does. */
-#include "learn/guarded.h"
+#include "learn/learn.h"
 
-#include "learn/replay.h"
+#include "learn/smooth.h"
 #include "model/believed.h"
 
 #include <math.h>
@@ -14,6 +14,7 @@ static const double instant = 1 / 1024.0; /* of a step: short enough to give a s
 typedef struct {
     Steps steps;
     Replay replay[2];
+    Smoothed own[2]; /* of the hidden states, if there are any */
 } Pair;
 
 static bool pair_open(Pair *pair, const Model *model, const System *system, const Dataset *data,
@@ -89,15 +90,26 @@ bool guarded_errors(const Model *model, const System *system, const Dataset *dat
     return ok;
 }
 
+/* With hidden states each model starts from its own estimate, which has not seen the window. A
+ * hidden state ends where the learned model's estimate has it. */
 static void add_window(Pair *pair, size_t row, size_t end, Drift *drift)
 {
+    const Steps *steps = &pair->steps;
+    const bool *hidden = steps->system->is_hidden;
+    int n = steps->states;
     double miss[CBF_MAX_STATES];
     drift->windows++;
     for (int side = NOMINAL; side <= LEARNED; side++) {
         double *mean = side == LEARNED ? drift->learned : drift->nominal;
-        replay_drift(&pair->replay[side], row, end, miss);
-        for (int i = 0; i < pair->steps.states; i++)
+        const double *starts = pair->own[side].causal ? pair->own[side].causal : steps->data->x;
+        replay_drift(&pair->replay[side], CBF_ROW(starts, row, n), row, end, miss);
+        for (int i = 0; i < n; i++) {
+            if (hidden[i]) {
+                Steps best = smooth_steps(steps, &pair->own[LEARNED]);
+                miss[i] += steps_after(&best, end - 1, i) - steps_after(steps, end - 1, i);
+            }
             mean[i] += (fabs(miss[i]) - mean[i]) / (double)drift->windows;
+        }
     }
 }
 
@@ -107,6 +119,8 @@ bool guarded_drift(const Model *model, const System *system, const Dataset *data
     Pair pair;
     *drift = (Drift){0};
     bool ok = pair_open(&pair, model, system, data, error) && steps_screen(&pair.steps, error);
+    for (int side = NOMINAL; side <= LEARNED && system->hidden_count > 0; side++)
+        ok = ok && smooth_log(&pair.replay[side], 1, &pair.steps.pool, &pair.own[side], error);
     for (size_t row = 0, end = 0; ok && row < data->rows; row += 1 + (end - row) / STARTS_IN_WINDOW)
         if ((end = replay_window(&pair.steps, row, seconds)) > row)
             add_window(&pair, row, end, drift);

@@ -1,5 +1,5 @@
 /* The guarded learner, on a cart whose true steps are known exactly. */
-#include "learn/guarded.h"
+#include "learn/learn.h"
 
 #include "base/check.h"
 #include "base/rng.h"
@@ -126,7 +126,7 @@ static Fitted fit(Cart cart, uint64_t seed)
     Pool *pool = &fitted.model->pool;
     CHECK(believed_system(fitted.system, fitted.model, pool, &believed, &error) &&
           believed_compile(&believed, pool, programs, &error));
-    fitted.programs = programs_new(programs, pool);
+    fitted.programs = programs_new(programs, NULL, pool);
     return fitted;
 }
 
@@ -286,13 +286,14 @@ static void a_gain_reverses_on_clear_evidence_only(void)
     }
 }
 
-static void the_margin_follows_the_error_and_widens_away_from_the_data(void)
+static void noise_is_told_from_the_error_which_widens_away_from_the_data(void)
 {
     Fitted quiet = fit((Cart){.gain = 0.7, .noise = 1e-4, .dither = 0.5}, 6);
     Fitted noisy = fit((Cart){.gain = 0.7, .noise = 1e-2, .dither = 0.5}, 6);
     const CbfLearned *learned = &noisy.model->guarded.learned;
-    CHECK(quiet.model->guarded.learned.error[1] < 0.1 * learned->error[1]);
-    CHECK_NEAR(learned->error[1], 6e-2, 3e-2);
+    CHECK_NEAR(quiet.model->guarded.learned.noise[1], 1e-4, 2e-5);
+    CHECK_NEAR(learned->noise[1], 1e-2, 2e-3);
+    CHECK(learned->error[1] > 0 && learned->error[1] < learned->noise[1]);
     CHECK(cbf_widening(learned, 2, learned->center) == 1);
     CHECK(cbf_widening(learned, 2, (double[]){3, 3}) > 2);
     release(&quiet);
@@ -310,6 +311,6 @@ int main(void)
     RUN(a_dead_band_is_found);
     RUN(feedback_alone_leaves_the_gain_nominal_and_warns);
     RUN(a_gain_reverses_on_clear_evidence_only);
-    RUN(the_margin_follows_the_error_and_widens_away_from_the_data);
+    RUN(noise_is_told_from_the_error_which_widens_away_from_the_data);
     return check_done();
 }

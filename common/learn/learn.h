@@ -1,4 +1,4 @@
-/* What every learner is given. */
+/* The two learners, and what they are given. */
 #ifndef LEARN_LEARN_H
 #define LEARN_LEARN_H
 
@@ -24,5 +24,28 @@ typedef struct {
     size_t windows;
     double nominal[CBF_MAX_STATES], learned[CBF_MAX_STATES];
 } Drift;
+
+/* The estimator of Taylor, Singletary, Yue and Ames (2020): for each barrier, networks a and b such
+ * that dh/dt is its nominal value plus a u + b. For a barrier of degree two, psi stands in for h.
+ */
+
+/* The paper's networks and loss, with the rate, batch and epochs of its public replication. */
+TrainOptions paper_defaults(void);
+
+bool paper_fit(Model *model, const Lesson *lesson, Error *error);
+bool paper_errors(const Model *model, const System *system, const Dataset *data, Errors errors,
+                  Error *error);
+
+/* The guarded learner: the parameters, the actuator, the error that those leave in each state's
+ * rate, and how far the result can be trusted. See dacbarf-method(7). */
+
+/* How the network is trained unless the user says otherwise. */
+TrainOptions guarded_defaults(void);
+
+bool guarded_fit(Model *model, const Lesson *lesson, Error *error);
+bool guarded_errors(const Model *model, const System *system, const Dataset *data, Errors errors,
+                    Error *error);
+bool guarded_drift(const Model *model, const System *system, const Dataset *data, double seconds,
+                   Drift *drift, Error *error);
 
 #endif

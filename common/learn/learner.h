@@ -4,7 +4,7 @@
 
 #include "base/stats.h"
 #include "learn/learn.h"
-#include "learn/replay.h"
+#include "learn/smooth.h"
 
 #include <math.h>
 
@@ -88,7 +88,10 @@ typedef struct {
     Pool pool;
     const Lesson *lesson;
     const System *system;
-    Steps steps;
+    Steps steps; /* those that were `read`, or those over the `smoothed` states */
+    Steps read;
+    Smoothed smoothed; /* in `estimates` */
+    Pool estimates;
     Lines lines;
     bool sampled; /* whether the parts were chosen on a sample of the rows */
 
@@ -172,6 +175,11 @@ bool slopes_open(Slopes *slopes, const Learner *learner, const Draft *draft, boo
 /* Fills `values` at the draft's present parameters, and at each state's span unless `differenced`.
  */
 bool slopes_take(Slopes *slopes, bool differenced, Error *error);
+
+/* sensors.c. The first makes the steps those of the states that a draft estimates, or the nominal
+ * model for NULL. The second does so only if some state is hidden or noisy. */
+bool sensors_estimate(Learner *learner, const Draft *draft, double looseness, Error *error);
+bool sensors_clean(Learner *learner, const Draft *draft, Error *error);
 
 /* The stages. */
 bool refit(Learner *learner, Draft *draft, Error *error);

@@ -186,9 +186,10 @@ bool size_margins(Learner *learner, const Draft *nominal, const Draft *draft, Po
 {
     int n = learner->steps.states;
     double *bound = POOL_NEW(pool, double, n), lead = 0;
-    if (!bound)
-        return FAIL_MEMORY(error);
     learned->error = bound;
+    learned->noise = pool_copy(pool, learner->smoothed.noise, (size_t)n, sizeof(double));
+    if (pool->failed)
+        return FAIL_MEMORY(error);
     for (int j = 0; j < learner->steps.inputs; j++)
         lead = fmax(lead, learned->lag[j]);
     double memory = learned->horizon + learned->delay;

@@ -1,4 +1,4 @@
-#include "learn/paper.h"
+#include "learn/learn.h"
 
 #include "model/nominal.h"
 

@@ -17,7 +17,7 @@ bool replay_open(Replay *replay, const Steps *steps, const json_t *document, con
     graph_free(graph);
     if (!compiled)
         return false;
-    replay->programs = programs_new(programs, &replay->pool);
+    replay->programs = programs_new(programs, NULL, &replay->pool);
     CbfPredictor *predictor = replay->predictor = POOL_NEW(&replay->pool, CbfPredictor, 1);
     if (replay->pool.failed)
         return FAIL_MEMORY(error);
@@ -68,16 +68,14 @@ size_t replay_window(const Steps *steps, size_t row, double seconds)
     return row;
 }
 
-void replay_drift(Replay *replay, size_t row, size_t end, double *miss)
+void replay_drift(Replay *replay, const double *start, size_t row, size_t end, double *miss)
 {
     const Steps *steps = replay->steps;
     double point[CBF_MAX_POINT] = {0};
-    dataset_point(steps->data, steps->system, row, point);
+    system_point(steps->system, point, steps->data->t[row], start, NULL);
     for (; row < end; row++)
         replay_advance(replay, point, CBF_ROW(replay->efforts, row, steps->inputs),
                        steps->data->dt[row]);
-    const double *x = steps_state(steps, end - 1),
-                 *rate = CBF_ROW(steps->rate, end - 1, steps->states);
     for (int i = 0; i < steps->states; i++)
-        miss[i] = x[i] + rate[i] * steps->data->dt[end - 1] - point[i];
+        miss[i] = steps_after(steps, end - 1, i) - point[i];
 }

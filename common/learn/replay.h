@@ -29,7 +29,8 @@ void replay_miss(Replay *replay, size_t row, double lead, double *miss);
 /* The end of the sound steps from `row` on that take `seconds`, or `row` if they break off first.
  */
 size_t replay_window(const Steps *steps, size_t row, double seconds);
-/* By state: where the robot was after the steps from `row` to `end`, less where the model goes. */
-void replay_drift(Replay *replay, size_t row, size_t end, double *miss);
+/* By state: where the robot was after the steps from `row` to `end`, less where the model goes from
+ * `start`. */
+void replay_drift(Replay *replay, const double *start, size_t row, size_t end, double *miss);
 
 #endif

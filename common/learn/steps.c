@@ -55,9 +55,41 @@ static void find_rates(Steps *steps)
     }
 }
 
+/* Such a rate is its position's last move, far more nearly than it is its own last value. It is too
+ * coarse to read if each change in it tends to undo the last. */
+static bool is_coarse_difference(const Steps *steps, int position, int rate)
+{
+    double same = 0, count = 0, products = 0, squares = 0, last = 0;
+    for (size_t row = 0; row < steps->count; row++) {
+        double after = steps_after(steps, row, rate),
+               change = after - steps_state(steps, row)[rate];
+        products += steps->first[row] < row ? change * last : 0;
+        squares += change * change;
+        last = change;
+        if (!steps_sound(steps, row) || fabs(change) <= 1e-9 * fabs(after))
+            continue;
+        count++;
+        same +=
+            fabs(CBF_ROW(steps->rate, row, steps->states)[position] - after) < fabs(change) / 10;
+    }
+    return 2 * same > count && products < UNDOING * squares;
+}
+
+static void find_unread(Steps *steps)
+{
+    const System *system = steps->system;
+    for (int i = 0; i < system->states; i++) {
+        int rate = nominal_rate_state(system, i);
+        if (rate >= 0 && !system->is_hidden[i])
+            steps->is_unread[rate] |= is_coarse_difference(steps, i, rate);
+    }
+    for (int i = 0; i < system->states; i++)
+        steps->unread_count += steps->is_unread[i] |= system->is_hidden[i];
+}
+
 /* A fall teaches little about the safe set, and its large errors would swamp the fit. A row that is
  * d times as far outside as the data go inside weighs 1 / (1 + (d / 3)^2)^2. */
-static bool weigh(Steps *steps, Error *error)
+bool steps_weigh(Steps *steps, Error *error)
 {
     const System *system = steps->system;
     size_t barriers = (size_t)system->barriers;
@@ -169,6 +201,7 @@ bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Erro
     steps->rate = POOL_NEW(&steps->pool, double, (count * (size_t)n));
     steps->jolt = POOL_NEW(&steps->pool, double, (count * (size_t)n));
     steps->period = POOL_NEW(&steps->pool, double, n);
+    steps->is_unread = POOL_NEW(&steps->pool, bool, n);
     steps->faults = POOL_NEW(&steps->pool, size_t, (n * STEP_KINDS));
     if (steps->pool.failed)
         return FAIL_MEMORY(error);
@@ -179,7 +212,10 @@ bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Erro
     }
     steps->dt = quantile(steps->weight, count, 0.5);
     find_rates(steps);
-    if (!weigh(steps, error))
+    find_unread(steps);
+    for (size_t row = 0; row < count; row++)
+        steps->weight[row] = 1;
+    if (steps->unread_count == 0 && !steps_weigh(steps, error))
         return false;
     assign_folds(steps);
     return find_jolts(steps, error);

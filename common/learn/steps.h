@@ -7,6 +7,10 @@
 
 enum { FOLDS = 4, ALL_FOLDS = FOLDS }; /* rows of a fold are held out together */
 
+/* Noise makes one step undo the last, so that their mean product is -1/2 of the square or less. A
+ * series is taken for noisy below this. */
+#define UNDOING (-0.15)
+
 /* Why a step is left out. */
 typedef enum {
     STEP_SOUND,
@@ -39,12 +43,17 @@ typedef struct {
     double *jolt;
 
     /* By state. */
+    bool *is_unread; /* it is hidden, or is just a coarse difference of another */
+    int unread_count;
     double *period; /* a full turn for an angle, else 0 */
     size_t *faults; /* by StepKind: how many times it began in that state */
 } Steps;
 
 /* Free the pool either way. */
 bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Error *error);
+
+/* Sets the weights from the states. With unread states, that must wait for their estimates. */
+bool steps_weigh(Steps *steps, Error *error);
 
 /* Marks the wraps, the dropouts and the glitches that need no model to be seen. */
 bool steps_screen(Steps *steps, Error *error);
@@ -60,6 +69,13 @@ void steps_take_back(Steps *steps);
 static inline const double *steps_state(const Steps *steps, size_t row)
 {
     return CBF_ROW(steps->data->x, row, steps->states);
+}
+
+/* A state at the end of the row's step. */
+static inline double steps_after(const Steps *steps, size_t row, int state)
+{
+    return steps_state(steps, row)[state] +
+           CBF_ROW(steps->rate, row, steps->states)[state] * steps->data->dt[row];
 }
 
 static inline bool steps_sound(const Steps *steps, size_t row)

@@ -173,6 +173,8 @@ bool link_read_header(Span body, const LinkNames *names, LinkHeader *header, Err
 
     bool whole = true;
     for (int i = 0; i < names->states; i++) {
+        if (names->is_hidden && names->is_hidden[i])
+            continue;
         int matches = claim(body, header, 1 + i, names->state_names[i], "");
         whole = whole && check_claim(matches, names->state_names[i], "", error);
     }

@@ -40,6 +40,7 @@ size_t link_end_line(char *line, size_t length, bool sealed);
 typedef struct {
     int states, inputs;
     const char *const *state_names, *const *input_names;
+    const bool *is_hidden; /* by state: it is not read; or NULL */
 } LinkNames;
 
 /* A row's values go into slots: t, the states, then the desired inputs. */

@@ -129,6 +129,7 @@ static bool check_ranges(const Guarded *guarded, const System *system, Error *er
         if (learned->low[i] > learned->high[i])
             return FAIL(error, "low: that of %s is above its high", states[i]);
     return check_signs("margin_by_state", learned->error, states, system->states, error) &&
+           check_signs("noise", learned->noise, states, system->states, error) &&
            check_signs("period", learned->period, states, system->states, error) &&
            check_signs("sign_width", guarded->sign_width, states, system->states, error) &&
            check_signs("lag", learned->lag, system->input_names, system->inputs, error);

@@ -15,6 +15,13 @@ bool nominal_driven(const System *system, int state)
     return false;
 }
 
+int nominal_rate_state(const System *system, int state)
+{
+    int rate;
+    bool is_variable = expr_is_variable(system->graph, system->rate[state], &rate);
+    return is_variable && rate < system->states && rate != state ? rate : -1;
+}
+
 Expr nominal_alpha(const System *system, int barrier, int which, Expr argument)
 {
     return system_alpha(system, system->barrier[barrier].alpha[which], argument);

@@ -7,6 +7,9 @@
 /* Whether an input appears in the state's rate. */
 bool nominal_driven(const System *system, int state);
 
+/* The state that is this one's rate, as a velocity is a position's; or -1. */
+int nominal_rate_state(const System *system, int state);
+
 /* The barrier's alpha[which], of `argument`. */
 Expr nominal_alpha(const System *system, int barrier, int which, Expr argument);
 

@@ -8,9 +8,10 @@
 typedef struct {
     const Program *program[CBF_PROGRAMS]; /* NULL for those that are never called */
     double *registers[CBF_PROGRAMS];
+    const double *given;
 } Programs;
 
-/* A failure shows in the pool. */
-Programs programs_new(const Program *const *program, Pool *pool);
+/* `given` may be NULL if no program reads any. A failure shows in the pool. */
+Programs programs_new(const Program *const *program, const double *given, Pool *pool);
 
 #endif

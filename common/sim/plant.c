@@ -11,8 +11,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const keys[] = {"format", "name",    "parameters", "let",    "dynamics",
-                                   "noise",  "quantum", "delay",      "states", "initial"};
+static const char *const keys[] = {"format",   "name",    "parameters", "let",
+                                   "dynamics", "noise",   "quantum",    "delay",
+                                   "states",   "initial", "difference"};
 
 /* What is needed only while a plant is read. */
 typedef struct {
@@ -174,6 +175,28 @@ static bool read_sizes(Reader *reader, const char *key, double **sizes, Error *e
     return fields_read_section(plant->source, section, read_size, reader, error);
 }
 
+static bool read_difference(void *context, int state, const json_t *value, Error *error)
+{
+    Plant *plant = context;
+    if (!json_is_string(value))
+        return FAIL(error, "expected the name of the state whose change measures it");
+    plant->difference[state] = system_find_state(plant->system, json_string_value(value), error);
+    return plant->difference[state] >= 0 &&
+           (plant->difference[state] != state || FAIL(error, "a state is not its own rate"));
+}
+
+static bool read_differences(Plant *plant, Error *error)
+{
+    const System *system = plant->system;
+    plant->difference = POOL_NEW(&plant->pool, int, system->states);
+    if (!plant->difference)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < system->states; i++)
+        plant->difference[i] = -1;
+    Section section = {"difference", "state", system->state_names, system->states};
+    return fields_read_section(plant->source, section, read_difference, plant, error);
+}
+
 static bool read_delay(Reader *reader, Error *error)
 {
     Plant *plant = reader->plant;
@@ -218,7 +241,8 @@ static bool read_plant(Reader *reader, const uint64_t *seed, Error *error)
            scope_read_rates(&reader->scope, whole, reader->physics, rates, error) &&
            read_starts(reader, error) && read_sizes(reader, "noise", &plant->noise, error) &&
            read_sizes(reader, "quantum", &plant->quantum, error) && read_delay(reader, error) &&
-           check_additions(reader, "parameters", error) && check_additions(reader, "let", error) &&
+           read_differences(plant, error) && check_additions(reader, "parameters", error) &&
+           check_additions(reader, "let", error) &&
            equations_compile(&plant->equations, reader->graph, rates, &plant->pool, error);
 }
 

@@ -12,6 +12,7 @@ typedef struct {
     Equations equations;            /* of the system's states, and then of the plant's own */
     double *start_low, *start_high; /* by state of the equations */
     double *noise, *quantum;        /* by state of the system; zero for none */
+    int *difference;                /* by state: the one whose change measures it, or -1 */
     int delay;                      /* samples */
 } Plant;
 

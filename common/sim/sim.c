@@ -117,6 +117,8 @@ static bool draw_start(Sim *sim, Rng *rng)
 static void measure(Sim *sim)
 {
     const Plant *plant = sim->plant;
+    double before[CBF_MAX_STATES];
+    cbf_assign(before, sim->measured, plant->system->states);
     for (int i = 0; i < plant->system->states; i++) {
         double value = sim->state[i];
         if (plant->noise[i] > 0)
@@ -124,6 +126,11 @@ static void measure(Sim *sim)
         if (plant->quantum[i] > 0) /* adding zero turns -0 into 0 */
             value = multiple_of(sim->quantum[i], round(value / plant->quantum[i])) + 0.0;
         sim->measured[i] = value;
+    }
+    for (int i = 0; i < plant->system->states && sim->row > 0; i++) {
+        int from = plant->difference[i];
+        if (from >= 0)
+            sim->measured[i] = (sim->measured[from] - before[from]) / plant->system->dt;
     }
 }
 

@@ -116,22 +116,31 @@ static bool read_uncertain(const Loader *loader, Error *error)
     return true;
 }
 
-static bool read_angles(System *system, Error *error)
+/* A key that lists some of the states. */
+static bool read_marks(const System *system, const char *key, const char *example, bool *marked,
+                       Error *error)
 {
-    static const char expected[] = "angles: expected a list of states, as [\"theta\"]";
-    const json_t *list = json_object_get(system->source, "angles");
-    if (list && !json_is_array(list))
-        return FAIL(error, "%s", expected);
+    const json_t *list = json_object_get(system->source, key);
+    bool is_list = !list || json_is_array(list);
     for (size_t k = 0; k < json_array_size(list); k++) {
         const char *name = json_string_value(json_array_get(list, k));
-        if (!name)
-            return FAIL(error, "%s", expected);
-        int state = system_find_state(system, name, error);
+        is_list = is_list && name;
+        int state = name ? system_find_state(system, name, error) : 0;
         if (state < 0)
-            return FAIL_AT(error, "angles");
-        system->is_angle[state] = true;
+            return FAIL_AT(error, "%s", key);
+        marked[state] = true;
     }
-    return true;
+    return is_list || FAIL(error, "%s: expected a list of states, as [\"%s\"]", key, example);
+}
+
+static bool read_hidden(System *system, Error *error)
+{
+    if (!read_marks(system, "hidden", "v", system->is_hidden, error))
+        return false;
+    for (int i = 0; i < system->states; i++)
+        system->hidden_count += system->is_hidden[i];
+    return system->hidden_count < system->states ||
+           FAIL(error, "hidden: some state must be measured");
 }
 
 bool load_settings(Loader *loader, Error *error)
@@ -143,6 +152,7 @@ bool load_settings(Loader *loader, Error *error)
     system->start_low = POOL_NEW(&system->pool, double, system->states);
     system->start_high = POOL_NEW(&system->pool, double, system->states);
     system->is_angle = POOL_NEW(&system->pool, bool, system->states);
+    system->is_hidden = POOL_NEW(&system->pool, bool, system->states);
     if (system->pool.failed)
         return FAIL_MEMORY(error);
     for (int i = 0; i < system->inputs; i++) {
@@ -156,5 +166,6 @@ bool load_settings(Loader *loader, Error *error)
            fields_read_section(system->source, limits, read_limits, loader, error) &&
            read_fallbacks(loader, limits, error) &&
            fields_read_section(system->source, initial, read_start, loader, error) &&
-           read_angles(system, error) && read_uncertain(loader, error);
+           read_marks(system, "angles", "theta", system->is_angle, error) &&
+           read_hidden(system, error) && read_uncertain(loader, error);
 }

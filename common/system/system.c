@@ -11,9 +11,9 @@
 /* The required keys come first. */
 enum { REQUIRED_KEYS = 6 };
 static const char *const keys[] = {
-    "format",  "states",        "inputs",    "dynamics",   "barriers", "dt",
-    "name",    "parameters",    "let",       "controller", "limits",   "fallback",
-    "initial", "initial_where", "uncertain", "duration",   "angles",   "backup"};
+    "format",     "states",   "inputs",     "dynamics", "barriers", "dt",      "name",
+    "parameters", "let",      "controller", "limits",   "fallback", "initial", "initial_where",
+    "uncertain",  "duration", "angles",     "backup",   "hidden"};
 
 static bool check_keys(System *system, Error *error)
 {

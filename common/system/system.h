@@ -35,6 +35,8 @@ typedef struct {
     double *fallback;
     double *start_low, *start_high; /* by state */
     bool *is_angle;                 /* by state: it wraps at a full turn */
+    bool *is_hidden;                /* by state: the robot does not send it */
+    int hidden_count;
     Uncertain *uncertain;
     int uncertain_count;
 

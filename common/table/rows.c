@@ -384,6 +384,8 @@ void rows_accept(Rows *rows, const Line *line, Record *record)
     record->file = line_file_name(columns->lines);
     record->line = line->number;
     record->lacks = columns->binding.lacks;
+    if (columns_step(columns) != columns->wanted->options->dt)
+        record->lacks |= LACKS_TIME;
     record->after_header = rows->after_header;
     rows->after_header = false;
     if (has_header)

@@ -156,6 +156,11 @@ bool table_has(const Table *table, int column)
     return !(table->lacks & table->wanted.bit[column]);
 }
 
+bool table_has_time(const Table *table)
+{
+    return !(table->lacks & LACKS_TIME);
+}
+
 static bool open_log(Table *table, Error *error)
 {
     Wanted *wanted = &table->wanted;

@@ -75,8 +75,11 @@ Table *table_open(const TableRequest *request, const TableOptions *options,
  * A file with no sound row fails at its end. */
 TableStatus table_next(Table *table, TableRow *row, Error *error);
 
-/* Whether the file of the last row has an optional column, of which there may be 64. */
+/* Whether the file of the last row has a column that is optional and not lenient, of which there
+ * may be 63. */
 bool table_has(const Table *table, int column);
+/* Whether that row's time is its own or the user's, and not just by `default_dt`. */
+bool table_has_time(const Table *table);
 
 /* NULL is allowed. */
 void table_close(Table *table);

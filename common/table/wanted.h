@@ -39,6 +39,8 @@ typedef struct {
     unsigned notes;
 } Wanted;
 
+#define LACKS_TIME ((uint64_t)1 << 63) /* in a set of columns, beside their bits */
+
 /* The caller frees the pool, after a failure too. */
 bool wanted_make(Wanted *wanted, const TableRequest *request, const TableOptions *options,
                  Error *error);

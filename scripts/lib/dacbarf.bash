@@ -137,9 +137,11 @@ start() {
     ((${#fitting[@]} == 0)) || rehearse cbffit "${system[@]}" --method "$method" "${fitting[@]}"
     ((${#differencing[@]} == 0 || ${#logs[@]})) ||
         rehearse cbfdiff "${system[@]}" "${differencing[@]}"
+    ! given no-adapt || rehearse cbfqp "${system[@]}" --no-adapt
     ! given hostile || rehearse segsim "${system[@]}" --hostile --no-filter --summary
     D=$work/dataset.csv
     : >"$work/summary.csv"
+    : >"$work/surprises.csv"
     [[ $source != simulation ]] || ((${#plant[@]})) ||
         say "no --plant or --plant-seed: the simulated robot is just as the system describes it"
 }
@@ -232,6 +234,7 @@ finish() {
     ((runs == 0)) || given no-before || judge "$out/before.csv" "${MODEL_BASED[@]}"
     if ! given no-report; then
         ((runs == 0)) || keep_examples
+        [[ $source != logs ]] || find_surprises logs "$out/dataset.csv" -m "$out/model.json"
         whole "$out/report.html" write_report
         tell "report: ${out#./}/report.html"
     fi

@@ -92,19 +92,21 @@ forget_later_results() {
 # usage: experiment FILTER-OPTION...
 # Makes $episode, unless an earlier run has. A robot's rows are kept even if their file was cut.
 experiment() {
-    if looks_whole "$episode" || [[ $source == device && -s $episode ]]; then return; fi
-    forget_later_results
-    if [[ $source == device ]]; then
-        drive --seed "$episode_seed" "$@"
-    else
-        simulate --seed "$episode_seed" "$@"
+    if ! looks_whole "$episode" && ! [[ $source == device && -s $episode ]]; then
+        forget_later_results
+        if [[ $source == device ]]; then
+            drive --seed "$episode_seed" "${adapting[@]}" "$@"
+        else
+            simulate --seed "$episode_seed" "${adapting[@]}" "$@"
+        fi
     fi
+    find_surprises "episode $index" "$episode" "$@"
 }
 
 # Every filter meets the same starts, on a seed that no episode uses.
 fresh_runs() {
     segsim "${system[@]}" "${plant[@]}" "${threads[@]}" --seed $((seed * SEED_STRIDE)) \
-        ${option[hostile]:+"--hostile"} "$@"
+        ${option[hostile]:+"--hostile"} "${adapting[@]}" "$@"
 }
 
 # usage: judge FILE FILTER-OPTION...
@@ -119,4 +121,5 @@ keep_examples() {
     local few=$((runs < EXAMPLE_RUNS ? runs : EXAMPLE_RUNS))
     given no-before || once "$out/model-based.csv" fresh_runs --runs "$few" "${MODEL_BASED[@]}"
     once "$out/learned.csv" fresh_runs --runs "$few" "${learned[@]}"
+    find_surprises "fresh runs" "$out/learned.csv" "${learned[@]}"
 }

@@ -9,6 +9,7 @@ Learning:
 --dither||SIZE|learning|added to the desired input in episodes (default auto; none for paper)
 --evaluate||LIST|learning|also judge the models of these episodes, as in 1,2,3
 --hostile|||learning|in the fresh runs, desire only the ends of the limits
+--no-adapt|||learning|filter without the estimator
 --no-before|||learning|skip the fresh runs of the model-based filter
 Passed to cbffit:
 --hidden||LIST|fitting|widths of the hidden layers, as in 50,50
@@ -70,7 +71,7 @@ read_learning_options() {
 
     local size=${option[dither]-auto}
     given dither || [[ $method == guarded ]] || size=none
-    dither=() margin=()
+    dither=() margin=() adapting=(${option[no-adapt]:+"--no-adapt"})
     [[ $size == none ]] || dither=(--dither "$size")
     ! given margin || margin=(--margin "${option[margin]}")
 }
@@ -93,6 +94,7 @@ learning_settings() {
     setting evaluate "${!evaluated[@]}"
     setting no-before ${option[no-before]:+"yes"}
     ! given hostile || setting hostile yes
+    ! given no-adapt || setting no-adapt yes
     setting runs "$runs"
     setting seed "$seed"
 }

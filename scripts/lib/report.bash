@@ -135,10 +135,44 @@ report_model() {
     done
 }
 
+reports_surprise() {
+    [[ $method == guarded ]] && ! given no-adapt && ! given no-report
+}
+
+# usage: find_surprises LABEL ROWS FILTER-OPTION...
+# Replays the rows, and notes each stretch from a surprise of 1 until it has fallen to half of that.
+find_surprises() {
+    reports_surprise || return 0
+    { cbfqp "${system[@]}" --explain "${@:3}" "$2" 2>/dev/null || echo failed; } |
+        awk -F, -v label="$1" '
+            function end() { if (peak) print label "," run "," from "," to "," peak; peak = 0 }
+            $0 == "failed" { end(); print label ",,,,could not be replayed" }
+            $NF !~ /^[0-9]/ { next }
+            $1 != run || $NF < 0.5 { end(); run = $1 }
+            $NF >= 1 && !peak { from = $2 }
+            $NF >= 1 { to = $2; if ($NF > peak) peak = $NF }
+            END { end() }' >>"$work/surprises.csv"
+}
+
+report_surprises() {
+    local count most=50
+    count=$(wc -l <"$work/surprises.csv")
+    echo "<h2>Surprise</h2>"
+    if ((count == 0)); then
+        echo "<p>It was never raised in the runs that this page shows."
+        return
+    fi
+    echo "<p>In these stretches the robot did what no margin was ready for: look for a push, a change"
+    echo "of load or a fault."
+    ((count <= most)) || echo "They are the first $most of $count."
+    { echo where,run,from,to,largest && head -n "$most" "$work/surprises.csv"; } | html_table
+}
+
 write_report() {
     page_start "dacbarf: $(jq -r '.name // "a system"' <<<"$system_json"), $method method"
     ((runs == 0)) || report_verdicts
     [[ $method != guarded ]] || report_model
+    ! reports_surprise || report_surprises
     report_trajectories
     echo "<h2>Episodes</h2>"
     html_figure "The error on each episode's rows: of the nominal model, of the model in use

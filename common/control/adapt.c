@@ -1,0 +1,63 @@
+/* The estimator's part of a policy. */
+#include "control/compile.h"
+#include "model/beliefs.h"
+
+static bool compile_slopes(Policy *policy, Error *error)
+{
+    const System *system = &policy->believed;
+    int n = system->states, width = n + policy->filter.estimation.parameters;
+    Expr column[CBF_MAX_STATES];
+    for (int c = 0; c < width; c++) {
+        expr_derive_all(system->graph, system->rate, n, c < n ? c : EXPR_GIVEN + c - n, column);
+        for (int i = 0; i < n; i++)
+            policy->outputs[i * width + c] = column[i];
+    }
+    policy->output_count = n * width;
+    return compile_finish(policy, &policy->programs[CBF_SLOPES], error);
+}
+
+static bool adapt_is_wanted(const Policy *policy)
+{
+    const PolicySettings *settings = &policy->settings;
+    return !settings->no_adapt && (policy->system->hidden_count > 0 ||
+                                   (settings->method == CBF_GUARDED && !settings->no_filter));
+}
+
+bool adapt_open(Policy *policy, const Model *model, Error *error)
+{
+    CbfEstimation *estimation = &policy->filter.estimation;
+    if (!adapt_is_wanted(policy))
+        return true;
+    Hoisted *hoisted = &policy->hoisted;
+    hoisted->expr = POOL_NEW(&policy->pool, Expr, hoisted->most = CBF_MAX_GIVEN);
+    if (!hoisted->expr)
+        return FAIL_MEMORY(error);
+    bool finds_delay = !model && policy->settings.method == CBF_GUARDED;
+    if (!beliefs_open(policy->system, model, finds_delay, &policy->pool, &policy->believed,
+                      estimation, error))
+        return false;
+    for (; hoisted->count < estimation->beliefs; hoisted->count++)
+        hoisted->expr[hoisted->count] =
+            expr_variable(policy->system->graph, EXPR_GIVEN + hoisted->count);
+    return compile_slopes(policy, error);
+}
+
+bool compile_given(Policy *policy, Error *error)
+{
+    const CbfEstimation *estimation = &policy->filter.estimation;
+    const Hoisted *hoisted = &policy->hoisted;
+    if (!CBF_ESTIMATES(&policy->filter))
+        return true;
+    const Program *program = policy->programs[CBF_GIVEN] =
+        program_compile(policy->system->graph, hoisted->expr, hoisted->count, &policy->pool, error);
+    if (!program)
+        return false;
+    double *registers = program_registers(program, &policy->pool);
+    double *given = POOL_NEW(&policy->pool, double, hoisted->count);
+    if (policy->pool.failed)
+        return FAIL_MEMORY(error);
+    program_give(program, registers, estimation->start + estimation->states);
+    program_run(program, registers, NULL, given);
+    policy->given = given;
+    return true;
+}

@@ -1,0 +1,255 @@
+/* The estimator's course: a sample is carried forward by cbf_estimate_ahead, and met with its
+ * readings by cbf_estimate_from, at the end. */
+#include "filter/estimate.h"
+#include "filter/linear.h"
+
+/* No prediction is better than this share of its move, or than this share of the model's error,
+ * spread over the horizon. */
+#define CBF_OF_MOVE ((cbf_real)1e-3)
+#define CBF_OF_ERROR ((cbf_real)0.1)
+#define CBF_WEAR ((cbf_real)1000) /* seconds in which a parameter may cross its range unnoticed */
+
+#define CBF_ALARM ((cbf_real)8)        /* standard deviations of a revision */
+#define CBF_HARMLESS ((cbf_real)0.002) /* of a state's size: a revision that never alarms */
+#define CBF_SLOW_TO_EXPECT 4           /* horizons, before a new doubt excuses a revision */
+
+static void cbf_believe(const CbfEstimation *estimation, CbfEstimator *estimator, void *context)
+{
+    cbf_assign(estimator->given, estimator->value + estimation->states, estimation->beliefs);
+    cbf_give(context, estimator->given);
+}
+
+CBF_API void cbf_estimate_reset(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                void *context)
+{
+    estimator->age = -1;
+    estimator->turn = 0;
+    estimator->surprise = 0;
+    cbf_assign(estimator->value, estimation->start, cbf_tracked(estimation));
+    cbf_believe(estimation, estimator, context);
+}
+
+/* ---- From one sample to the next ---- */
+
+/* The slopes of a move of that many seconds through `point`. They are linearly implicit, as in
+ * way.h, so that a stiff robot does not blow them up. */
+static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimator *estimator, void *context,
+                            const cbf_real *point, const cbf_real *by_delay, cbf_real seconds)
+{
+    int n = cbf_states(estimation), given = n + estimation->parameters,
+        size = cbf_tracked(estimation);
+    estimator->seconds = seconds;
+    cbf_evaluate(context, CBF_SLOPES, point, estimator->slopes);
+    for (int i = n - 1; i >= 0; i--) { /* backwards, since the rows grow where they lie */
+        cbf_real *row = cbf_slopes_of(estimation, estimator, i);
+        for (int c = size - 1; c >= 0; c--) {
+            cbf_real slope = c < given ? estimator->slopes[i * given + c]
+                                       : (cbf_real)(estimation->drifting[c - given] == i);
+            if (by_delay && c == cbf_delay_place(estimation))
+                slope = by_delay[i];
+            row[c] = isfinite(slope) ? seconds * slope : 0;
+        }
+        for (int c = 0; c < n; c++)
+            row[c - n] = (cbf_real)(c == i) - row[c] / 2;
+    }
+    cbf_solve(estimator->slopes, n, n + size);
+}
+
+/* The states' own part of the covariance is made anew from `fresh`, and from the old one carried
+ * along. That is first copied to the slopes' spare entries. */
+static void cbf_carry_covariance(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                 const cbf_real *fresh)
+{
+    int n = cbf_states(estimation);
+    cbf_real weight[CBF_MAX_STATES] = {0}, *moved = estimator->spare;
+    for (int c = 0; c < cbf_tracked(estimation); c++) {
+        cbf_real *column = CBF_COLUMN(estimator->factors, c);
+        for (int i = 0; i < n; i++) {
+            const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
+            moved[i] =
+                (i < c ? column[i] : (cbf_real)(i == c)) + slopes[c] + cbf_inner(slopes, column, c);
+        }
+        cbf_assign(c < n ? cbf_slopes_of(estimation, estimator, c) - n : column, moved, n);
+        if (c < n)
+            weight[c] = column[c];
+    }
+    cbf_set_variances(estimator->factors, fresh, n);
+    for (int c = 0; c < n; c++)
+        cbf_add_variance(estimator->factors, n - 1, weight[c],
+                         cbf_slopes_of(estimation, estimator, c) - n);
+}
+
+CBF_API void cbf_doubt_more(const CbfEstimation *estimation, CbfEstimator *estimator, int index,
+                            cbf_real variance)
+{
+    int n = cbf_states(estimation);
+    if (index >= n && index < n + estimation->parameters)
+        variance = cbf_smaller(variance, estimation->prior[index] -
+                                             cbf_own_variance(estimation, estimator, index));
+    for (int i = 0; i <= index; i++)
+        estimator->spare[i] = i < n && index >= n ? cbf_slopes_of(estimation, estimator, i)[index]
+                                                  : (cbf_real)(i == index);
+    cbf_add_variance(estimator->factors, index, variance, estimator->spare);
+}
+
+/* What one sample more of delay would add to each rate. That fades out where it is lost in the
+ * noise, since any delay would fit the jitter of a robot at rest. */
+static void cbf_find_delay_slopes(const CbfEstimation *estimation, const CbfEstimator *estimator,
+                                  CbfPredictor *predictor, const cbf_real *point,
+                                  const cbf_real *if_later, cbf_real *slopes)
+{
+    cbf_evaluate(predictor->context, CBF_GAINS, point, predictor->gain);
+    for (int i = 0, m = predictor->inputs; i < cbf_states(estimation); i++) {
+        const CbfSensor *sensor = &estimator->sensor[i];
+        cbf_real slope = cbf_inner(CBF_ROW(predictor->gain, i, m), if_later, m);
+        cbf_real signal = cbf_square(slope * estimation->dt);
+        cbf_real noise =
+            isfinite(sensor->last) ? sensor->slow / 4 : cbf_own_variance(estimation, estimator, i);
+        slopes[i] = signal > noise ? slope * (1 - noise / signal) : 0;
+    }
+}
+
+CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                CbfPredictor *predictor, cbf_real *point, const cbf_real *if_later,
+                                cbf_real seconds)
+{
+    int n = cbf_states(estimation), count = estimation->parameters;
+    CbfPlaces at = cbf_places(n, predictor->inputs);
+    cbf_real move[CBF_MAX_STATES], fresh[CBF_MAX_STATES];
+    cbf_assign(point, estimator->value, n);
+    cbf_predict_from(predictor, point);
+    cbf_predict(predictor, point + at.input, seconds, move, fresh);
+    for (int i = 0; i < n; i++) {
+        point[i] += move[i] / 2;
+        estimator->value[i] += move[i];
+        estimator->moved[i] += move[i];
+        fresh[i] = cbf_least_noise(estimation, estimator, i) + cbf_square(CBF_OF_MOVE * move[i]) +
+                   cbf_square(fresh[i]) +
+                   cbf_square(CBF_OF_ERROR * estimation->error[i] * seconds / estimation->horizon);
+    }
+    point[at.time] += seconds / 2;
+    if (estimation->finds_delay)
+        cbf_find_delay_slopes(estimation, estimator, predictor, point, if_later, move);
+    cbf_find_slopes(estimation, estimator, predictor->context, point, move, seconds);
+    point[at.time] += seconds / 2;
+    cbf_carry_covariance(estimation, estimator, fresh);
+    estimator->age += seconds;
+    estimator->elapsed += seconds;
+    if (count == 0)
+        return;
+    int next = n + (estimator->turn = (estimator->turn + 1) % count);
+    cbf_doubt_more(estimation, estimator, next,
+                   estimation->prior[next] * (cbf_real)count * seconds / CBF_WEAR);
+}
+
+/* ---- Doubt and surprise ---- */
+
+CBF_API cbf_real cbf_move_variance(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                   int state, cbf_real own, cbf_real samples)
+{
+    const cbf_real *slopes = cbf_slopes_of(estimation, estimator, state);
+    for (int c = 0; c < cbf_tracked(estimation); c++)
+        estimator->spare[c] =
+            c < cbf_states(estimation) ? (c == state ? own : 0) : samples * slopes[c];
+    if (estimation->finds_delay) /* its misses undo one another, and do not add up */
+        estimator->spare[cbf_delay_place(estimation)] = slopes[cbf_delay_place(estimation)];
+    return cbf_variance_along(estimator->factors, cbf_tracked(estimation), estimator->spare);
+}
+
+/* What has just begun will have learned again after a sample, so it looks no further than its age.
+ */
+static cbf_real cbf_samples_ahead(const CbfEstimation *estimation, const CbfEstimator *estimator)
+{
+    return cbf_smaller(estimation->horizon, estimator->age + estimation->dt) / estimator->seconds;
+}
+
+static void cbf_find_doubt(const CbfEstimation *estimation, CbfEstimator *estimator)
+{
+    cbf_real samples = cbf_samples_ahead(estimation, estimator);
+    for (int i = 0; i < cbf_states(estimation); i++)
+        estimator->doubt[i] =
+            CBF_MATH(sqrt)(cbf_move_variance(estimation, estimator, i, 1, samples));
+}
+
+/* A doubt that a new move brings, as when an untried input is first used, is expected at once. One
+ * that a misfit has lately raised is not, and keeps its share of the whole. */
+static void cbf_expect(const CbfEstimation *estimation, CbfEstimator *estimator)
+{
+    cbf_real samples = cbf_samples_ahead(estimation, estimator);
+    for (int i = 0; i < cbf_states(estimation); i++) {
+        cbf_real *expected = &estimator->expected[i], was = estimator->doubt[i];
+        cbf_real now = CBF_MATH(sqrt)(cbf_move_variance(estimation, estimator, i, 0, samples));
+        *expected = cbf_larger(*expected, *expected < was ? now * (*expected / was) : now);
+    }
+}
+
+/* Surprise is how far the predictions have lately been revised, against what the
+ * margins were ready for before that. */
+static void cbf_find_surprise(const CbfEstimation *estimation, CbfEstimator *estimator)
+{
+    int n = cbf_states(estimation);
+    cbf_real fade = estimation->horizon / (estimation->horizon + estimator->seconds);
+    estimator->surprise = 0;
+    for (int i = 0; i < n; i++) {
+        cbf_real *revised = &estimator->revised[i], *expected = &estimator->expected[i];
+        const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
+        cbf_real of_beliefs = cbf_inner(slopes + n, estimator->change + n, estimation->beliefs);
+        *revised = fade * *revised + estimator->change[i] + CBF_ONSET * of_beliefs;
+        if (estimator->age <
+            (CBF_ONSET - (cbf_real)0.5) * estimation->dt) /* the noise is still news */
+            *expected = cbf_larger(*expected, estimator->doubt[i]);
+        cbf_real allowed =
+            estimation->error[i] + CBF_HARMLESS * estimation->size[i] + CBF_ALARM * *expected;
+        estimator->surprise = cbf_larger(estimator->surprise, cbf_magnitude(*revised) / allowed);
+        *expected += (estimator->doubt[i] - *expected) * (1 - fade) / CBF_SLOW_TO_EXPECT;
+    }
+}
+
+static void cbf_begin(const CbfEstimation *estimation, CbfEstimator *estimator, void *context,
+                      cbf_real *point, const cbf_real *x)
+{
+    int n = cbf_states(estimation);
+    for (int c = 0; c < cbf_tracked(estimation); c++)
+        estimator->spare[c] = estimation->prior[c] * (c < n ? 1 : estimation->first_share);
+    for (int i = 0; i < n; i++) {
+        bool is_read = cbf_is_read(estimation, x, i);
+        CbfSensor sensor = {
+            is_read ? x[i] : (cbf_real)NAN, (cbf_real)NAN, (cbf_real)INFINITY, 0, 0, 0, 0, 0, 0};
+        if (!is_read && !estimation->hidden[i])
+            return;
+        estimator->sensor[i] = sensor;
+        point[i] = estimator->value[i] = is_read ? x[i] : estimation->start[i];
+        estimator->spare[i] =
+            is_read ? cbf_smaller(cbf_square(estimation->noise[i]), estimator->spare[i])
+                    : estimator->spare[i];
+        estimator->revised[i] = 0;
+    }
+    cbf_set_variances(estimator->factors, estimator->spare, cbf_tracked(estimation));
+    estimator->age = 0;
+    cbf_find_slopes(estimation, estimator, context, point, 0, estimation->dt);
+    cbf_find_doubt(estimation, estimator);
+    for (int i = 0; i < n; i++)
+        estimator->expected[i] = CBF_MATH(sqrt)(
+            cbf_move_variance(estimation, estimator, i, 1, estimation->horizon / estimation->dt));
+}
+
+CBF_API void cbf_estimate_from(const CbfEstimation *estimation, CbfEstimator *estimator,
+                               void *context, cbf_real *point, const cbf_real *x)
+{
+    if (estimator->age > 0)
+        cbf_expect(estimation, estimator);
+    if (estimator->age > 0 && !cbf_take_readings(estimation, estimator, x)) {
+        cbf_estimate_reset(estimation, estimator, context);
+        estimator->surprise = CBF_ALARM;
+    }
+    if (estimator->age > 0) {
+        cbf_believe(estimation, estimator, context);
+        cbf_find_doubt(estimation, estimator);
+        cbf_find_surprise(estimation, estimator);
+    } else {
+        cbf_begin(estimation, estimator, context, point, x);
+    }
+    estimator->elapsed = 0;
+    for (int i = 0; i < cbf_states(estimation); i++)
+        estimator->moved[i] = 0;
+}

@@ -1,0 +1,149 @@
+/* The estimator: one extended Kalman filter on the states and the *beliefs*, which are the
+ * uncertain parameters and then a drift in some states' rates. See dacbarf-method(7). */
+#ifndef FILTER_ESTIMATE_H
+#define FILTER_ESTIMATE_H
+
+#include "filter/factors.h"
+#include "filter/predict.h"
+
+#define CBF_COVER ((cbf_real)4) /* standard deviations of an estimate, that a margin covers */
+#define CBF_ONSET ((cbf_real)4) /* samples in which a change of rate shows as one of the state */
+#define CBF_LONGEST_DELAY 3     /* samples, that it can find by itself */
+#define CBF_LONGEST_GAP 32      /* samples, that the estimator predicts through */
+
+/* Its constants, listed once for this struct and for the export. */
+#define CBF_ESTIMATION_FIELDS(ONE, MANY, of)                                                       \
+    ONE(int, states) /* 0 if there is no estimator */                                              \
+    ONE(int, parameters)                                                                           \
+    ONE(int, finds_delay) /* the last parameter is the delay, in samples */                        \
+    ONE(int, beliefs)                                                                              \
+    ONE(cbf_real, dt)                                                                              \
+    ONE(cbf_real, horizon)                                                                         \
+    ONE(cbf_real, first_share)                          /* of the prior, that a run starts with */ \
+    MANY(cbf_real, start, (of)->states + (of)->beliefs) /* of a state, only if it is hidden */     \
+    MANY(cbf_real, prior, (of)->states + (of)->beliefs) /* variances */                            \
+    MANY(cbf_real, low, (of)->parameters)                                                          \
+    MANY(cbf_real, high, (of)->parameters)                                                         \
+    MANY(cbf_real, size, (of)->states)  /* how far a state usually ranges */                       \
+    MANY(cbf_real, noise, (of)->states) /* the standard deviation that is known of it */           \
+    MANY(cbf_real, error, (of)->states) /* of the model, over the horizon */                       \
+    MANY(cbf_real, period, (of)->states)                                                           \
+    MANY(int, rate, (of)->states) /* the state that is its rate, or -1 */                          \
+    MANY(int, hidden, (of)->states)                                                                \
+    MANY(int, drifting, (of)->beliefs - (of)->parameters) /* the state of each drift */
+
+#define CBF_NUMBER(type, member) type member;
+#define CBF_ARRAY(type, member, count) const type *member;
+typedef struct {
+    CBF_ESTIMATION_FIELDS(CBF_NUMBER, CBF_ARRAY, 0)
+} CbfEstimation;
+
+#define CBF_MAX_TRACKED (CBF_MAX_STATES + CBF_MAX_BELIEFS)
+
+/* What is kept of one state's sensor. */
+typedef struct {
+    cbf_real last;        /* reading, or NaN */
+    cbf_real miss;        /* of the last step between two readings, or NaN */
+    cbf_real quantum;     /* its least change that was not zero, or infinity */
+    cbf_real stuck;       /* what the model moved it by while it stood still */
+    cbf_real slow, quick; /* two means of the noise's variance */
+    cbf_real count;       /* of the samples in the slow one */
+    cbf_real bias;        /* a fading sum of the innovations, each over its standard deviation */
+    cbf_real differenced; /* a fading sum, above 0 if the state's rate is read as its difference */
+} CbfSensor;
+
+typedef struct {
+    cbf_real age; /* seconds since it began afresh, or negative before that */
+    int turn;     /* the parameter whose doubt grows next */
+    cbf_real value[CBF_ADAPT(CBF_MAX_TRACKED)]; /* the states, then the beliefs */
+    cbf_real given[CBF_ADAPT(CBF_MAX_GIVEN)];   /* what the programs take from the beliefs */
+    cbf_real factors[CBF_ADAPT(CBF_TRIANGLE(CBF_MAX_TRACKED))];
+    CbfSensor sensor[CBF_ADAPT(CBF_MAX_STATES)];
+
+    cbf_real elapsed, moved[CBF_ADAPT(CBF_MAX_STATES)]; /* as predicted, since the last readings */
+    /* Of the latest prediction: its length, and its move's slopes. A state's row of those has an
+     * entry for each tracked value, after as many spare ones as there are states. */
+    cbf_real seconds;
+    cbf_real slopes[CBF_ADAPT(CBF_MAX_STATES * (CBF_MAX_STATES + CBF_MAX_TRACKED))];
+    cbf_real change[CBF_ADAPT(CBF_MAX_TRACKED)], spare[CBF_ADAPT(CBF_MAX_TRACKED)];
+
+    /* By state, of its prediction over the horizon: the standard deviation, how far that has lately
+     * been revised, and how far it was expected to be. */
+    cbf_real doubt[CBF_ADAPT(CBF_MAX_STATES)];
+    cbf_real revised[CBF_ADAPT(CBF_MAX_STATES)], expected[CBF_ADAPT(CBF_MAX_STATES)];
+    cbf_real surprise;
+} CbfEstimator;
+
+/* Forgets all, so that the next readings start it afresh. */
+CBF_API void cbf_estimate_reset(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                void *context);
+
+/* Moves the estimate on by `seconds`, from the time in `point` and under its effort. That would
+ * be greater by `if_later` for each sample more of delay. The point is left at the end. */
+CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                CbfPredictor *predictor, cbf_real *point, const cbf_real *if_later,
+                                cbf_real seconds);
+
+/* Takes in the readings x, of which any may be NaN, at the time in `point`. If they start it
+ * afresh, its first doubt is that under the point's effort. */
+CBF_API void cbf_estimate_from(const CbfEstimation *estimation, CbfEstimator *estimator,
+                               void *context, cbf_real *point, const cbf_real *x);
+
+/* ---- Shared by estimate.c and readings.c ---- */
+
+static inline int cbf_states(const CbfEstimation *estimation)
+{
+    return CBF_SIZE(estimation->states, CBF_MAX_STATES);
+}
+
+static inline int cbf_tracked(const CbfEstimation *estimation)
+{
+    return estimation->states + estimation->beliefs;
+}
+
+/* The delay's place among the tracked values, or -1. */
+static inline int cbf_delay_place(const CbfEstimation *estimation)
+{
+    return estimation->finds_delay ? estimation->states + estimation->parameters - 1 : -1;
+}
+
+static inline cbf_real *cbf_slopes_of(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                      int state)
+{
+    int n = cbf_states(estimation);
+    return CBF_ROW(estimator->slopes, state, n + cbf_tracked(estimation)) + n;
+}
+
+static inline cbf_real cbf_own_variance(const CbfEstimation *estimation,
+                                        const CbfEstimator *estimator, int index)
+{
+    return cbf_variance(estimator->factors, cbf_tracked(estimation), index);
+}
+
+/* No reading and no prediction of a state is better than this variance. */
+static inline cbf_real cbf_least_noise(const CbfEstimation *estimation,
+                                       const CbfEstimator *estimator, int i)
+{
+    return cbf_square((cbf_real)1e-6 * (estimation->size[i] + cbf_magnitude(estimator->value[i])));
+}
+
+static inline bool cbf_is_read(const CbfEstimation *estimation, const cbf_real *x, int i)
+{
+    return !estimation->hidden[i] && isfinite(x[i]);
+}
+
+/* Doubts one tracked value more, as if it had changed before the last move. A parameter is never
+ * doubted more than at first. */
+CBF_API void cbf_doubt_more(const CbfEstimation *estimation, CbfEstimator *estimator, int index,
+                            cbf_real variance);
+
+/* The variance of a state's move over `samples` like the last, with a share of its own. */
+CBF_API cbf_real cbf_move_variance(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                   int state, cbf_real own, cbf_real samples);
+
+/* Corrects the estimate by the readings, and leaves in `change` what that did. Refuses readings
+ * that no robot could have moved to. */
+CBF_API bool cbf_take_readings(const CbfEstimation *estimation, CbfEstimator *estimator,
+                               const cbf_real *readings);
+
+#endif

@@ -1,0 +1,247 @@
+/* How the estimator takes in readings. cbf_take_readings, at the end, lists the stages. */
+#include "filter/estimate.h"
+
+#define CBF_SLOW_MEMORY 128 /* samples, of the two means of the noise */
+#define CBF_QUICK_MEMORY 8
+#define CBF_FEW 16 /* samples: a mean of so few is doubled, for safety */
+/* Of a state's size: the most that a reading is taken to be rounded to, until it moves. */
+#define CBF_STUCK ((cbf_real)0.01)
+
+/* A differenced rate is this many times nearer to its position's move than to its prediction. */
+#define CBF_NEARER ((cbf_real)8)
+
+#define CBF_BIAS_FADE ((cbf_real)0.9)
+#define CBF_USUAL ((cbf_real)3) /* standard deviations of an innovation, or of their bias */
+#define CBF_DRIFT_SHARE ((cbf_real)0.25) /* of the blame, beside the parameters' */
+#define CBF_NEAR_READING ((cbf_real)4)   /* standard deviations of the noise */
+
+/* A jump is a miss of more than this share of a state's size, or a fifth of it for a position, and
+ * this many times its move and its noise besides. */
+#define CBF_JUMP_SHARE ((cbf_real)0.05)
+#define CBF_JUMP_TIMES ((cbf_real)8)
+
+/* Noise makes the model's miss of one step differ from its miss of the next, by six times the
+ * noise's variance. A wrong model misses both alike. */
+static void cbf_listen(CbfSensor *sensor, cbf_real reading, cbf_real moved)
+{
+    cbf_real step = reading - sensor->last, miss = step - moved;
+    if (step == 0)
+        sensor->stuck += cbf_magnitude(moved);
+    else if (cbf_magnitude(step) < sensor->quantum)
+        sensor->quantum = cbf_magnitude(step);
+    cbf_real sample =
+        isfinite(sensor->miss) ? cbf_square(miss - sensor->miss) / 6 : miss * miss / 2;
+    sensor->last = reading;
+    sensor->miss = miss;
+    if (!isfinite(sample))
+        return;
+    sensor->count = cbf_smaller(sensor->count + 1, 2 * CBF_SLOW_MEMORY);
+    cbf_real weight = 2 / (sensor->count + 1);
+    sensor->slow += weight * (sample - sensor->slow);
+    sensor->quick += cbf_larger(weight, (cbf_real)1 / CBF_QUICK_MEMORY) * (sample - sensor->quick);
+}
+
+static cbf_real cbf_noise(const CbfEstimation *estimation, const CbfEstimator *estimator, int i)
+{
+    const CbfSensor *sensor = &estimator->sensor[i];
+    cbf_real heard = cbf_larger(sensor->slow, sensor->quick) * (1 + CBF_FEW / (sensor->count + 1));
+    cbf_real stuck = cbf_smaller(sensor->stuck, CBF_STUCK * estimation->size[i]);
+    bool is_rounded = isfinite(sensor->quantum) && stuck > 0;
+    heard = cbf_larger(heard, is_rounded ? cbf_square(sensor->quantum) / 12 : stuck * stuck);
+    return cbf_larger(heard, cbf_square(estimation->noise[i])) +
+           cbf_least_noise(estimation, estimator, i);
+}
+
+/* Turns the estimate's angles to the readings'. */
+static void cbf_turn_angles(const CbfEstimation *estimation, CbfEstimator *estimator,
+                            const cbf_real *x)
+{
+    for (int i = 0; i < cbf_states(estimation); i++) {
+        cbf_real period = estimation->period[i];
+        if (period == 0 || !cbf_is_read(estimation, x, i))
+            continue;
+        cbf_real turns =
+            period * CBF_MATH(floor)((x[i] - estimator->value[i]) / period + (cbf_real)0.5);
+        estimator->value[i] += turns;
+        estimator->sensor[i].last += turns;
+    }
+}
+
+/* A rate that was differenced from its position's readings tells nothing more than they do, and
+ * each count of an encoder would look like a push. So it is left unread. */
+static void cbf_drop_differences(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                 cbf_real *x)
+{
+    for (int i = 0; i < cbf_states(estimation); i++) {
+        int rate = estimation->rate[i];
+        if (rate < 0 || !cbf_is_read(estimation, x, i))
+            continue;
+        CbfSensor *sensor = &estimator->sensor[i];
+        cbf_real nearer =
+            cbf_magnitude(x[rate] - estimator->value[rate]) -
+            CBF_NEARER * cbf_magnitude(x[rate] - (x[i] - sensor->last) / estimator->elapsed);
+        if (isfinite(nearer))
+            sensor->differenced = CBF_BIAS_FADE * sensor->differenced + nearer;
+        if (sensor->differenced > 0)
+            x[rate] = (cbf_real)NAN;
+    }
+}
+
+/* Noise that has only been heard in this run excuses little, or unrelated states would pass for it.
+ */
+static bool cbf_has_jumped(const CbfEstimation *estimation, const CbfEstimator *estimator,
+                           const cbf_real *x)
+{
+    if (!cbf_all_finite(estimator->value, cbf_tracked(estimation)))
+        return true;
+    for (int i = 0; i < cbf_states(estimation); i++) {
+        cbf_real own = cbf_own_variance(estimation, estimator, i);
+        cbf_real noise = cbf_noise(estimation, estimator, i);
+        cbf_real size = cbf_larger(estimation->size[i], cbf_magnitude(estimator->value[i]) / 4);
+        cbf_real least = CBF_JUMP_SHARE * size / (estimation->rate[i] < 0 ? 1 : 5);
+        cbf_real known = cbf_magnitude(estimator->moved[i]) + estimation->noise[i] +
+                         estimation->error[i] + CBF_MATH(sqrt)(cbf_larger(0, own - noise));
+        cbf_real most = least + CBF_JUMP_TIMES * known +
+                        cbf_smaller(2 * least, CBF_JUMP_TIMES * CBF_MATH(sqrt)(noise));
+        bool is_far =
+            cbf_is_read(estimation, x, i) && cbf_magnitude(x[i] - estimator->value[i]) > most;
+        if (!isfinite(own) || is_far)
+            return true;
+    }
+    return false;
+}
+
+/* By how much more than all of it a state's variance falls short of explaining the innovations. */
+static cbf_real cbf_shortfall(CbfSensor *sensor, cbf_real innovation)
+{
+    cbf_real usual = CBF_USUAL / CBF_MATH(sqrt)(1 - CBF_BIAS_FADE * CBF_BIAS_FADE);
+    cbf_real bias = CBF_BIAS_FADE * sensor->bias + innovation;
+    sensor->bias = cbf_within(bias, -usual, usual);
+    return cbf_larger(1, cbf_larger(cbf_square(bias / usual), cbf_square(innovation / CBF_USUAL))) -
+           1;
+}
+
+/* Where the readings do not fit, the doubt of all that could be to blame grows by the shortfall:
+ * the states that lead to them, their drifts, and the parameters of their rates. Those grow in
+ * proportion to their priors, and by no more than any state allows. */
+static void cbf_reopen(const CbfEstimation *estimation, CbfEstimator *estimator,
+                       const cbf_real *shortfall, const cbf_real *own, cbf_real most)
+{
+    int n = cbf_states(estimation), given = n + estimation->parameters;
+    cbf_real *more = estimator->change, blame[CBF_MAX_STATES], doubt[CBF_MAX_STATES],
+             share[CBF_MAX_STATES];
+    for (int i = 0; i < n; i++) {
+        const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
+        cbf_real prior = 0;
+        blame[i] = estimation->hidden[i] ? most : shortfall[i];
+        for (int k = 0; k < n; k++)
+            if (cbf_slopes_of(estimation, estimator, k)[i] != 0)
+                blame[i] = cbf_larger(blame[i], shortfall[k]);
+        for (int c = n; c < given; c++)
+            prior += estimation->prior[c] * slopes[c] * slopes[c];
+        doubt[i] =
+            cbf_move_variance(estimation, estimator, i, 0, 1) + own[i] / (CBF_ONSET * CBF_ONSET);
+        share[i] = doubt[i] < prior ? doubt[i] / prior : 1;
+        more[i] = blame[i] * own[i];
+    }
+    for (int c = n; c < given; c++) {
+        cbf_real factor = 0, least = 1;
+        for (int i = 0; i < n; i++) {
+            if (cbf_slopes_of(estimation, estimator, i)[c] == 0)
+                continue;
+            factor = cbf_larger(factor, blame[i]);
+            least = cbf_smaller(least, share[i]);
+        }
+        more[c] = factor * least * estimation->prior[c];
+    }
+    for (int c = given; c < cbf_tracked(estimation); c++) {
+        int i = estimation->drifting[c - given];
+        more[c] = CBF_DRIFT_SHARE * blame[i] * doubt[i] / cbf_square(estimator->seconds);
+    }
+    for (int c = 0; c < cbf_tracked(estimation); c++)
+        if (more[c] > 0)
+            cbf_doubt_more(estimation, estimator, c, more[c]);
+}
+
+static void cbf_check_fit(const CbfEstimation *estimation, CbfEstimator *estimator,
+                          const cbf_real *x)
+{
+    cbf_real shortfall[CBF_MAX_STATES], own[CBF_MAX_STATES], most = 0;
+    for (int i = 0; i < cbf_states(estimation); i++) {
+        CbfSensor *sensor = &estimator->sensor[i];
+        cbf_listen(sensor, cbf_is_read(estimation, x, i) ? x[i] : (cbf_real)NAN,
+                   estimator->moved[i]);
+        if (sensor->count == 1 && isfinite(sensor->miss)) { /* the first reading was this noisy */
+            cbf_real first = cbf_smaller(cbf_noise(estimation, estimator, i), estimation->prior[i]);
+            cbf_doubt_more(estimation, estimator, i,
+                           first - cbf_own_variance(estimation, estimator, i));
+        }
+        own[i] = cbf_own_variance(estimation, estimator, i);
+        shortfall[i] = 0;
+        cbf_real spread = CBF_MATH(sqrt)(own[i] + cbf_noise(estimation, estimator, i));
+        if (cbf_is_read(estimation, x, i))
+            shortfall[i] = cbf_shortfall(sensor, (x[i] - estimator->value[i]) / spread);
+        most = cbf_larger(most, shortfall[i]);
+    }
+    if (most > 0)
+        cbf_reopen(estimation, estimator, shortfall, own, most);
+}
+
+/* Adds to `change` what a reading of one tracked value tells. */
+static void cbf_weigh_in(const CbfEstimation *estimation, CbfEstimator *estimator, int index,
+                         cbf_real reading, cbf_real noise)
+{
+    cbf_real miss = reading - estimator->value[index] - estimator->change[index];
+    cbf_take_measurement(estimator->factors, cbf_tracked(estimation), index, noise,
+                         estimator->spare);
+    for (int c = 0; c < cbf_tracked(estimation); c++)
+        estimator->change[c] += miss * estimator->spare[c];
+}
+
+/* A parameter that would clearly leave its bounds is read as being at them, so that the others take
+ * what it cannot explain. And no state is left further from its reading than noise could put it. */
+static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator, const cbf_real *x)
+{
+    int n = cbf_states(estimation), size = cbf_tracked(estimation);
+    cbf_real *value = estimator->value, *change = estimator->change;
+    for (int c = 0; c < size; c++)
+        change[c] = 0;
+    for (int i = 0; i < n; i++)
+        if (cbf_is_read(estimation, x, i))
+            cbf_weigh_in(estimation, estimator, i, x[i], cbf_noise(estimation, estimator, i));
+    for (int k = 0, c = n; k < estimation->parameters; k++, c++) {
+        cbf_real held = cbf_within(value[c] + change[c], estimation->low[k], estimation->high[k]);
+        cbf_real beyond = cbf_square(value[c] + change[c] - held);
+        cbf_real noise = beyond > 0 ? cbf_own_variance(estimation, estimator, c) / 16 : 0;
+        if (noise > 0 && beyond > noise)
+            cbf_weigh_in(estimation, estimator, c, held, noise);
+    }
+    for (int c = 0; c < size; c++) {
+        cbf_real next = value[c] + change[c];
+        if (c >= n && c < n + estimation->parameters) {
+            next = cbf_within(next, estimation->low[c - n], estimation->high[c - n]);
+        } else if (c < n && cbf_is_read(estimation, x, c)) {
+            cbf_real near = CBF_NEAR_READING * CBF_MATH(sqrt)(cbf_noise(estimation, estimator, c));
+            next = cbf_within(next, x[c] - near, x[c] + near);
+        }
+        change[c] = next - value[c];
+        value[c] = next;
+    }
+    for (int i = 0; i < n; i++)
+        estimator->sensor[i].miss -=
+            cbf_inner(cbf_slopes_of(estimation, estimator, i), change, size);
+}
+
+CBF_API bool cbf_take_readings(const CbfEstimation *estimation, CbfEstimator *estimator,
+                               const cbf_real *readings)
+{
+    cbf_real x[CBF_MAX_STATES];
+    cbf_assign(x, readings, cbf_states(estimation));
+    cbf_turn_angles(estimation, estimator, x);
+    cbf_drop_differences(estimation, estimator, x);
+    if (cbf_has_jumped(estimation, estimator, x))
+        return false;
+    cbf_check_fit(estimation, estimator, x);
+    cbf_correct(estimation, estimator, x);
+    return true;
+}
