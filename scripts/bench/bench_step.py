@@ -1,4 +1,4 @@
-"""One filter step on the Segway: the CBF-QP against jitted cbfpy, and the learned guarded step."""
+"""One step of the CBF-QP on the Segway, against jitted cbfpy."""
 
 import io
 import json
@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from cbfpy import CBF, CBFConfig
-from harness import DRIVERS, agree, compare, duration, median_seconds, output
+from harness import DRIVERS, agree, compare, median_seconds, output
 
 SYSTEM = json.loads(output("cbfqp", "-c", "segway", "--print-system"))
 STATES = SYSTEM["states"]
@@ -55,12 +55,11 @@ def simulate(*options: object) -> pd.DataFrame:
     return pd.read_csv(io.StringIO(output("segsim", *PLANT, "--seed", 1001, *options)))
 
 
-def time_ours(rows: pd.DataFrame, folder: Path, method: str, *model: Path) -> tuple[float, float]:
-    """Gives the seconds of the mean step and of the slowest."""
+def time_ours(rows: pd.DataFrame, folder: Path) -> float:
+    """Gives the seconds of the mean step."""
     rows[["t", *STATES, "u_des"]].to_numpy().tofile(folder / "rows")
-    printed = output(DRIVERS / "step", "segway", method, folder / "rows", *model)
-    *passes, slowest = map(float, printed.splitlines()[0].split())
-    return statistics.median(passes), slowest
+    printed = output(DRIVERS / "step", "segway", "paper", folder / "rows")
+    return statistics.median(map(float, printed.splitlines()[0].split()[:-1]))
 
 
 def race_cbfpy(rows: pd.DataFrame, backend: str, ours: float) -> None:
@@ -85,15 +84,9 @@ def race_cbfpy(rows: pd.DataFrame, backend: str, ours: float) -> None:
 
 def main(folder: Path) -> None:
     rows = simulate("--method", "paper", "--runs", 2)
-    ours, _ = time_ours(rows, folder, "paper")
+    ours = time_ours(rows, folder)
     for backend in ("elastiqp", "qpax"):
         race_cbfpy(rows, backend, ours)
-
-    output("dacbarf", *PLANT, "--runs", 0, "--no-report", "-o", folder / "episodes")
-    model = folder / "episodes" / "model.json"
-    mean, slowest = time_ours(simulate("-m", model, "--runs", 10), folder, "guarded", model)
-    compare("learned guarded step", "the sample", mean, SYSTEM["dt"])
-    print(f"the slowest such step: {duration(slowest)}, {slowest / SYSTEM['dt']:.2%} of the sample")
 
 
 if __name__ == "__main__":
