@@ -195,8 +195,8 @@ static void cbf_find_surprise(const CbfEstimation *estimation, CbfEstimator *est
         const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
         cbf_real of_beliefs = cbf_inner(slopes + n, estimator->change + n, estimation->beliefs);
         *revised = fade * *revised + estimator->change[i] + CBF_ONSET * of_beliefs;
-        if (estimator->age <
-            (CBF_ONSET - (cbf_real)0.5) * estimation->dt) /* the noise is still news */
+        /* In the first samples the noise is still being found, and is no surprise. */
+        if (estimator->age < (CBF_ONSET - (cbf_real)0.5) * estimation->dt)
             *expected = cbf_larger(*expected, estimator->doubt[i]);
         cbf_real allowed =
             estimation->error[i] + CBF_HARMLESS * estimation->size[i] + CBF_ALARM * *expected;

@@ -1,8 +1,8 @@
 #include "filter/methods.h"
 #include "filter/real.h"
 
-#define CBF_EVEN                                                                                   \
-    ((cbf_real)1e-3) /* of a sample: how far a time may have been rounded when written */
+/* Of a sample: how far a time may have been rounded when written. */
+#define CBF_EVEN ((cbf_real)1e-3)
 
 CBF_API void cbf_applied(const CbfFilter *filter, CbfWork *work, const cbf_real *u)
 {

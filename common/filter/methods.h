@@ -1,4 +1,4 @@
-/* The stages behind cbf_step. Each gives CBF_FILTERED when it has met its conditions. */
+/* The stages behind cbf_answer. Each gives CBF_FILTERED when it has met its conditions. */
 #ifndef FILTER_METHODS_H
 #define FILTER_METHODS_H
 
