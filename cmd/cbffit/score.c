@@ -68,7 +68,7 @@ bool score_print(const Model *model, const System *system, const Dataset *data, 
         Drift drift;
         return methods[model->method].drift(model, system, data, horizon, &drift, error) &&
                write_table((const char *[]){"state", "windows"}, system->state_names,
-                           system->states, drift.windows, drift.nominal, drift.learned, error);
+                           system->own_states, drift.windows, drift.nominal, drift.learned, error);
     }
     Pool pool = {0};
     bool printed = score_barriers(model, system, data, &pool, error);

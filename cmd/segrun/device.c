@@ -64,7 +64,7 @@ bool device_stop(Device *device, bool with_fallback)
     device->channel.ignores_interrupt = true;
     double deadline = channel_now() + time_for_last_words;
     if (with_fallback && device->stamp[0])
-        device_answer(device, device->system->fallback, deadline);
+        device_answer(device, device->fallback, deadline);
     ChannelResult result = channel_send_text(&device->channel, "#stop", device->sealed, deadline);
     device->is_running = false;
     return result != CHANNEL_TIMEOUT;

@@ -12,6 +12,7 @@
 typedef struct {
     const Settings *settings;
     const System *system;
+    const double *fallback; /* the control's, which follows the state */
     uint64_t seed;
 
     const char *name; /* for messages */

@@ -37,8 +37,9 @@ static bool read_header(const Device *device, Span text, LinkHeader *header, boo
                         Error *error)
 {
     const System *system = device->system;
-    LinkNames names = {system->states, device->settings->ignore_desired ? 0 : system->inputs,
-                       system->state_names, system->input_names, system->is_hidden};
+    LinkNames names = {system->states,      device->settings->ignore_desired ? 0 : system->inputs,
+                       system->state_names, system->input_names,
+                       system->is_hidden,   system->signals};
     LinkLine line = link_open_line(text.text, text.length);
     header->known = 0;
     *sealed = line.sealed;

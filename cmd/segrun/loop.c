@@ -64,7 +64,7 @@ static void hold(Run *run, const double *input, const double *desired, CbfStatus
 
 static void hold_fallback(Run *run)
 {
-    const double *fallback = run->host->system->fallback;
+    const double *fallback = run->host->device.fallback;
     hold(run, fallback, fallback, CBF_INVALID);
     explain_nothing(run->host->system, &run->why);
 }
@@ -337,14 +337,25 @@ static bool abandon_greeting(Run *run)
     return false;
 }
 
+static void describe_header(const Host *host, const LinkHeader *header)
+{
+    const System *system = host->system;
+    if (header->has_desired)
+        note("%s: the desired input comes from the device", host->device.name);
+    for (int i = system->own_states; i < system->states; i++)
+        if (!link_has_state(header, i))
+            note("%s: no column %s: its default, %g, stands in", host->device.name,
+                 system->state_names[i], system->defaults[i - system->own_states]);
+}
+
 bool loop_run(Host *host, uint64_t number, Error *error)
 {
     Run run = {.host = host,
                .number = number,
                .error = error,
                .rows = {.device = &host->device, .tally = &host->tally}};
-    hold_fallback(&run);
     control_start(host->control, number);
+    hold_fallback(&run);
     /* A request to stop that came between runs must not start the robot again. */
     Outcome outcome = is_interrupted_within(0) ? interrupted(&run) : make_log_room(&run);
     if (outcome != RUN_GOES_ON)
@@ -352,8 +363,8 @@ bool loop_run(Host *host, uint64_t number, Error *error)
     int starts = greet(&host->device, number, &run.rows.header, error);
     if (starts == 0)
         return abandon_greeting(&run);
-    if (number == 1 && run.rows.header.has_desired)
-        note("%s: the desired input comes from the device", host->device.name);
+    if (number == 1)
+        describe_header(host, &run.rows.header);
 
     run.rows.spare_starts = starts - 1;
     run.heard = channel_now();

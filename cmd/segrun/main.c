@@ -28,6 +28,7 @@ static bool run_all(Host *host, Error *error)
         return FAIL_AT(error, "--parent");
     if (!process_go_real_time(host->settings, error))
         return false;
+    host->device.fallback = control_fallback(host->control);
     process_guard(&host->device);
     bool done = true;
     for (int run = 1; done && run <= host->settings->runs; run++)

@@ -114,6 +114,8 @@ static bool read_row(const Rows *rows, LinkLine line, LinkRow *row, Error *why)
         return FAIL(why, "%s", line.body.length ? "wrong checksum" : "the line is too long");
     if (rows->device->sealed && !line.sealed)
         return FAIL(why, "no checksum");
+    const System *system = rows->device->system;
+    cbf_assign(row->values + 1 + system->own_states, system->defaults, system->signals);
     return link_read_row(line.body, &rows->header, row, why);
 }
 

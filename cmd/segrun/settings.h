@@ -3,7 +3,7 @@
 #define SEGRUN_SETTINGS_H
 
 #include "cli/options.h"
-#include "filter/config.h"
+#include "core/config.h"
 #include "link/tcp.h"
 #include "system/system.h"
 

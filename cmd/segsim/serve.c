@@ -215,7 +215,7 @@ static Event serve_run(Server *server)
         return SERVE_FAILED;
     server->started = server->channel.woke;
     server->answered_t = -1;
-    memcpy(server->input, system->fallback, (size_t)system->inputs * sizeof *server->input);
+    sim_fallback(server->sim, server->input);
 
     Event event = send_header(server);
     for (double tick = channel_now(); event == SERVE_GOES_ON;) {

@@ -20,6 +20,7 @@ static bool open_finder(Finder *finder, Backup *spare, Error *error)
     rollout->lower = brief->lower;
     rollout->upper = brief->upper;
     rollout->fallback = brief->fallback;
+    rollout->fastest = system->fastest;
     for (int b = 0; b <= CBF_MAX_BACKUPS; b++)
         (b < CBF_MAX_BACKUPS ? &finder->backup[b] : spare)->gain =
             POOL_NEW(&finder->pool, double, (n * m));
@@ -158,7 +159,7 @@ bool backups_find(const BackupBrief *brief, Pool *pool, CbfBackups *backups, Err
     chains_begin(finder);
     if (found && brief->system->backup)
         take_given(finder);
-    else if (found && chains_fall_short(finder))
+    else if (found && (brief->system->fastest || chains_fall_short(finder)))
         search(finder, &spare);
     found = found && (finder->count == 0 || hand_over(finder, pool, backups, error));
     pool_free(&finder->pool);

@@ -188,8 +188,10 @@ void design_settle(Finder *finder, Design *design)
         for (int i = 0; i < n; i++) {
             double *row = CBF_ROW(slopes, i, size + 1), unit = seconds / finder->near[i];
             for (int c = 0; c < n; c++)
-                row[c] = unit * matrix(finder, MATRIX_A)[i * n + c] *
-                         fmin(finder->far[c], finder->width[c]);
+                row[c] = system_is_signal(finder->system, c)
+                             ? 0
+                             : unit * matrix(finder, MATRIX_A)[i * n + c] *
+                                   fmin(finder->far[c], finder->width[c]);
             for (int j = 0; j < m; j++)
                 row[n + j] = unit * matrix(finder, MATRIX_G)[i * m + j];
             row[size] = -unit * rates[i];

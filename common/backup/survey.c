@@ -84,11 +84,16 @@ bool survey_robot(Finder *finder, Error *error)
         double below = brief->fallback[j] - brief->lower[j],
                above = brief->upper[j] - brief->fallback[j];
         double span = isfinite(below + above) ? (below + above) / 2 : fmin(below, above);
+        if (finder->system->fastest)
+            span = fmin(span, finder->system->fastest[j] * FAR_SAMPLES * finder->system->dt);
         finder->span[j] = isnormal(span) ? span : 1 + fabs(brief->fallback[j]);
         finder->rest.effort[j] = brief->fallback[j];
     }
     for (int i = 0; i < n; i++) {
-        finder->rest.state[i] = finder->center[i] = brief->center ? brief->center[i] : 0;
+        finder->center[i] = brief->center ? brief->center[i] : 0;
+        if (system_is_signal(finder->system, i))
+            finder->center[i] = system_usual_start(finder->system, i);
+        finder->rest.state[i] = finder->center[i];
         finder->width[i] = INFINITY;
         finder->is_free[i] = true;
         for (int other = 0; other < n; other++)

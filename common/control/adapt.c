@@ -5,7 +5,7 @@
 static bool compile_slopes(Policy *policy, Error *error)
 {
     const System *system = &policy->believed;
-    int n = system->states, width = n + policy->filter.estimation.parameters;
+    int n = system->own_states, width = n + policy->filter.estimation.parameters;
     Expr column[CBF_MAX_STATES];
     for (int c = 0; c < width; c++) {
         expr_derive_all(system->graph, system->rate, n, c < n ? c : EXPR_GIVEN + c - n, column);

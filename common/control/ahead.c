@@ -42,10 +42,13 @@ static bool compile_rollout(Policy *policy, Error *error)
     return !system->backup || compile_finish(policy, &policy->programs[CBF_BACKUP], error);
 }
 
-/* A tangent has no slope in time, so it cannot stand for a later one where time matters. */
+/* A tangent has no slope in time or in the effort so far, so it cannot stand for a later one where
+ * those matter. */
 static double shelf_life(const System *system, const double *decay)
 {
     double seconds = SHELF_SAMPLES * system->dt;
+    if (system->fastest)
+        return 0;
     for (int i = 0; i < system->states; i++)
         if (expr_depends(system->graph, system->rate[i], system->at.time))
             return 0;
@@ -129,6 +132,7 @@ static bool find_backups(Policy *policy, const CbfLearned *learned, Error *error
     one->filter.trust = learned != NULL;
     one->filter.in_flight = 0; /* a state is judged as the one that an input acts on */
     one->filter.lead = 0;
+    one->filter.goals = one->filter.holds = 0;
     one->filter.estimation.states = 0;
     one->programs = programs_new(policy->programs, policy->given, &pool);
     one->work.context = &one->programs;
@@ -167,7 +171,7 @@ static bool find_resting_rates(Policy *policy, Error *error)
 
 static bool ahead_is_wanted(const System *system)
 {
-    bool has_limit = false;
+    bool has_limit = system->fastest != NULL;
     for (int j = 0; j < system->inputs; j++)
         has_limit |= isfinite(system->lower[j]) || isfinite(system->upper[j]);
     return system->backup ||

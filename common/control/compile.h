@@ -20,6 +20,9 @@ bool adapt_open(Policy *policy, const Model *model, Error *error);
 /* After the last program that reads the beliefs. */
 bool compile_given(Policy *policy, Error *error);
 
+/* After the method, on the dynamics that it believes. */
+bool compile_goals(Policy *policy, Error *error);
+
 /* See Method. */
 bool paper_compile(Policy *policy, const Model *model, Error *error);
 bool guarded_compile(Policy *policy, const Model *model, Error *error);

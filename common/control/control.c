@@ -69,11 +69,12 @@ void control_start(Control *control, uint64_t run)
 static CbfStatus only_limit(Control *control)
 {
     const CbfFilter *filter = &control->policy->filter;
+    const CbfWork *work = &control->work;
     bool valid = cbf_all_finite(control->work.seen, control->policy->system->at.input) &&
                  cbf_all_finite(control->desired, filter->inputs);
     for (int j = 0; j < filter->inputs; j++)
-        control->input[j] = cbf_within(valid ? control->desired[j] : filter->fallback[j],
-                                       filter->lower[j], filter->upper[j]);
+        control->input[j] = cbf_within(valid ? control->desired[j] : work->fallback[j],
+                                       work->lower[j], work->upper[j]);
     control_applied(control, control->input);
     return valid ? CBF_PASS : CBF_INVALID;
 }
@@ -84,8 +85,8 @@ static const Explanation *explain(Control *control, CbfStatus status)
     const CbfFilter *filter = &policy->filter;
     bool overruled = status == CBF_INFEASIBLE;
     for (int j = 0; j < filter->inputs; j++)
-        overruled |= control->input[j] !=
-                     cbf_within(control->desired[j], filter->lower[j], filter->upper[j]);
+        overruled |= control->input[j] != cbf_within(control->desired[j], control->work.lower[j],
+                                                     control->work.upper[j]);
     if (policy->settings.no_filter || status == CBF_INVALID)
         explain_nothing(policy->system, &control->why);
     else
@@ -139,6 +140,11 @@ Decision control_decide(Control *control, const double *desired)
 void control_controller(Control *control, double *desired)
 {
     cbf_evaluate(&control->programs, CBF_CONTROLLER, control->work.seen, desired);
+}
+
+const double *control_fallback(const Control *control)
+{
+    return control->work.fallback;
 }
 
 void control_applied(Control *control, const double *input)

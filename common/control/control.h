@@ -46,6 +46,9 @@ static inline Decision control_step(Control *control, double t, const double *st
 /* What the system's controller asks for, at the sample that was taken in. */
 void control_controller(Control *control, double *desired);
 
+/* The fallback input, at the last sample that gave it a value. */
+const double *control_fallback(const Control *control);
+
 /* Says that the robot was given `input` instead of the last decision, as in a replayed log. */
 void control_applied(Control *control, const double *input);
 

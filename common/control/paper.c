@@ -41,6 +41,7 @@ bool paper_compile(Policy *policy, const Model *model, Error *error)
     if (!scale)
         return FAIL_MEMORY(error);
     policy->filter.scale = scale;
+    policy->filter.paper = model ? model->paper : NULL;
     for (int k = 0; k < system->barriers; k++) {
         scale[k] = typical_size(system, nominal_guard(system, k, 0));
         double margin = policy->settings.margin[k];
@@ -50,8 +51,6 @@ bool paper_compile(Policy *policy, const Model *model, Error *error)
         compile_put_gains(policy, guard);
         /* The networks were trained on the gradient with no margin. */
         compile_put_gradient(policy, nominal_guard(system, k, 0));
-        if (model)
-            policy->filter.paper[k] = model->paper[k];
     }
     policy->filter.rows = system->barriers;
     return compile_finish(policy, &policy->programs[CBF_CONDITIONS], error) &&

@@ -46,6 +46,15 @@ static bool prepare_dither(Policy *policy, Error *error)
     return compile_finish(policy, &policy->grip, error);
 }
 
+/* It follows the estimator's beliefs, so that it holds a load that was not foreseen. */
+static bool compile_fallback(Policy *policy, Error *error)
+{
+    const System *system = &policy->believed;
+    for (int j = 0; j < system->inputs && system->fallback_law; j++)
+        compile_put(policy, system->fallback_law[j]);
+    return !system->fallback_law || compile_finish(policy, &policy->programs[CBF_FALLBACK], error);
+}
+
 static bool build(Policy *policy, const Model *model, Error *error)
 {
     const System *system = policy->system;
@@ -55,18 +64,24 @@ static bool build(Policy *policy, const Model *model, Error *error)
         return FAIL(error, "the model was fitted with --method %s, and cannot serve --method %s",
                     methods[model->method].name, method->name);
     policy->filter = (CbfFilter){.states = system->states,
+                                 .signals = system->signals,
                                  .inputs = system->inputs,
                                  .barriers = system->barriers,
                                  .guards = system->barriers,
+                                 .goals = system->goals,
+                                 .holds = system->fallback_law != NULL,
                                  .dt = system->dt,
                                  .lower = system->lower,
                                  .upper = system->upper,
                                  .fallback = system->fallback,
+                                 .fastest = system->fastest,
+                                 .unit = system->unit,
                                  .method = settings->method,
                                  .trust = model ? settings->trust : 0};
-    policy->outputs = POOL_NEW(&policy->pool, Expr,
-                               (2 * system->barriers + system->states + system->inputs) *
-                                   (system->at.size + system->uncertain_count));
+    policy->outputs =
+        POOL_NEW(&policy->pool, Expr,
+                 (2 * system->barriers + system->states + system->inputs + system->goals) *
+                     (system->at.size + system->uncertain_count));
     if (!policy->outputs)
         return FAIL_MEMORY(error);
 
@@ -76,7 +91,8 @@ static bool build(Policy *policy, const Model *model, Error *error)
     return compile_finish(policy, &policy->programs[CBF_CONTROLLER], error) &&
            describe_barriers(policy, model, error) &&
            (!settings->dither || prepare_dither(policy, error)) &&
-           method->compile(policy, model, error) && compile_given(policy, error);
+           method->compile(policy, model, error) && compile_fallback(policy, error) &&
+           compile_goals(policy, error) && compile_given(policy, error);
 }
 
 Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,

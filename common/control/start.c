@@ -75,7 +75,8 @@ static bool judge(Trial *trial, const Policy *policy, const double *x, Error *wh
     trial->rollout.lower = trial->ends[0];
     trial->rollout.upper = trial->ends[1];
     trial->rollout.fallback = trial->fallback;
-    system_point(policy->system, trial->point, 0, x, NULL);
+    trial->rollout.fastest = filter->fastest;
+    system_point(policy->system, trial->point, 0, x, trial->fallback);
     trial->point[policy->system->at.learned] = 1;
 
     int barrier = 0;

@@ -1,12 +1,14 @@
 /* The header is export/header.in, with each line that reads @section replaced by that section. */
 #include "export/export.h"
 
+#include "base/digest.h"
 #include "base/version.h"
 #include "control/method.h"
 #include "export/fields.h"
 #include "export/source.h"
 
 #include <ctype.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,7 +18,9 @@ typedef struct {
     Source source;
     const Policy *policy;
     const char *const *command;
-    int arrays; /* met so far, on this walk over the fields */
+    int arrays;      /* met so far, on this walk over the fields */
+    int depth;       /* of the braces that are open */
+    uint64_t digest; /* of the header with a digest of 0 */
     bool failed;
     Error *error;
 } Export;
@@ -66,9 +70,11 @@ static void print_sizes(Export *export)
     list_barriers(system, barriers);
     source_print(source,
                  "typedef %s public_real;\n\n"
-                 "#define PUBLIC_STATES %d\n#define PUBLIC_INPUTS %d\n#define PUBLIC_BARRIERS %d\n"
+                 "#define PUBLIC_STATES %d /* the signals included, which come last */\n"
+                 "#define PUBLIC_SIGNALS %d\n#define PUBLIC_INPUTS %d\n#define PUBLIC_BARRIERS %d\n"
                  "#define PUBLIC_DT ",
-                 real_type(export), system->states, system->inputs, system->barriers);
+                 real_type(export), system->states, system->signals, system->inputs,
+                 system->barriers);
     source_real(source, system->dt);
     source_print(source, " /* seconds from one step to the next */\n\n"
                          "/* Places in the arrays of states, inputs and barriers. */\n");
@@ -77,7 +83,7 @@ static void print_sizes(Export *export)
     print_indices(source, "BARRIER", barriers, system->barriers);
 }
 
-/* What stands for filter/config.h, then the other files. */
+/* What stands for core/config.h, then the other files. */
 static void print_filter(Export *export)
 {
     const Source *source = &export->source;
@@ -110,6 +116,12 @@ static void print_filter(Export *export)
                  "#define CBF_ADAPT(size) %s\n#define CBF_ESTIMATES(filter) %d\n\n",
                  estimation->beliefs, export->policy->hoisted.count,
                  estimation->states > 0 ? "(size)" : "1", estimation->states > 0);
+    const CbfFilter *filter = &export->policy->filter;
+    source_print(source,
+                 "#define CBF_MAX_OWN_STATES %d\n#define CBF_MAX_GOALS %d\n"
+                 "#define CBF_HAS_GOALS(filter) %d\n#define CBF_PACED(of) %d\n\n",
+                 filter->states - filter->signals, filter->goals, filter->goals > 0,
+                 filter->fastest != NULL);
     source_filter(source);
 }
 
@@ -134,8 +146,10 @@ static void print_programs(Export *export)
                          "cbf_real *,\n        cbf_real *) = {\n");
     for (int k = 0; k < CBF_PROGRAMS; k++)
         if (programs[k])
-            source_print(source, "        [%d] = cbf_program_%d,\n", k, k);
-    source_print(source, "    };\n    programs[program](in, context, out);\n}\n");
+            source_print(source, "        cbf_program_%d,\n", k);
+        else
+            source_print(source, "        0,\n");
+    source_print(source, "    };\n    programs[program](in, (const cbf_real *)context, out);\n}\n");
 }
 
 static bool is_array(const Field *field)
@@ -154,7 +168,7 @@ static void print_value(Export *export, const Field *field, size_t index)
         return;
     export->failed = true;
     error_set(export->error, "%g, in the filter's %s, is too large for a float", value,
-              field->designator + 1);
+              field->name);
 }
 
 static void print_array(void *context, const Field *field)
@@ -165,7 +179,7 @@ static void print_array(void *context, const Field *field)
         return;
     source_print(source, "static const %s cbf_array_%d[] = { /* %s */",
                  field->kind == FIELD_INT_ARRAY ? "int" : "cbf_real", export->arrays++,
-                 field->designator + 1);
+                 field->name);
     for (size_t i = 0; i < field->count; i++) {
         fputs(i % VALUES_A_LINE ? " " : "\n    ", source->stream);
         print_value(export, field, i);
@@ -177,23 +191,81 @@ static void print_array(void *context, const Field *field)
 static void print_member(void *context, const Field *field)
 {
     Export *export = context;
-    if (field->count == 0)
+    const Source *source = &export->source;
+    export->depth -= field->kind == FIELD_CLOSE;
+    source_print(source, "%*s", 4 * (1 + export->depth), "");
+    export->depth += field->kind == FIELD_OPEN;
+    if (field->kind == FIELD_CLOSE) {
+        source_print(source, "},\n");
         return;
-    source_print(&export->source, "    %s = ", field->designator);
-    if (is_array(field))
-        source_print(&export->source, "cbf_array_%d", export->arrays++);
+    }
+    if (field->count == 0)
+        source_print(source, field->kind == FIELD_OPEN ? "{" : "0");
+    else if (field->kind == FIELD_NETWORKS)
+        source_print(source, "cbf_networks");
+    else if (is_array(field))
+        source_print(source, "cbf_array_%d", export->arrays++);
     else
         print_value(export, field, 0);
-    source_print(&export->source, ",\n");
+    source_print(source, "%s /* %s */\n", field->kind == FIELD_OPEN ? "" : ",", field->name);
 }
 
 static void print_constants(Export *export)
 {
-    policy_fields(export->policy, print_array, export);
+    const Policy *policy = export->policy;
+    policy_networks(policy, print_array, export);
+    policy_fields(policy, print_array, export);
     export->arrays = 0;
+    if (policy->filter.paper) {
+        source_print(&export->source, "\nstatic const CbfNetPair cbf_networks[] = {\n");
+        policy_networks(policy, print_member, export);
+        source_print(&export->source, "};\n");
+    }
     source_print(&export->source, "\nstatic const CbfFilter cbf_constant = {\n");
-    policy_fields(export->policy, print_member, export);
+    policy_fields(policy, print_member, export);
     source_print(&export->source, "};\n");
+}
+
+static void print_defaults(Export *export)
+{
+    const System *system = export->policy->system;
+    for (int i = system->own_states; i < system->states; i++) {
+        source_print(&export->source, "    state[%d] = ", i);
+        print_value(export, &(Field){"signals", FIELD_REAL, system->defaults, 1},
+                    (size_t)(i - system->own_states));
+        source_print(&export->source, ";\n");
+    }
+}
+
+/* The same header may be included twice, but not another with its prefix. */
+static void print_guard(Export *export)
+{
+    source_print(
+        &export->source,
+        "#if defined(PUBLIC_FILTER_INCLUDED) && !defined(CBF_IS_%016" PRIX64 ")\n"
+        "#error \"two different filters have the prefix %s: export one with another --prefix\"\n"
+        "#endif\n#ifndef PUBLIC_FILTER_INCLUDED\n#define PUBLIC_FILTER_INCLUDED\n"
+        "#define CBF_IS_%016" PRIX64 "\n",
+        export->digest, export->source.prefix, export->digest);
+}
+
+/* CMSIS-DSP has a type arm_status. Ours has that name too only where CMSIS-DSP is not to be seen.
+ */
+static void print_status_alias(Export *export)
+{
+    if (strcmp(export->source.prefix, "arm") != 0) {
+        source_print(&export->source, "typedef public_filter_status public_status;\n");
+        return;
+    }
+    source_print(
+        &export->source,
+        "/* CMSIS-DSP has an arm_status of its own. */\n"
+        "#if defined(__has_include)\n"
+        "#if __has_include(\"arm_math.h\") || __has_include(\"arm_math_types.h\")\n"
+        "#define CBF_BESIDE_CMSIS\n#endif\n#endif\n"
+        "#if !defined(CBF_BESIDE_CMSIS) && !defined(_ARM_MATH_H) && !defined(ARM_MATH_H) \\\n"
+        "    && !defined(_ARM_MATH_TYPES_H_) && !defined(ARM_MATH_TYPES_H_)\n"
+        "#define public_status public_filter_status\n#endif\n");
 }
 
 static void print_namer(const Source *source, const char *kind, const char **names, int count)
@@ -224,7 +296,9 @@ static void print_line(Export *export, const char *line, size_t size)
         void (*print)(Export *export);
     } sections[] = {{"@origin\n", print_origin},       {"@sizes\n", print_sizes},
                     {"@filter\n", print_filter},       {"@programs\n", print_programs},
-                    {"@constants\n", print_constants}, {"@names\n", print_names}};
+                    {"@constants\n", print_constants}, {"@names\n", print_names},
+                    {"@guard\n", print_guard},         {"@alias\n", print_status_alias},
+                    {"@defaults\n", print_defaults}};
     for (size_t k = 0; k < sizeof sections / sizeof *sections; k++) {
         if (strncmp(line, sections[k].line, size) == 0) {
             sections[k].print(export);
@@ -242,7 +316,8 @@ bool export_prefix_is_valid(const char *prefix)
     return isalpha((unsigned char)*prefix) && strlen(prefix) < SOURCE_PREFIX_SIZE;
 }
 
-char *export_header(const Policy *policy, const ExportSettings *settings, Error *error)
+static char *write_header(const Policy *policy, const ExportSettings *settings, uint64_t digest,
+                          Error *error)
 {
     char *text = NULL;
     size_t size;
@@ -252,6 +327,7 @@ char *export_header(const Policy *policy, const ExportSettings *settings, Error 
     Export export = {.source = source_new(stream, settings->prefix, settings->single),
                      .policy = policy,
                      .command = settings->command,
+                     .digest = digest,
                      .error = error};
     for (const char *line = source_find("export/header.in"), *end; *line; line = end) {
         end = source_next_line(line);
@@ -264,4 +340,14 @@ char *export_header(const Policy *policy, const ExportSettings *settings, Error 
         return text;
     free(text);
     return NULL;
+}
+
+char *export_header(const Policy *policy, const ExportSettings *settings, Error *error)
+{
+    char *draft = write_header(policy, settings, 0, error);
+    if (!draft)
+        return NULL;
+    uint64_t digest = text_digest(draft);
+    free(draft);
+    return write_header(policy, settings, digest, error);
 }

@@ -13,9 +13,10 @@ enum { MOST_FILES = 256 };
 static const struct {
     const char *from, *to;
     bool capitals;
-} renamings[] = {{"public_", "_", false},      {"PUBLIC_", "_", true},
-                 {"cbf_", "_private_", false}, {"CBF_", "_PRIVATE_", true},
-                 {"Cbf", "_Private", false},   {"FILTER_", "_PRIVATE_FILTER_", true}};
+} renamings[] = {{"public_", "_", false},          {"PUBLIC_", "_", true},
+                 {"cbf_", "_private_", false},     {"CBF_", "_PRIVATE_", true},
+                 {"Cbf", "_Private", false},       {"FILTER_", "_PRIVATE_FILTER_", true},
+                 {"CORE_", "_PRIVATE_CORE_", true}};
 
 Source source_new(FILE *stream, const char *prefix, bool single)
 {
@@ -134,8 +135,9 @@ void source_filter(const Source *source)
 {
     bool joined[MOST_FILES] = {false};
     for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
-        joined[i] = strcmp(embedded_files[i].path, "filter/config.h") == 0;
+        joined[i] = strcmp(embedded_files[i].path, "core/config.h") == 0;
     for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
-        if (starts_with(embedded_files[i].path, "filter/"))
+        if (starts_with(embedded_files[i].path, "core/") ||
+            starts_with(embedded_files[i].path, "filter/"))
             join_file(source, i, joined);
 }

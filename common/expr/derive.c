@@ -139,11 +139,19 @@ static Expr pair_rule(Graph *graph, Op op, Pair p)
     }
 }
 
-static Expr derive_node(Graph *graph, Expr expr, int variable)
+/* The variables from `first` on move at these rates, and the others stand still. */
+typedef struct {
+    int first, count;
+    const Expr *rates;
+} Direction;
+
+static Expr derive_node(Graph *graph, Expr expr, Direction along)
 {
     Node node = graph->nodes[expr];
+    if (node.op == OP_VARIABLE && node.a >= along.first && node.a - along.first < along.count)
+        return along.rates[node.a - along.first];
     if (operations[node.op].operands == 0)
-        return expr_constant(graph, node.op == OP_VARIABLE && node.a == variable);
+        return expr_constant(graph, 0);
     Pair p = {expr, node.a, node.b, graph->marks[node.a].result, graph->marks[node.b].result};
     if (expr_is_zero(graph, p.da) && expr_is_zero(graph, p.db))
         return expr_constant(graph, 0);
@@ -152,16 +160,28 @@ static Expr derive_node(Graph *graph, Expr expr, int variable)
     return pair_rule(graph, node.op, p);
 }
 
-void expr_derive_all(Graph *graph, const Expr *exprs, int count, int variable, Expr *derivatives)
+static void derive(Graph *graph, const Expr *exprs, int count, Direction along, Expr *derivatives)
 {
     int length = graph_walk(graph, exprs, count);
     for (int i = 0; i < length; i++) {
         Expr at = graph->order[i];
-        Expr derivative = derive_node(graph, at, variable);
+        Expr derivative = derive_node(graph, at, along);
         graph->marks[at].result = derivative;
     }
     for (int i = 0; i < count; i++)
         derivatives[i] = graph->marks[exprs[i]].result;
+}
+
+void expr_derive_all(Graph *graph, const Expr *exprs, int count, int variable, Expr *derivatives)
+{
+    Expr one = expr_constant(graph, 1);
+    derive(graph, exprs, count, (Direction){variable, 1, &one}, derivatives);
+}
+
+void expr_derive_along(Graph *graph, const Expr *exprs, int count, const Expr *rates, int variables,
+                       Expr *derivatives)
+{
+    derive(graph, exprs, count, (Direction){0, variables, rates}, derivatives);
 }
 
 Expr expr_derive(Graph *graph, Expr expr, int variable)

@@ -51,6 +51,11 @@ Expr expr_derive(Graph *graph, Expr expr, int variable);
 /* The same for several expressions, at the cost of one walk over what they share. */
 void expr_derive_all(Graph *graph, const Expr *exprs, int count, int variable, Expr *derivatives);
 
+/* Their rates while the first variables change at `rates`. That is one walk, where a gradient takes
+ * one for each variable. */
+void expr_derive_along(Graph *graph, const Expr *exprs, int count, const Expr *rates, int variables,
+                       Expr *derivatives);
+
 /* A piecewise constant expression whose value changes where one of `exprs` jumps. */
 Expr expr_branch(Graph *graph, const Expr *exprs, int count);
 

@@ -1,7 +1,7 @@
 /* The filter works in efforts, in which the dynamics are affine. This is the way between those and
  * the inputs: each input's dead band and lag, and the delay. */
+#include "core/real.h"
 #include "filter/methods.h"
-#include "filter/real.h"
 
 #define CBF_CLEARANCE ((cbf_real)1.1) /* an end where the effort jumps is never known exactly */
 

@@ -53,6 +53,7 @@ static void cbf_trim(const CbfFilter *filter, CbfWork *work, int backup, cbf_rea
 static bool cbf_find_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
 {
     cbf_real error[CBF_MAX_STATES];
+    cbf_assign(work->ahead.effort, effort, filter->inputs);
     cbf_assign(work->ahead.slack, work->search.best.slack, filter->barriers);
     return cbf_next_move(filter, work, effort, work->ahead.move, error);
 }
@@ -66,6 +67,7 @@ static void cbf_roll(const CbfFilter *filter, CbfWork *work, int first, int last
     int count = 0;
     cbf_assign(ahead->anchor, work->point, at.size);
     ahead->anchor[at.time] += filter->dt;
+    cbf_assign(ahead->anchor + at.input, ahead->effort, filter->inputs);
     for (int i = 0; i < filter->states; i++)
         ahead->anchor[i] += ahead->move[i];
     for (int b = 0; b < CBF_SIZE(filter->backups.count, CBF_MAX_BACKUPS); b++) {
@@ -272,10 +274,13 @@ static bool cbf_step_on_rollouts(const CbfFilter *filter, CbfWork *work, const c
     int count = CBF_SIZE(filter->backups.count, CBF_MAX_BACKUPS);
     work->search.guards = filter->guards;
     cbf_efforts(filter, work->predictor.model, filter->fallback, ahead->rest);
+    cbf_efforts(filter, work->predictor.model, filter->lower, ahead->lower);
+    cbf_efforts(filter, work->predictor.model, filter->upper, ahead->upper);
     cbf_open_rollout(rollout, filter->states, filter->inputs, filter->barriers, filter->dt,
                      work->context);
-    rollout->lower = work->search.lower;
-    rollout->upper = work->search.upper;
+    rollout->lower = ahead->lower;
+    rollout->upper = ahead->upper;
+    rollout->fastest = filter->fastest;
     rollout->fallback = ahead->rest;
     rollout->error = ahead->error;
     rollout->most_spread = filter->most_spread;

@@ -114,7 +114,7 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
                                 cbf_real seconds)
 {
     int n = cbf_states(estimation), count = estimation->parameters;
-    CbfPlaces at = cbf_places(n, predictor->inputs);
+    CbfPlaces at = cbf_places(predictor->states, predictor->inputs);
     cbf_real move[CBF_MAX_STATES], fresh[CBF_MAX_STATES];
     cbf_assign(point, estimator->value, n);
     cbf_predict_from(predictor, point);

@@ -3,7 +3,7 @@
 #ifndef FILTER_ESTIMATE_H
 #define FILTER_ESTIMATE_H
 
-#include "filter/factors.h"
+#include "core/factors.h"
 #include "filter/predict.h"
 
 #define CBF_COVER ((cbf_real)4) /* standard deviations of an estimate, that a margin covers */
@@ -13,7 +13,7 @@
 
 /* Its constants, listed once for this struct and for the export. */
 #define CBF_ESTIMATION_FIELDS(ONE, MANY, of)                                                       \
-    ONE(int, states) /* 0 if there is no estimator */                                              \
+    ONE(int, states) /* without the signals; 0 if there is no estimator */                         \
     ONE(int, parameters)                                                                           \
     ONE(int, finds_delay) /* the last parameter is the delay, in samples */                        \
     ONE(int, beliefs)                                                                              \
@@ -93,7 +93,7 @@ CBF_API void cbf_estimate_from(const CbfEstimation *estimation, CbfEstimator *es
 
 static inline int cbf_states(const CbfEstimation *estimation)
 {
-    return CBF_SIZE(estimation->states, CBF_MAX_STATES);
+    return CBF_SIZE(estimation->states, CBF_MAX_OWN_STATES);
 }
 
 static inline int cbf_tracked(const CbfEstimation *estimation)

@@ -1,5 +1,5 @@
+#include "core/real.h"
 #include "filter/methods.h"
-#include "filter/real.h"
 
 /* Of a sample: how far a time may have been rounded when written. */
 #define CBF_EVEN ((cbf_real)1e-3)
@@ -12,23 +12,32 @@ CBF_API void cbf_applied(const CbfFilter *filter, CbfWork *work, const cbf_real 
     work->actuator.has_last = true;
 }
 
-CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
+/* Until its first answer, the robot is taken to have had the fallback input. */
+static void cbf_fill_actuator(const CbfFilter *filter, CbfWork *work)
 {
     CbfActuator *actuator = &work->actuator;
-    work->started = actuator->has_last = false;
+    actuator->newest = 0;
+    cbf_efforts(filter, cbf_trusted(filter), work->fallback, actuator->level);
+    for (int k = 0; k < filter->in_flight; k++)
+        cbf_assign(CBF_ROW(actuator->means, k, filter->inputs), actuator->level, filter->inputs);
+    cbf_assign(actuator->last, work->fallback, filter->inputs);
+}
+
+CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
+{
+    work->started = work->actuator.has_last = false;
     work->nudge = 0;
     work->ahead.trusted = -1;
     work->ahead.is_stuck = false;
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
     work->predictor.context = work->context;
-    actuator->newest = 0;
-    cbf_efforts(filter, cbf_trusted(filter), filter->fallback, actuator->level);
-    for (int k = 0; k < filter->in_flight; k++)
-        cbf_assign(CBF_ROW(actuator->means, k, filter->inputs), actuator->level, filter->inputs);
-    cbf_assign(actuator->last, filter->fallback, filter->inputs);
-    if (CBF_ESTIMATES(filter))
+    cbf_assign(work->fallback, filter->fallback, filter->inputs);
+    cbf_fill_actuator(filter, work);
+    if (CBF_ESTIMATES(filter)) {
         cbf_estimate_reset(&filter->estimation, &work->estimator, work->context);
+        cbf_assign(work->state, work->estimator.value, cbf_states(&filter->estimation));
+    }
 }
 
 /* Carries the estimate and the actuator over the `seconds` since the last sample. Times that are
@@ -52,8 +61,9 @@ static void cbf_track(const CbfFilter *filter, CbfWork *work, cbf_real seconds, 
 }
 
 /* The robot held the last input since then, through any samples that the filter was not shown. A
- * sample counts as missed once three quarters of it have passed, so jitter misses none. */
-static void cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
+ * sample counts as missed once three quarters of it have passed, so jitter misses none.
+ * Gives the samples that have passed. */
+static cbf_real cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
 {
     cbf_real samples = 1, seconds = 0, rounding = 2 * CBF_EPSILON * cbf_magnitude(t);
     if (isfinite(t)) {
@@ -66,47 +76,79 @@ static void cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
     if (CBF_ESTIMATES(filter) && work->estimator.age >= 0) {
         if (seconds != 0 && samples <= CBF_LONGEST_GAP) {
             cbf_track(filter, work, seconds, (int)samples, rounding);
-            return;
+            return samples;
         }
         cbf_estimate_reset(&filter->estimation, &work->estimator, work->context);
     }
     if (work->actuator.has_last && cbf_has_actuator(filter))
         cbf_actuator_advance(filter, &work->actuator, samples);
+    return samples;
+}
+
+/* The method paper takes readings as they are, and every method the signals. */
+static void cbf_take_state(const CbfFilter *filter, CbfWork *work, const cbf_real *x)
+{
+    int estimated = CBF_ESTIMATES(filter) ? cbf_states(&filter->estimation) : 0;
+    cbf_assign(work->seen, x, filter->states);
+    if (CBF_ESTIMATES(filter)) {
+        cbf_efforts(filter, cbf_trusted(filter), work->fallback,
+                    work->seen + cbf_places(filter->states, filter->inputs).input);
+        cbf_estimate_from(&filter->estimation, &work->estimator, work->context, work->seen, x);
+    }
+    for (int i = 0; i < filter->states; i++) {
+        cbf_real estimate = i < estimated ? work->estimator.value[i] : x[i];
+        work->seen[i] = i < estimated && filter->estimation.hidden[i] ? estimate : x[i];
+        work->state[i] = CBF_METHOD(filter) == CBF_GUARDED ? estimate : work->seen[i];
+    }
+}
+
+/* A fallback that is a law stays as it was through samples that give it no value. */
+static void cbf_renew_fallback(const CbfFilter *filter, CbfWork *work)
+{
+    cbf_real law[CBF_MAX_INPUTS];
+    cbf_evaluate(work->context, CBF_FALLBACK, work->seen, law);
+    if (!cbf_all_finite(law, filter->inputs))
+        return;
+    for (int j = 0; j < filter->inputs; j++)
+        work->fallback[j] = cbf_within(law[j], filter->lower[j], filter->upper[j]);
+    if (!work->actuator.has_last)
+        cbf_fill_actuator(filter, work);
 }
 
 CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x)
 {
     CbfPlaces at = cbf_places(filter->states, filter->inputs);
     work->seen[at.learned] = 1;
-    cbf_catch_up(filter, work, t);
+    cbf_real seconds = cbf_catch_up(filter, work, t) * filter->dt;
     work->seen[at.time] = t;
-    if (CBF_ESTIMATES(filter)) {
-        cbf_efforts(filter, cbf_trusted(filter), filter->fallback, work->seen + at.input);
-        cbf_estimate_from(&filter->estimation, &work->estimator, work->context, work->seen, x);
+    cbf_take_state(filter, work, x);
+    if (filter->holds)
+        cbf_renew_fallback(filter, work);
+    for (int j = 0; j < filter->inputs; j++) {
+        cbf_real last = work->actuator.last[j], low = filter->lower[j], high = filter->upper[j];
+        cbf_real reach = CBF_PACED(filter) ? seconds * filter->fastest[j] : (cbf_real)INFINITY;
+        work->lower[j] = cbf_within(last - reach, low, high);
+        work->upper[j] = cbf_within(last + reach, low, high);
     }
-    for (int i = 0; i < filter->states; i++)
-        work->seen[i] =
-            CBF_ESTIMATES(filter) && filter->estimation.hidden[i] ? work->estimator.value[i] : x[i];
 }
 
-static CbfStatus cbf_run_method(const CbfFilter *filter, CbfWork *work, bool learned, cbf_real t,
-                                const cbf_real *x, const cbf_real *desired, cbf_real *u)
+static CbfStatus cbf_run_method(const CbfFilter *filter, CbfWork *work, bool learned,
+                                const cbf_real *desired, cbf_real *u)
 {
-    cbf_set_point(filter->states, filter->inputs, work->point, t, x, 0);
+    cbf_start_point(filter, work, learned);
     if (CBF_METHOD(filter) == CBF_PAPER)
         return cbf_paper(filter, work, learned, desired, u);
     return cbf_guarded(filter, work, learned, desired, u);
 }
 
-/* (1 - trust) of the model-based answer and trust of the learned one, with the worse status. */
-static CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x,
-                           const cbf_real *desired, cbf_real *u)
+CBF_API CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *u)
 {
     if (filter->trust <= 0 || filter->trust >= 1)
-        return cbf_run_method(filter, work, filter->trust > 0, t, x, desired, u);
+        return cbf_run_method(filter, work, filter->trust > 0, desired, u);
     cbf_real nominal[CBF_MAX_INPUTS];
-    CbfStatus other = cbf_run_method(filter, work, false, t, x, desired, nominal);
-    CbfStatus status = cbf_run_method(filter, work, true, t, x, desired, u);
+    CbfStatus other = cbf_run_method(filter, work, false, desired, nominal);
+    CbfStatus status = cbf_run_method(filter, work, true, desired, u);
     if (other > status)
         status = other;
     for (int j = 0; j < filter->inputs && status != CBF_INVALID; j++)
@@ -115,16 +157,17 @@ static CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, cbf_real t, c
 }
 
 /* Dither on the desired input is lost while the filter blocks that input. A nudge is not. */
-static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x,
-                            const cbf_real *desired, cbf_real *u)
+static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *u)
 {
-    CbfStatus status = cbf_blend(filter, work, t, x, desired, u);
+    CbfStatus status = CBF_HAS_GOALS(filter) ? cbf_pursue_goals(filter, work, desired, u)
+                                             : cbf_blend(filter, work, desired, u);
     if (!work->nudge || status != CBF_FILTERED || cbf_all_equal(u, desired, filter->inputs))
         return status;
     cbf_real nudged[CBF_MAX_INPUTS];
     for (int j = 0; j < filter->inputs; j++)
         nudged[j] = u[j] + work->nudge[j];
-    return cbf_blend(filter, work, t, x, nudged, u);
+    return cbf_blend(filter, work, nudged, u);
 }
 
 /* Decides by the method, holds the answer to the limits, and remembers it as in flight. Whatever is
@@ -132,7 +175,6 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, cbf_real t, 
 CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *u)
 {
-    const cbf_real *x = cbf_state(filter, work);
     cbf_real t = work->seen[cbf_places(filter->states, filter->inputs).time];
     int m = filter->inputs;
     CbfStatus status = CBF_INVALID;
@@ -140,19 +182,19 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     /* With a good state and no usable wish, the fallback is filtered like any other. */
     bool wished = cbf_all_finite(desired, m);
     cbf_real wish[CBF_MAX_INPUTS];
-    cbf_assign(wish, wished ? desired : filter->fallback, m);
+    cbf_assign(wish, wished ? desired : work->fallback, m);
 
     work->binding = -1;
     for (int k = 0; k < filter->guards; k++)
         work->margin[k] = (cbf_real)NAN;
     if (isfinite(t) && cbf_all_finite(work->seen, filter->states))
-        status = cbf_decide(filter, work, t, x, wish, u);
+        status = cbf_decide(filter, work, wish, u);
     if (status == CBF_INVALID || !cbf_all_finite(u, m)) {
         status = CBF_INVALID;
-        cbf_assign(u, filter->fallback, m);
+        cbf_assign(u, work->fallback, m);
     }
     for (int j = 0; j < m; j++)
-        u[j] = cbf_within(u[j], filter->lower[j], filter->upper[j]);
+        u[j] = cbf_within(u[j], work->lower[j], work->upper[j]);
     cbf_applied(filter, work, u);
 
     if (!wished)

@@ -7,12 +7,13 @@
 #ifndef FILTER_FILTER_H
 #define FILTER_FILTER_H
 
+#include "core/rank.h"
 #include "filter/estimate.h"
-#include "filter/rank.h"
 #include "filter/rollout.h"
 
 #include <stdbool.h>
 
+#define CBF_DETOURS 2              /* further filterings of one sample, for the sake of the goals */
 #define CBF_COAST ((cbf_real)0.15) /* how long positions coast, as a share of 1 / alpha */
 
 typedef enum { CBF_PASS, CBF_FILTERED, CBF_INFEASIBLE, CBF_INVALID } CbfStatus;
@@ -22,9 +23,12 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
  * MANY(type, member, count). */
 #define CBF_FILTER_FIELDS(ONE, MANY, of)                                                           \
     ONE(int, states)                                                                               \
+    ONE(int, signals) /* the last of those */                                                      \
     ONE(int, inputs)                                                                               \
     ONE(int, barriers)                                                                             \
     ONE(int, guards)                                                                               \
+    ONE(int, goals)                                                                                \
+    ONE(int, holds)     /* whether the fallback is the program CBF_FALLBACK */                     \
     ONE(int, rows)      /* the most that a QP is given */                                          \
     ONE(int, method)    /* a CbfMethod */                                                          \
     ONE(int, in_flight) /* inputs that the delay reaches back over */                              \
@@ -35,6 +39,8 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, lower, (of)->inputs)                                                            \
     MANY(cbf_real, upper, (of)->inputs)                                                            \
     MANY(cbf_real, fallback, (of)->inputs)                                                         \
+    MANY(cbf_real, fastest, (of)->inputs)  /* the rate limits, or null */                          \
+    MANY(cbf_real, unit, (of)->inputs)     /* as in CbfQp */                                       \
     MANY(cbf_real, lag_mean, (of)->inputs) /* the share of the old effort over a sample */         \
     MANY(cbf_real, lag_end, (of)->inputs)  /* and at its end */                                    \
     MANY(cbf_real, scale, (of)->barriers)  /* under paper, what makes violations comparable */     \
@@ -53,7 +59,7 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
 
 typedef struct {
     CBF_FILTER_FIELDS(CBF_NUMBER, CBF_ARRAY, 0)
-    CbfNetPair paper[CBF_MAX_BARRIERS];
+    const CbfNetPair *paper; /* by barrier, or null */
     CbfLearned guarded;
     CbfBackups backups;
     CbfEstimation estimation;
@@ -106,13 +112,16 @@ typedef struct {
     bool is_stuck;      /* a backup has come to rest where it does not save the robot */
     bool step_suffices; /* the guards of one step can be met */
     cbf_real move[CBF_AHEAD(CBF_MAX_STATES)];    /* to the next sample */
+    cbf_real effort[CBF_AHEAD(CBF_MAX_INPUTS)];  /* that makes it */
     cbf_real slack[CBF_AHEAD(CBF_MAX_BARRIERS)]; /* of each barrier's own guard, there */
     CbfOutlook now[CBF_MAX_BACKUPS],
         next[CBF_MAX_BACKUPS]; /* by backup, from here and from there */
     int trusted; /* the one of `next` that still stands for the states around it, or -1 */
-    cbf_real anchor[CBF_AHEAD(CBF_MAX_POINT)];                  /* where `next` began */
-    cbf_real away[CBF_AHEAD(CBF_MAX_STATES)];                   /* from here to there */
-    cbf_real rest[CBF_AHEAD(CBF_MAX_INPUTS)];                   /* the fallback, as efforts */
+    cbf_real anchor[CBF_AHEAD(CBF_MAX_POINT)]; /* where `next` began */
+    cbf_real away[CBF_AHEAD(CBF_MAX_STATES)];  /* from here to there */
+    /* The fallback and the limits, as efforts. */
+    cbf_real rest[CBF_AHEAD(CBF_MAX_INPUTS)];
+    cbf_real lower[CBF_AHEAD(CBF_MAX_INPUTS)], upper[CBF_AHEAD(CBF_MAX_INPUTS)];
     cbf_real trim[CBF_AHEAD(CBF_MAX_BACKUPS * CBF_MAX_INPUTS)]; /* the backups' efforts at rest */
     CbfRollout rollout;
 } CbfAhead;
@@ -129,9 +138,12 @@ typedef struct {
 
     bool started;
     cbf_real last_t;
+    cbf_real fallback[CBF_MAX_INPUTS];                     /* at the last sample that had one */
+    cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS]; /* what this sample's input can reach */
     CbfActuator actuator;
     CbfEstimator estimator;
-    cbf_real seen[CBF_MAX_POINT]; /* the last sample, with the hidden states filled in */
+    cbf_real seen[CBF_MAX_POINT];   /* the last sample, with the hidden states filled in */
+    cbf_real state[CBF_MAX_STATES]; /* that the filter acts on */
     cbf_real point[CBF_MAX_POINT];
     cbf_real values[CBF_MAX_GUARDS * (CBF_MAX_STATES + CBF_MAX_INPUTS + 1)];
     cbf_real a[CBF_MAX_ROWS * CBF_MAX_INPUTS], b[CBF_MAX_ROWS];
@@ -144,19 +156,12 @@ typedef struct {
 /* Begins a run, with the fallback input in flight. */
 CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work);
 
-/* A step has two halves. The first takes in a sample, into work->seen. */
+/* A step has two halves. The first takes in a sample, into work->seen and work->state, and sets
+ * work->fallback and the limits. */
 CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x);
 /* The second chooses u, which is finite and within the limits whatever it is given. */
 CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *u);
-
-/* The state that the filter acts on. The method paper takes readings as they are. */
-static inline const cbf_real *cbf_state(const CbfFilter *filter, const CbfWork *work)
-{
-    (void)filter;
-    return CBF_ESTIMATES(filter) && CBF_METHOD(filter) == CBF_GUARDED ? work->estimator.value
-                                                                      : work->seen;
-}
 
 /* Of the last sample: 1 or more if the model no longer fits, and NaN with no estimator. */
 static inline cbf_real cbf_surprise(const CbfFilter *filter, const CbfWork *work)

@@ -180,9 +180,13 @@ static inline void cbf_set_off(CbfFollower *follower)
     cbf_law(way, node->point);
     for (int j = 0; j < way->m; j++) {
         cbf_real rest = rollout->fallback[j];
-        way->lower[j] = cbf_each(rest + rollout->authority * (rollout->lower[j] - rest));
-        way->upper[j] = cbf_each(rest + rollout->authority * (rollout->upper[j] - rest));
-        way->first[j] = node->point[input + j] = cbf_reserved(way, j, way->law[j * (1 + n)]);
+        way->low[j] = way->lower[j] =
+            cbf_each(rest + rollout->authority * (rollout->lower[j] - rest));
+        way->high[j] = way->upper[j] =
+            cbf_each(rest + rollout->authority * (rollout->upper[j] - rest));
+        way->first[j] = cbf_reserved(way, j, way->law[j * (1 + n)]);
+        if (!CBF_PACED(rollout))
+            node->point[input + j] = way->first[j];
     }
     for (int at = 0; at < n * way->flows; at++)
         node->flow[at] = cbf_each(at % (n + 1) == 0);

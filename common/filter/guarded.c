@@ -62,7 +62,9 @@ static void cbf_set_margins(const CbfFilter *filter, CbfWork *work)
     cbf_real widening = model ? cbf_widening(model, n, work->predictor.start) : 0;
     for (int i = 0; i < n; i++) {
         cbf_real known = model ? widening * model->error[i] : 0;
-        cbf_real doubt = CBF_ESTIMATES(filter) ? CBF_COVER * work->estimator.doubt[i] : 0;
+        cbf_real doubt = CBF_ESTIMATES(filter) && i < n - filter->signals
+                             ? CBF_COVER * work->estimator.doubt[i]
+                             : 0;
         work->ahead.error[i] = doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known;
     }
     cbf_evaluate(work->context, CBF_CURVATURES, work->point, work->search.values);
@@ -195,10 +197,9 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     cbf_real wish[CBF_MAX_INPUTS];
     work->predictor.model = model;
     work->predictor.held = learned ? filter->held : 0;
-    work->point[cbf_places(filter->states, filter->inputs).learned] = learned;
     cbf_efforts(filter, model, desired, wish);
-    cbf_efforts(filter, model, filter->lower, work->search.lower);
-    cbf_efforts(filter, model, filter->upper, work->search.upper);
+    cbf_efforts(filter, model, work->lower, work->search.lower);
+    cbf_efforts(filter, model, work->upper, work->search.upper);
 
     work->search.guards = filter->guards;
 

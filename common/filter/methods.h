@@ -4,6 +4,13 @@
 
 #include "filter/filter.h"
 
+/* The barriers' answer to a desired input, with the goals' say in it. */
+CBF_API CbfStatus cbf_pursue_goals(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                                   cbf_real *u);
+/* (1 - trust) of the model-based answer and trust of the learned one, with the worse status. */
+CBF_API CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *u);
+
 /* Both start from the state and time in work->point. */
 CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned,
                             const cbf_real *desired, cbf_real *u);
@@ -15,7 +22,6 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
 CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *effort);
 
-/* The upper bound is for compilers, which else warn of an export that has no second guard. */
 /* From the point to where it will be at the next sample. */
 CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
                            cbf_real *move, cbf_real *error);
@@ -93,6 +99,16 @@ CBF_API void cbf_lagged(const CbfFilter *filter, const CbfActuator *actuator,
 /* With no model, efforts are inputs. */
 CBF_API void cbf_efforts(const CbfFilter *filter, const CbfLearned *model, const cbf_real *u,
                          cbf_real *effort);
+/* Sets work->point to the sample, under the effort that was last sent. */
+static inline void cbf_start_point(const CbfFilter *filter, CbfWork *work, bool learned)
+{
+    CbfPlaces at = cbf_places(filter->states, filter->inputs);
+    cbf_set_point(filter->states, filter->inputs, work->point, work->seen[at.time], work->state, 0);
+    cbf_efforts(filter, learned ? cbf_trusted(filter) : 0, work->actuator.last,
+                work->point + at.input);
+    work->point[at.learned] = learned;
+}
+
 /* Turns the efforts in u into inputs. Of several that give an effort, it takes the nearest to the
  * desired one, or zero where the effort jumps. */
 CBF_API void cbf_inputs(const CbfFilter *filter, const CbfLearned *model, const cbf_real *desired,

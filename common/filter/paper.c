@@ -1,6 +1,6 @@
 /* The published filters, CBF-QP and LCBF-QP: one linear condition on dh/dt for each barrier. */
+#include "core/real.h"
 #include "filter/methods.h"
-#include "filter/real.h"
 
 /* Adds the networks' estimate to a condition: its constant, then its gains, then the gradient. */
 static void cbf_paper_correct(const CbfFilter *filter, CbfWork *work, const CbfNetPair *pair,
@@ -32,7 +32,8 @@ CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned
     }
 
     /* The published QP shares a violation among all its rows. Only priorities change that. */
-    CbfQp qp = {m, filter->barriers, desired, filter->lower, filter->upper, work->a, work->b, 0};
+    CbfQp qp = {m,       filter->barriers, desired, work->lower, work->upper,
+                work->a, work->b,          0,       filter->unit};
     bool ranked = false;
     for (int k = 0; k < filter->barriers; k++) {
         work->ranked.group[k] = k;

@@ -3,7 +3,7 @@
 #ifndef FILTER_POINT_H
 #define FILTER_POINT_H
 
-#include "filter/real.h"
+#include "core/real.h"
 
 /* X(kind, count), for n states and m inputs. The states come first, so that a state is the start
  * of a point, and t follows them, as integrators expect. A program reads only what it uses. */
@@ -50,6 +50,9 @@ static inline void cbf_set_point(int states, int inputs, cbf_real *point, cbf_re
 /* The functions that come from the system and the model. */
 typedef enum {
     CBF_CONTROLLER, /* point -> the desired input */
+    CBF_FALLBACK,   /* point -> the fallback input */
+    CBF_GOALS, /* point -> by goal: what the inputs must take off its rate, and their gains in that
+                */
     CBF_BARRIERS,   /* point -> h by barrier */
     CBF_CONDITIONS, /* point -> by barrier: its guard's drift + alpha, input gains and gradient */
     CBF_RATES,      /* point, with efforts for inputs -> f + g effort */

@@ -2,7 +2,7 @@
 #ifndef FILTER_PREDICT_H
 #define FILTER_PREDICT_H
 
-#include "filter/net.h"
+#include "core/net.h"
 #include "filter/point.h"
 
 /* A dead band: its lower and upper ends, around zero, and whether the effort jumps there. An input

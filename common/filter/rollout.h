@@ -54,7 +54,7 @@ typedef struct {
 /* One rollout to be made. */
 typedef struct {
     int backup;
-    const cbf_real *point;
+    const cbf_real *point; /* with the effort so far, if that has a rate limit */
     const cbf_real *depth; /* by barrier: how far below zero it goes on */
     CbfOutlook *outlook;
 } CbfTrip;
@@ -73,6 +73,8 @@ typedef struct {
     X(gain, (m) * (n))                                                                             \
     X(lower, m)                                                                                    \
     X(upper, m)                                                                                    \
+    X(low, m) /* these two are what the next step can reach of those */                            \
+    X(high, m)                                                                                     \
     X(depth, k)                                                                                    \
     X(law, (m) * (1 + (n)))                                                                        \
     X(linear, (n) * (1 + (m) + (n)))                                                               \
@@ -100,6 +102,7 @@ typedef struct {
     void *context;
     cbf_real dt;
     const cbf_real *lower, *upper, *fallback; /* efforts */
+    const cbf_real *fastest;                  /* their rate limits, or null */
     cbf_real growth;                          /* of one step over the last */
     cbf_real authority;                       /* see CBF_AUTHORITY */
     int most_nodes;
@@ -120,7 +123,7 @@ static inline void cbf_open_rollout(CbfRollout *rollout, int states, int inputs,
     rollout->growth = CBF_STEP_GROWTH;
     rollout->most_nodes = CBF_MOST_NODES;
     rollout->authority = CBF_AUTHORITY;
-    rollout->error = rollout->most_spread = 0;
+    rollout->error = rollout->most_spread = rollout->fastest = 0;
 }
 
 /* Whoever embeds the filter defines this, from cbf_follow. */

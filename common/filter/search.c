@@ -128,11 +128,11 @@ static bool cbf_beats(const CbfWork *work, const CbfTrial *one, const CbfTrial *
     }
 }
 
-static cbf_real cbf_squared_distance(const cbf_real *a, const cbf_real *b, int count)
+static cbf_real cbf_cost(const CbfFilter *filter, const cbf_real *effort, const cbf_real *desired)
 {
     cbf_real sum = 0;
-    for (int j = 0; j < count; j++)
-        sum += (a[j] - b[j]) * (a[j] - b[j]);
+    for (int j = 0; j < filter->inputs; j++)
+        sum += cbf_square((effort[j] - desired[j]) / cbf_unit(filter->unit, j));
     return sum;
 }
 
@@ -189,7 +189,7 @@ static void cbf_set_cut(const CbfFilter *filter, CbfWork *work, int cut, int k,
         for (int i = 0; i < filter->states; i++)
             a[j] += gradient[i] * work->search.slope[i * m + j];
     }
-    cbf_real length = cbf_length(a, m);
+    cbf_real length = cbf_grip(filter->unit, a, m);
     work->search.grip[k] = length > 0 ? length : work->search.grip[k];
     work->b[cut] = cbf_inner(a, effort, m) - slack + work->search.aim[k];
     work->ranked.group[cut] = k;
@@ -262,7 +262,7 @@ static void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf_
     int m = filter->inputs;
     CbfSearch *search = &work->search;
     CbfTrial *trial = &search->trial, *best = &search->best;
-    CbfQp qp = {m, 0, desired, search->lower, search->upper, work->a, work->b, 0};
+    CbfQp qp = {m, 0, desired, search->lower, search->upper, work->a, work->b, 0, filter->unit};
     cbf_real last[CBF_MAX_INPUTS] = {0};
     cbf_first_cuts(filter, work);
     for (int round = 0; round < CBF_ROUNDS(filter); round++) {
@@ -272,8 +272,8 @@ static void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf_
             (round > 0 && cbf_all_equal(trial->effort, last, m)) || !cbf_try(filter, work))
             return;
         cbf_assign(last, trial->effort, m);
-        if (best->met ? trial->met && cbf_squared_distance(trial->effort, desired, m) <
-                                          cbf_squared_distance(best->effort, desired, m)
+        if (best->met ? trial->met && cbf_cost(filter, trial->effort, desired) <
+                                          cbf_cost(filter, best->effort, desired)
                       : !cbf_beats(work, best, trial))
             cbf_keep_trial(filter, search);
         if (cbf_renew_cuts(filter, work, &qp))

@@ -77,6 +77,20 @@ static inline cbf_lanes cbf_reserved(const CbfWay *way, int input, cbf_lanes eff
     return cbf_clip(effort, way->lower[input], way->upper[input]);
 }
 
+/* The efforts are the means of a ramp over their steps, so from one to the next they have half of
+ * each step to change in. A rollout keeps a reserve of a rate limit too. */
+static inline void cbf_find_reach(const CbfWay *way, const CbfNode *node, cbf_lanes step)
+{
+    const CbfRollout *rollout = way->rollout;
+    const cbf_lanes *effort = node->point + cbf_places(way->n, way->m).input;
+    cbf_lanes seconds = (cbf_greater(cbf_each(rollout->dt), node->step) + step) / 2;
+    for (int j = 0; j < way->m; j++) {
+        cbf_lanes reach = rollout->authority * rollout->fastest[j] * seconds;
+        way->low[j] = cbf_clip(way->lower[j], effort[j] - reach, effort[j] + reach);
+        way->high[j] = cbf_clip(way->upper[j], effort[j] - reach, effort[j] + reach);
+    }
+}
+
 /* Takes the dynamics at a node into `linear`, by state: its rate, its gains and its row of A. Sets
  * the pace, from how well the last step foresaw those rates and the law. */
 static inline void cbf_linearise(CbfWay *way, const CbfNode *node, bool is_first)
@@ -208,7 +222,7 @@ static inline cbf_mask cbf_close_loop(const CbfWay *way, const CbfNode *node, cb
         again = cbf_nowhere();
         for (int j = 0; j < m; j++) {
             cbf_lanes effort = before[j] + way->loop[j * width + m];
-            cbf_lanes held = cbf_reserved(way, j, effort);
+            cbf_lanes held = cbf_clip(effort, way->low[j], way->high[j]);
             cbf_mask passes = is_free[j] & (held != effort);
             wanted[j] = cbf_pick(passes, held, wanted[j]);
             is_free[j] = cbf_unless(is_free[j], passes);
@@ -285,6 +299,8 @@ static inline cbf_mask cbf_take_step(CbfWay *way, const CbfNode *node, CbfNode *
     cbf_law(way, node->point);
     cbf_linearise(way, node, is_first);
     way->step = next->step = cbf_resolve_switch(way, node);
+    if (CBF_PACED(way->rollout))
+        cbf_find_reach(way, node, next->step);
     going &= cbf_open_loop(way, node, next->step);
     going = cbf_close_loop(way, node, going);
     *at_rest = cbf_advance(way, node, next);

@@ -18,11 +18,15 @@ Columns columns_of_trajectory(const System *system, Pool *pool);
 Columns columns_of_explained(const System *system, Pool *pool); /* a trajectory under --explain */
 Columns columns_of_dataset(const System *system, Pool *pool);
 
-/* How a state is read from a log. A hidden one need not be there, and is not used if it is. */
+/* How a state is read from a log. A hidden one need not be there, and is not used if it is. A
+ * signal that is not there has its default. */
 static inline TableColumn column_of_state(const System *system, int state)
 {
-    bool hidden = system->is_hidden[state];
-    return (TableColumn){.name = system->state_names[state], .optional = hidden, .lenient = hidden};
+    bool hidden = system->is_hidden[state], is_signal = system_is_signal(system, state);
+    return (TableColumn){.name = system->state_names[state],
+                         .optional = hidden || is_signal,
+                         .absent = is_signal ? &system->defaults[state - system->own_states] : NULL,
+                         .lenient = hidden};
 }
 
 bool columns_write_header(Writer *writer, Columns columns, Error *error);

@@ -85,7 +85,9 @@ bool find_region(Learner *learner, Error *error)
             rates += fabs(CBF_ROW(steps->rate, row, n)[i]);
             count++;
         }
-        learner->spread[i] = sqrt(squares / count);
+        /* A signal that the dynamics do not name, such as an obstacle's place, explains nothing. */
+        bool is_idle = system_is_signal(steps->system, i) && !system_moves_with(steps->system, i);
+        learner->spread[i] = is_idle ? 0 : sqrt(squares / count);
         learner->sign_width[i] = friction_width * learner->spread[i];
         learner->usual_rate[i] = rates / count;
     }
@@ -95,6 +97,8 @@ bool find_region(Learner *learner, Error *error)
 bool state_matters(const Learner *learner, const Draft *draft, int state)
 {
     const System *system = learner->system;
+    if (system_is_signal(system, state))
+        return system_moves_with(system, state);
     for (int k = 0; k < system->barriers; k++)
         if (expr_depends(system->graph, system->barrier[k].h, state))
             return true;
@@ -196,7 +200,7 @@ bool size_margins(Learner *learner, const Draft *nominal, const Draft *draft, Po
 
     if (!draft_replay(learner, nominal, ALL_FOLDS, 0, error))
         return false;
-    for (int i = 0; i < n; i++)
+    for (int i = 0; i < learner->system->own_states; i++)
         bound[i] =
             fmax(of_spread * learner->spread[i], of_nominal * cover(learner, i, memory, 0, 0.5));
     for (int fold = 0; fold < FOLDS; fold++)

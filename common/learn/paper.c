@@ -29,7 +29,7 @@ static Expr nominal_rate(const System *system, int state)
     return rate;
 }
 
-/* (x, t, u) -> the gradient and then, for degree two, the nominal rate of each state. */
+/* (x, t, u) -> the gradient, and then the nominal rate of each state. */
 static const Program *compile_terms(const System *system, int index, Pool *pool, Error *error)
 {
     int states = system->states;
@@ -43,15 +43,15 @@ static const Program *compile_terms(const System *system, int index, Pool *pool,
         terms[i] = expr_derive(system->graph, function, i);
         terms[states + i] = nominal_rate(system, i);
     }
-    return program_compile(system->graph, terms, system->barrier[index].degree * states, pool,
-                           error);
+    return program_compile(system->graph, terms, 2 * states, pool, error);
 }
 
-/* By the chain rule, from the measured rates of the states. */
-static double psi_error(const double *terms, const double *rate, size_t states)
+/* The part of the error that some of the states make, by the chain rule from their measured rates.
+ */
+static double error_from(const double *terms, const double *rate, size_t states, int first, int end)
 {
     double sum = 0;
-    for (size_t i = 0; i < states; i++)
+    for (size_t i = (size_t)first; i < (size_t)end; i++)
         sum += terms[i] * (rate[i] - terms[states + i]);
     return sum;
 }
@@ -80,8 +80,12 @@ static bool build_set(const System *system, int index, const Dataset *data, Pool
         memcpy(z, variables, states * sizeof(double));
         memcpy(z + states, terms, states * sizeof(double));
         size_t at = row * (size_t)system->barriers + (size_t)index;
-        y[row] = barrier->degree == 1 ? data->hdot[at] - data->hdot_nominal[at]
-                                      : psi_error(terms, data->rate + row * states, states);
+        /* How the signals move is not the robot's doing, and is not learned. */
+        const double *rate = data->rate + row * states;
+        y[row] = barrier->degree > 1
+                     ? error_from(terms, rate, states, 0, system->own_states)
+                     : data->hdot[at] - data->hdot_nominal[at] -
+                           error_from(terms, rate, states, system->own_states, system->states);
         if (!cbf_all_finite(terms, system->states) || !isfinite(y[row]))
             return FAIL(error, "its gradient or rate is not finite in row %zu of the data, t = %g",
                         row + 1, data->t[row]);

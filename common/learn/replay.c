@@ -53,7 +53,7 @@ void replay_miss(Replay *replay, size_t row, double lead, double *miss)
     cbf_predict_lead(replay->predictor, effort, dt, lead, predicted);
     cbf_predict_lead(replay->predictor, effort, dt, lead, miss);
     for (int i = 0; i < n; i++)
-        miss[i] = (miss[i] - predicted[i]) / dt;
+        miss[i] = i < steps->system->own_states ? (miss[i] - predicted[i]) / dt : 0;
 }
 
 size_t replay_window(const Steps *steps, size_t row, double seconds)
@@ -73,9 +73,12 @@ void replay_drift(Replay *replay, const double *start, size_t row, size_t end, d
     const Steps *steps = replay->steps;
     double point[CBF_MAX_POINT] = {0};
     system_point(steps->system, point, steps->data->t[row], start, NULL);
-    for (; row < end; row++)
+    int own = steps->system->own_states;
+    for (; row < end; row++) {
+        cbf_assign(point + own, steps_state(steps, row) + own, steps->system->signals);
         replay_advance(replay, point, CBF_ROW(replay->efforts, row, steps->inputs),
                        steps->data->dt[row]);
+    }
     for (int i = 0; i < steps->states; i++)
-        miss[i] = steps_after(steps, end - 1, i) - point[i];
+        miss[i] = i < own ? steps_after(steps, end - 1, i) - point[i] : 0;
 }

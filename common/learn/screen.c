@@ -223,7 +223,7 @@ static bool screen_all(Steps *steps, const double *misses, bool *changed, Error 
     }
     for (size_t row = 0; row < steps->count; row++)
         screen.kind[row] = screen.kind[row] >= STEP_GLITCH ? STEP_SOUND : screen.kind[row];
-    for (screen.state = 0; !misses && screen.state < steps->states; screen.state++) {
+    for (screen.state = 0; !misses && screen.state < steps->system->own_states; screen.state++) {
         if (steps->is_unread[screen.state])
             continue;
         screen.quantum = find_quantum(&screen);
@@ -233,7 +233,7 @@ static bool screen_all(Steps *steps, const double *misses, bool *changed, Error 
     /* A glitch in a velocity spoils its position's prediction too, so velocities go first. */
     for (int turn = 0; turn < 2 * steps->states; turn++) {
         screen.state = turn % steps->states;
-        if (steps->is_unread[screen.state] ||
+        if (steps->is_unread[screen.state] || system_is_signal(steps->system, screen.state) ||
             nominal_driven(steps->system, screen.state) != (turn < steps->states))
             continue;
         screen.quantum = find_quantum(&screen);

@@ -78,7 +78,7 @@ static bool is_coarse_difference(const Steps *steps, int position, int rate)
 static void find_unread(Steps *steps)
 {
     const System *system = steps->system;
-    for (int i = 0; i < system->states; i++) {
+    for (int i = 0; i < system->own_states; i++) {
         int rate = nominal_rate_state(system, i);
         if (rate >= 0 && !system->is_hidden[i])
             steps->is_unread[rate] |= is_coarse_difference(steps, i, rate);

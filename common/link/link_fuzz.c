@@ -6,8 +6,8 @@
 
 enum { PIECE = 13 };
 
-static const LinkNames names = {2, 1, (const char *const[]){"x", "v"}, (const char *const[]){"u"},
-                                NULL};
+static const LinkNames names = {
+    2, 1, (const char *const[]){"x", "v"}, (const char *const[]){"u"}, NULL, 0};
 
 static void take_line(Span text, LinkHeader *header, bool *has_header)
 {

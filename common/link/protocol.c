@@ -176,13 +176,22 @@ bool link_read_header(Span body, const LinkNames *names, LinkHeader *header, Err
         if (names->is_hidden && names->is_hidden[i])
             continue;
         int matches = claim(body, header, 1 + i, names->state_names[i], "");
-        whole = whole && check_claim(matches, names->state_names[i], "", error);
+        if (matches > 0 || i < names->states - names->signals)
+            whole = whole && check_claim(matches, names->state_names[i], "", error);
     }
     int clocks = claim(body, header, 0, "t", "");
     if (clocks == 0)
         clocks = claim(body, header, 0, "time", "");
     return whole && check_claim(clocks, "t", "", error) &&
            claim_desired(body, names, header, error);
+}
+
+bool link_has_state(const LinkHeader *header, int state)
+{
+    for (int column = 0; column < header->columns; column++)
+        if (header->slot[column] == 1 + state)
+            return true;
+    return false;
 }
 
 static bool read_cell(Span cell, int slot, LinkRow *row, Error *error)

@@ -5,7 +5,7 @@
 
 #include "base/error.h"
 #include "base/number.h"
-#include "filter/config.h"
+#include "core/config.h"
 #include "link/lines.h"
 
 #include <stdint.h>
@@ -41,6 +41,7 @@ typedef struct {
     int states, inputs;
     const char *const *state_names, *const *input_names;
     const bool *is_hidden; /* by state: it is not read; or NULL */
+    int signals;           /* the last of the states, which a header may lack */
 } LinkNames;
 
 /* A row's values go into slots: t, the states, then the desired inputs. */
@@ -57,6 +58,8 @@ typedef struct {
 } LinkRow;
 
 bool link_read_header(Span body, const LinkNames *names, LinkHeader *header, Error *error);
+
+bool link_has_state(const LinkHeader *header, int state);
 
 /* t is finite; the other values may not be. */
 bool link_read_row(Span body, const LinkHeader *header, LinkRow *row, Error *error);

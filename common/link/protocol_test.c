@@ -6,7 +6,7 @@
 #include <string.h>
 
 static const char *const states[] = {"x", "v"}, *const inputs[] = {"left", "right"};
-static const LinkNames names = {2, 2, states, inputs, NULL};
+static const LinkNames names = {2, 2, states, inputs, NULL, 0};
 static LinkHeader header;
 static LinkRow row;
 static Error error;

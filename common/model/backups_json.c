@@ -1,5 +1,6 @@
 #include "model/backups_json.h"
 
+#include "base/digest.h"
 #include "model/net_json.h"
 
 #include <inttypes.h>
@@ -15,10 +16,7 @@ static json_t *backups_digest(const System *system)
     for (size_t k = 0; k < sizeof idle / sizeof *idle; k++)
         json_object_del(source, idle[k]);
     char *text = json_dumps(source, JSON_COMPACT);
-    uint64_t digest = 0xcbf29ce484222325; /* FNV-1a */
-    for (const char *c = text; c && *c; c++)
-        digest = (digest ^ (unsigned char)*c) * 0x100000001b3;
-    json_t *json = text ? json_sprintf("%016" PRIx64, digest) : NULL;
+    json_t *json = text ? json_sprintf("%016" PRIx64, text_digest(text)) : NULL;
     free(text);
     json_decref(source);
     return json;

@@ -43,6 +43,7 @@ static int find_parameter(const Parameters *parameters, const char *name)
 typedef struct {
     double *start, *prior, *low, *high;
     Expr *values; /* of the fitted parameters, and then of the other uncertain ones */
+    Expr *fallback_law;
 } Lists;
 
 /* One that is zero, or has no range, has no share to be wrong by. */
@@ -63,8 +64,8 @@ static void list_parameters(const System *system, const json_t *document, const 
         all->names[k] = uncertain->name;
         all->count += k == all->count;
         lists->values[k] = expr_variable(system->graph, EXPR_GIVEN + own);
-        lists->start[system->states + own] = start;
-        lists->prior[system->states + own] = reach * reach / 3;
+        lists->start[estimation->states + own] = start;
+        lists->prior[estimation->states + own] = reach * reach / 3;
         lists->low[own] = fmax(start - ranges * reach, start > 0 ? least_share * start : -INFINITY);
         lists->high[own] = fmin(start + ranges * reach, start < 0 ? least_share * start : INFINITY);
     }
@@ -82,10 +83,13 @@ static bool vary_parameters(const System *system, const Model *model, Lists *lis
     for (int k = 0; k < fitted->count; k++)
         all.names[k] = fitted->names[k];
     list_parameters(system, model ? model->identity : system->source, lists, &all, estimation);
+    Replacements replacements = {all.count, all.names, lists->values};
+    if (system->fallback_law &&
+        !system_vary_fallback(system, replacements, pool, &lists->fallback_law, error))
+        return false;
     if (!model)
-        return system_vary(system, system->source,
-                           (Replacements){all.count, all.names, lists->values}, system->graph, pool,
-                           varied, error);
+        return system_vary(system, system->source, replacements, system->graph, pool, varied,
+                           error);
     Guarded guarded = model->guarded;
     guarded.parameters = all;
     return believed_dynamics(system, model->identity, &guarded, lists->values, system->graph, pool,
@@ -105,7 +109,7 @@ static void add_drifts(System *believed, int *rate, int *drifting, CbfEstimation
 {
     Graph *graph = believed->graph;
     estimation->beliefs = estimation->parameters;
-    for (int i = 0; i < believed->states; i++) {
+    for (int i = 0; i < believed->own_states; i++) {
         rate[i] = nominal_rate_state(believed, i);
         if (rate[i] >= 0)
             continue;
@@ -119,8 +123,8 @@ static void add_drifts(System *believed, int *rate, int *drifting, CbfEstimation
 static bool describe_states(const System *system, const CbfLearned *learned, const Lists *lists,
                             Pool *pool, CbfEstimation *estimation, Error *error)
 {
-    int n = system->states, *hidden = POOL_NEW(pool, int, n);
-    double *size = POOL_NEW(pool, double, n), *period = POOL_NEW(pool, double, n);
+    int n = system->own_states, *hidden = POOL_NEW(pool, int, n);
+    double *size = POOL_NEW(pool, double, system->states), *period = POOL_NEW(pool, double, n);
     const double *zeros = POOL_NEW(pool, double, n);
     if (pool->failed)
         return FAIL_MEMORY(error);
@@ -148,11 +152,15 @@ bool beliefs_open(const System *system, const Model *model, bool finds_delay, Po
     int most = 2 * system->states + system->uncertain_count + 1;
     int *rate = POOL_NEW(pool, int, system->states),
         *drifting = POOL_NEW(pool, int, system->states);
-    Lists lists = {POOL_NEW(pool, double, most), POOL_NEW(pool, double, most),
-                   POOL_NEW(pool, double, most), POOL_NEW(pool, double, most), NULL};
+    Lists lists = {POOL_NEW(pool, double, most),
+                   POOL_NEW(pool, double, most),
+                   POOL_NEW(pool, double, most),
+                   POOL_NEW(pool, double, most),
+                   NULL,
+                   NULL};
     if (pool->failed)
         return FAIL_MEMORY(error);
-    *estimation = (CbfEstimation){.states = system->states,
+    *estimation = (CbfEstimation){.states = system->own_states,
                                   .finds_delay = finds_delay,
                                   .dt = system->dt,
                                   .horizon = learned ? learned->horizon : nominal_horizon(system),
@@ -170,6 +178,7 @@ bool beliefs_open(const System *system, const Model *model, bool finds_delay, Po
     believed->rate = varied.rate;
     believed->f = varied.f;
     believed->g = varied.g;
+    believed->fallback_law = lists.fallback_law;
     if (finds_delay)
         add_delay(&lists, estimation);
     add_drifts(believed, rate, drifting, estimation);

@@ -123,7 +123,7 @@ bool believed_dynamics(const System *system, const json_t *document, const Guard
         return false;
     Residual residual = {.nominal = &nominal, .model = model, .graph = graph};
     make_terms(&residual);
-    for (int i = 0; i < system->states; i++)
+    for (int i = 0; i < system->own_states; i++)
         add_residual(&residual, believed, i);
     return graph_check(graph, error);
 }

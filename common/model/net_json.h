@@ -6,7 +6,7 @@
 
 #include "base/error.h"
 #include "base/pool.h"
-#include "filter/net.h"
+#include "core/net.h"
 
 #include <jansson.h>
 

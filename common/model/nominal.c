@@ -19,7 +19,7 @@ int nominal_rate_state(const System *system, int state)
 {
     int rate;
     bool is_variable = expr_is_variable(system->graph, system->rate[state], &rate);
-    return is_variable && rate < system->states && rate != state ? rate : -1;
+    return is_variable && rate < system->own_states && rate != state ? rate : -1;
 }
 
 Expr nominal_alpha(const System *system, int barrier, int which, Expr argument)

@@ -1,7 +1,8 @@
 #include "sim/plant.h"
 
+#include "base/digest.h"
 #include "base/rng.h"
-#include "filter/config.h"
+#include "core/config.h"
 #include "system/fields.h"
 #include "system/preset.h"
 #include "system/scope.h"
@@ -50,15 +51,7 @@ static bool merge(Reader *reader, const char *key, const char *rival, Error *err
     return !own || json_object_update(merged, own) == 0 || FAIL_MEMORY(error);
 }
 
-/* A parameter's draw follows its name (by FNV-1a), not its place among the others. */
-static uint64_t name_index(const char *name)
-{
-    uint64_t hash = 0xcbf29ce484222325U;
-    for (; *name; name++)
-        hash = (hash ^ (unsigned char)*name) * 0x100000001b3U;
-    return hash;
-}
-
+/* A parameter's draw follows its name, not its place among the others. */
 static bool draw(Reader *reader, uint64_t seed, Error *error)
 {
     json_t *uncertain = json_object_get(reader->plant->system->source, "uncertain"), *spread;
@@ -75,7 +68,7 @@ static bool draw(Reader *reader, uint64_t seed, Error *error)
         if (!parameter_value(reader->graph, centre, &value, error) ||
             !parameter_value(reader->graph, spread, &range, error))
             return FAIL_AT(error, "parameters.%s", name);
-        Rng rng = rng_new(seed, RNG_PLANT, name_index(name));
+        Rng rng = rng_new(seed, RNG_PLANT, text_digest(name));
         json_t *drawn = json_real(value * (1 + rng_uniform(&rng, -range, range)));
         if (json_object_set_new(parameters, name, drawn) != 0 ||
             json_object_set(section_of(reader->plant->source, "parameters"), name, drawn) != 0)

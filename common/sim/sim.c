@@ -19,7 +19,7 @@ struct Sim {
     const Plant *plant;
     SimSettings settings;
     Ode *ode;
-    double *test_registers;
+    double *test_registers, *hold_registers;
     Unit period, *quantum;
     uint64_t rows, row;
     OdeOutcome outcome;
@@ -60,6 +60,8 @@ static bool allocate(Sim *sim)
     sim->ode = ode_new(&plant->equations, tolerance, &sim->pool);
     if (system->start_test)
         sim->test_registers = program_registers(system->start_test, &sim->pool);
+    if (system->hold)
+        sim->hold_registers = program_registers(system->hold, &sim->pool);
     sim->quantum = POOL_NEW(&sim->pool, Unit, system->states);
     sim->whole = POOL_NEW(&sim->pool, double, plant->equations.states);
     sim->state = POOL_NEW(&sim->pool, double, system->at.size);
@@ -140,6 +142,15 @@ static double *slot(const Sim *sim, uint64_t row)
     return sim->in_flight + (delay ? row % (delay + 1) : 0) * (size_t)sim->plant->system->inputs;
 }
 
+void sim_fallback(const Sim *sim, double *input)
+{
+    const System *system = sim->plant->system;
+    if (system->hold)
+        program_run(system->hold, sim->hold_registers, sim->state, input);
+    if (!system->hold || !cbf_all_finite(input, system->inputs))
+        cbf_assign(input, system->fallback, system->inputs);
+}
+
 bool sim_start(Sim *sim, uint64_t run, Error *error)
 {
     const System *system = sim->plant->system;
@@ -156,7 +167,7 @@ bool sim_start(Sim *sim, uint64_t run, Error *error)
         sim->whole[i] = rng_uniform(&rng, sim->plant->start_low[i], sim->plant->start_high[i]);
 
     for (int row = 0; row < sim->plant->delay; row++)
-        memcpy(slot(sim, (uint64_t)row), system->fallback, (size_t)system->inputs * sizeof(double));
+        sim_fallback(sim, slot(sim, (uint64_t)row));
     ode_reset(sim->ode);
     sim->noise = rng_new(sim->settings.seed, RNG_NOISE, run);
     measure(sim);

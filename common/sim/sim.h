@@ -38,6 +38,9 @@ double sim_time(const Sim *sim);
 const double *sim_measured(const Sim *sim);
 const double *sim_state(const Sim *sim); /* a point: the true state and t, as the system has them */
 
+/* The system's fallback input there. */
+void sim_fallback(const Sim *sim, double *input);
+
 /* Sends the input and moves to the next sample. Unless the result is SIM_RUNNING there is none. */
 SimStatus sim_advance(Sim *sim, const double *input);
 

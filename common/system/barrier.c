@@ -1,5 +1,5 @@
 /* Barriers, their gains, and the condition on starts that may use them. */
-#include "filter/config.h"
+#include "core/config.h"
 #include "system/fields.h"
 #include "system/load.h"
 #include "system/room.h"

@@ -1,7 +1,7 @@
 #include "system/load.h"
 
 #include "base/rng.h"
-#include "filter/config.h"
+#include "core/config.h"
 
 #include <math.h>
 

@@ -1,7 +1,7 @@
 /* Whether a model belongs to a system. A model keeps the source of the dynamics and the barriers.
  * To compare, that is read into the system's own graph, where equal expressions are one node: so
  * spacing, order, the names of intermediates and unused parameters make no difference. */
-#include "filter/config.h"
+#include "core/config.h"
 #include "system/fields.h"
 #include "system/scope.h"
 
@@ -22,14 +22,24 @@ static json_t *barrier_functions(const System *system)
     return functions;
 }
 
+/* NULL for none. */
+static json_t *signal_names(const System *system)
+{
+    json_t *names = system->signals > 0 ? json_array() : NULL;
+    for (int i = system->own_states; i < system->states; i++)
+        json_array_append_new(names, json_string(system->state_names[i]));
+    return names;
+}
+
 json_t *system_identity(const System *system)
 {
     const json_t *source = system->source;
-    return json_pack("{s:s, s:O, s:O, s:O*, s:O*, s:O, s:o}", "name", system->name, "states",
-                     json_object_get(source, "states"), "inputs", json_object_get(source, "inputs"),
-                     "parameters", json_object_get(source, "parameters"), "let",
-                     json_object_get(source, "let"), "dynamics",
-                     json_object_get(source, "dynamics"), "barriers", barrier_functions(system));
+    return json_pack("{s:s, s:O, s:o*, s:O, s:O*, s:O*, s:O, s:o}", "name", system->name, "states",
+                     json_object_get(source, "states"), "signals", signal_names(system), "inputs",
+                     json_object_get(source, "inputs"), "parameters",
+                     json_object_get(source, "parameters"), "let", json_object_get(source, "let"),
+                     "dynamics", json_object_get(source, "dynamics"), "barriers",
+                     barrier_functions(system));
 }
 
 static bool same_names(const json_t *stored, const char *what, const char *const *names, int count,
@@ -100,7 +110,9 @@ bool system_matches(const System *system, const json_t *identity, bool barriers,
     if (!json_is_object(identity))
         return FAIL(error, "the model does not say which system it was fitted to");
     if (!same_names(json_object_get(identity, "states"), "state", system->state_names,
-                    system->states, error) ||
+                    system->own_states, error) ||
+        !same_names(json_object_get(identity, "signals"), "signal",
+                    system->state_names + system->own_states, system->signals, error) ||
         !same_names(json_object_get(identity, "inputs"), "input", system->input_names,
                     system->inputs, error))
         return false;

@@ -15,10 +15,17 @@ bool load_set(json_t *document, const char *assignment, json_t *added, Error *er
 
 /* The names of the states, inputs and barriers. */
 bool load_names(System *system, Error *error);
-/* dt, duration, limits, fallback, initial, angles and uncertain. */
+/* dt, duration, signals, initial, angles, hidden and uncertain. */
 bool load_settings(Loader *loader, Error *error);
+/* limits, rate_limits, weights and fallback. */
+bool load_inputs(Loader *loader, Error *error);
+bool load_goals(Loader *loader, Error *error);
 bool load_barriers(Loader *loader, Error *error);
 bool load_start_test(Loader *loader, Error *error);
+
+/* [low, high]. With `open`, an end that is null keeps the value it has. */
+bool load_range(Loader *loader, const json_t *range, bool open, double *low, double *high,
+                Error *error);
 
 /* The gradient of `expr` times `rates`, plus its derivative in t. */
 Expr rate_along(const System *system, Expr expr, const Expr *rates);

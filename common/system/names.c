@@ -1,5 +1,5 @@
 /* The names of states, inputs and barriers, which become CSV columns. */
-#include "filter/config.h"
+#include "core/config.h"
 #include "system/fields.h"
 #include "system/load.h"
 
@@ -21,7 +21,7 @@ static bool read_list(System *system, const char *key, int limit, const char ***
     if (!check_count(json_array_size(list), limit, error))
         return FAIL_AT(error, "%s", key);
     *count = (int)json_array_size(list);
-    *names = POOL_NEW(&system->pool, const char *, *count);
+    *names = POOL_NEW(&system->pool, const char *, limit);
     if (!*names)
         return FAIL_MEMORY(error);
     for (int i = 0; i < *count; i++) {
@@ -33,6 +33,27 @@ static bool read_list(System *system, const char *key, int limit, const char ***
         if (!fields_check_name(name, error))
             return FAIL_AT(error, "%s", key);
         (*names)[i] = name;
+    }
+    return true;
+}
+
+static bool read_signal_names(System *system, Error *error)
+{
+    json_t *signals = json_object_get(system->source, "signals");
+    system->own_states = system->states;
+    if (!fields_check_section(system->source, "signals", error))
+        return false;
+    if (json_object_size(signals) > (size_t)(CBF_MAX_STATES - system->states))
+        return FAIL(error, "signals: %zu and the %d states are more than the limit of %d",
+                    json_object_size(signals), system->states, CBF_MAX_STATES);
+    for (void *at = json_object_iter(signals); at; at = json_object_iter_next(signals, at)) {
+        const char *name = json_object_iter_key(at);
+        if (strcmp(name, "pi") == 0)
+            return FAIL(error, "signals: the name 'pi' is built in");
+        if (!fields_check_name(name, error))
+            return FAIL_AT(error, "signals");
+        system->state_names[system->states++] = name;
+        system->signals++;
     }
     return true;
 }
@@ -77,9 +98,11 @@ static bool claim_columns(const System *system, json_t *columns, Error *error)
     bool ok = true;
     for (int i = 0; ok && i < COUNT_OF(fixed); i++)
         ok = claim(columns, "*", "the built-in", fixed[i], error);
-    for (int i = 0; ok && i < system->states; i++)
-        ok = claim(columns, "*", "state", system->state_names[i], error) &&
-             claim(columns, "rate_*", "state", system->state_names[i], error);
+    for (int i = 0; ok && i < system->states; i++) {
+        const char *what = system_is_signal(system, i) ? "signal" : "state";
+        ok = claim(columns, "*", what, system->state_names[i], error) &&
+             claim(columns, "rate_*", what, system->state_names[i], error);
+    }
     for (int i = 0; ok && i < system->inputs; i++)
         ok = claim(columns, "*", "input", system->input_names[i], error) &&
              claim(columns, "*_des", "input", system->input_names[i], error);
@@ -96,7 +119,7 @@ bool load_names(System *system, Error *error)
                    error) ||
         !read_list(system, "inputs", CBF_MAX_INPUTS, &system->input_names, &system->inputs,
                    error) ||
-        !read_barrier_names(system, error))
+        !read_signal_names(system, error) || !read_barrier_names(system, error))
         return false;
     json_t *columns = json_object();
     bool distinct = claim_columns(system, columns, error);

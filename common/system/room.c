@@ -17,7 +17,8 @@ static double depth_at(const System *system, double *registers, const double *po
     return isnan(sum) ? -INFINITY : sum;
 }
 
-/* A search along one state at a time, since barriers may have kinks. */
+/* A search along one state at a time, since barriers may have kinks. The signals are not the
+ * robot's to move, and stay where they usually start. */
 bool room_within(const System *system, const double *low, const double *high, double *center,
                  double *room, Error *error)
 {
@@ -26,12 +27,14 @@ bool room_within(const System *system, const double *low, const double *high, do
     if (!registers)
         return FAIL_MEMORY(error);
     double point[CBF_MAX_POINT], step[CBF_MAX_STATES];
+    for (int i = system->own_states; i < system->states; i++)
+        center[i] = system_usual_start(system, i);
     system_point(system, point, 0, center, NULL);
     for (int i = 0; i < system->states; i++)
         step[i] = fmin(1, (high[i] - low[i]) / 4);
     double best = depth_at(system, registers, point, room);
     for (int sweep = 0; sweep < SWEEPS; sweep++) {
-        for (int i = 0; i < system->states; i++) {
+        for (int i = 0; i < system->own_states; i++) {
             point[i] = cbf_within(center[i] + step[i], low[i], high[i]);
             double depth = depth_at(system, registers, point, room);
             if (depth > best) {

@@ -171,10 +171,14 @@ bool scope_read_rates(Scope *scope, const System *system, const json_t *document
     Section section = {"dynamics", "state", system->state_names, system->states};
     if (!fields_read_section(document, section, read_rate, &reader, error))
         return false;
-    for (int i = 0; i < system->states; i++)
-        if (!json_object_get(json_object_get(document, "dynamics"), system->state_names[i]))
+    for (int i = 0; i < system->states; i++) {
+        if (json_object_get(json_object_get(document, "dynamics"), system->state_names[i]))
+            continue;
+        if (!system_is_signal(system, i))
             return FAIL(error, "dynamics: the rate of state '%s' is missing",
                         system->state_names[i]);
+        rates[i] = expr_constant(scope->graph, 0);
+    }
     return true;
 }
 
@@ -183,7 +187,7 @@ static bool check_new_name(const Scope *scope, const char *name, Error *error)
     if (strcmp(name, "t") == 0 || strcmp(name, "pi") == 0)
         return FAIL(error, "the name '%s' is built in", name);
     if (knows(scope, name))
-        return FAIL(error, "'%s' is already a state or an input", name);
+        return FAIL(error, "'%s' is already a state or an input, or a signal", name);
     if (json_object_get(scope->parameters, name) && json_object_get(scope->lets, name))
         return FAIL(error, "'%s' is both a parameter and a \"let\"", name);
     return fields_check_name(name, error);

@@ -29,7 +29,7 @@ bool scope_read_lets(Scope *scope, Error *error);
 bool scope_read(Scope *scope, const json_t *value, Expr *expr, Error *error);
 bool scope_read_number(Scope *scope, const json_t *value, double *number, Error *error);
 
-/* Reads the document's `dynamics`, which must give the rate of every state. */
+/* Reads the document's `dynamics`, which must give the rate of every state but a signal. */
 bool scope_read_rates(Scope *scope, const System *system, const json_t *document, Expr *rates,
                       Error *error);
 

@@ -1,4 +1,4 @@
-/* The numbers of a system: timing, limits, the fallback input, starts and uncertainty. */
+/* The numbers of a system: timing, signals, starts and uncertainty. */
 #include "system/fields.h"
 #include "system/load.h"
 
@@ -27,9 +27,8 @@ static bool read_timing(Loader *loader, Error *error)
            FAIL(error, "duration: more than the limit of %g samples", max_samples);
 }
 
-/* With `open`, an end that is null keeps the value it has. */
-static bool read_range(Loader *loader, const json_t *range, bool open, double *low, double *high,
-                       Error *error)
+bool load_range(Loader *loader, const json_t *range, bool open, double *low, double *high,
+                Error *error)
 {
     if (json_array_size(range) != 2)
         return FAIL(error, "expected a range, [low, high]");
@@ -42,38 +41,15 @@ static bool read_range(Loader *loader, const json_t *range, bool open, double *l
     return *low <= *high || FAIL(error, "the low end, %g, is above the high end, %g", *low, *high);
 }
 
-static bool read_limits(void *context, int input, const json_t *value, Error *error)
+/* A signal starts at its default, unless `initial` says otherwise. */
+static bool read_default(void *context, int signal, const json_t *value, Error *error)
 {
     Loader *loader = context;
     System *system = loader->system;
-    if (!read_range(loader, value, true, &system->lower[input], &system->upper[input], error))
+    int state = system->own_states + signal;
+    if (!scope_read_number(&loader->scope, value, &system->defaults[signal], error))
         return false;
-    system->fallback[input] = fmin(fmax(0, system->lower[input]), system->upper[input]);
-    return true;
-}
-
-static bool read_fallback(void *context, int input, const json_t *value, Error *error)
-{
-    Loader *loader = context;
-    System *system = loader->system;
-    double *fallback = &system->fallback[input];
-    if (!scope_read_number(&loader->scope, value, fallback, error))
-        return false;
-    return (*fallback >= system->lower[input] && *fallback <= system->upper[input]) ||
-           FAIL(error, "%g is outside the limits, %g to %g", *fallback, system->lower[input],
-                system->upper[input]);
-}
-
-static bool read_fallbacks(Loader *loader, Section inputs, Error *error)
-{
-    const json_t *source = loader->system->source, *value = json_object_get(source, "fallback");
-    if (!json_is_number(value) && !json_is_string(value)) {
-        inputs.key = "fallback";
-        return fields_read_section(source, inputs, read_fallback, loader, error);
-    }
-    for (int i = 0; i < inputs.count; i++)
-        if (!read_fallback(loader, i, value, error))
-            return FAIL_AT(error, "fallback");
+    system->start_low[state] = system->start_high[state] = system->defaults[signal];
     return true;
 }
 
@@ -82,7 +58,7 @@ static bool read_start(void *context, int state, const json_t *value, Error *err
     Loader *loader = context;
     double *low = &loader->system->start_low[state], *high = &loader->system->start_high[state];
     if (json_is_array(value))
-        return read_range(loader, value, false, low, high, error) &&
+        return load_range(loader, value, false, low, high, error) &&
                (isfinite(*high - *low) || FAIL(error, "the range is too wide to draw from"));
     if (!scope_read_number(&loader->scope, value, low, error))
         return false;
@@ -137,34 +113,32 @@ static bool read_hidden(System *system, Error *error)
 {
     if (!read_marks(system, "hidden", "v", system->is_hidden, error))
         return false;
-    for (int i = 0; i < system->states; i++)
+    for (int i = 0; i < system->states; i++) {
+        if (system->is_hidden[i] && system_is_signal(system, i))
+            return FAIL(error, "hidden: '%s' is a signal, and those are never estimated",
+                        system->state_names[i]);
         system->hidden_count += system->is_hidden[i];
-    return system->hidden_count < system->states ||
+    }
+    return system->hidden_count < system->own_states ||
            FAIL(error, "hidden: some state must be measured");
 }
 
 bool load_settings(Loader *loader, Error *error)
 {
     System *system = loader->system;
-    system->lower = POOL_NEW(&system->pool, double, system->inputs);
-    system->upper = POOL_NEW(&system->pool, double, system->inputs);
-    system->fallback = POOL_NEW(&system->pool, double, system->inputs);
+    system->defaults = POOL_NEW(&system->pool, double, system->signals);
     system->start_low = POOL_NEW(&system->pool, double, system->states);
     system->start_high = POOL_NEW(&system->pool, double, system->states);
     system->is_angle = POOL_NEW(&system->pool, bool, system->states);
     system->is_hidden = POOL_NEW(&system->pool, bool, system->states);
     if (system->pool.failed)
         return FAIL_MEMORY(error);
-    for (int i = 0; i < system->inputs; i++) {
-        system->lower[i] = -INFINITY;
-        system->upper[i] = INFINITY;
-    }
 
-    Section limits = {"limits", "input", system->input_names, system->inputs};
+    Section signals = {"signals", "signal", system->state_names + system->own_states,
+                       system->signals};
     Section initial = {"initial", "state", system->state_names, system->states};
     return read_timing(loader, error) &&
-           fields_read_section(system->source, limits, read_limits, loader, error) &&
-           read_fallbacks(loader, limits, error) &&
+           fields_read_section(system->source, signals, read_default, loader, error) &&
            fields_read_section(system->source, initial, read_start, loader, error) &&
            read_marks(system, "angles", "theta", system->is_angle, error) &&
            read_hidden(system, error) && read_uncertain(loader, error);

@@ -1,5 +1,5 @@
 /* Loading a system: the order of the stages, and its dynamics and controller. */
-#include "filter/config.h"
+#include "core/config.h"
 #include "system/fields.h"
 #include "system/load.h"
 #include "system/preset.h"
@@ -11,9 +11,10 @@
 /* The required keys come first. */
 enum { REQUIRED_KEYS = 6 };
 static const char *const keys[] = {
-    "format",     "states",   "inputs",     "dynamics", "barriers", "dt",      "name",
-    "parameters", "let",      "controller", "limits",   "fallback", "initial", "initial_where",
-    "uncertain",  "duration", "angles",     "backup",   "hidden"};
+    "format",  "states",        "inputs",    "dynamics",    "barriers", "dt",
+    "name",    "parameters",    "let",       "controller",  "limits",   "fallback",
+    "initial", "initial_where", "uncertain", "duration",    "angles",   "backup",
+    "hidden",  "signals",       "weights",   "rate_limits", "goals"};
 
 static bool check_keys(System *system, Error *error)
 {
@@ -83,6 +84,9 @@ static bool read_dynamics(System *system, Scope *scope, const json_t *document, 
         if (!check_affine(system, system->rate[i], error))
             return FAIL_AT(error, "dynamics.%s", system->state_names[i]);
         system->f[i] = expr_substitute(graph, system->rate[i], no_input, system->at.size);
+        if (system_is_signal(system, i) && system->f[i] != system->rate[i])
+            return FAIL(error, "dynamics.%s: no input drives a signal; list it under \"states\"",
+                        system->state_names[i]);
     }
     return graph_check(graph, error);
 }
@@ -101,6 +105,14 @@ bool system_vary(const System *system, const json_t *document, Replacements para
     ok = ok && read_dynamics(varied, &scope, document, pool, error);
     scope_close(&scope);
     return ok;
+}
+
+bool system_moves_with(const System *system, int state)
+{
+    for (int i = 0; i < system->own_states; i++)
+        if (expr_depends(system->graph, system->rate[i], state))
+            return true;
+    return false;
 }
 
 static bool read_desired(void *context, int input, const json_t *value, Error *error)
@@ -139,7 +151,9 @@ static bool load_backup(Loader *loader, Error *error)
     if (!system->backup)
         return FAIL_MEMORY(error);
     for (int i = 0; i < system->inputs; i++)
-        system->backup[i] = expr_constant(system->graph, system->fallback[i]);
+        system->backup[i] = system->fallback_law
+                                ? system->fallback_law[i]
+                                : expr_constant(system->graph, system->fallback[i]);
     Section section = {"backup", "input", system->input_names, system->inputs};
     return fields_read_section(system->source, section, read_backup, loader, error);
 }
@@ -165,10 +179,11 @@ static bool build(System *system, json_t *added, Error *error)
     Loader loader = {.system = system};
     bool built = scope_open(&loader.scope, system->graph, system, system->source, error) &&
                  scope_read_lets(&loader.scope, error) && load_settings(&loader, error) &&
+                 load_inputs(&loader, error) &&
                  read_dynamics(system, &loader.scope, system->source, &system->pool, error) &&
                  load_controller(&loader, error) && load_backup(&loader, error) &&
-                 load_barriers(&loader, error) && load_start_test(&loader, error) &&
-                 check_additions(&loader.scope, added, error);
+                 load_barriers(&loader, error) && load_goals(&loader, error) &&
+                 load_start_test(&loader, error) && check_additions(&loader.scope, added, error);
     scope_close(&loader.scope);
     return built;
 }

@@ -18,6 +18,12 @@ typedef struct {
     double priority;
 } Barrier;
 
+/* Asks that dV/dt <= -alpha V, as far as the barriers and the limits allow. */
+typedef struct {
+    Expr v;
+    double alpha;
+} Goal;
+
 /* A parameter that the user gave as uncertain. */
 typedef struct {
     const char *name;
@@ -28,11 +34,16 @@ typedef struct {
     Pool pool;
     json_t *source; /* after --set */
     const char *name;
-    int states, inputs, barriers;
+    int states, inputs, barriers, goals;
+    /* The states are the robot's own, and then the signals. */
+    int own_states, signals;
     const char **state_names, **input_names;
     double dt, duration;
     double *lower, *upper; /* by input; infinite where there is no limit */
-    double *fallback;
+    double *fallback;      /* by input; that of a law where runs usually start */
+    double *fastest;       /* by input: its rate limit, or infinity; NULL if none has one */
+    double *unit;     /* by input: one over the root of its weight; NULL if all weigh the same */
+    double *defaults; /* by signal */
     double *start_low, *start_high; /* by state */
     bool *is_angle;                 /* by state: it wraps at a full turn */
     bool *is_hidden;                /* by state: the robot does not send it */
@@ -41,20 +52,33 @@ typedef struct {
     int uncertain_count;
 
     Graph *graph;
-    CbfPlaces at;     /* of the graph's variables, in a point */
-    Expr *rate;       /* by state: f + g u, as it was written */
-    Expr *f;          /* by state */
-    Expr *g;          /* states x inputs */
-    Expr *controller; /* by input; zero where the system gives none */
-    Expr *backup;     /* by input, or NULL if the system gives none */
+    CbfPlaces at;       /* of the graph's variables, in a point */
+    Expr *rate;         /* by state: f + g u, as it was written */
+    Expr *f;            /* by state */
+    Expr *g;            /* states x inputs */
+    Expr *controller;   /* by input; zero where the system gives none */
+    Expr *backup;       /* by input, or NULL if the system gives none */
+    Expr *fallback_law; /* by input, or NULL if the fallback is constant */
     bool wants_no_backup;
     Barrier *barrier;
+    Goal *goal;
 
     const Program *h;    /* (x, t) -> h by barrier */
     const Program *hdot; /* (x, t, u) -> the nominal dh/dt by barrier */
     /* (x, t) -> `initial_where`, which a drawn start must make >= 0; NULL if there is none. */
     const Program *start_test;
+    const Program *hold; /* (x, t) -> the fallback, within the limits; NULL if that is constant */
 } System;
+
+static inline bool system_is_signal(const System *system, int state)
+{
+    return state >= system->own_states && state < system->own_states + system->signals;
+}
+
+static inline double system_usual_start(const System *system, int state)
+{
+    return system->start_low[state] + (system->start_high[state] - system->start_low[state]) / 2;
+}
 
 /* Fills a point for the system's programs. `u` may be NULL for those that read no input. */
 static inline void system_point(const System *system, double *point, double t, const double *x,
@@ -90,6 +114,13 @@ typedef struct {
  * to be freed, and its other expressions hold only if the graph is the system's own. */
 bool system_vary(const System *system, const json_t *document, Replacements parameters,
                  Graph *graph, Pool *pool, System *varied, Error *error);
+
+/* The system's `fallback_law` with other parameters, where it has those. It lives in `pool`. */
+bool system_vary_fallback(const System *system, Replacements parameters, Pool *pool, Expr **law,
+                          Error *error);
+
+/* Whether the rate of one of the robot's own states depends on that state or signal. */
+bool system_moves_with(const System *system, int state);
 
 /* The relative degree of h, or a failure with the reason why the inputs have no hold on it.
  */

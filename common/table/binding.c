@@ -256,7 +256,11 @@ static bool resolve_signal(Resolver *resolver, int index, Signal *signal, Expr *
     signal->present = match.fit < (is_needed ? FIT_NONE : FIT_LEAF);
     resolver->binding->sought += is_needed;
     resolver->binding->found += is_needed && signal->present;
-    if (!signal->present)
+    if (!signal->present && index < wanted->t && wanted->request.columns[index].absent) {
+        signal->present = signal->is_default = true;
+        *expr = expr_constant(resolver->graph, *wanted->request.columns[index].absent);
+    }
+    if (!signal->present || signal->is_default)
         return true;
     if (index == wanted->t && !is_needed) {
         *signal = (Signal){.column = match.column}; /* --dt takes its place */
@@ -453,14 +457,18 @@ void binding_run(const Binding *binding, int signals, bool all_read)
 
 void binding_explain(const Binding *binding, Wanted *wanted, const Header *header, const char *file)
 {
-    char converted[LIST_SIZE] = "", item[LIST_SIZE];
+    char converted[LIST_SIZE] = "", defaults[LIST_SIZE] = "", item[LIST_SIZE];
     for (int i = 0; i < wanted->run; i++) {
         const Signal *signal = &binding->signal[i];
+        if (signal->is_default)
+            list_add(defaults, text_from(wanted->name[i]));
         if (!signal->present || !unit_converts(signal->unit))
             continue;
         snprintf(item, sizeof item, "%s from %.*s", wanted->name[i], TEXT_SHOWN(signal->unit.text));
         list_add(converted, text_from(item));
     }
+    if (defaults[0])
+        wanted_note(wanted, file, "no column %s: the default stands in", defaults);
     if (converted[0])
         wanted_note(wanted, file, "converted to SI units and radians: %s", converted);
 

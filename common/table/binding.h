@@ -16,6 +16,7 @@ typedef struct {
 
 typedef struct {
     bool present;
+    bool is_default;          /* it is present only as its column's `absent` value */
     int *fields, field_count; /* those that it depends on */
     int column;               /* the one that it is a copy of, or -1 */
     Unit unit;                /* which that column is converted from */

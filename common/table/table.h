@@ -17,6 +17,7 @@ typedef struct {
     const char *name;
     const char *prefix, *suffix; /* optional, joined to the name: "h_", "_des" */
     bool optional;               /* a file may lack it; its value is then NaN */
+    const double *absent;        /* optional: its value then, in place of NaN */
     bool lenient;                /* a bad cell gives NaN and does not damage the row */
     bool held;                   /* an input: it keeps its value until the next one is logged */
 } TableColumn;
@@ -75,8 +76,8 @@ Table *table_open(const TableRequest *request, const TableOptions *options,
  * A file with no sound row fails at its end. */
 TableStatus table_next(Table *table, TableRow *row, Error *error);
 
-/* Whether the file of the last row has a column that is optional and not lenient, of which there
- * may be 63. */
+/* Whether the file of the last row has a column that is optional, not lenient and with no
+ * `absent` value, of which there may be 63. */
 bool table_has(const Table *table, int column);
 /* Whether that row's time is its own or the user's, and not just by `default_dt`. */
 bool table_has_time(const Table *table);

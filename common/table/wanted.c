@@ -236,7 +236,8 @@ bool wanted_make(Wanted *wanted, const TableRequest *request, const TableOptions
         return FAIL_MEMORY(error);
     uint64_t bit = 1;
     for (int i = 0; i < columns; i++) {
-        wanted->bit[i] = request->columns[i].optional && !request->columns[i].lenient ? bit : 0;
+        const TableColumn *column = &request->columns[i];
+        wanted->bit[i] = column->optional && !column->lenient && !column->absent ? bit : 0;
         bit <<= wanted->bit[i] != 0;
         wanted->merges |= request->columns[i].held;
         wanted->name[i] = join_name(&request->columns[i], pool);

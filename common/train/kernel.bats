@@ -19,6 +19,6 @@ load ../../testdata/helpers
     cd "$TOP/common"
     aarch64-linux-gnu-gcc -std=c11 -O1 -Wall -Wextra -Werror -D_GNU_SOURCE -DPROBES=1 -I. -static \
         -o "$BATS_TEST_TMPDIR/test" train/{objective_test,objective,layers,kernel*}.c \
-        filter/net.c base/{pool,rng}.c -lm
+        core/net.c base/{pool,rng}.c -lm
     qemu-aarch64 "$BATS_TEST_TMPDIR/test"
 }

@@ -5,7 +5,7 @@
 
 #include "base/pool.h"
 #include "base/rng.h"
-#include "filter/net.h"
+#include "core/net.h"
 
 enum {
     LAYERS_ALIGN = 16, /* floats in the widest vector */

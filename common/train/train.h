@@ -4,7 +4,7 @@
 
 #include "base/error.h"
 #include "base/pool.h"
-#include "filter/net.h"
+#include "core/net.h"
 
 #include <stdint.h>
 

@@ -2,7 +2,7 @@
  * Times the QP solver for bench_qp.py. Both files are raw doubles. A problem is desired, lower,
  * upper, a and b; an answer is u, then its seconds. Each solve is timed by itself,
  * with the clock's own cost left in, as the peers do. */
-#include "filter/qp.h"
+#include "core/qp.h"
 
 #include "base/pool.h"
 
@@ -14,7 +14,7 @@ static bool timed_solve(const double *problem, int n, int rows, double *u, doubl
 {
     static CbfQpWork work;
     const double *a = problem + 3 * n;
-    CbfQp qp = {n, rows, problem, problem + n, problem + 2 * n, a, a + rows * n, NULL};
+    CbfQp qp = {n, rows, problem, problem + n, problem + 2 * n, a, a + rows * n, NULL, NULL};
     struct timespec start, end;
     clock_gettime(CLOCK_MONOTONIC, &start);
     CbfQpOutcome outcome = cbf_qp_solve(&qp, &work, u);

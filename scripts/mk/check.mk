@@ -1,5 +1,5 @@
 # Tests and linters.
-#   make test TESTS='cmd/cbfqp/cbfqp.bats man/cbfqp.1 common/filter/qp_test.c'   only these suites
+#   make test TESTS='cmd/cbfqp/cbfqp.bats man/cbfqp.1 common/core/qp_test.c'   only these suites
 #   make lint FILES='common/table/*.c man/cbfdiff.1'                                only these files or folders
 
 JOBS ?= $(shell nproc)

@@ -15,8 +15,8 @@ plan() {
     run -1 plan learn/fit.c sim/plant.h
     [[ $output == 'common/learn/fit.c:2: learn may not include sim/plant.h'* ]]
     run -1 plan link/tcp.c sim/sim.h
-    run -1 plan filter/qp.c base/error.h
-    plan filter/qp_test.c base/check.h
+    run -1 plan core/qp.c base/error.h
+    plan core/qp_test.c base/check.h
 }
 
 @test "a folder must be in the plan, and small" {

@@ -1,9 +1,9 @@
 /* Part of qp.c: its constraints, and the factors of those that are active. */
-#ifndef FILTER_QP_ACTIVE_H
-#define FILTER_QP_ACTIVE_H
+#ifndef CORE_QP_ACTIVE_H
+#define CORE_QP_ACTIVE_H
 
-#include "filter/qp.h"
-#include "filter/real.h"
+#include "core/qp.h"
+#include "core/real.h"
 
 #define CBF_QP_ROUNDING (8 * CBF_EPSILON)
 #define CBF_QP_SINGLE (sizeof(cbf_real) == sizeof(float))

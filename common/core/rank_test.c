@@ -1,5 +1,5 @@
 /* The ranked QP, on conflicts small enough to solve by hand, and on random ones. */
-#include "filter/rank.h"
+#include "core/rank.h"
 
 #include "base/check.h"
 #include "base/rng.h"
@@ -30,7 +30,7 @@ static CbfQpOutcome solve(const Row *rows, int count)
         work.rank[rows[k].group] = rows[k].rank;
         groups = rows[k].group < groups ? groups : rows[k].group + 1;
     }
-    CbfQp qp = {INPUTS, count, desired, lower, upper, a[0], b, NULL};
+    CbfQp qp = {INPUTS, count, desired, lower, upper, a[0], b, NULL, NULL};
     return cbf_ranked_solve(&qp, groups, &work, u);
 }
 

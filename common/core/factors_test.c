@@ -1,5 +1,5 @@
 /* The factored covariance, beside the same sums on a plain matrix. */
-#include "filter/factors.h"
+#include "core/factors.h"
 
 #include "base/check.h"
 #include "base/rng.h"

@@ -1,9 +1,9 @@
 /* A covariance kept as U D U', with U unit upper triangular and D diagonal. Whatever the rounding,
  * it stays symmetric and never negative, so it holds in float. */
-#ifndef FILTER_FACTORS_H
-#define FILTER_FACTORS_H
+#ifndef CORE_FACTORS_H
+#define CORE_FACTORS_H
 
-#include "filter/real.h"
+#include "core/real.h"
 
 /* U and D share one triangle, column after column, with D on the diagonal. */
 #define CBF_TRIANGLE(size) ((size) * ((size) + 1) / 2)

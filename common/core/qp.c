@@ -8,8 +8,8 @@
  *
  * It is written here, and not taken from DAQP or OSQP, because it goes into users' firmware as
  * part of one header, and must answer in bounded time when the rows conflict. */
-#include "filter/qp.h"
-#include "filter/qp_active.h"
+#include "core/qp.h"
+#include "core/qp_active.h"
 
 #define CBF_QP_STEPS_EACH 12 /* the bound on steps, for each constraint */
 
@@ -227,12 +227,12 @@ static CbfQpOutcome cbf_qp_scale_rows(const CbfQp *qp, CbfQpWork *work)
     for (int i = 0, at = 0; i < qp->rows; i++, at += n) {
         cbf_real largest = 0, b = qp->b[i], share = qp->give ? qp->give[i] : 1;
         for (int j = 0; j < n; j++)
-            largest = cbf_larger(largest, cbf_magnitude(qp->a[at + j]));
+            largest = cbf_larger(largest, cbf_magnitude(qp->a[at + j] * cbf_unit(qp->unit, j)));
         int aside =
             share < 0 || largest < CBF_QP_TINY || cbf_magnitude(b) * (1 / CBF_QP_HUGE) > largest;
         cbf_real give = aside ? 0 : 1 / largest, sum = b * 0;
         for (int j = 0; j < n; j++)
-            sum += work->normal[j * height + i] = qp->a[at + j] * give;
+            sum += work->normal[j * height + i] = qp->a[at + j] * cbf_unit(qp->unit, j) * give;
         work->offset[i] = b * give;
         work->give[i] = give * share;
         poison += sum;
@@ -287,7 +287,8 @@ static int cbf_qp_interval(const CbfQp *qp, cbf_real *u)
     return 1;
 }
 
-CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
+/* The desired input, the limits and u are in units already. */
+static CbfQpOutcome cbf_qp_solve_in_units(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
 {
     work->violation = 0;
     for (int j = 0; j < qp->inputs; j++) {
@@ -296,7 +297,7 @@ CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
             return CBF_QP_FAILED;
     }
     cbf_real limited = u[0];
-    if (qp->inputs == 1 && cbf_qp_interval(qp, u))
+    if (qp->inputs == 1 && !qp->unit && cbf_qp_interval(qp, u))
         return u[0] == limited ? CBF_QP_FREE : CBF_QP_SOLVED;
 
     CbfQpOutcome outcome = cbf_qp_scale_rows(qp, work);
@@ -324,6 +325,29 @@ CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
     if (work->implied >= 0)
         cbf_qp_check_implied(qp, work, u);
     return work->violation > 0 || outcome == CBF_QP_RELAXED ? CBF_QP_RELAXED : CBF_QP_SOLVED;
+}
+
+CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
+{
+    if (!qp->unit)
+        return cbf_qp_solve_in_units(qp, work, u);
+    cbf_real desired[CBF_MAX_INPUTS] = {0}, lower[CBF_MAX_INPUTS] = {0},
+             upper[CBF_MAX_INPUTS] = {0};
+    CbfQp scaled = {qp->inputs, qp->rows, desired, lower, upper, qp->a, qp->b, qp->give, qp->unit};
+    for (int j = 0; j < qp->inputs; j++) {
+        desired[j] = qp->desired[j] / qp->unit[j];
+        lower[j] = qp->lower[j] / qp->unit[j];
+        upper[j] = qp->upper[j] / qp->unit[j];
+    }
+    CbfQpOutcome outcome = cbf_qp_solve_in_units(&scaled, work, u);
+    /* An input that was left alone, or is on a limit, keeps every digit. */
+    for (int j = 0; j < qp->inputs && outcome != CBF_QP_FAILED; j++) {
+        cbf_real input = u[j] == desired[j] ? qp->desired[j] : u[j] * qp->unit[j];
+        u[j] = u[j] == lower[j]   ? qp->lower[j]
+               : u[j] == upper[j] ? qp->upper[j]
+                                  : cbf_within(input, qp->lower[j], qp->upper[j]);
+    }
+    return outcome;
 }
 
 CBF_API int cbf_qp_in_conflict(const CbfQpWork *work, int row)

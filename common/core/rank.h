@@ -4,10 +4,10 @@
  * that could not hold even alone drops by CBF_HOPELESS, behind its equals that could. Within a
  * rank, only the rows in conflict give way, each by the same distance in the inputs. So neither a
  * row's scale nor a row that is out of the conflict makes any difference. */
-#ifndef FILTER_RANK_H
-#define FILTER_RANK_H
+#ifndef CORE_RANK_H
+#define CORE_RANK_H
 
-#include "filter/qp.h"
+#include "core/qp.h"
 
 /* What is added to a rank, least first. */
 enum { CBF_MEANS = 1, CBF_HOPELESS = 2, CBF_BEHIND = 4, CBF_OUTSIDE = 16, CBF_PRIORITY = 32 };
@@ -21,6 +21,9 @@ typedef struct {
 } CbfRanked;
 
 CBF_API CbfQpOutcome cbf_ranked_solve(const CbfQp *qp, int groups, CbfRanked *work, cbf_real *u);
+
+/* The length of a row, with the inputs in their units. */
+CBF_API cbf_real cbf_grip(const cbf_real *unit, const cbf_real *row, int inputs);
 
 /* How far u is inside a row, in the inputs; infinite for a row that they do not affect. */
 CBF_API cbf_real cbf_row_clearance(const CbfQp *qp, int row, const cbf_real *u);

@@ -1,11 +1,17 @@
 /* Small arithmetic that the filter's files share. */
-#ifndef FILTER_REAL_H
-#define FILTER_REAL_H
+#ifndef CORE_REAL_H
+#define CORE_REAL_H
 
-#include "filter/config.h"
+#include "core/config.h"
 
 #include <math.h>
 #include <stdbool.h>
+
+#ifdef __cplusplus
+#define CBF_RESTRICT __restrict
+#else
+#define CBF_RESTRICT restrict
+#endif
 
 static inline cbf_real cbf_magnitude(cbf_real x)
 {

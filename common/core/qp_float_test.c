@@ -1,5 +1,5 @@
-/* The solver's tests in float, with filter/config.h replaced as in an exported header. */
-#define FILTER_CONFIG_H
+/* The solver's tests in float, with core/config.h replaced as in an exported header. */
+#define CORE_CONFIG_H
 
 #include <float.h>
 
@@ -11,6 +11,6 @@ typedef float cbf_real;
 #define CBF_MAX_ROWS 24
 
 // NOLINTBEGIN(bugprone-suspicious-include)
-#include "filter/qp.c"
-#include "filter/qp_test.c"
+#include "core/qp.c"
+#include "core/qp_test.c"
 // NOLINTEND(bugprone-suspicious-include)

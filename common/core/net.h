@@ -1,8 +1,8 @@
 /* A ReLU network with a linear output layer. */
-#ifndef FILTER_NET_H
-#define FILTER_NET_H
+#ifndef CORE_NET_H
+#define CORE_NET_H
 
-#include "filter/config.h"
+#include "core/config.h"
 
 typedef struct {
     int layers;                    /* 0: there is no network */

@@ -1,8 +1,10 @@
-#include "filter/net.h"
+#include "core/net.h"
+
+#include "core/real.h"
 
 /* Four outputs at a time, which compilers turn into vector code without reordering any sum. */
-static void cbf_net_add_row(cbf_real *restrict out, const cbf_real *restrict row, cbf_real value,
-                            int count)
+static void cbf_net_add_row(cbf_real *CBF_RESTRICT out, const cbf_real *CBF_RESTRICT row,
+                            cbf_real value, int count)
 {
     int j = 0;
     for (; j + 4 <= count; j += 4) {

@@ -1,6 +1,6 @@
 /* The input nearest to the desired one that meets linear constraints:
  *
- *     minimise |u - desired|^2  subject to  a u >= b  and  lower <= u <= upper.
+ *     minimise |(u - desired) / unit|^2  subject to  a u >= b  and  lower <= u <= upper.
  *
  * The limits always hold. When the rows cannot, u makes the largest violation b - a u as small as
  * it can be, and is the nearest such input; so the caller scales rows to make violations
@@ -8,10 +8,10 @@
  * fails, and the others are still met. That includes a row so faint that the input to meet it would
  * all but overflow. Tolerances are relative to the terms compared: a few roundings, but rows
  * within 1e-11 (in float, 2e-5) of dependence on others are held only to about that. */
-#ifndef FILTER_QP_H
-#define FILTER_QP_H
+#ifndef CORE_QP_H
+#define CORE_QP_H
 
-#include "filter/config.h"
+#include "core/config.h"
 
 typedef enum {
     CBF_QP_FREE,    /* no row binds: u is the desired input within its limits */
@@ -29,6 +29,7 @@ typedef struct {
     /* Optional, by row: how far it gives way for each unit of violation. With 0 it must hold, and
      * with less it is left out. */
     const cbf_real *give;
+    const cbf_real *unit; /* optional, by input: the change in it that costs 1 */
 } CbfQp;
 
 /* The solver pads its vectors with zeros to whole blocks of four, which compilers vectorise. */
@@ -61,6 +62,11 @@ typedef struct {
     cbf_real along[CBF_QP_WIDTH], share[CBF_QP_WIDTH];
     cbf_real spare[CBF_QP_WIDTH];
 } CbfQpWork;
+
+static inline cbf_real cbf_unit(const cbf_real *unit, int input)
+{
+    return unit ? unit[input] : 1;
+}
 
 CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u);
 

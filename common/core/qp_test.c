@@ -1,5 +1,5 @@
 /* The solver against brute force. qp_float_test.c runs this file again in float. */
-#include "filter/qp.h"
+#include "core/qp.h"
 
 #include "base/check.h"
 #include "base/rng.h"
@@ -24,7 +24,7 @@ static CbfQpWork work;
 
 static CbfQpOutcome solve(const Problem *p, cbf_real *u)
 {
-    CbfQp qp = {p->inputs, p->rows, p->desired, p->lower, p->upper, p->a, p->b, NULL};
+    CbfQp qp = {p->inputs, p->rows, p->desired, p->lower, p->upper, p->a, p->b, NULL, NULL};
     return cbf_qp_solve(&qp, &work, u);
 }
 
@@ -352,7 +352,7 @@ static void rows_give_way_as_told_and_the_conflict_is_named(void)
 {
     const cbf_real desired = 0, lower = -9, upper = 9, a[] = {1, 1, -1, 1}, b[] = {3, -4, 1, 8};
     cbf_real give[] = {3, 1, 1, -1}, u;
-    CbfQp qp = {1, 4, &desired, &lower, &upper, a, b, give};
+    CbfQp qp = {1, 4, &desired, &lower, &upper, a, b, give, NULL};
     CHECK(cbf_qp_solve(&qp, &work, &u) == CBF_QP_RELAXED);
     CHECK_NEAR(u, 0, CLOSE);
     for (int row = 0; row < 4; row++)

@@ -1,12 +1,20 @@
-#include "filter/rank.h"
+#include "core/rank.h"
 
-#include "filter/real.h"
+#include "core/real.h"
 
 #define CBF_LEFT_OUT ((cbf_real)-1)
 
+CBF_API cbf_real cbf_grip(const cbf_real *unit, const cbf_real *row, int inputs)
+{
+    cbf_real scaled[CBF_MAX_INPUTS] = {0};
+    for (int j = 0; j < inputs && unit; j++)
+        scaled[j] = row[j] * unit[j];
+    return cbf_length(unit ? scaled : row, inputs);
+}
+
 static cbf_real cbf_row_length(const CbfQp *qp, int row)
 {
-    return cbf_length(CBF_ROW(qp->a, row, qp->inputs), qp->inputs);
+    return cbf_grip(qp->unit, CBF_ROW(qp->a, row, qp->inputs), qp->inputs);
 }
 
 static cbf_real cbf_row_value(const CbfQp *qp, int row, const cbf_real *u)

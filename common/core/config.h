@@ -1,8 +1,8 @@
-/* The filter's number type and sizes. The files of this folder are freestanding C99: no heap, no
- * stdio, no header from outside it. An exported header is these files joined, with this one
- * replaced by its own type and the exact sizes of its system. */
-#ifndef FILTER_CONFIG_H
-#define FILTER_CONFIG_H
+/* The filter's number type and sizes. The files of this folder and of filter/ are freestanding C99:
+ * no heap, no stdio, no header from outside the two. An exported header is these files joined, with
+ * this one replaced by its own type and the exact sizes of its system. */
+#ifndef CORE_CONFIG_H
+#define CORE_CONFIG_H
 
 #include <float.h>
 
@@ -21,11 +21,16 @@ typedef double cbf_real;
 /* The same for the estimator. */
 #define CBF_ADAPT(size) (size)
 #define CBF_ESTIMATES(filter) ((filter)->estimation.states > 0)
+/* Whether the system has goals, and limits on its inputs' rates. */
+#define CBF_HAS_GOALS(filter) ((filter)->goals > 0)
+#define CBF_PACED(of) ((of)->fastest != 0)
 /* A size that an exported header knows to be `exact`. */
 #define CBF_SIZE(size, exact) (size)
 
 #define CBF_MAX_STATES 128
+#define CBF_MAX_OWN_STATES CBF_MAX_STATES /* those that are not signals */
 #define CBF_MAX_INPUTS 32
+#define CBF_MAX_GOALS 32
 #define CBF_MAX_BARRIERS 128
 #define CBF_MAX_BACKUPS 4
 #define CBF_MAX_BELIEFS (2 * CBF_MAX_STATES)
