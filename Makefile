@@ -7,7 +7,7 @@ CFLAGS ?= -O2 -g
 BASE_CFLAGS = -std=c11 -Wall -Wextra -Wshadow -Wvla -ffp-contract=off -fno-math-errno \
 	-fno-trapping-math -pthread
 BASE_CPPFLAGS = -D_GNU_SOURCE -Icommon
-LIBS = -lcsv -ljansson -lm -pthread
+LIBS = -lcsv -lexpat -ljansson -lm -pthread
 
 NOT_PRODUCT = %_test.c %_fuzz.c
 TOOLS := $(patsubst cmd/%/main.c,%,$(wildcard cmd/*/main.c))
@@ -18,7 +18,7 @@ EMBEDDED := $(sort $(wildcard common/presets/*.json) common/export/header.in \
 LIB = $(BUILD)/libdacbarf.a
 SCRIPTS := $(wildcard scripts/dacbarf scripts/cbfsweep scripts/cbfplot)
 SCRIPT_PARTS := $(wildcard scripts/lib/*)
-COMMANDS = $(TOOLS:%=$(BUILD)/bin/%) $(SCRIPTS:scripts/%=$(BUILD)/bin/%)
+COMMANDS = $(TOOLS:%=$(BUILD)/bin/%) $(SCRIPTS:scripts/%=$(BUILD)/bin/%) $(BUILD)/bin/cbfmujoco
 # The scripts find these at ../share/dacbarf, in the build as when installed.
 SHARED = $(SCRIPT_PARTS:scripts/lib/%=$(BUILD)/share/dacbarf/%)
 
@@ -57,6 +57,9 @@ $(TOOLS:%=$(BUILD)/bin/%): $(BUILD)/bin/%: $$(call tool_objects,$$*) $(LIB)
 	$(LINK)
 
 $(SCRIPTS:scripts/%=$(BUILD)/bin/%): $(BUILD)/bin/%: scripts/%
+	install -D -m 755 $< $@
+
+$(BUILD)/bin/cbfmujoco: scripts/cbfmujoco.py
 	install -D -m 755 $< $@
 
 $(SHARED): $(BUILD)/share/dacbarf/%: scripts/lib/%

@@ -22,15 +22,16 @@ typedef struct {
 } Account;
 
 /* Rows of one run that wait to be written together, which is faster. */
-enum { BLOCK_VALUES = 1024 };
-_Static_assert(BLOCK_VALUES >= 2 + 2 * CBF_MAX_STATES + CBF_MAX_INPUTS + 3 * CBF_MAX_BARRIERS,
-               "a block holds a row");
+enum {
+    BLOCK_VALUES = 1024,
+    WIDEST = 2 + 2 * CBF_MAX_STATES + CBF_MAX_INPUTS + 3 * CBF_MAX_BARRIERS
+};
 
 typedef struct {
     Writer *writer;
     uint64_t run;
     int rows, width;
-    double values[BLOCK_VALUES];
+    double values[WIDEST]; /* a row that is wider than a block goes alone */
 } Block;
 
 static bool write_block(Block *block, Error *error)

@@ -3,6 +3,7 @@
 #include "cli/report.h"
 #include "cli/system_options.h"
 #include "control/start.h"
+#include "from_urdf.h"
 #include "queue.h"
 #include "runs.h"
 #include "serve.h"
@@ -17,6 +18,7 @@ typedef struct {
     SystemOptions system;
     PolicyOptions policy;
     ServeOptions serve;
+    UrdfArguments urdf;
     const char *plant;
     uint64_t plant_seed;
     bool plant_drawn, print_plant, check, seed_given, runs_given;
@@ -67,13 +69,14 @@ static int parse_arguments(Arguments *arguments, int argc, char **argv)
         {"tolerance", 0, "E", "relative error of a step", .real = &experiment->settings.tolerance,
          .min = 1e-13, .max = 1e-2},
         {0}};
-    const Option *const tables[] = {system_options_table(&arguments->system), own,
-                                    policy_options_table(&arguments->policy),
-                                    serve_options_table(&arguments->serve), NULL};
+    const Option *const tables[] = {
+        system_options_table(&arguments->system), own,
+        policy_options_table(&arguments->policy), serve_options_table(&arguments->serve),
+        from_urdf_table(&arguments->urdf),        NULL};
     for (Option *option = arguments->policy.table; option->name; option++)
         if (option->seed)
             option->given = &arguments->seed_given;
-    Command command = {"segsim", "-c SYSTEM [OPTION]...",
+    Command command = {"segsim", "-c SYSTEM [OPTION]...  or  --from-urdf FILE [OPTION]...",
                        "Simulate a robot under its controller and safety filter, and write the "
                        "trajectory as CSV.",
                        tables, false};
@@ -162,6 +165,8 @@ int main(int argc, char **argv)
     Arguments arguments = {0};
     System *system = NULL;
     int status = parse_arguments(&arguments, argc, argv);
+    if (status == OPTIONS_PROCEED)
+        status = from_urdf(&arguments.urdf, &arguments.system);
     if (status == OPTIONS_PROCEED)
         status = system_options_load(&arguments.system, &system);
     if (status == OPTIONS_PROCEED)

@@ -101,7 +101,7 @@ static void find_depths(Finder *finder, double *depth)
 {
     int n = finder->states;
     for (int k = 0; k < finder->system->barriers; k++) {
-        double point[CBF_MAX_POINT], h[CBF_MAX_BARRIERS], values[TESTS];
+        double point[CBF_MAX_POINT], h[CBF_MAX_WATCHED], values[TESTS];
         double *slopes = finder->outlook[0].slope;
         for (int test = 0; test < TESTS; test++) {
             finder_point(finder, finder->test[test], finder->brief->fallback, point);

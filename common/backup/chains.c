@@ -20,7 +20,7 @@ void chains_begin(Finder *finder)
 static void step_to_edge(Finder *finder, double *x)
 {
     int n = finder->states, k = (int)rng_below(&finder->rng, (size_t)finder->system->barriers);
-    double point[CBF_MAX_POINT], h[CBF_MAX_BARRIERS], ease[CBF_MAX_STATES];
+    double point[CBF_MAX_POINT], h[CBF_MAX_WATCHED], ease[CBF_MAX_STATES];
     double *slope = CBF_ROW(finder->outlook[0].slope, k, n);
     double goal = exp(-rng_uniform(&finder->rng, 0, DEEPEST_APPROACH));
     for (int i = 0; i < n; i++)
@@ -44,7 +44,7 @@ static void step_to_edge(Finder *finder, double *x)
 /* An angle that spins fast would leap obstacles between samples, and seem safe. */
 static bool is_inside(Finder *finder, const double *x)
 {
-    double point[CBF_MAX_POINT], h[CBF_MAX_BARRIERS], rates[CBF_MAX_STATES];
+    double point[CBF_MAX_POINT], h[CBF_MAX_WATCHED], rates[CBF_MAX_STATES];
     finder_point(finder, x, finder->brief->fallback, point);
     cbf_evaluate(&finder->programs, CBF_BARRIERS, point, h);
     for (int k = 0; k < finder->system->barriers; k++)

@@ -56,7 +56,7 @@ static bool is_confirmed(const Finder *finder, const double *least, const CbfOut
 void score_backup(Finder *finder, Backup *backup, double nodes, const double *const *x, int count,
                   double *score)
 {
-    static const double no_depth[CBF_MAX_BARRIERS];
+    static const double no_depth[CBF_MAX_WATCHED];
     for (int k = 0; k < count; k++) {
         finder_point(finder, x[k], finder->brief->fallback, finder->start[k]);
         finder->trip[k] = (CbfTrip){0, finder->start[k], no_depth, &finder->outlook[k]};
@@ -92,7 +92,7 @@ static int closest_calls(const Backup *backup, int *tests)
 double score_audit(Finder *finder, Backup *backup)
 {
     const double *x[BATCH] = {0};
-    double score[BATCH], least[BATCH][CBF_MAX_BARRIERS], failures = 0;
+    double score[BATCH], least[BATCH][CBF_MAX_WATCHED], failures = 0;
     int tests[BATCH], count = closest_calls(backup, tests);
     for (int k = 0; k < count; k++)
         x[k] = finder->test[tests[k]];

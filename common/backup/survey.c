@@ -13,7 +13,7 @@ static bool is_angle(Finder *finder, int state)
     bool matters = false;
     for (int probe = 0; probe < PROBES; probe++) {
         double x[CBF_MAX_STATES] = {0}, effort[CBF_MAX_INPUTS] = {0}, point[CBF_MAX_POINT];
-        double values[3][CBF_MAX_STATES + CBF_MAX_BARRIERS];
+        double values[3][CBF_MAX_STATES + CBF_MAX_WATCHED];
         for (int i = 0; i < n; i++)
             x[i] = finder->center[i] + rng_normal(&finder->rng) * finder->near[i];
         for (int j = 0; j < finder->inputs; j++)
@@ -60,7 +60,7 @@ static void find_reaches(Finder *finder)
 static bool find_center(Finder *finder, Error *error)
 {
     int n = finder->states;
-    double low[CBF_MAX_STATES], high[CBF_MAX_STATES], room[CBF_MAX_BARRIERS];
+    double low[CBF_MAX_STATES], high[CBF_MAX_STATES], room[CBF_MAX_WATCHED];
     for (int k = 0; k < WIDENINGS; k++) {
         for (int i = 0; i < n; i++) {
             double half = sqrt(finder->near[i] * finder->far[i]) * exp2(k);

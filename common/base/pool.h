@@ -15,6 +15,9 @@ typedef struct {
 void *pool_alloc(Pool *pool, size_t count, size_t size);
 void *pool_copy(Pool *pool, const void *items, size_t count, size_t size);
 char *pool_string(Pool *pool, const char *text);
+/* A copy of machine code that can be run. Where the system forbids that, it is NULL, and the pool
+ * has not failed. */
+void *pool_code(Pool *pool, const void *bytes, size_t size);
 void pool_free(Pool *pool);
 
 #define POOL_NEW(pool, type, count) ((type *)pool_alloc(pool, (size_t)(count), sizeof(type)))

@@ -2,11 +2,36 @@
 #include "control/compile.h"
 #include "model/beliefs.h"
 
+/* Terms of the rates. The slopes of more would be a program of tens of thousands. */
+enum { MOST_DERIVED = 1000 };
+
+/* The parameters become variables after the point, and the drifts, which have no part, zero. */
+static bool compile_varied(Policy *policy, Error *error)
+{
+    const System *system = &policy->believed;
+    CbfEstimation *estimation = &policy->filter.estimation;
+    Expr rates[CBF_MAX_STATES], beliefs[CBF_MAX_BELIEFS];
+    estimation->varies = system->at.size;
+    for (int k = 0; k < estimation->beliefs; k++)
+        beliefs[k] = k < estimation->parameters ? expr_variable(system->graph, system->at.size + k)
+                                                : expr_constant(system->graph, 0);
+    for (int i = 0; i < system->own_states; i++)
+        rates[i] = system->rate[i];
+    expr_replace(system->graph, rates, system->own_states, EXPR_GIVEN, beliefs,
+                 estimation->beliefs);
+    ProgramShape shape = {.outputs = system->own_states, .is_wide = true};
+    policy->programs[CBF_VARIED] =
+        program_compile_as(system->graph, rates, shape, &policy->pool, error);
+    return policy->programs[CBF_VARIED] != NULL;
+}
+
 static bool compile_slopes(Policy *policy, Error *error)
 {
     const System *system = &policy->believed;
     int n = system->own_states, width = n + policy->filter.estimation.parameters;
     Expr column[CBF_MAX_STATES];
+    if (expr_size(system->graph, system->rate, n) > MOST_DERIVED)
+        return compile_varied(policy, error);
     for (int c = 0; c < width; c++) {
         expr_derive_all(system->graph, system->rate, n, c < n ? c : EXPR_GIVEN + c - n, column);
         for (int i = 0; i < n; i++)

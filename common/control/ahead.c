@@ -30,14 +30,16 @@ static bool compile_rollout(Policy *policy, Error *error)
     if (!compile_finish(policy, &policy->programs[CBF_LINEAR], error))
         return false;
 
-    for (int k = 0; k < system->barriers; k++)
-        compile_put_gradient(policy, system->barrier[k].h);
-    if (!compile_finish(policy, &policy->programs[CBF_EDGES], error))
+    Expr h[CBF_MAX_BARRIERS];
+    system_functions(system, h);
+    compile_gradients(policy, compile_table(policy, system->barriers, n), 0, h);
+    if (!compile_finish_rows(policy, CBF_EDGES, system->barriers, error))
         return false;
 
-    for (int j = 0; j < m && system->backup; j++) {
-        compile_put(policy, system->backup[j]);
-        compile_put_gradient(policy, system->backup[j]);
+    if (system->backup) {
+        Outputs table = compile_table(policy, m, 1 + n);
+        compile_column(table, 0, system->backup);
+        compile_gradients(policy, table, 1, system->backup);
     }
     return !system->backup || compile_finish(policy, &policy->programs[CBF_BACKUP], error);
 }
@@ -174,8 +176,8 @@ static bool ahead_is_wanted(const System *system)
     bool has_limit = system->fastest != NULL;
     for (int j = 0; j < system->inputs; j++)
         has_limit |= isfinite(system->lower[j]) || isfinite(system->upper[j]);
-    return system->backup ||
-           (has_limit && !system->wants_no_backup && system->states <= MOST_SEARCHED);
+    return system->backup || (has_limit && !system->wants_no_backup && !system->brakes &&
+                              system->states <= MOST_SEARCHED);
 }
 
 bool ahead_compile(Policy *policy, const Model *model, const double *room, Error *error)
@@ -188,13 +190,26 @@ bool ahead_compile(Policy *policy, const Model *model, const double *room, Error
         return false;
     if (model && model->guarded.has_backups)
         filter->backups = model->guarded.backups;
-    else if (!find_backups(policy, model ? &filter->guarded : NULL, error))
+    else if (CBF_WATCHES(filter) ? !watch_find_backups(policy, model, error)
+                                 : !find_backups(policy, model ? &filter->guarded : NULL, error))
         return false;
     if (filter->backups.count > 0)
         return set_margins(policy, room, error) && find_resting_rates(policy, error);
     filter->backups = (CbfBackups){0};
     policy->programs[CBF_LINEAR] = policy->programs[CBF_EDGES] = NULL;
     return true;
+}
+
+bool ahead_copy_backups(const CbfFilter *filter, Pool *pool, CbfBackups *kept, Error *error)
+{
+    *kept = filter->backups;
+#define KEEP(member, key, rows, columns)                                                           \
+    kept->member =                                                                                 \
+        pool_copy(pool, kept->member, (size_t)CBF_ENTRIES(rows, columns), sizeof(double));
+    if (kept->count > 0) {
+        CBF_BACKUP_FIELDS(KEEP, kept->count, filter->states, filter->inputs, filter->barriers)
+    }
+    return !pool->failed || FAIL_MEMORY(error);
 }
 
 /* The model keeps its own copy of what a policy finds for it. */
@@ -204,17 +219,8 @@ bool ahead_store(Model *model, const System *system, Error *error)
         return true;
     PolicySettings settings = {.method = CBF_GUARDED, .trust = 1, .no_adapt = true};
     Policy *policy = policy_new(system, model, &settings, error);
-    if (!policy)
-        return false;
-    CbfBackups *kept = &model->guarded.backups;
-    *kept = policy->filter.backups;
-#define KEEP(member, key, rows, columns)                                                           \
-    kept->member =                                                                                 \
-        pool_copy(&model->pool, kept->member, (size_t)CBF_ENTRIES(rows, columns), sizeof(double));
-    if (kept->count > 0) {
-        CBF_BACKUP_FIELDS(KEEP, kept->count, system->states, system->inputs, system->barriers)
-    }
-    model->guarded.has_backups = true;
+    model->guarded.has_backups =
+        policy && ahead_copy_backups(&policy->filter, &model->pool, &model->guarded.backups, error);
     policy_free(policy);
-    return !model->pool.failed || FAIL_MEMORY(error);
+    return model->guarded.has_backups;
 }

@@ -8,6 +8,8 @@
 
 enum { LEAST_COAST = 4 }; /* samples: any shorter, and the guard has no more grip than h */
 
+enum { MOST_CUTS = 4 * CBF_MAX_WATCHED };
+
 enum { NOISE_COVER = 5 }; /* standard deviations */
 
 typedef struct {
@@ -27,14 +29,17 @@ static bool coasts(const System *system, int state)
 /* The input's grip on h can vanish when h is curved in the states that the input drives. */
 static bool can_lose_grip(const System *system, Expr h)
 {
+    bool used[CBF_MAX_STATES] = {false}, bends[CBF_MAX_STATES] = {false};
+    expr_mark_variables(system->graph, &h, 1, system->states, used);
     for (int i = 0; i < system->states; i++) {
-        if (!nominal_driven(system, i))
+        if (!used[i] || !nominal_driven(system, i))
             continue;
         Expr slope = expr_derive(system->graph, h, i);
-        for (int k = 0; k < system->states; k++)
-            if (nominal_driven(system, k) && expr_depends(system->graph, slope, k))
-                return true;
+        expr_mark_variables(system->graph, &slope, 1, system->states, bends);
     }
+    for (int i = 0; i < system->states; i++)
+        if (bends[i] && nominal_driven(system, i))
+            return true;
     return false;
 }
 
@@ -83,25 +88,28 @@ static bool compile_guards(Policy *policy, const Guards *guards, Error *error)
     const System *system = &policy->believed;
     Graph *graph = system->graph;
     int count = policy->filter.guards;
-    for (int k = 0; k < count; k++) {
-        compile_put(policy, guards->expr[k]);
-        compile_put_gradient(policy, guards->expr[k]);
-    }
-    if (!compile_finish(policy, &policy->programs[CBF_GUARDS], error))
+    Outputs table = compile_table(policy, count, 1 + system->states);
+    compile_column(table, 0, guards->expr);
+    compile_gradients(policy, table, 1, guards->expr);
+    if (!compile_finish_rows(policy, CBF_GUARDS, count, error))
         return false;
 
-    for (int k = 0; k < count; k++)
-        for (int i = 0; i < system->states; i++)
-            compile_put(policy, expr_derive(graph, expr_derive(graph, guards->expr[k], i), i));
-    if (!compile_finish(policy, &policy->programs[CBF_CURVATURES], error))
+    table = compile_table(policy, count, system->states);
+    for (int i = 0; i < system->states; i++) {
+        Expr slopes[2 * CBF_MAX_BARRIERS], bends[2 * CBF_MAX_BARRIERS];
+        expr_derive_all(graph, guards->expr, count, i, slopes);
+        expr_derive_all(graph, slopes, count, i, bends);
+        compile_column(table, i, bends);
+    }
+    if (!compile_finish_rows(policy, CBF_CURVATURES, count, error))
         return false;
 
     for (int k = 0; k < count; k++) {
         int own = guards->owner[k];
-        compile_put(policy,
-                    nominal_alpha(system, own, guards->degree[own] > 1, expr_variable(graph, k)));
+        Expr argument = expr_variable(graph, CBF_WATCHES(&policy->filter) ? 0 : k);
+        compile_put(policy, nominal_alpha(system, own, guards->degree[own] > 1, argument));
     }
-    return compile_finish(policy, &policy->programs[CBF_ALPHAS], error);
+    return compile_finish_rows(policy, CBF_ALPHAS, count, error);
 }
 
 /* ---- The model ---- */
@@ -213,7 +221,7 @@ static bool take_no_model(Policy *policy, double *room, Error *error)
 static int most_rows(const CbfFilter *filter)
 {
     int rows = cbf_most_guards(filter) * (filter->inputs + 2);
-    return rows < CBF_MAX_ROWS ? rows : CBF_MAX_ROWS;
+    return rows < MOST_CUTS ? rows : MOST_CUTS;
 }
 
 bool guarded_compile(Policy *policy, const Model *model, Error *error)
@@ -229,6 +237,14 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
                                      : take_no_model(policy, room, error)))
         return false;
 
+    if (policy->settings.no_filter) /* only the estimator will run */
+        return compile_dynamics(policy, error);
+    filter->slots = system->brakes ? 0 : watch_slots(system);
+    if ((system->brakes || CBF_WATCHES(filter)) && !watch_measure(policy, room, error))
+        return false;
+    if (system->brakes)
+        return brake_compile(policy, room, error) && compile_dynamics(policy, error);
+
     Guards guards = {.owner = POOL_NEW(pool, int, 2 * system->barriers),
                      .degree = POOL_NEW(pool, int, system->barriers),
                      .margin = POOL_NEW(pool, double, 2 * system->barriers),
@@ -241,7 +257,9 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
     filter->margin = guards.margin;
     filter->most_margin = guards.most_margin;
     filter->rows = most_rows(filter);
-    if (!compile_guards(policy, &guards, error) || !compile_dynamics(policy, error) ||
+    if (!compile_guards(policy, &guards, error) ||
+        (CBF_WATCHES(filter) && !watch_compile(policy, error)) ||
+        !compile_dynamics(policy, error) ||
         !ahead_compile(policy, filter->trust > 0 ? model : NULL, room, error))
         return false;
     filter->rows = most_rows(filter);

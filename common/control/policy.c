@@ -36,13 +36,15 @@ static bool prepare_dither(Policy *policy, Error *error)
     if (!policy->settings.dither)
         return FAIL_MEMORY(error);
     policy->slowest_decay = INFINITY;
+    Expr guards[CBF_MAX_BARRIERS];
     for (int k = 0; k < system->barriers; k++) {
         double decay = system->barrier[k].decay[system->barrier[k].degree > 1];
         policy->slowest_decay = fmin(policy->slowest_decay, decay);
-        Expr guard = nominal_guard(system, k, 0);
-        compile_put(policy, guard);
-        compile_put_gains(policy, guard);
+        guards[k] = nominal_guard(system, k, 0);
     }
+    Outputs table = compile_table(policy, system->barriers, 1 + system->inputs);
+    compile_column(table, 0, guards);
+    compile_gains(policy, table, 1, guards);
     return compile_finish(policy, &policy->grip, error);
 }
 

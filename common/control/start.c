@@ -2,6 +2,7 @@
 
 #include "base/rng.h"
 #include "filter/methods.h"
+#include "filter/shortlist.h"
 #include "model/programs.h"
 
 enum { SAMPLED_STARTS = 64 };
@@ -11,6 +12,8 @@ typedef struct {
     const CbfFilter *filter;
     Programs programs;
     double point[CBF_MAX_POINT], ends[2][CBF_MAX_INPUTS], fallback[CBF_MAX_INPUTS];
+    int watched[CBF_MAX_WATCHED], barriers; /* those that are judged */
+    double depth[CBF_MAX_WATCHED];
     CbfRollout rollout;
     CbfOutlook outlook;
 } Trial;
@@ -23,11 +26,11 @@ static double best_least(Trial *trial, int *barrier)
     for (int backup = 0; backup < filter->backups.count; backup++) {
         double least = INFINITY;
         int worst = 0;
-        CbfTrip trip = {backup, trial->point, filter->backups.depth, &trial->outlook};
+        CbfTrip trip = {backup, trial->point, trial->depth, &trial->outlook};
         cbf_roll_out(&trial->rollout, &filter->backups, &trip, 1);
-        for (int k = 0; k < filter->barriers; k++) {
-            double share = trial->outlook.least[k] / filter->backups.depth[k];
-            worst = share < least ? k : worst;
+        for (int k = 0; k < trial->barriers; k++) {
+            double share = trial->outlook.least[k] / trial->depth[k];
+            worst = share < least ? trial->watched[k] : worst;
             least = fmin(least, share);
         }
         *barrier = least > best ? worst : *barrier;
@@ -61,6 +64,22 @@ static void blame_limit(Trial *trial, const System *system, double least, int ba
                   (culprit % 2 ? system->upper : system->lower)[culprit / 2]);
 }
 
+/* Of many barriers, only the nearest are judged. */
+static void choose_barriers(Trial *trial)
+{
+    const CbfFilter *filter = trial->filter;
+    double h[CBF_MAX_BARRIERS], score[CBF_MAX_WATCHED];
+    CbfShortlist list = {0, CBF_WATCHES(filter) ? filter->slots : filter->barriers, trial->watched,
+                         score};
+    cbf_evaluate(&trial->programs, CBF_BARRIERS, trial->point, h);
+    for (int k = 0; k < filter->barriers; k++)
+        cbf_offer_item(&list, k, CBF_WATCHES(filter) ? -h[k] / filter->touch[k] : 0);
+    trial->barriers = trial->rollout.barriers = list.count;
+    trial->rollout.watched = CBF_WATCHES(filter) ? trial->watched : NULL;
+    for (int k = 0; k < list.count; k++)
+        trial->depth[k] = filter->backups.depth[trial->watched[k]];
+}
+
 static bool judge(Trial *trial, const Policy *policy, const double *x, Error *why)
 {
     const CbfFilter *filter = trial->filter = &policy->filter;
@@ -78,10 +97,11 @@ static bool judge(Trial *trial, const Policy *policy, const double *x, Error *wh
     trial->rollout.fastest = filter->fastest;
     system_point(policy->system, trial->point, 0, x, trial->fallback);
     trial->point[policy->system->at.learned] = 1;
+    choose_barriers(trial);
 
     int barrier = 0;
     double least = best_least(trial, &barrier);
-    for (int k = 0; k < filter->barriers; k++)
+    for (int k = 0; k < trial->barriers; k++)
         least = trial->outlook.start[k] >= 0 ? least : 0;
     if (least < 0)
         blame_limit(trial, policy->system, least, barrier, why);

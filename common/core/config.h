@@ -21,6 +21,13 @@ typedef double cbf_real;
 /* The same for the estimator. */
 #define CBF_ADAPT(size) (size)
 #define CBF_ESTIMATES(filter) ((filter)->estimation.states > 0)
+#define CBF_VARIES(estimation) ((estimation)->varies > 0)
+/* And for a filter that watches only some of its barriers at a time, and for one that brakes. */
+#define CBF_WATCH(size) (size)
+#define CBF_WATCHES(filter) ((filter)->slots > 0)
+#define CBF_TRAILS(rollout) ((rollout)->watched != 0)
+#define CBF_BRAKE(size) (size)
+#define CBF_BRAKES(filter) ((filter)->brake_time > 0)
 /* Whether the system has goals, and limits on its inputs' rates. */
 #define CBF_HAS_GOALS(filter) ((filter)->goals > 0)
 #define CBF_PACED(of) ((of)->fastest != 0)
@@ -31,14 +38,17 @@ typedef double cbf_real;
 #define CBF_MAX_OWN_STATES CBF_MAX_STATES /* those that are not signals */
 #define CBF_MAX_INPUTS 32
 #define CBF_MAX_GOALS 32
-#define CBF_MAX_BARRIERS 128
+#define CBF_MAX_BARRIERS 2048
+#define CBF_MAX_WATCHED 128 /* barriers that a search and a rollout keep at one time */
 #define CBF_MAX_BACKUPS 4
 #define CBF_MAX_BELIEFS (2 * CBF_MAX_STATES)
 #define CBF_MAX_GIVEN (8 * CBF_MAX_BELIEFS)
-#define CBF_MAX_GUARDS (4 * CBF_MAX_BARRIERS) /* the tangents of the look-ahead included */
-#define CBF_MAX_ROWS 512                      /* constraints in a QP, besides the limits */
-#define CBF_MAX_DELAY 256                     /* samples */
-#define CBF_MAX_LAYERS 33                     /* of a network, the output layer included */
-#define CBF_MAX_WIDTH 8192                    /* of any layer, the features included */
+#define CBF_MAX_VARIED CBF_MAX_BELIEFS       /* of those, that CBF_VARIED reads */
+#define CBF_MAX_GUARDS (4 * CBF_MAX_WATCHED) /* the tangents of the look-ahead included */
+#define CBF_MAX_GROUPS 2048                  /* of rows, that are ranked together */
+#define CBF_MAX_ROWS 2048                    /* constraints in a QP, besides the limits */
+#define CBF_MAX_DELAY 256                    /* samples */
+#define CBF_MAX_LAYERS 33                    /* of a network, the output layer included */
+#define CBF_MAX_WIDTH 8192                   /* of any layer, the features included */
 
 #endif

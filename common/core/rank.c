@@ -28,17 +28,23 @@ CBF_API cbf_real cbf_row_clearance(const CbfQp *qp, int row, const cbf_real *u)
     return slack == 0 ? 0 : slack / cbf_row_length(qp, row);
 }
 
-/* A group that u already meets needs no trial. */
-static bool cbf_is_hopeless(const CbfQp *qp, CbfRanked *work, int group, const cbf_real *u)
+static bool cbf_is_hopeless(const CbfQp *qp, CbfRanked *work, int group)
 {
     cbf_real alone[CBF_MAX_INPUTS];
-    bool met = true;
-    for (int row = 0; row < qp->rows; row++) {
-        bool own = work->group[row] == group;
-        work->give[row] = own ? 1 : CBF_LEFT_OUT;
-        met = met && !(own && cbf_row_value(qp, row, u) < qp->b[row]);
-    }
-    return !met && cbf_qp_solve(qp, &work->qp, alone) >= CBF_QP_RELAXED;
+    for (int row = 0; row < qp->rows; row++)
+        work->give[row] = work->group[row] == group ? 1 : CBF_LEFT_OUT;
+    return cbf_qp_solve(qp, &work->qp, alone) >= CBF_QP_RELAXED;
+}
+
+/* A group that u already meets needs no trial. The others are first marked as hopeless. */
+static void cbf_drop_hopeless(const CbfQp *qp, int groups, CbfRanked *work, const cbf_real *u)
+{
+    for (int row = 0; row < qp->rows; row++)
+        if (cbf_row_value(qp, row, u) < qp->b[row])
+            work->level[work->group[row]] = work->rank[work->group[row]] + CBF_HOPELESS;
+    for (int group = 0; group < groups; group++)
+        if (work->level[group] != work->rank[group] && !cbf_is_hopeless(qp, work, group))
+            work->level[group] = work->rank[group];
 }
 
 /* Lets in the rows of the lowest level above `done`, and gives that level, or `done` if none. */
@@ -55,9 +61,9 @@ static int cbf_admit_next(const CbfQp *qp, CbfRanked *work, int done)
     return next;
 }
 
-/* Solves until every row that is in is firm. Each round lowers the rows of one conflict to what u
- * gives them, or finds none. A round that rounding defeats leaves u as it was. */
-static void cbf_settle_level(const CbfQp *qp, CbfRanked *work, cbf_real *u)
+/* Each round lowers the rows of one conflict to what u gives them, or finds none. A round that
+ * rounding defeats leaves u as it was. */
+CBF_API void cbf_settle_level(const CbfQp *qp, CbfRanked *work, cbf_real *u)
 {
     for (int round = 0, soft = 1; soft > 0 && round <= qp->rows; round++) {
         cbf_real found[CBF_MAX_INPUTS];
@@ -88,8 +94,7 @@ CBF_API CbfQpOutcome cbf_ranked_solve(const CbfQp *qp, int groups, CbfRanked *wo
     CbfQp ranked = *qp;
     ranked.b = work->kept;
     ranked.give = work->give;
-    for (int group = 0; group < groups; group++)
-        work->level[group] += cbf_is_hopeless(&ranked, work, group, u) ? CBF_HOPELESS : 0;
+    cbf_drop_hopeless(&ranked, groups, work, u);
     for (int row = 0; row < qp->rows; row++)
         work->give[row] = CBF_LEFT_OUT;
     for (int done = -1, level; (level = cbf_admit_next(&ranked, work, done)) > done; done = level)

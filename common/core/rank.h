@@ -13,14 +13,18 @@
 enum { CBF_MEANS = 1, CBF_HOPELESS = 2, CBF_BEHIND = 4, CBF_OUTSIDE = 16, CBF_PRIORITY = 32 };
 
 typedef struct {
-    int group[CBF_MAX_ROWS], rank[CBF_MAX_GUARDS]; /* the caller sets these */
-    int level[CBF_MAX_GUARDS];                     /* the rank, after any drop */
+    int group[CBF_MAX_ROWS], rank[CBF_MAX_GROUPS]; /* the caller sets these */
+    int level[CBF_MAX_GROUPS];                     /* the rank, after any drop */
     cbf_real kept[CBF_MAX_ROWS];                   /* what was left of each row's b */
     cbf_real give[CBF_MAX_ROWS];
     CbfQpWork qp;
 } CbfRanked;
 
 CBF_API CbfQpOutcome cbf_ranked_solve(const CbfQp *qp, int groups, CbfRanked *work, cbf_real *u);
+
+/* One level of that. The QP's `b` and `give` are work->kept and work->give. Solves until every row
+ * that gives way is firm. */
+CBF_API void cbf_settle_level(const CbfQp *qp, CbfRanked *work, cbf_real *u);
 
 /* The length of a row, with the inputs in their units. */
 CBF_API cbf_real cbf_grip(const cbf_real *unit, const cbf_real *row, int inputs);

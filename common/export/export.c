@@ -83,45 +83,65 @@ static void print_sizes(Export *export)
     print_indices(source, "BARRIER", barriers, system->barriers);
 }
 
+static void print_macros(const Export *export)
+{
+    const Source *source = &export->source;
+    const CbfFilter *filter = &export->policy->filter;
+    FilterSizes sizes = policy_sizes(export->policy);
+    const struct {
+        const char *name;
+        int value;
+    } numbers[] = {{"METHOD(filter)", filter->method},
+                   {"LOOKS_AHEAD(filter)", CBF_LOOKS_AHEAD(filter)},
+                   {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
+                   {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
+                   {"WATCHES(filter)", CBF_WATCHES(filter)},
+                   {"TRAILS(rollout)", CBF_WATCHES(filter)},
+                   {"BRAKES(filter)", CBF_BRAKES(filter)},
+                   {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
+                   {"PACED(of)", CBF_PACED(filter)},
+                   {"MAX_STATES", filter->states},
+                   {"MAX_OWN_STATES", filter->states - filter->signals},
+                   {"MAX_INPUTS", filter->inputs},
+                   {"MAX_GOALS", filter->goals},
+                   {"MAX_BARRIERS", filter->barriers},
+                   {"MAX_WATCHED", sizes.watched},
+                   {"MAX_GUARDS", sizes.guards},
+                   {"MAX_GROUPS", sizes.groups},
+                   {"MAX_ROWS", filter->rows},
+                   {"MAX_BACKUPS", filter->backups.count > 0 ? filter->backups.count : 1},
+                   {"MAX_BELIEFS", filter->estimation.beliefs},
+                   {"MAX_VARIED",
+                    CBF_VARIES(&filter->estimation) ? filter->estimation.parameters : 0},
+                   {"MAX_GIVEN", export->policy->hoisted.count},
+                   {"MAX_DELAY", filter->in_flight > 0 ? filter->in_flight : 1},
+                   {"MAX_LAYERS", sizes.layers},
+                   {"MAX_WIDTH", sizes.width}},
+      parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)},
+                 {"ADAPT", CBF_ESTIMATES(filter)},
+                 {"WATCH", CBF_WATCHES(filter)},
+                 {"BRAKE", CBF_BRAKES(filter)}};
+    for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
+        source_print(source, "#define CBF_%s %d\n", numbers[k].name, numbers[k].value);
+    for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)
+        source_print(source, "#define CBF_%s(size) %s\n", parts[k].name,
+                     parts[k].value ? "(size)" : "1");
+    source_print(source, "\n");
+}
+
 /* What stands for core/config.h, then the other files. */
 static void print_filter(Export *export)
 {
     const Source *source = &export->source;
-    FilterSizes sizes = policy_sizes(export->policy);
     source_print(source,
                  "#include <float.h>\n#include <math.h>\n#include <stdbool.h>\n\n"
                  "typedef public_real cbf_real;\n"
                  "#define CBF_EPSILON %s\n"
                  "#define CBF_MATH(function) function%s\n"
                  "#define CBF_API static inline\n"
-                 "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n"
-                 "#define CBF_METHOD(filter) %d\n",
-                 source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "",
-                 export->policy->filter.method);
-    source_print(source,
-                 "#define CBF_MAX_STATES %d\n#define CBF_MAX_INPUTS %d\n"
-                 "#define CBF_MAX_BARRIERS %d\n#define CBF_MAX_ROWS %d\n#define CBF_MAX_DELAY %d\n"
-                 "#define CBF_MAX_LAYERS %d\n#define CBF_MAX_WIDTH %d\n\n",
-                 sizes.states, sizes.inputs, sizes.barriers, sizes.rows, sizes.delay, sizes.layers,
-                 sizes.width);
-    int backups = export->policy->filter.backups.count;
-    source_print(source,
-                 "#define CBF_MAX_GUARDS %d\n#define CBF_MAX_BACKUPS %d\n"
-                 "#define CBF_AHEAD(size) %s\n#define CBF_LOOKS_AHEAD(filter) %d\n\n",
-                 sizes.guards, backups > 0 ? backups : 1, backups > 0 ? "(size)" : "1",
-                 backups > 0);
-    const CbfEstimation *estimation = &export->policy->filter.estimation;
-    source_print(source,
-                 "#define CBF_MAX_BELIEFS %d\n#define CBF_MAX_GIVEN %d\n"
-                 "#define CBF_ADAPT(size) %s\n#define CBF_ESTIMATES(filter) %d\n\n",
-                 estimation->beliefs, export->policy->hoisted.count,
-                 estimation->states > 0 ? "(size)" : "1", estimation->states > 0);
-    const CbfFilter *filter = &export->policy->filter;
-    source_print(source,
-                 "#define CBF_MAX_OWN_STATES %d\n#define CBF_MAX_GOALS %d\n"
-                 "#define CBF_HAS_GOALS(filter) %d\n#define CBF_PACED(of) %d\n\n",
-                 filter->states - filter->signals, filter->goals, filter->goals > 0,
-                 filter->fastest != NULL);
+                 "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
+                 source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
+    print_macros(export);
     source_filter(source);
 }
 
@@ -133,23 +153,23 @@ static void print_programs(Export *export)
     for (int k = 0; k < CBF_PROGRAMS; k++) {
         if (!programs[k])
             continue;
-        source_print(source,
-                     "static void cbf_program_%d(const cbf_real *in, const cbf_real *given,\n    "
-                     "cbf_real *out)\n{\n    (void)given;\n",
-                     k);
-        program_print_c(programs[k], real_type(export), source->single, source->stream);
+        source_print(
+            source,
+            "static void cbf_program_%d(const cbf_real *in, const cbf_real *given, const int "
+            "*groups,\n"
+            "    int count, cbf_real *out)\n{\n    (void)given, (void)groups, (void)count;\n",
+            k);
+        if (!program_print_c(programs[k], real_type(export), source->single, source->stream))
+            export->failed = !FAIL_MEMORY(export->error);
         source_print(source, "}\n\n");
     }
-    source_print(source, "CBF_API void cbf_evaluate(void *context, CbfProgram program,\n"
-                         "    const cbf_real *in, cbf_real *out)\n{\n"
-                         "    static void (*const programs[CBF_PROGRAMS])(const cbf_real *, const "
-                         "cbf_real *,\n        cbf_real *) = {\n");
+    source_print(
+        source,
+        "static void (*const cbf_programs[CBF_PROGRAMS])(const cbf_real *, const cbf_real *,\n"
+        "    const int *, int, cbf_real *) = {\n");
     for (int k = 0; k < CBF_PROGRAMS; k++)
-        if (programs[k])
-            source_print(source, "        cbf_program_%d,\n", k);
-        else
-            source_print(source, "        0,\n");
-    source_print(source, "    };\n    programs[program](in, (const cbf_real *)context, out);\n}\n");
+        source_print(source, programs[k] ? "    cbf_program_%d,\n" : "    0, /* %d */\n", k);
+    source_print(source, "};\n");
 }
 
 static bool is_array(const Field *field)

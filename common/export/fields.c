@@ -103,16 +103,16 @@ static void make_room(FilterSizes *sizes, const CbfNet *net)
 FilterSizes policy_sizes(const Policy *policy)
 {
     const CbfFilter *filter = &policy->filter;
-    FilterSizes sizes = {.states = filter->states,
-                         .inputs = filter->inputs,
-                         .barriers = filter->barriers,
-                         .guards = cbf_most_guards(filter),
-                         .rows = filter->rows,
-                         .delay = filter->in_flight > 0 ? filter->in_flight : 1,
+    bool searches = filter->method == CBF_GUARDED && !CBF_BRAKES(filter);
+    FilterSizes sizes = {.watched = !searches             ? 1
+                                    : CBF_WATCHES(filter) ? filter->slots
+                                                          : filter->barriers,
+                         .guards = searches ? cbf_most_guards(filter) : 1,
+                         .groups = searches ? cbf_most_guards(filter) : filter->rows,
                          .layers = 1,
                          .width = 1};
-    if (filter->goals > 0 && sizes.guards < filter->goals + CBF_DETOURS)
-        sizes.guards = filter->goals + CBF_DETOURS;
+    if (filter->goals > 0 && sizes.groups < filter->goals + CBF_DETOURS)
+        sizes.groups = filter->goals + CBF_DETOURS;
     for (int k = 0; k < (filter->paper ? filter->barriers : 1); k++) {
         const CbfNetPair *pair = filter->paper ? &filter->paper[k] : &filter->guarded.net;
         make_room(&sizes, &pair->a);

@@ -205,3 +205,13 @@ Expr expr_floor(Graph *graph, Expr a)
 {
     return make(graph, OP_FLOOR, a, a);
 }
+
+Expr expr_sin(Graph *graph, Expr a)
+{
+    return make(graph, OP_SIN, a, a);
+}
+
+Expr expr_cos(Graph *graph, Expr a)
+{
+    return make(graph, OP_COS, a, a);
+}

@@ -29,15 +29,50 @@ typedef struct {
     int32_t a, b;     /* registers */
 } Instruction;
 
-/* The registers are the constants, then the variables that are read, then one for each
- * instruction's result. */
+/* A program as machine code; see native.c. */
+typedef struct {
+    const char *code; /* or NULL */
+    int lanes;        /* that one call does */
+    int *entry;       /* in the code: of the shared part, then of each group */
+} Native;
+
+/* The registers are the constants, then the variables that are read, then one for the result of
+ * each shared instruction. The groups take turns in those after that. */
 struct Program {
     int constant_count, variable_count, instruction_count, output_count;
     int given_count; /* of the variables: the last ones */
     double *constants;
-    int *variables;            /* the caller's index of each */
-    Instruction *instructions; /* then one with ROUTINE_END */
-    int *outputs;              /* registers */
+    int *variables; /* the caller's index of each */
+    Instruction
+        *instructions; /* the shared ones, then each group's; each list ends with ROUTINE_END */
+    int *outputs;      /* registers */
+    int groups, width; /* 0 for a program that has none; the outputs of each */
+    int *section;      /* by group, and one more: where its instructions begin */
+    int longest;       /* of those lists */
+    bool is_wide;
+    Native native[2]; /* for one point, and for a batch */
 };
+
+static inline int first_group_register(const Program *program)
+{
+    return program->constant_count + program->variable_count + program->instruction_count;
+}
+
+static inline int count_registers(const Program *program)
+{
+    return first_group_register(program) + program->longest;
+}
+
+static inline int section_length(const Program *program, int group)
+{
+    return program->section[group + 1] - program->section[group] - 1;
+}
+
+/* Leaves `code` NULL on a processor that it cannot write for. `lanes` is 1, or else the most that
+ * may be done at once of a batch. */
+Native native_compile(const Program *program, int lanes, Pool *pool);
+/* The variables are in the registers already. */
+void native_run(const Program *program, const Native *native, double *registers, const int *groups,
+                int count, double *outputs);
 
 #endif

@@ -1,76 +1,97 @@
-/* From a graph to straight-line code. */
+/* From a graph to straight-line code. `emit` lists the stages. */
 #include "expr/code.h"
 #include "expr/node.h"
 
 _Static_assert(OP_ADD == 0 && OP_DIVIDE == 3, "the pairs are numbered by these four operations");
 
-static Program *allocate(const Graph *graph, int length, int outputs, Pool *pool)
+/* A term is shared if it serves more than two groups and one in so many. Each of the few that need
+ * any other works it out for itself, so that the shared part stays short. */
+enum { FEW_GROUPS = 2, SHARED_BY = 64 };
+/* Operations. A shorter program is as quickly interpreted. */
+enum { WORTH_NATIVE = 200 };
+
+typedef struct {
+    Graph *graph;
+    const Expr *outputs;
+    Program *program;
+    int *users; /* by node: the groups that need it; NULL without groups */
+    int *place; /* by node: its register, once it is shared */
+    int count;  /* of instructions so far */
+    int next;   /* the register of the next result */
+} Compiler;
+
+static bool is_shared(const Compiler *compiler, Expr at)
 {
-    Program *program = POOL_NEW(pool, Program, 1);
-    if (!program)
-        return NULL;
+    return !compiler->users || operations[compiler->graph->nodes[at].op].operands == 0 ||
+           (compiler->users[at] > FEW_GROUPS &&
+            compiler->users[at] * SHARED_BY > compiler->program->groups);
+}
+
+static int walk_group(const Compiler *compiler, int group)
+{
+    int width = compiler->program->width;
+    return graph_walk(compiler->graph, compiler->outputs + group * width, width);
+}
+
+static bool count_users(Compiler *compiler, Pool *scratch)
+{
+    const Graph *graph = compiler->graph;
+    compiler->users = POOL_NEW(scratch, int, graph->count);
+    compiler->place = POOL_NEW(scratch, int, graph->count);
+    for (int group = 0; group < compiler->program->groups && !scratch->failed; group++)
+        for (int i = 0, length = walk_group(compiler, group); i < length; i++)
+            compiler->users[graph->order[i]]++;
+    return !scratch->failed;
+}
+
+/* After a walk over all the outputs, which has that length. */
+static bool allocate(const Compiler *compiler, int length, Pool *pool)
+{
+    Program *program = compiler->program;
+    size_t instructions = 1 + (size_t)program->groups;
     for (int i = 0; i < length; i++) {
-        const Node *node = &graph->nodes[graph->order[i]];
+        Expr at = compiler->graph->order[i];
+        const Node *node = &compiler->graph->nodes[at];
         program->constant_count += node->op == OP_CONSTANT;
         program->variable_count += node->op == OP_VARIABLE;
         program->given_count += node->op == OP_VARIABLE && node->a >= EXPR_GIVEN;
+        instructions += is_shared(compiler, at) ? 1 : (size_t)compiler->users[at];
     }
-    program->instruction_count = length - program->constant_count - program->variable_count;
-    program->output_count = outputs;
     program->constants = POOL_NEW(pool, double, program->constant_count);
     program->variables = POOL_NEW(pool, int, program->variable_count);
-    program->instructions = POOL_NEW(pool, Instruction, program->instruction_count + 1);
-    program->outputs = POOL_NEW(pool, int, outputs);
-    return pool->failed ? NULL : program;
+    program->instructions = POOL_NEW(pool, Instruction, instructions);
+    program->outputs = POOL_NEW(pool, int, program->output_count);
+    program->section = POOL_NEW(pool, int, program->groups + 1);
+    return !pool->failed;
 }
 
-static void emit_instruction(Graph *graph, Expr at, Program *program, int *count)
+static void emit_instruction(Compiler *compiler, Expr at)
 {
-    const Node *node = &graph->nodes[at];
-    Mark *marks = graph->marks;
-    marks[at].result = program->constant_count + program->variable_count + *count;
-    program->instructions[(*count)++] =
+    const Node *node = &compiler->graph->nodes[at];
+    Mark *marks = compiler->graph->marks;
+    marks[at].result = compiler->next++;
+    compiler->program->instructions[compiler->count++] =
         (Instruction){node->op, node->op, marks[node->a].result, marks[node->b].result};
 }
 
 /* One call gives both the sine and the cosine of an angle, so they go together if both are needed.
  */
-static void emit_operation(Graph *graph, Expr at, Program *program, int *count)
+static void emit_operation(Compiler *compiler, Expr at)
 {
+    const Graph *graph = compiler->graph;
     Node sine = graph->nodes[at], cosine = sine;
     if (sine.op == OP_SIN || sine.op == OP_COS) {
         sine.op = OP_SIN;
         cosine.op = OP_COS;
         Expr first = graph_find_walked(graph, sine), second = graph_find_walked(graph, cosine);
-        if (first != NO_NODE && second != NO_NODE) {
-            emit_instruction(graph, first, program, count);
-            program->instructions[*count - 1].routine = ROUTINE_SIN_COS;
+        if (first != NO_NODE && second != NO_NODE &&
+            is_shared(compiler, first) == is_shared(compiler, second)) {
+            emit_instruction(compiler, first);
+            compiler->program->instructions[compiler->count - 1].routine = ROUTINE_SIN_COS;
             at = second;
         }
     }
-    emit_instruction(graph, at, program, count);
-}
-
-/* Leaves each node's register in its mark. */
-static void emit(Graph *graph, int length, Program *program)
-{
-    int constants = 0, variables = 0, instructions = 0;
-    int given = program->variable_count - program->given_count;
-    for (int i = 0; i < length; i++) {
-        Expr at = graph->order[i];
-        const Node *node = &graph->nodes[at];
-        if (node->op == OP_CONSTANT) {
-            graph->marks[at].result = constants;
-            program->constants[constants++] = node->value;
-        } else if (node->op == OP_VARIABLE) {
-            int place = node->a >= EXPR_GIVEN ? given++ : variables++;
-            graph->marks[at].result = program->constant_count + place;
-            program->variables[place] = node->a % EXPR_GIVEN;
-        } else if (graph->marks[at].result == NO_RESULT) {
-            emit_operation(graph, at, program, &instructions);
-        }
-    }
-    program->instructions[instructions].routine = ROUTINE_END;
+    emit_instruction(compiler, at);
 }
 
 /* The routine that does both, or else the first's own. `result` is the first's register. */
@@ -89,30 +110,105 @@ static int pair_routine(const Instruction *first, Instruction *second, int resul
     return second->b == result && second->op == OP_SUBTRACT ? row + SUBTRACT_FROM : first->routine;
 }
 
-static void join_pairs(Program *program)
+/* Ends the list of instructions that began at `first`, and joins its pairs. */
+static void end_list(Compiler *compiler, int first)
 {
-    int first_result = program->constant_count + program->variable_count;
-    for (int i = 0; i + 1 < program->instruction_count; i++) {
-        Instruction *at = &program->instructions[i];
-        at->routine = (uint16_t)pair_routine(at, at + 1, first_result + i);
+    Instruction *instructions = compiler->program->instructions;
+    for (int i = first; i + 1 < compiler->count; i++) {
+        Instruction *at = &instructions[i];
+        at->routine = (uint16_t)pair_routine(at, at + 1, compiler->next - (compiler->count - i));
         i += at->routine != at->op;
     }
+    instructions[compiler->count++].routine = ROUTINE_END;
+}
+
+/* Leaves each node's register in its mark. */
+static void emit_shared(Compiler *compiler, int length)
+{
+    Graph *graph = compiler->graph;
+    Program *program = compiler->program;
+    int constants = 0, variables = 0, given = program->variable_count - program->given_count;
+    compiler->next = program->constant_count + program->variable_count;
+    for (int i = 0; i < length; i++) {
+        Expr at = graph->order[i];
+        const Node *node = &graph->nodes[at];
+        if (node->op == OP_CONSTANT) {
+            graph->marks[at].result = constants;
+            program->constants[constants++] = node->value;
+        } else if (node->op == OP_VARIABLE) {
+            int place = node->a >= EXPR_GIVEN ? given++ : variables++;
+            graph->marks[at].result = program->constant_count + place;
+            program->variables[place] = node->a % EXPR_GIVEN;
+        } else if (graph->marks[at].result == NO_RESULT && is_shared(compiler, at)) {
+            emit_operation(compiler, at);
+        }
+        if (compiler->place)
+            compiler->place[at] = graph->marks[at].result;
+    }
+    program->instruction_count = compiler->count;
+    end_list(compiler, 0);
+    for (int i = 0; i < program->output_count; i++)
+        program->outputs[i] = graph->marks[compiler->outputs[i]].result;
+}
+
+static void emit_group(Compiler *compiler, int group)
+{
+    Graph *graph = compiler->graph;
+    Program *program = compiler->program;
+    program->section[group] = compiler->count;
+    compiler->next = first_group_register(program);
+    for (int i = 0, length = walk_group(compiler, group); i < length; i++) {
+        Expr at = graph->order[i];
+        if (is_shared(compiler, at))
+            graph->marks[at].result = compiler->place[at];
+        else if (graph->marks[at].result == NO_RESULT)
+            emit_operation(compiler, at);
+    }
+    end_list(compiler, program->section[group]);
+    program->section[group + 1] = compiler->count;
+    if (section_length(program, group) > program->longest)
+        program->longest = section_length(program, group);
+    for (int i = group * program->width; i < (group + 1) * program->width; i++)
+        program->outputs[i] = graph->marks[compiler->outputs[i]].result;
+}
+
+static bool emit(Compiler *compiler, Pool *pool, Pool *scratch)
+{
+    Program *program = compiler->program;
+    if (program->groups > 0 && !count_users(compiler, scratch))
+        return false;
+    int length = graph_walk(compiler->graph, compiler->outputs, program->output_count);
+    if (!allocate(compiler, length, pool))
+        return false;
+    emit_shared(compiler, length);
+    for (int group = 0; group < program->groups; group++)
+        emit_group(compiler, group);
+    if (program_length(program) >= WORTH_NATIVE)
+        program->native[0] = native_compile(program, 1, pool);
+    if (program->is_wide)
+        program->native[1] = native_compile(program, PROGRAM_BATCH, pool);
+    return !pool->failed;
+}
+
+const Program *program_compile_as(Graph *graph, const Expr *outputs, ProgramShape shape, Pool *pool,
+                                  Error *error)
+{
+    if (!graph_check(graph, error))
+        return NULL;
+    Pool scratch = {0};
+    Compiler compiler = {.graph = graph, .outputs = outputs, .program = POOL_NEW(pool, Program, 1)};
+    if (compiler.program)
+        *compiler.program = (Program){.output_count = shape.outputs,
+                                      .groups = shape.groups,
+                                      .width = shape.groups ? shape.outputs / shape.groups : 0,
+                                      .is_wide = shape.is_wide};
+    bool done = (compiler.program && emit(&compiler, pool, &scratch)) || FAIL_MEMORY(error);
+    pool_free(&scratch);
+    return done ? compiler.program : NULL;
 }
 
 const Program *program_compile(Graph *graph, const Expr *outputs, int count, Pool *pool,
                                Error *error)
 {
-    if (!graph_check(graph, error))
-        return NULL;
-    int length = graph_walk(graph, outputs, count);
-    Program *program = allocate(graph, length, count, pool);
-    if (!program) {
-        error_set(error, "out of memory");
-        return NULL;
-    }
-    emit(graph, length, program);
-    join_pairs(program);
-    for (int i = 0; i < count; i++)
-        program->outputs[i] = graph->marks[outputs[i]].result;
-    return program;
+    return program_compile_as(graph, outputs, (ProgramShape){.outputs = count}, pool, error);
 }

@@ -36,6 +36,8 @@ Expr expr_abs(Graph *graph, Expr a);
 Expr expr_sqrt(Graph *graph, Expr a);
 Expr expr_exp(Graph *graph, Expr a);
 Expr expr_floor(Graph *graph, Expr a);
+Expr expr_sin(Graph *graph, Expr a);
+Expr expr_cos(Graph *graph, Expr a);
 
 /* `value` may be NULL. */
 bool expr_is_constant(const Graph *graph, Expr expr, double *value);
@@ -43,6 +45,10 @@ bool expr_is_zero(const Graph *graph, Expr expr);
 /* `index` may be NULL. */
 bool expr_is_variable(const Graph *graph, Expr expr, int *index);
 bool expr_depends(Graph *graph, Expr expr, int variable);
+/* Sets used[i] for each variable i below `variables` that one of them depends on. */
+void expr_mark_variables(Graph *graph, const Expr *exprs, int count, int variables, bool *used);
+/* The distinct terms in them all. */
+int expr_size(Graph *graph, const Expr *exprs, int count);
 /* Whether it has the form a + b * v in the `count` variables v from `first` on. */
 bool expr_is_affine(Graph *graph, Expr expr, int first, int count);
 
@@ -65,6 +71,10 @@ int expr_pieces(Graph *graph, Expr expr, Expr pieces[EXPR_MOST_PIECES]);
 
 /* Replaces each variable i below `count` by replacements[i], all at once. */
 Expr expr_substitute(Graph *graph, Expr expr, const Expr *replacements, int count);
+
+/* The same in several expressions, in place, for so many variables from `first` on. */
+void expr_replace(Graph *graph, Expr *exprs, int count, int first, const Expr *replacements,
+                  int variables);
 
 /* Given variable k stands for expr[k]. The first are the given variables themselves. */
 typedef struct {

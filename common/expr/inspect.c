@@ -45,20 +45,43 @@ bool expr_is_affine(Graph *graph, Expr expr, int first, int count)
     return degree(graph, expr, first, count) != NONLINEAR;
 }
 
-Expr expr_substitute(Graph *graph, Expr expr, const Expr *replacements, int count)
+void expr_mark_variables(Graph *graph, const Expr *exprs, int count, int variables, bool *used)
 {
-    int length = graph_walk(graph, &expr, 1);
+    int length = graph_walk(graph, exprs, count);
+    for (int i = 0; i < length; i++) {
+        const Node *node = &graph->nodes[graph->order[i]];
+        if (node->op == OP_VARIABLE && node->a < variables)
+            used[node->a] = true;
+    }
+}
+
+void expr_replace(Graph *graph, Expr *exprs, int count, int first, const Expr *replacements,
+                  int variables)
+{
+    int length = graph_walk(graph, exprs, count);
     for (int i = 0; i < length; i++) {
         Expr at = graph->order[i], result = at;
         Node node = graph->nodes[at];
-        if (node.op == OP_VARIABLE && node.a < count)
-            result = replacements[node.a];
+        if (node.op == OP_VARIABLE && node.a >= first && node.a - first < variables)
+            result = replacements[node.a - first];
         else if (operations[node.op].operands > 0)
             result = expr_apply(graph, node.op, graph->marks[node.a].result,
                                 graph->marks[node.b].result);
         graph->marks[at].result = result;
     }
-    return graph->marks[expr].result;
+    for (int k = 0; k < count; k++)
+        exprs[k] = graph->marks[exprs[k]].result;
+}
+
+Expr expr_substitute(Graph *graph, Expr expr, const Expr *replacements, int count)
+{
+    expr_replace(graph, &expr, 1, 0, replacements, count);
+    return expr;
+}
+
+int expr_size(Graph *graph, const Expr *exprs, int count)
+{
+    return graph_walk(graph, exprs, count);
 }
 
 static bool is_length(Op op)

@@ -55,11 +55,6 @@ end:;
 }
 /* clang-format on */
 
-static inline int count_registers(const Program *program)
-{
-    return program->constant_count + program->variable_count + program->instruction_count;
-}
-
 static inline void load_constants(const Program *program, Value *registers)
 {
     for (int i = 0; i < program->constant_count; i++)
@@ -74,15 +69,27 @@ static inline void load_given(const Program *program, Value *registers, const do
             LANE(registers[program->constant_count + i]) = given[program->variables[i]];
 }
 
-static inline void interpret(const Program *program, Value *registers, const Value *variables,
+static inline void load_variables(const Program *program, Value *registers, const Value *variables)
+{
+    for (int i = 0; i < program->variable_count - program->given_count; i++)
+        registers[program->constant_count + i] = variables[program->variables[i]];
+}
+
+/* After load_variables. The groups are as for program_run_some. */
+static inline void interpret(const Program *program, Value *registers, const int *groups, int count,
                              Value *outputs)
 {
-    Value *inputs = registers + program->constant_count;
-    for (int i = 0; i < program->variable_count - program->given_count; i++)
-        inputs[i] = variables[program->variables[i]];
-    execute(program->instructions, registers, inputs + program->variable_count);
-    for (int i = 0; i < program->output_count; i++)
+    execute(program->instructions, registers,
+            registers + program->constant_count + program->variable_count);
+    for (int i = 0; i < program->output_count && program->groups == 0; i++)
         outputs[i] = registers[program->outputs[i]];
+    for (int k = 0; k < (groups ? count : program->groups); k++) {
+        int group = groups ? groups[k] : k;
+        execute(program->instructions + program->section[group], registers,
+                registers + first_group_register(program));
+        for (int i = 0; i < program->width; i++)
+            *outputs++ = registers[program->outputs[group * program->width + i]];
+    }
 }
 
 #endif

@@ -1,17 +1,26 @@
 /* A program as C source. */
+#include "base/memory_text.h"
 #include "base/number.h"
 #include "expr/code.h"
 
 #include <float.h>
+#include <stdlib.h>
 #include <string.h>
 
 typedef struct {
     const Program *program;
     bool single;
     FILE *stream;
+    const char *type;
+
+    /* While a group is printed, what it reads from outside itself goes into two tables. */
+    FILE *numbers, *places;
+    int number_count, place_count; /* of this group */
+    int *place;                    /* by register: its place in `shared` plus 1, or 0 */
+    int shared;
 } Printer;
 
-static void print_constant(const Printer *printer, double value)
+static void print_constant(const Printer *printer, double value, FILE *stream)
 {
     /* Compilers warn of a literal that overflows its type or rounds to zero in it. */
     if (printer->single && fabs(value) < FLT_TRUE_MIN)
@@ -21,27 +30,40 @@ static void print_constant(const Printer *printer, double value)
 
     char text[NUMBER_SIZE];
     number_format(fabs(value), text);
-    fputs(signbit(value) ? "(-" : "", printer->stream);
+    fputs(signbit(value) ? "(-" : "", stream);
     if (isfinite(value))
-        fprintf(printer->stream, "%s%s%s", text, strpbrk(text, ".eE") ? "" : ".0",
+        fprintf(stream, "%s%s%s", text, strpbrk(text, ".eE") ? "" : ".0",
                 printer->single ? "f" : "");
     else
-        fprintf(printer->stream, "%s%s", printer->single ? "" : "(double)",
+        fprintf(stream, "%s%s", printer->single ? "" : "(double)",
                 isnan(value) ? "NAN" : "INFINITY");
-    fputs(signbit(value) ? ")" : "", printer->stream);
+    fputs(signbit(value) ? ")" : "", stream);
 }
 
-static void print_register(const Printer *printer, int index)
+static void print_register(Printer *printer, int index)
 {
     const Program *program = printer->program;
-    if (index < program->constant_count)
-        print_constant(printer, program->constants[index]);
-    else
+    bool is_constant = index < program->constant_count;
+    if (is_constant && (!printer->numbers || program->constants[index] == 0)) {
+        print_constant(printer, program->constants[index], printer->stream);
+    } else if (!printer->numbers) {
         fprintf(printer->stream, "r%d", index - program->constant_count);
+    } else if (is_constant) {
+        print_constant(printer, program->constants[index], printer->numbers);
+        fputs(", ", printer->numbers);
+        fprintf(printer->stream, "number[%d]", printer->number_count++);
+    } else if (index < first_group_register(program)) {
+        if (!printer->place[index])
+            printer->place[index] = ++printer->shared;
+        fprintf(printer->places, "%d, ", printer->place[index] - 1);
+        fprintf(printer->stream, "shared[place[%d]]", printer->place_count++);
+    } else {
+        fprintf(printer->stream, "v%d", index - first_group_register(program));
+    }
 }
 
 /* In a formula a capital is an operand, and what stands before '(' is a function of <math.h>. */
-static void print_formula(const Printer *printer, const Instruction *instruction)
+static void print_formula(Printer *printer, const Instruction *instruction)
 {
     for (const char *c = operations[instruction->op].formula; *c; c++) {
         if (*c == '(' && printer->single)
@@ -53,9 +75,114 @@ static void print_formula(const Printer *printer, const Instruction *instruction
     }
 }
 
-void program_print_c(const Program *program, const char *type, bool single, FILE *stream)
+static void print_list(Printer *printer, const Instruction *list, int length, char letter,
+                       int first)
 {
-    Printer printer = {program, single, stream};
+    for (int i = 0; i < length; i++) {
+        fprintf(printer->stream, "    const %s %c%d = ", printer->type, letter, first + i);
+        print_formula(printer, &list[i]);
+        fputs(";\n", printer->stream);
+    }
+}
+
+static void print_outputs(Printer *printer, const int *outputs, int count)
+{
+    for (int i = 0; i < count; i++) {
+        fprintf(printer->stream, "    out[%d] = ", i);
+        print_register(printer, outputs[i]);
+        fputs(";\n", printer->stream);
+    }
+}
+
+/* ---- Groups. Those of one *shape* differ only in what they read, and share their code. ---- */
+
+enum { NUMBERS, PLACES, ROWS, TABLES };
+
+typedef struct {
+    MemoryText table[TABLES];
+    char **shape;
+    int shapes, numbers, places;
+} Groups;
+
+static bool add_group(Printer *printer, Groups *groups, int group)
+{
+    const Program *program = printer->program;
+    MemoryText code;
+    if (!(printer->stream = memory_text_open(&code)))
+        return false;
+    printer->number_count = printer->place_count = 0;
+    print_list(printer, program->instructions + program->section[group],
+               section_length(program, group), 'v', 0);
+    print_outputs(printer, program->outputs + group * program->width, program->width);
+    if (!memory_text_close(&code))
+        return false;
+    int shape = 0;
+    while (shape < groups->shapes && strcmp(groups->shape[shape], code.text) != 0)
+        shape++;
+    if (shape == groups->shapes)
+        groups->shape[groups->shapes++] = code.text;
+    else
+        free(code.text);
+    fprintf(groups->table[ROWS].stream, "{%d, %d, %d},\n", shape, groups->numbers, groups->places);
+    fputs(printer->number_count ? "\n" : "", printer->numbers);
+    fputs(printer->place_count ? "\n" : "", printer->places);
+    groups->numbers += printer->number_count;
+    groups->places += printer->place_count;
+    return true;
+}
+
+static void print_loop(const Printer *printer, const Groups *groups, FILE *stream)
+{
+    const Program *program = printer->program;
+    fprintf(stream, "    static const %s numbers[] = {\n%s0};\n", printer->type,
+            groups->table[NUMBERS].text);
+    fprintf(stream, "    static const int places[] = {\n%s0};\n", groups->table[PLACES].text);
+    fprintf(stream, "    static const int rows[][3] = {\n%s};\n", groups->table[ROWS].text);
+    fprintf(stream, "    %s shared[%d];\n", printer->type, printer->shared + 1);
+    for (int i = 0; i < first_group_register(program); i++)
+        if (printer->place[i])
+            fprintf(stream, "    shared[%d] = r%d;\n", printer->place[i] - 1,
+                    i - program->constant_count);
+    fprintf(stream,
+            "    for (int k = 0; k < (groups ? count : %d); k++, out += %d) {\n"
+            "    const int *row = rows[groups ? groups[k] : k], *place = places + row[2];\n"
+            "    const %s *number = numbers + row[1];\n"
+            "    (void)number, (void)place, (void)shared;\n    switch (row[0]) {\n",
+            program->groups, program->width, printer->type);
+    for (int shape = 0; shape < groups->shapes; shape++)
+        fprintf(stream, "    case %d: {\n%s    } break;\n", shape, groups->shape[shape]);
+    fputs("    default: break;\n    }\n    }\n", stream);
+}
+
+static bool print_groups(Printer *printer)
+{
+    const Program *program = printer->program;
+    FILE *stream = printer->stream;
+    Pool pool = {0};
+    Groups groups = {.shape = POOL_NEW(&pool, char *, program->groups)};
+    printer->place = POOL_NEW(&pool, int, count_registers(program));
+    bool ok = !pool.failed;
+    for (int k = 0; k < TABLES; k++)
+        ok = memory_text_open(&groups.table[k]) && ok;
+    printer->numbers = groups.table[NUMBERS].stream;
+    printer->places = groups.table[PLACES].stream;
+    for (int group = 0; ok && group < program->groups; group++)
+        ok = add_group(printer, &groups, group);
+    for (int k = 0; k < TABLES; k++)
+        ok = memory_text_close(&groups.table[k]) && ok;
+    if (ok)
+        print_loop(printer, &groups, stream);
+    for (int k = 0; k < TABLES; k++)
+        free(groups.table[k].text);
+    for (int shape = 0; shape < groups.shapes; shape++)
+        free(groups.shape[shape]);
+    pool_free(&pool);
+    return ok;
+}
+
+bool program_print_c(const Program *program, const char *type, bool single, FILE *stream)
+{
+    Printer printer = {.program = program, .single = single, .stream = stream, .type = type};
     int own = program->variable_count - program->given_count;
     if (own == 0)
         fputs("    (void)in;\n", stream);
@@ -64,14 +191,10 @@ void program_print_c(const Program *program, const char *type, bool single, FILE
     for (int i = 0; i < program->variable_count; i++)
         fprintf(stream, "    const %s r%d = %s[%d];\n", type, i, i < own ? "in" : "given",
                 program->variables[i]);
-    for (int i = 0; i < program->instruction_count; i++) {
-        fprintf(stream, "    const %s r%d = ", type, program->variable_count + i);
-        print_formula(&printer, &program->instructions[i]);
-        fputs(";\n", stream);
-    }
-    for (int i = 0; i < program->output_count; i++) {
-        fprintf(stream, "    out[%d] = ", i);
-        print_register(&printer, program->outputs[i]);
-        fputs(";\n", stream);
-    }
+    print_list(&printer, program->instructions, program->instruction_count, 'r',
+               program->variable_count);
+    if (program->groups > 0)
+        return print_groups(&printer);
+    print_outputs(&printer, program->outputs, program->output_count);
+    return true;
 }

@@ -13,8 +13,38 @@ void program_give(const Program *program, double *registers, const double *given
     load_given(program, registers, given);
 }
 
+void program_run_some(const Program *program, double *registers, const double *variables,
+                      const int *groups, int count, double *outputs)
+{
+    load_variables(program, registers, variables);
+    if (program->native[0].code)
+        native_run(program, &program->native[0], registers, groups, count, outputs);
+    else
+        interpret(program, registers, groups, count, outputs);
+}
+
 void program_run(const Program *program, double *registers, const double *variables,
                  double *outputs)
 {
-    interpret(program, registers, variables, outputs);
+    program_run_some(program, registers, variables, NULL, 0, outputs);
+}
+
+int program_length(const Program *program)
+{
+    return program->groups ? program->section[program->groups] : program->instruction_count;
+}
+
+int program_outputs(const Program *program)
+{
+    return program->output_count;
+}
+
+bool program_is_wide(const Program *program)
+{
+    return program->is_wide;
+}
+
+bool program_has_groups(const Program *program)
+{
+    return program->groups > 0;
 }

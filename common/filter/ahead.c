@@ -83,17 +83,12 @@ static void cbf_roll(const CbfFilter *filter, CbfWork *work, int first, int last
     cbf_roll_out(&ahead->rollout, &backups, trips, count);
 }
 
-/* A rollout's efforts act on the lead point at once, as those with the longest lag T do. One with a
- * shorter lag moves that point by dt mean + T (end - level), which is more, so it must ask for
- * less. */
+/* An input with a shorter lag than the longest must ask for less than a rollout does. */
 static void cbf_ease_backup(const CbfFilter *filter, const CbfWork *work, cbf_real *effort)
 {
     const cbf_real *level = work->actuator.level;
-    for (int j = 0; j < filter->inputs && work->predictor.model && filter->lead > 0; j++) {
-        cbf_real gain =
-            1 - filter->lag_mean[j] + filter->lead / filter->dt * (1 - filter->lag_end[j]);
-        effort[j] = level[j] + (effort[j] - level[j]) / gain;
-    }
+    for (int j = 0; j < filter->inputs && work->predictor.model && filter->lead > 0; j++)
+        effort[j] = level[j] + (effort[j] - level[j]) / cbf_lead_gain(filter, work, j);
 }
 
 /* Whether an input has a part in a prospect that the last search's `effort` left in doubt. */
@@ -278,6 +273,7 @@ static bool cbf_step_on_rollouts(const CbfFilter *filter, CbfWork *work, const c
     cbf_efforts(filter, work->predictor.model, filter->upper, ahead->upper);
     cbf_open_rollout(rollout, filter->states, filter->inputs, filter->barriers, filter->dt,
                      work->context);
+    rollout->watched = filter->watched;
     rollout->lower = ahead->lower;
     rollout->upper = ahead->upper;
     rollout->fastest = filter->fastest;
@@ -307,7 +303,8 @@ CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, CbfStat
     CbfAhead *ahead = &work->ahead;
     bool inside = true;
     ahead->step_suffices = status != CBF_INFEASIBLE;
-    cbf_evaluate(work->context, CBF_BARRIERS, work->point, ahead->h);
+    cbf_evaluate_some(work->context, CBF_BARRIERS, filter->watched, filter->barriers, work->point,
+                      ahead->h);
     for (int k = 0; k < filter->barriers; k++)
         inside = inside && ahead->h[k] >= 0;
     if (!cbf_find_move(filter, work, effort))

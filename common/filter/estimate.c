@@ -31,6 +31,31 @@ CBF_API void cbf_estimate_reset(const CbfEstimation *estimation, CbfEstimator *e
 
 /* ---- From one sample to the next ---- */
 
+/* What CBF_SLOPES gives, by finite differences. Of large dynamics that is a tenth of the work. */
+static void cbf_vary(const CbfEstimation *estimation, CbfEstimator *estimator, void *context,
+                     const cbf_real *point)
+{
+    int n = cbf_states(estimation), size = estimation->varies, width = n + estimation->parameters;
+    cbf_real in[(CBF_MAX_POINT + CBF_MAX_VARIED) * CBF_BATCH], out[CBF_MAX_STATES * CBF_BATCH];
+    cbf_real base[CBF_MAX_STATES], step[CBF_BATCH];
+    for (int first = -1; first < width; first += CBF_BATCH) { /* the very first lane is unchanged */
+        cbf_fill_batch(in, point, size);
+        cbf_fill_batch(CBF_ROW(in, size, CBF_BATCH), estimator->value + n, estimation->parameters);
+        for (int lane = first < 0, c = first + lane; lane < CBF_BATCH && c < width; lane++, c++) {
+            cbf_real *varied = &in[(c < n ? c : size + c - n) * CBF_BATCH + lane], was = *varied;
+            *varied += CBF_NUDGE * (CBF_MATH(sqrt)(estimation->prior[c]) + cbf_magnitude(was));
+            step[lane] = 1 / (*varied - was);
+        }
+        cbf_evaluate_batch(context, CBF_VARIED, 0, 0, in, out);
+        for (int i = 0; i < n; i++) {
+            base[i] = first < 0 ? out[i * CBF_BATCH] : base[i];
+            for (int lane = first < 0, c = first + lane; lane < CBF_BATCH && c < width; lane++, c++)
+                estimator->slopes[i * width + c] =
+                    (out[i * CBF_BATCH + lane] - base[i]) * step[lane];
+        }
+    }
+}
+
 /* The slopes of a move of that many seconds through `point`. They are linearly implicit, as in
  * way.h, so that a stiff robot does not blow them up. */
 static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimator *estimator, void *context,
@@ -39,7 +64,10 @@ static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimator *estim
     int n = cbf_states(estimation), given = n + estimation->parameters,
         size = cbf_tracked(estimation);
     estimator->seconds = seconds;
-    cbf_evaluate(context, CBF_SLOPES, point, estimator->slopes);
+    if (CBF_VARIES(estimation))
+        cbf_vary(estimation, estimator, context, point);
+    else
+        cbf_evaluate(context, CBF_SLOPES, point, estimator->slopes);
     for (int i = n - 1; i >= 0; i--) { /* backwards, since the rows grow where they lie */
         cbf_real *row = cbf_slopes_of(estimation, estimator, i);
         for (int c = size - 1; c >= 0; c--) {

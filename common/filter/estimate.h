@@ -16,6 +16,7 @@
     ONE(int, states) /* without the signals; 0 if there is no estimator */                         \
     ONE(int, parameters)                                                                           \
     ONE(int, finds_delay) /* the last parameter is the delay, in samples */                        \
+    ONE(int, varies) /* the size of a point, if slopes are differences of CBF_VARIED; else 0 */    \
     ONE(int, beliefs)                                                                              \
     ONE(cbf_real, dt)                                                                              \
     ONE(cbf_real, horizon)                                                                         \

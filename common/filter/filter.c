@@ -29,6 +29,8 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
     work->nudge = 0;
     work->ahead.trusted = -1;
     work->ahead.is_stuck = false;
+    work->watch.barriers = work->brake.rows = 0;
+    work->brake.age = -1;
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
     work->predictor.context = work->context;
@@ -185,8 +187,6 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     cbf_assign(wish, wished ? desired : work->fallback, m);
 
     work->binding = -1;
-    for (int k = 0; k < filter->guards; k++)
-        work->margin[k] = (cbf_real)NAN;
     if (isfinite(t) && cbf_all_finite(work->seen, filter->states))
         status = cbf_decide(filter, work, wish, u);
     if (status == CBF_INVALID || !cbf_all_finite(u, m)) {

@@ -27,6 +27,7 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     ONE(int, inputs)                                                                               \
     ONE(int, barriers)                                                                             \
     ONE(int, guards)                                                                               \
+    ONE(int, slots) /* the most barriers that it watches at a time; 0 for all */                   \
     ONE(int, goals)                                                                                \
     ONE(int, holds)     /* whether the fallback is the program CBF_FALLBACK */                     \
     ONE(int, rows)      /* the most that a QP is given */                                          \
@@ -36,6 +37,8 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     ONE(cbf_real, trust)      /* 0 when there is no model */                                       \
     ONE(cbf_real, lead)       /* the longest lag; see cbf_predict_lead */                          \
     ONE(cbf_real, shelf_life) /* the seconds for which a rollout may stand for later ones */       \
+    ONE(cbf_real, brake_time) /* the least in which it plans to stop; 0 unless it brakes */        \
+    ONE(cbf_real, ramp_time)  /* the lag that any input can mimic within its rate limit */         \
     MANY(cbf_real, lower, (of)->inputs)                                                            \
     MANY(cbf_real, upper, (of)->inputs)                                                            \
     MANY(cbf_real, fallback, (of)->inputs)                                                         \
@@ -52,7 +55,15 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, most_spread, (of)->barriers)                                                    \
     /* The rates where each backup would rest, as a run first believes them; or null. */           \
     MANY(cbf_real, resting, (of)->backups.count *(of)->states)                                     \
-    MANY(int, held, (of)->states) /* see CbfPredictor */                                           \
+    MANY(cbf_real, length, (of)->states) /* these three are the watch's; see control/watch.c */    \
+    MANY(cbf_real, touch, (of)->barriers)                                                          \
+    MANY(cbf_real, approach, (of)->barriers)                                                       \
+    MANY(cbf_real, share, (of)->barriers) /* for the brake: of h, that may go in one sample */     \
+    MANY(int, second, (of)->barriers)     /* its second guard, or -1 */                            \
+    MANY(int, speed, (of)->inputs)        /* for the brake: the states that the inputs drive */    \
+    MANY(int, place, (of)->inputs)        /* and the state that each is the rate of, or -1 */      \
+    MANY(int, watched, (of)->guards)      /* null, but in a view: the whole filter's guards */     \
+    MANY(int, held, (of)->states)         /* see CbfPredictor */                                   \
     MANY(int, degree, (of)->barriers)                                                              \
     MANY(int, outranked, (of)->barriers) /* by how many barriers, in priority */                   \
     MANY(int, owner, (of)->guards)       /* the guard's barrier */
@@ -68,6 +79,8 @@ typedef struct {
 /* With the look-ahead's two tangents for each barrier. */
 static inline int cbf_most_guards(const CbfFilter *filter)
 {
+    if (CBF_WATCHES(filter))
+        return (CBF_LOOKS_AHEAD(filter) ? 4 : 2) * filter->slots;
     return filter->guards + (CBF_LOOKS_AHEAD(filter) ? 2 * filter->barriers : 0);
 }
 
@@ -107,13 +120,13 @@ typedef struct {
 
 typedef struct {
     cbf_real error[CBF_MAX_STATES]; /* of a prediction from here */
-    cbf_real h[CBF_AHEAD(CBF_MAX_BARRIERS)], target[CBF_AHEAD(CBF_MAX_BARRIERS)];
-    cbf_real margin[CBF_AHEAD(CBF_MAX_BARRIERS)];
+    cbf_real h[CBF_AHEAD(CBF_MAX_WATCHED)], target[CBF_AHEAD(CBF_MAX_WATCHED)];
+    cbf_real margin[CBF_AHEAD(CBF_MAX_WATCHED)];
     bool is_stuck;      /* a backup has come to rest where it does not save the robot */
     bool step_suffices; /* the guards of one step can be met */
-    cbf_real move[CBF_AHEAD(CBF_MAX_STATES)];    /* to the next sample */
-    cbf_real effort[CBF_AHEAD(CBF_MAX_INPUTS)];  /* that makes it */
-    cbf_real slack[CBF_AHEAD(CBF_MAX_BARRIERS)]; /* of each barrier's own guard, there */
+    cbf_real move[CBF_AHEAD(CBF_MAX_STATES)];   /* to the next sample */
+    cbf_real effort[CBF_AHEAD(CBF_MAX_INPUTS)]; /* that makes it */
+    cbf_real slack[CBF_AHEAD(CBF_MAX_WATCHED)]; /* of each barrier's own guard, there */
     CbfOutlook now[CBF_MAX_BACKUPS],
         next[CBF_MAX_BACKUPS]; /* by backup, from here and from there */
     int trusted; /* the one of `next` that still stands for the states around it, or -1 */
@@ -126,15 +139,64 @@ typedef struct {
     CbfRollout rollout;
 } CbfAhead;
 
+/* The barriers that are watched, and the filter's arrays for those alone: X(type, member). */
+#define CBF_WATCH_BY_BARRIER(X)                                                                    \
+    X(cbf_real, decay)                                                                             \
+    X(cbf_real, h_margin) X(cbf_real, most_spread) X(int, degree) X(int, outranked)
+#define CBF_WATCH_BY_GUARD(X) X(cbf_real, margin) X(cbf_real, most_margin) X(cbf_real, least_margin)
+#define CBF_WATCH_ARRAY(type, member) type member[CBF_WATCH(2 * CBF_MAX_WATCHED)];
+typedef struct {
+    int barriers, guards;
+    CBF_WATCH_ARRAY(int, watched) /* guards, of which the first are the barriers' own */
+    CBF_WATCH_ARRAY(int, owner)
+    CBF_WATCH_ARRAY(cbf_real, depth)
+    CBF_WATCH_BY_BARRIER(CBF_WATCH_ARRAY)
+    CBF_WATCH_BY_GUARD(CBF_WATCH_ARRAY)
+    bool is_watched[CBF_WATCH(CBF_MAX_BARRIERS)];
+    cbf_real least[CBF_WATCH(CBF_MAX_BARRIERS)]; /* h, on any backup's trail */
+    cbf_real h[CBF_WATCH(CBF_MAX_BARRIERS * CBF_BATCH)];
+} CbfWatch;
+
+#define CBF_BRAKE_ROWS 64
+#define CBF_SURVEYS 3
+/* The robot at one place: it stays as it is under the efforts `hold`, and `mass` times a change in
+ * its speeds' rates is what that takes of them. */
+typedef struct {
+    cbf_real hold[CBF_BRAKE(CBF_MAX_INPUTS)], mass[CBF_BRAKE(CBF_MAX_INPUTS * CBF_MAX_INPUTS)];
+} CbfInertia;
+
+typedef struct {
+    int age; /* samples, since the margins were sized; -1 before a run */
+    cbf_real error[CBF_BRAKE(CBF_MAX_STATES)]; /* that they cover */
+
+    int rows, barrier[CBF_BRAKE(CBF_BRAKE_ROWS)], node[CBF_BRAKE(CBF_BRAKE_ROWS)];
+    CbfInertia inertia[CBF_SURVEYS]; /* evenly along the way to a stop */
+    cbf_real lower[CBF_BRAKE(CBF_MAX_INPUTS)], upper[CBF_BRAKE(CBF_MAX_INPUTS)]; /* efforts */
+    cbf_real
+        gain[CBF_BRAKE(CBF_MAX_INPUTS * CBF_MAX_INPUTS)]; /* of the efforts in the speeds' rates */
+    cbf_real move[CBF_BRAKE(CBF_MAX_STATES)]; /* to the next sample, under the last effort */
+    cbf_real seconds;                         /* that a stop from here takes */
+    cbf_real nodes[CBF_BRAKE((CBF_MAX_STATES + 1) * CBF_BATCH)]; /* of that stop */
+    cbf_real prospect[CBF_BRAKE(CBF_MAX_BARRIERS)];              /* the least h at those */
+    cbf_real haste;  /* the share of a margin that is won back in one sample */
+    cbf_real leeway; /* the least prospect of a speed, in its margins */
+    cbf_real alarm;  /* from 0 to 1, as a prospect that braking helps falls from half its margin to
+                        zero */
+    /* By barrier and node: the least h allowed at the next sample, and the h there. */
+    cbf_real target[CBF_BRAKE(CBF_MAX_BARRIERS * CBF_BATCH)],
+        h[CBF_BRAKE(CBF_MAX_BARRIERS * CBF_BATCH)];
+} CbfBrake;
+
 /* All that one running filter changes. Set `context` and call cbf_reset before the first step. */
 typedef struct {
     void *context;
     const cbf_real *nudge; /* optional: added to an answer that differs from the desired input,
                               which is then filtered again */
-    /* Of the last step: the barrier that decided it, or -1, and under guarded each guard's margin.
+    /* Of the last step: the barrier that decided it, or -1. Under guarded, the margin of each guard
+     * that it kept, and of each barrier's own: in h if it brakes, and NaN if that is not watched.
      */
     int binding;
-    cbf_real margin[CBF_MAX_GUARDS];
+    cbf_real margin[CBF_MAX_GUARDS], own_margin[CBF_MAX_BARRIERS];
 
     bool started;
     cbf_real last_t;
@@ -145,12 +207,14 @@ typedef struct {
     cbf_real seen[CBF_MAX_POINT];   /* the last sample, with the hidden states filled in */
     cbf_real state[CBF_MAX_STATES]; /* that the filter acts on */
     cbf_real point[CBF_MAX_POINT];
-    cbf_real values[CBF_MAX_GUARDS * (CBF_MAX_STATES + CBF_MAX_INPUTS + 1)];
+    cbf_real values[CBF_MAX_GROUPS * (CBF_MAX_STATES + CBF_MAX_INPUTS + 1)];
     cbf_real a[CBF_MAX_ROWS * CBF_MAX_INPUTS], b[CBF_MAX_ROWS];
     CbfPredictor predictor;
     CbfSearch search;
     CbfRanked ranked;
     CbfAhead ahead;
+    CbfWatch watch;
+    CbfBrake brake;
 } CbfWork;
 
 /* Begins a run, with the fallback input in flight. */

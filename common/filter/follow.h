@@ -120,6 +120,22 @@ static inline void cbf_end_ways(CbfFollower *follower, cbf_mask where, cbf_mask 
         cbf_offer_least(follower, weight, k, where);
 }
 
+/* Steps grow, so the first nodes lie close together. The trail is spread over the later of those
+ * that a backup usually takes, and its last point is the end. */
+static inline void cbf_lay_trail(CbfFollower *follower, const CbfNode *node, cbf_mask going)
+{
+    int size = follower->way.n + 1;
+    for (int mark = 0; mark < CBF_TRAIL; mark++) {
+        cbf_real share = (cbf_real)(mark + CBF_TRAIL / 2) / (cbf_real)(CBF_TRAIL + CBF_TRAIL / 2);
+        cbf_mask is_due = cbf_each(follower->count) <= share * follower->fewest;
+        is_due = mark + 1 < CBF_TRAIL ? is_due & going : going;
+        for (int i = 0; i < size; i++) {
+            cbf_lanes *kept = &follower->way.trail[mark * size + i];
+            *kept = follower->count == 0 ? node->point[i] : cbf_pick(is_due, node->point[i], *kept);
+        }
+    }
+}
+
 /* ---- Into the lanes and out of them ---- */
 
 static inline void cbf_put_lane(cbf_lanes *to, int lane, const cbf_real *from, int count)
@@ -191,6 +207,8 @@ static inline void cbf_set_off(CbfFollower *follower)
     for (int at = 0; at < n * way->flows; at++)
         node->flow[at] = cbf_each(at % (n + 1) == 0);
     cbf_measure(way, node);
+    if (CBF_TRAILS(rollout))
+        cbf_lay_trail(follower, node, cbf_each(1) > 0);
     cbf_offer_steepest(way, node, cbf_each(1) > 0);
     for (int k = 0; k < way->barriers; k++) {
         way->start[k] = way->least[k] = node->h[k];
@@ -212,6 +230,8 @@ static inline void cbf_report(const CbfFollower *follower, int lane, CbfOutlook 
     cbf_take_lane(outlook->fastest, way->fastest_then, lane, way->n);
     cbf_take_lane(outlook->steepest, way->steepest, lane, way->n);
     cbf_take_lane(&outlook->decided, &follower->decided, lane, 1);
+    if (CBF_TRAILS(way->rollout))
+        cbf_take_lane(outlook->trail, way->trail, lane, CBF_TRAIL * (way->n + 1));
 }
 
 /* A way ends where the backup has come to rest, or had its nodes and settled, and no barrier is
@@ -236,6 +256,8 @@ static inline void cbf_go_on(CbfFollower *follower)
         node[1] = node[2];
         node[2] = next;
         follower->count++;
+        if (CBF_TRAILS(way->rollout))
+            cbf_lay_trail(follower, next, sound);
 
         cbf_mask lost = cbf_judge_node(follower, sound, &falling);
         cbf_mask early = cbf_each(follower->count) < follower->fewest;
@@ -261,7 +283,8 @@ static inline void cbf_follow(const CbfRollout *rollout, const CbfBackups *backu
     way->context = context;
     way->n = CBF_SIZE(rollout->states, CBF_MAX_STATES);
     way->m = CBF_SIZE(rollout->inputs, CBF_MAX_INPUTS);
-    way->barriers = CBF_SIZE(rollout->barriers, CBF_MAX_BARRIERS);
+    way->barriers =
+        CBF_TRAILS(rollout) ? rollout->barriers : CBF_SIZE(rollout->barriers, CBF_MAX_WATCHED);
     way->flows = CBF_SIZE(rollout->error ? way->n : 0, CBF_MAX_STATES);
     way->longest = follower.fewest = cbf_each(0);
     cbf_share_room(&follower, room);

@@ -39,23 +39,8 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work)
     work->point[time] += filter->lead;
 }
 
-static bool cbf_guards_now(const CbfFilter *filter, CbfWork *work, cbf_real coasting)
-{
-    CbfPlaces at = cbf_places(filter->states, filter->inputs);
-    work->point[at.coasting] = coasting;
-    cbf_assign(work->search.point, work->point, at.size);
-    work->search.point[at.time] += filter->dt;
-    cbf_evaluate(work->context, CBF_GUARDS, work->point, work->values);
-    return cbf_all_finite(work->values, filter->guards * (filter->states + 1));
-}
-
-/* How far a guard G can fall, to second order, when each state is off by its error e:
- *
- *     sum over states of  e |dG/dx| + e^2 max(0, -d2G/dx2) / 2 + d^2 max(0, d2G/dx2) / 2.
- *
- * The last term is for a lagged state, which trails the point by d and so cuts the corner round an
- * obstacle. A floor is the last resort, and has a margin only for rounding. */
-static void cbf_set_margins(const CbfFilter *filter, CbfWork *work)
+/* How far each state may be off: by the model's error, and by the estimator's doubt. */
+static void cbf_set_errors(const CbfFilter *filter, CbfWork *work)
 {
     const CbfLearned *model = work->predictor.model;
     int n = filter->states;
@@ -67,7 +52,30 @@ static void cbf_set_margins(const CbfFilter *filter, CbfWork *work)
                              : 0;
         work->ahead.error[i] = doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known;
     }
-    cbf_evaluate(work->context, CBF_CURVATURES, work->point, work->search.values);
+}
+
+static bool cbf_guards_now(const CbfFilter *filter, CbfWork *work, cbf_real coasting)
+{
+    CbfPlaces at = cbf_places(filter->states, filter->inputs);
+    work->point[at.coasting] = coasting;
+    cbf_assign(work->search.point, work->point, at.size);
+    work->search.point[at.time] += filter->dt;
+    cbf_evaluate_some(work->context, CBF_GUARDS, filter->watched, filter->guards, work->point,
+                      work->values);
+    return cbf_all_finite(work->values, filter->guards * (filter->states + 1));
+}
+
+/* How far a guard G can fall, to second order, when each state is off by its error e:
+ *
+ *     sum over states of  e |dG/dx| + e^2 max(0, -d2G/dx2) / 2 + d^2 max(0, d2G/dx2) / 2.
+ *
+ * The last term is for a lagged state, which trails the point by d and so cuts the corner round an
+ * obstacle. A floor is the last resort, and has a margin only for rounding. */
+static void cbf_set_margins(const CbfFilter *filter, CbfWork *work)
+{
+    int n = filter->states;
+    cbf_evaluate_some(work->context, CBF_CURVATURES, filter->watched, filter->guards, work->point,
+                      work->search.values);
     for (int k = 0; k < filter->guards; k++) {
         const cbf_real *gradient = cbf_guard(filter, work, k) + 1;
         const cbf_real *curvature = CBF_ROW(work->search.values, k, n);
@@ -86,6 +94,8 @@ static void cbf_set_margins(const CbfFilter *filter, CbfWork *work)
         else
             work->margin[k] = cbf_larger(least, cbf_smaller(sum, filter->most_margin[k]));
     }
+    for (int k = 0; k < filter->barriers; k++)
+        work->own_margin[filter->watched ? filter->watched[k] : k] = work->margin[k];
 }
 
 /* The change in a guard that one sample must at least make, where alpha gives it that rate.
@@ -121,14 +131,17 @@ static int cbf_guard_rank(const CbfFilter *filter, int k, bool outside)
 static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)
 {
     CbfSearch *search = &work->search;
-    cbf_real excess[CBF_MAX_GUARDS], alpha[CBF_MAX_GUARDS], h[CBF_MAX_BARRIERS] = {0};
+    cbf_real excess[CBF_MAX_GUARDS], alpha[CBF_MAX_GUARDS], h[CBF_MAX_WATCHED] = {0};
     for (int k = 0; k < filter->guards; k++) {
         cbf_real value = *cbf_guard(filter, work, k);
         excess[k] = value < 0 ? value : value - work->margin[k];
         if (!cbf_is_coasting(filter, k))
             h[filter->owner[k]] = value; /* a floor comes after its psi */
     }
-    cbf_evaluate(work->context, CBF_ALPHAS, excess, alpha);
+    if (!filter->watched)
+        cbf_evaluate(work->context, CBF_ALPHAS, excess, alpha);
+    for (int k = 0; filter->watched && k < filter->guards; k++)
+        cbf_evaluate_some(work->context, CBF_ALPHAS, filter->watched + k, 1, excess + k, alpha + k);
 
     for (int k = 0; k < filter->guards; k++) {
         const cbf_real *guard = cbf_guard(filter, work, k);
@@ -188,8 +201,33 @@ static bool cbf_meet_plain_targets(const CbfFilter *filter, CbfWork *work, cbf_r
     return true;
 }
 
-/* One step of the guarded filter: predict through the inputs in flight, size the margins there, set
- * a target for each guard at the next sample, and find the nearest input that meets them. */
+/* Sizes the margins, sets a target for each guard at the next sample, and finds the nearest effort
+ * that meets them. */
+CBF_API CbfStatus cbf_keep_guards(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                                  cbf_real *effort)
+{
+    const CbfLearned *model = work->predictor.model;
+    cbf_efforts(filter, model, work->lower, work->search.lower);
+    cbf_efforts(filter, model, work->upper, work->search.upper);
+    work->search.guards = filter->guards;
+    if (!cbf_guards_now(filter, work, 1))
+        return CBF_INVALID;
+    cbf_set_margins(filter, work);
+    if (!cbf_set_targets(filter, work, false))
+        return CBF_INVALID;
+    CbfStatus status = cbf_search(filter, work, desired, effort);
+    if (status == CBF_INFEASIBLE && !cbf_steer_back(filter, work, desired, effort) &&
+        cbf_meet_plain_targets(filter, work, effort))
+        status = CBF_FILTERED;
+    if (CBF_LOOKS_AHEAD(filter) && status != CBF_INVALID)
+        status = cbf_look_ahead(filter, work, status, desired, effort);
+    return model && status != CBF_INVALID
+               ? cbf_leave_gaps(filter, work, model, status, desired, effort)
+               : status;
+}
+
+/* One step of the guarded filter: predict through the inputs in flight, find the nearest effort
+ * that is safe from there, and turn it into an input. */
 CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learned,
                               const cbf_real *desired, cbf_real *u)
 {
@@ -198,26 +236,12 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     work->predictor.model = model;
     work->predictor.held = learned ? filter->held : 0;
     cbf_efforts(filter, model, desired, wish);
-    cbf_efforts(filter, model, work->lower, work->search.lower);
-    cbf_efforts(filter, model, work->upper, work->search.upper);
-
-    work->search.guards = filter->guards;
-
     cbf_predict_through_delay(filter, work);
-    if (!cbf_guards_now(filter, work, 1))
-        return CBF_INVALID;
-    cbf_set_margins(filter, work);
-    if (!cbf_set_targets(filter, work, false))
-        return CBF_INVALID;
-    CbfStatus status = cbf_search(filter, work, wish, u);
-    if (status == CBF_INFEASIBLE && !cbf_steer_back(filter, work, wish, u) &&
-        cbf_meet_plain_targets(filter, work, u))
-        status = CBF_FILTERED;
-    if (CBF_LOOKS_AHEAD(filter) && status != CBF_INVALID)
-        status = cbf_look_ahead(filter, work, status, wish, u);
-    if (!model || status == CBF_INVALID)
-        return status;
-    status = cbf_leave_gaps(filter, work, model, status, wish, u);
-    cbf_inputs(filter, model, desired, u);
+    cbf_set_errors(filter, work);
+    CbfStatus status = CBF_BRAKES(filter)    ? cbf_brake(filter, work, wish, u)
+                       : CBF_WATCHES(filter) ? cbf_watch(filter, work, wish, u)
+                                             : cbf_keep_guards(filter, work, wish, u);
+    if (model && status != CBF_INVALID)
+        cbf_inputs(filter, model, desired, u);
     return status;
 }

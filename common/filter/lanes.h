@@ -19,7 +19,7 @@ typedef int cbf_mask; /* what a comparison gives */
 #define cbf_floors CBF_MATH(floor)
 #define cbf_greater cbf_larger
 #define cbf_lesser cbf_smaller
-#define cbf_evaluate_lanes cbf_evaluate
+#define cbf_evaluate_lanes cbf_evaluate_some
 
 static inline cbf_lanes cbf_pick(cbf_mask where, cbf_lanes there, cbf_lanes elsewhere)
 {

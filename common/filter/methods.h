@@ -17,6 +17,16 @@ CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned
 CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learned,
                               const cbf_real *desired, cbf_real *u);
 
+/* The three ways of the guarded method to an effort, once it has predicted through the delay and
+ * set the errors in work->ahead. The first keeps every guard, the second calls it for the barriers
+ * that matter, and the third keeps a way to stop. */
+CBF_API CbfStatus cbf_keep_guards(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                                  cbf_real *effort);
+CBF_API CbfStatus cbf_watch(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *effort);
+CBF_API CbfStatus cbf_brake(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *effort);
+
 /* Needs the guards at work->point in work->values, the predictor started, and the search's targets
  * and limits and their ranks. Leaves the effort that it chose, and its slacks, in `best`. */
 CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
@@ -50,6 +60,15 @@ static inline bool cbf_is_coasting(const CbfFilter *filter, int guard)
 static inline cbf_real cbf_share(const CbfFilter *filter, cbf_real rate)
 {
     return 1 - CBF_MATH(exp)(-filter->dt * cbf_larger(0, rate));
+}
+
+/* A rollout's efforts act on the lead point at once, as those with the longest lag T do. One with a
+ * shorter lag moves that point by dt mean + T (end - level), which is more by this factor. */
+static inline cbf_real cbf_lead_gain(const CbfFilter *filter, const CbfWork *work, int input)
+{
+    if (!work->predictor.model || filter->lead == 0)
+        return 1;
+    return 1 - filter->lag_mean[input] + filter->lead / filter->dt * (1 - filter->lag_end[input]);
 }
 
 /* Takes the last input as held for that many samples. */

@@ -7,7 +7,7 @@ static void cbf_paper_correct(const CbfFilter *filter, CbfWork *work, const CbfN
                               cbf_real *condition)
 {
     int n = filter->states, m = filter->inputs;
-    cbf_real *features = work->search.values;
+    cbf_real features[2 * CBF_MAX_STATES];
     cbf_assign(features, work->point, n);
     cbf_assign(features + n, condition + 1 + m, n);
 
@@ -23,7 +23,8 @@ CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned
     int m = filter->inputs;
     cbf_evaluate(work->context, CBF_CONDITIONS, work->point, work->values);
     for (int k = 0; k < filter->barriers; k++) {
-        cbf_real *condition = CBF_ROW(work->values, k, 1 + m + filter->states);
+        cbf_real *condition =
+            CBF_ROW(work->values, k, 1 + m + (filter->paper ? filter->states : 0));
         if (learned)
             cbf_paper_correct(filter, work, &filter->paper[k], condition);
         work->b[k] = -condition[0] / filter->scale[k];

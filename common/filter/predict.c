@@ -21,12 +21,6 @@ CBF_API cbf_real cbf_seen(const CbfLearned *model, int state, cbf_real value)
            period * CBF_MATH(floor)((value - model->center[state]) / period + (cbf_real)0.5);
 }
 
-static bool cbf_has_network(const CbfPredictor *predictor)
-{
-    const CbfLearned *model = predictor->model;
-    return model && model->net.a.layers + model->net.b.layers > 0;
-}
-
 static void cbf_run_network(CbfPredictor *predictor, const CbfNet *net, const cbf_real *features,
                             cbf_real *out, int count)
 {

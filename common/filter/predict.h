@@ -59,6 +59,12 @@ typedef struct {
     CbfNetWork net;
 } CbfPredictor;
 
+static inline bool cbf_has_network(const CbfPredictor *predictor)
+{
+    const CbfLearned *model = predictor->model;
+    return model && model->net.a.layers + model->net.b.layers > 0;
+}
+
 /* Takes the point that predictions start from. The networks are run once, here. */
 CBF_API void cbf_predict_from(CbfPredictor *predictor, const cbf_real *point);
 

@@ -13,6 +13,8 @@
 /* Of a barrier's dip, kept as a margin: a prediction is off in proportion to how far it goes. */
 #define CBF_DIP_SHARE ((cbf_real)0.1)
 #define CBF_MOST_NODES 96
+#define CBF_TRAIL                                                                                  \
+    (CBF_BATCH - 2) /* nodes of a way, that are kept to be held against all barriers */
 #define CBF_STEP_GROWTH ((cbf_real)1.2)
 
 /* For n states, m inputs and k barriers. Backup b is u = effort - gain clip(x - state, cap), held
@@ -41,14 +43,15 @@ typedef struct {
 /* What a rollout found. The first arrays are by barrier. What is *sure* of an h on the way is h
  * less what the errors in the first state could take from it, by its gradient in that state. */
 typedef struct {
-    cbf_real start[CBF_AHEAD(CBF_MAX_BARRIERS)], least[CBF_AHEAD(CBF_MAX_BARRIERS)];
-    cbf_real sure_start[CBF_AHEAD(CBF_MAX_BARRIERS)];
-    cbf_real prospect[CBF_AHEAD(CBF_MAX_BARRIERS)];               /* the least that is sure */
-    cbf_real slope[CBF_AHEAD(CBF_MAX_BARRIERS * CBF_MAX_STATES)]; /* the gradient there */
-    cbf_real effort[CBF_AHEAD(CBF_MAX_INPUTS)];                   /* the backup's first */
-    cbf_real fastest[CBF_AHEAD(CBF_MAX_STATES)];  /* each state's rate, on the way */
+    cbf_real start[CBF_AHEAD(CBF_MAX_WATCHED)], least[CBF_AHEAD(CBF_MAX_WATCHED)];
+    cbf_real sure_start[CBF_AHEAD(CBF_MAX_WATCHED)];
+    cbf_real prospect[CBF_AHEAD(CBF_MAX_WATCHED)];               /* the least that is sure */
+    cbf_real slope[CBF_AHEAD(CBF_MAX_WATCHED * CBF_MAX_STATES)]; /* the gradient there */
+    cbf_real effort[CBF_AHEAD(CBF_MAX_INPUTS)];                  /* the backup's first */
+    cbf_real fastest[CBF_AHEAD(CBF_MAX_STATES)];                 /* each state's rate, on the way */
     cbf_real steepest[CBF_AHEAD(CBF_MAX_STATES)]; /* any h's slope in each, as a share of that h */
     cbf_real decided; /* the last node at which a `least` fell by much */
+    cbf_real trail[CBF_WATCH(CBF_TRAIL * (CBF_MAX_STATES + 1))]; /* each a state and its time */
 } CbfOutlook;
 
 /* One rollout to be made. */
@@ -88,6 +91,7 @@ typedef struct {
     X(fastest, n)                                                                                  \
     X(fastest_then, n) /* from here on, the outlook's */                                           \
     X(steepest, n)                                                                                 \
+    X(trail, CBF_WATCH(CBF_TRAIL *((n) + 1)))                                                      \
     X(first, m)                                                                                    \
     X(start, k)                                                                                    \
     X(least, k)                                                                                    \
@@ -99,6 +103,7 @@ typedef struct {
 
 typedef struct {
     int states, inputs, barriers;
+    const int *watched; /* those barriers, if they are not all; there is a trail only then */
     void *context;
     cbf_real dt;
     const cbf_real *lower, *upper, *fallback; /* efforts */
@@ -108,7 +113,7 @@ typedef struct {
     int most_nodes;
     /* By state, and the most that those may take from each h. Null gives no slopes. */
     const cbf_real *error, *most_spread;
-    cbf_real room[CBF_AHEAD(CBF_WAY_ROOM(CBF_MAX_STATES, CBF_MAX_INPUTS, CBF_MAX_BARRIERS))];
+    cbf_real room[CBF_AHEAD(CBF_WAY_ROOM(CBF_MAX_STATES, CBF_MAX_INPUTS, CBF_MAX_WATCHED))];
 } CbfRollout;
 
 /* The caller then sets the limits. */
@@ -118,6 +123,7 @@ static inline void cbf_open_rollout(CbfRollout *rollout, int states, int inputs,
     rollout->states = states;
     rollout->inputs = inputs;
     rollout->barriers = barriers;
+    rollout->watched = 0;
     rollout->context = context;
     rollout->dt = dt;
     rollout->growth = CBF_STEP_GROWTH;

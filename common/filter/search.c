@@ -60,7 +60,8 @@ static bool cbf_try(const CbfFilter *filter, CbfWork *work)
     for (int halvings = 0;; halvings++) {
         for (int i = 0; i < n; i++)
             search->point[i] = work->point[i] + share * move[i];
-        cbf_evaluate(work->context, CBF_GUARDS, search->point, search->values);
+        cbf_evaluate_some(work->context, CBF_GUARDS, filter->watched, filter->guards, search->point,
+                          search->values);
         if (cbf_all_finite(search->values, filter->guards * (n + 1)))
             break;
         if (halvings == CBF_HALVINGS)

@@ -48,7 +48,7 @@ static inline void cbf_law(const CbfWay *way, const cbf_lanes *point)
 {
     int n = way->n, m = way->m;
     if (way->backups->given) {
-        cbf_evaluate_lanes(way->context, CBF_BACKUP, point, way->law);
+        cbf_evaluate_lanes(way->context, CBF_BACKUP, 0, 0, point, way->law);
         return;
     }
     for (int j = 0; j < m; j++)
@@ -98,7 +98,7 @@ static inline void cbf_linearise(CbfWay *way, const CbfNode *node, bool is_first
     int n = way->n, m = way->m, width = 1 + m + n;
     cbf_real most = way->rollout->growth;
     cbf_lanes worst = cbf_each(0), *surprise = way->change;
-    cbf_evaluate_lanes(way->context, CBF_LINEAR, node->point, way->linear);
+    cbf_evaluate_lanes(way->context, CBF_LINEAR, 0, 0, node->point, way->linear);
     for (int i = 0; i < n; i++)
         way->fastest[i] = cbf_greater(cbf_sizes(way->linear[i * width]), way->fastest[i]);
     if (is_first) {
@@ -271,9 +271,11 @@ static inline cbf_mask cbf_advance(const CbfWay *way, const CbfNode *node, CbfNo
 static inline void cbf_measure(const CbfWay *way, CbfNode *node)
 {
     int n = way->n, flows = way->flows;
-    cbf_evaluate_lanes(way->context, CBF_BARRIERS, node->point, node->h);
+    cbf_evaluate_lanes(way->context, CBF_BARRIERS, way->rollout->watched, way->barriers,
+                       node->point, node->h);
     if (flows > 0)
-        cbf_evaluate_lanes(way->context, CBF_EDGES, node->point, way->edges);
+        cbf_evaluate_lanes(way->context, CBF_EDGES, way->rollout->watched, way->barriers,
+                           node->point, way->edges);
     for (int k = 0; k < way->barriers; k++) {
         cbf_lanes *slope = CBF_ROW(node->slope, k, n), spread = cbf_each(0);
         for (int c = 0; c < flows; c++)

@@ -31,11 +31,12 @@ static inline cbf_lanes cbf_sizes(cbf_lanes x)
     return (cbf_lanes)((cbf_mask)x & INT64_MAX);
 }
 
-static void cbf_evaluate_lanes(void *context, CbfProgram program, const cbf_lanes *in,
-                               cbf_lanes *out)
+static void cbf_evaluate_lanes(void *context, CbfProgram program, const int *some, int count,
+                               const cbf_lanes *in, cbf_lanes *out)
 {
     WidePrograms *wide = context;
-    interpret(wide->program[program], wide->registers[program], in, out);
+    load_variables(wide->program[program], wide->registers[program], in);
+    interpret(wide->program[program], wide->registers[program], some, count, out);
 }
 
 #include "filter/follow.h"
@@ -52,6 +53,9 @@ static int roll_out_wide(CbfRollout *rollout, const CbfBackups *backups, const C
     cbf_lanes *room = (cbf_lanes *)((char *)rollout->room + skipped);
     size_t size = (sizeof rollout->room - skipped) / sizeof *room;
     size_t taken = CBF_WAY_ROOM(rollout->states, rollout->inputs, rollout->barriers);
+    if (rollout
+            ->watched) /* to load the constants of all the barriers would cost more than it saves */
+        return 0;
     for (size_t k = 0; k < sizeof used / sizeof *used; k++) {
         const Program *program = wide.program[used[k]];
         if (!program)

@@ -10,7 +10,8 @@
 enum { MOST_PARAMETERS = CBF_MAX_BELIEFS - CBF_MAX_STATES - 1 };
 /* A parameter may go this many of its ranges from where it starts, as when a robot that was drawn
  * from them takes on a load; but it keeps its sign, and this share of its size. */
-static const double ranges = 2, least_share = 0.1;
+/* An arm, which brakes, may pick up several times the mass of its hand. */
+static const double usual_ranges = 2, arm_ranges = 16, least_share = 0.1;
 /* Of the prior's variance, that is left once a model has been fitted. */
 static const double fitted_share = 1e-3;
 static const double first_spread = 0.1; /* of a state's size: how well it is known unread */
@@ -51,6 +52,7 @@ static void list_parameters(const System *system, const json_t *document, const 
                             Parameters *all, CbfEstimation *estimation)
 {
     int fitted = all->count;
+    double ranges = system->brakes ? arm_ranges : usual_ranges;
     for (int k = 0; k < fitted; k++)
         lists->values[k] = expr_constant(system->graph, all->values[k]);
     for (int u = 0; u < system->uncertain_count && estimation->parameters < MOST_PARAMETERS; u++) {

@@ -147,8 +147,8 @@ bool believed_system(const System *system, const Model *model, Pool *pool, Syste
     for (int k = 0; any_absent && k < system->barriers; k++) {
         Barrier *barrier = &believed->barrier[k];
         int degree = 0;
-        if (barrier->degree > 1 || !system_degree(believed, barrier->h, &degree, &(Error){0}) ||
-            degree == 1)
+        if (barrier->degree > 1 ||
+            !system_degrees(believed, &barrier->h, 1, &degree, &(Error){0}) || degree <= 1)
             continue;
         barrier->degree = degree;
         barrier->decay[1] = 1 / nominal_horizon(system);

@@ -14,6 +14,8 @@ Programs programs_new(const Program *const *program, const double *given, Pool *
     for (int k = 0; k < CBF_PROGRAMS; k++) {
         programs.program[k] = program[k];
         programs.registers[k] = program[k] ? program_registers(program[k], pool) : NULL;
+        if (program[k] && program_is_wide(program[k]))
+            programs.batch[k] = program_batch_registers(program[k], pool);
     }
     if (given && !pool->failed)
         give_all(&programs, given);
@@ -28,8 +30,18 @@ void cbf_give(void *context, double *given)
     give_all(programs, given);
 }
 
-void cbf_evaluate(void *context, CbfProgram program, const double *in, double *out)
+void cbf_evaluate_some(void *context, CbfProgram program, const int *some, int count,
+                       const double *in, double *out)
 {
     Programs *programs = context;
-    program_run(programs->program[program], programs->registers[program], in, out);
+    program_run_some(programs->program[program], programs->registers[program], in, some, count,
+                     out);
+}
+
+void cbf_evaluate_batch(void *context, CbfProgram program, const int *some, int count,
+                        const double *in, double *out)
+{
+    _Static_assert(CBF_BATCH == PROGRAM_BATCH, "a batch is one size");
+    Programs *programs = context;
+    program_run_batch(programs->program[program], programs->batch[program], in, some, count, out);
 }

@@ -7,7 +7,7 @@
 
 typedef struct {
     const Program *program[CBF_PROGRAMS]; /* NULL for those that are never called */
-    double *registers[CBF_PROGRAMS];
+    double *registers[CBF_PROGRAMS], *batch[CBF_PROGRAMS];
     const double *given;
 } Programs;
 

@@ -100,17 +100,34 @@ static bool read_function(Loader *loader, Barrier *barrier, Error *error)
     const json_t *priority = json_object_get(json, "priority");
     if (priority && !scope_read_number(&loader->scope, priority, &barrier->priority, error))
         return FAIL_AT(error, "barriers.%s.priority", barrier->name);
-    return system_degree(loader->system, barrier->h, &barrier->degree, error) ||
-           FAIL_AT(error, "barriers.%s", barrier->name);
+    return true;
+}
+
+static bool find_degrees(System *system, Error *error)
+{
+    Expr h[CBF_MAX_BARRIERS];
+    int degrees[CBF_MAX_BARRIERS];
+    system_functions(system, h);
+    if (!system_degrees(system, h, system->barriers, degrees, error))
+        return FAIL_AT(error, "barriers");
+    for (int k = 0; k < system->barriers; k++) {
+        system->barrier[k].degree = degrees[k];
+        if (degrees[k] <= 0)
+            return FAIL(
+                error, "barriers.%s: the input can never reach this barrier: %s",
+                system->barrier[k].name,
+                degrees[k] == DEGREE_UNREACHED
+                    ? "h uses no state that an input drives, directly or through other states"
+                    : "its effects on h cancel, in dh/dt and in every later derivative");
+    }
+    return true;
 }
 
 static bool compile_barriers(System *system, Error *error)
 {
     Expr h[CBF_MAX_BARRIERS], hdot[CBF_MAX_BARRIERS];
-    for (int i = 0; i < system->barriers; i++) {
-        h[i] = system->barrier[i].h;
-        hdot[i] = rate_along(system, h[i], system->rate);
-    }
+    system_functions(system, h);
+    rates_along(system, h, system->barriers, system->rate, hdot);
     system->h = program_compile(system->graph, h, system->barriers, &system->pool, error);
     system->hdot = program_compile(system->graph, hdot, system->barriers, &system->pool, error);
     return system->h && system->hdot;
@@ -166,8 +183,8 @@ bool load_barriers(Loader *loader, Error *error)
     for (int i = 0; i < system->barriers; i++)
         if (!read_function(loader, &system->barrier[i], error))
             return false;
-    return read_all_alphas(loader, error) && compile_barriers(system, error) &&
-           find_decays(system, error);
+    return find_degrees(system, error) && read_all_alphas(loader, error) &&
+           compile_barriers(system, error) && find_decays(system, error);
 }
 
 bool load_start_test(Loader *loader, Error *error)

@@ -1,124 +1,167 @@
+/* Relative degrees. All the barriers are taken together, so that what they share is derived once.
+ */
 #include "system/load.h"
 
 #include "base/rng.h"
-#include "core/config.h"
 
 #include <math.h>
 
 enum { PROBES = 64 }; /* random points, at four scales, so that no one accident decides */
 static const double rounding = 1e-12; /* of the terms' sizes: what a sum may keep and be zero */
 
-Expr rate_along(const System *system, Expr expr, const Expr *rates)
+void rates_along(const System *system, const Expr *exprs, int count, const Expr *rates,
+                 Expr *results)
 {
-    Graph *graph = system->graph;
-    Expr sum = expr_derive(graph, expr, system->at.time);
+    Expr moves[CBF_MAX_STATES + 1];
     for (int i = 0; i < system->states; i++)
-        sum = expr_add(graph, sum, expr_multiply(graph, expr_derive(graph, expr, i), rates[i]));
-    return sum;
+        moves[i] = rates[i];
+    moves[system->at.time] = expr_constant(system->graph, 1);
+    expr_derive_along(system->graph, exprs, count, moves, system->states + 1, results);
 }
 
 Expr system_drift_rate(const System *system, Expr expr)
 {
-    return rate_along(system, expr, system->f);
+    Expr rate;
+    rates_along(system, &expr, 1, system->f, &rate);
+    return rate;
 }
 
-/* Whether a sum is zero by an identity that the graph cannot see, such as that of sin^2 + cos^2.
- * `probe` gives the sum and the sum of its terms' sizes. Terms that are themselves zero at every
- * point tried prove nothing: they may come to life elsewhere. */
-static bool cancels(const System *system, const Program *probe, double *registers)
+/* An input's gain in a function's rate is a sum of terms, gradient times g. The graph cannot see
+ * that one is zero by an identity, such as that of sin^2 + cos^2, so it is probed. Terms that are
+ * themselves zero at every point tried prove nothing: they may come to life elsewhere. */
+typedef enum { GAIN_NONE, GAIN_UNSEEN, GAIN_CANCELS, GAIN_ACTS } Gain;
+
+typedef struct {
+    const System *system;
+    int count;   /* of the functions */
+    Expr *exprs; /* g, and then by state each function's slope; 0 where no input drives the state */
+    double *values;
+    Gain *gain; /* by function and input */
+} Probe;
+
+static void list_terms(Probe *probe, const Expr *functions)
 {
+    const System *system = probe->system;
+    int n = system->states, m = system->inputs;
+    for (int i = 0; i < n; i++) {
+        Expr *slopes = probe->exprs + n * m + i * probe->count;
+        bool is_driven = false;
+        for (int j = 0; j < m; j++)
+            is_driven |=
+                !expr_is_zero(system->graph, probe->exprs[i * m + j] = system->g[i * m + j]);
+        for (int k = 0; k < probe->count; k++)
+            slopes[k] = expr_constant(system->graph, 0);
+        if (is_driven)
+            expr_derive_all(system->graph, functions, probe->count, i, slopes);
+        for (int at = 0; at < probe->count * m; at++)
+            if (!expr_is_zero(system->graph, slopes[at / m]) &&
+                !expr_is_zero(system->graph, system->g[i * m + at % m]))
+                probe->gain[at] = GAIN_UNSEEN;
+    }
+}
+
+static void judge_gains(Probe *probe)
+{
+    int n = probe->system->states, m = probe->system->inputs;
+    for (int at = 0; at < probe->count * m; at++) {
+        double sum = 0, sizes = 0;
+        if (probe->gain[at] == GAIN_NONE || probe->gain[at] == GAIN_ACTS)
+            continue;
+        for (int i = 0; i < n; i++) {
+            double g = probe->values[i * m + at % m],
+                   slope = probe->values[n * m + i * probe->count + at / m];
+            sum += g == 0 || slope == 0 ? 0 : g * slope;
+            sizes += g == 0 || slope == 0 ? 0 : fabs(g * slope);
+        }
+        if (sizes > 0 && isfinite(sizes))
+            probe->gain[at] = fabs(sum) > rounding * sizes ? GAIN_ACTS : GAIN_CANCELS;
+    }
+}
+
+/* By function: whether some input appears in its rate. */
+static bool inputs_act(const System *system, const Expr *functions, int count, bool *acts,
+                       Error *error)
+{
+    int m = system->inputs, size = system->states * (m + count);
+    Pool pool = {0};
+    Probe probe = {system, count, POOL_NEW(&pool, Expr, size), POOL_NEW(&pool, double, size),
+                   POOL_NEW(&pool, Gain, (count * m))};
+    if (!pool.failed)
+        list_terms(&probe, functions);
+    const Program *program =
+        pool.failed ? NULL : program_compile(system->graph, probe.exprs, size, &pool, error);
+    double *registers = program ? program_registers(program, &pool) : NULL;
     Rng rng = rng_new(0, RNG_START, 0);
-    bool seen = false;
-    for (int trial = 0; trial < PROBES; trial++) {
-        double point[CBF_MAX_POINT], result[2];
-        double reach = pow(10, trial % 4 - 1);
+    for (int trial = 0; trial < PROBES && registers; trial++) {
+        double point[CBF_MAX_POINT], reach = pow(10, trial % 4 - 1);
         for (int i = 0; i < system->states; i++)
             point[i] =
                 rng_uniform(&rng, system->start_low[i] - reach, system->start_high[i] + reach);
         point[system->at.time] = rng_uniform(&rng, 0, system->duration);
-        program_run(probe, registers, point, result);
-        if (fabs(result[0]) > rounding * result[1])
-            return false;
-        seen = seen || (result[1] > 0 && isfinite(result[1]));
+        program_run(program, registers, point, probe.values);
+        judge_gains(&probe);
     }
-    return seen;
-}
-
-static bool input_acts(const System *system, const Expr *gradient, int input, bool *acts,
-                       Error *error)
-{
-    Graph *graph = system->graph;
-    Expr sums[2] = {expr_constant(graph, 0), expr_constant(graph, 0)};
-    for (int i = 0; i < system->states; i++) {
-        Expr term = expr_multiply(graph, gradient[i], system->g[i * system->inputs + input]);
-        sums[0] = expr_add(graph, sums[0], term);
-        sums[1] = expr_add(graph, sums[1], expr_abs(graph, term));
-    }
-    if (expr_is_zero(graph, sums[0]))
-        return true;
-
-    Pool pool = {0};
-    const Program *probe = program_compile(graph, sums, 2, &pool, error);
-    double *registers = probe ? program_registers(probe, &pool) : NULL;
-    bool ok = registers || (probe && FAIL_MEMORY(error));
-    *acts = ok && !cancels(system, probe, registers);
+    for (int at = 0; at < count * m && registers; at++)
+        acts[at / m] = (at % m > 0 && acts[at / m]) || probe.gain[at] == GAIN_ACTS ||
+                       probe.gain[at] == GAIN_UNSEEN;
+    bool ok = registers || (pool.failed && FAIL_MEMORY(error));
     pool_free(&pool);
     return ok;
 }
 
-/* Whether some input appears in the rate of `expr`. */
-static bool inputs_act(const System *system, Expr expr, bool *acts, Error *error)
+/* The states to which a chain of rates leads from an input. */
+static void find_reached(const System *system, bool *is_reached)
 {
-    Expr gradient[CBF_MAX_STATES];
-    for (int i = 0; i < system->states; i++)
-        gradient[i] = expr_derive(system->graph, expr, i);
-    *acts = false;
-    for (int input = 0; input < system->inputs && !*acts; input++)
-        if (!input_acts(system, gradient, input, acts, error))
-            return false;
-    return true;
-}
-
-static bool depends_on_any(const System *system, Expr expr, const bool *states)
-{
-    for (int i = 0; i < system->states; i++)
-        if (states[i] && expr_depends(system->graph, expr, i))
-            return true;
-    return false;
-}
-
-/* Whether a chain of rates leads from an input to a state that h uses. */
-static bool connected(const System *system, Expr h)
-{
-    bool driven[CBF_MAX_STATES] = {false};
+    int n = system->states;
+    bool uses[CBF_MAX_STATES][CBF_MAX_POINT] = {{false}};
     int queue[CBF_MAX_STATES + CBF_MAX_INPUTS], count = 0;
-    for (int i = 0; i < system->inputs; i++)
-        queue[count++] = system->at.input + i;
+    for (int i = 0; i < n; i++)
+        expr_mark_variables(system->graph, &system->rate[i], 1, system->at.size, uses[i]);
+    for (int j = 0; j < system->inputs; j++)
+        queue[count++] = system->at.input + j;
     for (int next = 0; next < count; next++) {
-        for (int i = 0; i < system->states; i++) {
-            if (!driven[i] && expr_depends(system->graph, system->rate[i], queue[next])) {
-                driven[i] = true;
+        for (int i = 0; i < n; i++) {
+            if (!is_reached[i] && uses[i][queue[next]]) {
+                is_reached[i] = true;
                 queue[count++] = i;
             }
         }
     }
-    return depends_on_any(system, h, driven);
 }
 
-bool system_degree(const System *system, Expr h, int *degree, Error *error)
+static bool uses_any(const System *system, Expr expr, const bool *states)
 {
-    Expr derivative = h;
-    for (*degree = 1; *degree <= system->states && connected(system, h); ++*degree) {
-        bool acts;
-        if (!inputs_act(system, derivative, &acts, error))
-            return false;
-        if (acts)
+    bool used[CBF_MAX_STATES] = {false};
+    expr_mark_variables(system->graph, &expr, 1, system->states, used);
+    for (int i = 0; i < system->states; i++)
+        if (states[i] && used[i])
             return true;
-        derivative = system_drift_rate(system, derivative);
+    return false;
+}
+
+bool system_degrees(const System *system, const Expr *h, int count, int *degrees, Error *error)
+{
+    bool is_reached[CBF_MAX_STATES] = {false}, acts[CBF_MAX_BARRIERS];
+    Expr derivative[CBF_MAX_BARRIERS], open[CBF_MAX_BARRIERS];
+    int which[CBF_MAX_BARRIERS], left = 0;
+    find_reached(system, is_reached);
+    for (int k = 0; k < count; k++) {
+        degrees[k] = uses_any(system, h[k], is_reached) ? DEGREE_CANCELLED : DEGREE_UNREACHED;
+        derivative[left] = h[k];
+        which[left] = k;
+        left += degrees[k] == DEGREE_CANCELLED;
     }
-    if (!connected(system, h))
-        return FAIL(error, "the input can never reach this barrier: h uses no state that an input "
-                           "drives, directly or through other states");
-    return FAIL(error, "the input can never reach this barrier: its effects on h cancel, in dh/dt "
-                       "and in every later derivative");
+    for (int degree = 1; degree <= system->states && left > 0; degree++) {
+        int kept = 0;
+        if (!inputs_act(system, derivative, left, acts, error))
+            return false;
+        for (int k = 0; k < left; k++) {
+            degrees[which[k]] = acts[k] ? degree : DEGREE_CANCELLED;
+            open[kept] = derivative[k];
+            which[kept] = which[k];
+            kept += !acts[k];
+        }
+        rates_along(system, open, left = kept, system->f, derivative);
+    }
+    return true;
 }

@@ -18,7 +18,9 @@ static bool read_goal(Loader *loader, const char *name, json_t *json, Goal *goal
         return FAIL_AT(error, "goals.%s.alpha", name);
     if (goal->alpha <= 0)
         return FAIL(error, "goals.%s.alpha: must be positive, not %g", name, goal->alpha);
-    return (system_degree(loader->system, goal->v, &degree, error) && degree == 1) ||
+    if (!system_degrees(loader->system, &goal->v, 1, &degree, error))
+        return false;
+    return degree == 1 ||
            FAIL(error,
                 "goals.%s: no input appears in dV/dt; put a rate into V, as in (x - 3 + v)^2",
                 name);

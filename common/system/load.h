@@ -27,8 +27,9 @@ bool load_start_test(Loader *loader, Error *error);
 bool load_range(Loader *loader, const json_t *range, bool open, double *low, double *high,
                 Error *error);
 
-/* The gradient of `expr` times `rates`, plus its derivative in t. */
-Expr rate_along(const System *system, Expr expr, const Expr *rates);
+/* Of each expression: its gradient times `rates`, plus its derivative in t. */
+void rates_along(const System *system, const Expr *exprs, int count, const Expr *rates,
+                 Expr *results);
 
 /* Reads an expression that must not depend on the inputs. */
 bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error *error);

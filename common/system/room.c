@@ -1,11 +1,15 @@
 #include "system/room.h"
 
+#include "base/rng.h"
+
 #include <math.h>
 
+enum { NEWTON_STEPS = 24 };
 enum { SWEEPS = 100 }; /* enough for a step to double across the box and halve to nothing */
 /* Two boxes about the start. A room that is the same in both does not come from their walls. */
 static const double near_wall = 1e3, far_wall = 1e6, same_room = 1.1;
-static const double outside = -1e4; /* below the logarithm of any double */
+static const double near_edge = 0.01; /* of the lengths */
+static const double outside = -1e4;   /* below the logarithm of any double */
 
 /* The sum of log h, continued outside the set so that it rises towards it. */
 static double depth_at(const System *system, double *registers, const double *point, double *h)
@@ -97,4 +101,59 @@ bool room_widths(const System *system, const double *center, double *widths, Err
     }
     pool_free(&pool);
     return true;
+}
+
+/* Newton's method takes a point a little off the centre to the barrier's edge. */
+static double touch_of(const System *system, const Program *program, double *registers, int k,
+                       double *point, const double *length)
+{
+    double values[1 + CBF_MAX_STATES], touch = 1;
+    for (int step = 0; step < NEWTON_STEPS; step++) {
+        double sum = 0, squares = 0;
+        program_run_some(program, registers, point, &k, 1, values);
+        for (int i = 0; i < system->states; i++) {
+            sum += fabs(values[1 + i]) * length[i];
+            squares += pow(values[1 + i] * length[i], 2);
+        }
+        if (!isnormal(squares) || !isfinite(values[0]))
+            break;
+        touch = sum;
+        if (fabs(values[0]) < near_edge * sum)
+            break;
+        for (int i = 0; i < system->states; i++)
+            point[i] -= values[0] * values[1 + i] * length[i] * length[i] / squares;
+    }
+    return touch;
+}
+
+bool room_touches(const System *system, const double *center, const double *length, double *touches,
+                  Error *error)
+{
+    int n = system->states, count = system->barriers;
+    Pool pool = {0};
+    Expr h[CBF_MAX_BARRIERS], slopes[CBF_MAX_BARRIERS],
+        *exprs = POOL_NEW(&pool, Expr, (count * (1 + n)));
+    if (!exprs)
+        return FAIL_MEMORY(error);
+    system_functions(system, h);
+    for (int i = 0; i < n; i++) {
+        expr_derive_all(system->graph, h, count, i, slopes);
+        for (int k = 0; k < count; k++) {
+            exprs[k * (1 + n)] = h[k];
+            exprs[k * (1 + n) + 1 + i] = slopes[k];
+        }
+    }
+    const Program *program = program_compile_as(
+        system->graph, exprs, (ProgramShape){count * (1 + n), count, false}, &pool, error);
+    double *registers = program ? program_registers(program, &pool) : NULL, point[CBF_MAX_POINT];
+    Rng rng = rng_new(0, RNG_START, 0);
+    for (int k = 0; k < count && registers; k++) {
+        system_point(system, point, 0, center, NULL);
+        for (int i = 0; i < n; i++)
+            point[i] += rng_uniform(&rng, -0.1, 0.1) * length[i];
+        touches[k] = touch_of(system, program, registers, k, point, length);
+    }
+    bool ok = registers || (program && FAIL_MEMORY(error));
+    pool_free(&pool);
+    return ok;
 }

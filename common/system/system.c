@@ -145,7 +145,10 @@ static bool load_backup(Loader *loader, Error *error)
     System *system = loader->system;
     const json_t *given = json_object_get(system->source, "backup");
     system->wants_no_backup = json_is_false(given);
-    if (!given || system->wants_no_backup)
+    system->brakes = json_is_string(given);
+    if (system->brakes && strcmp(json_string_value(given), "brake") != 0)
+        return FAIL(error, "backup: expected a law by input, \"brake\" or false");
+    if (!given || system->wants_no_backup || system->brakes)
         return true;
     system->backup = POOL_NEW(&system->pool, Expr, system->inputs);
     if (!system->backup)
@@ -188,8 +191,7 @@ static bool build(System *system, json_t *added, Error *error)
     return built;
 }
 
-/* Takes over `source`, which may be NULL after a failure. */
-static System *from_json(const char *name, json_t *source, const char *const *sets, int set_count,
+System *system_from_json(const char *name, json_t *source, const char *const *sets, int set_count,
                          Error *error)
 {
     if (!source)
@@ -216,12 +218,13 @@ static System *from_json(const char *name, json_t *source, const char *const *se
 
 System *system_load(const char *name, const char *const *sets, int set_count, Error *error)
 {
-    return from_json(name, document_read(name, DOCUMENT_SYSTEM, error), sets, set_count, error);
+    return system_from_json(name, document_read(name, DOCUMENT_SYSTEM, error), sets, set_count,
+                            error);
 }
 
 System *system_from_text(const char *name, const char *text, Error *error)
 {
-    return from_json(name, json_read_bytes(name, text, strlen(text), error), NULL, 0, error);
+    return system_from_json(name, json_read_bytes(name, text, strlen(text), error), NULL, 0, error);
 }
 
 void system_free(System *system)

@@ -52,14 +52,14 @@ typedef struct {
     int uncertain_count;
 
     Graph *graph;
-    CbfPlaces at;       /* of the graph's variables, in a point */
-    Expr *rate;         /* by state: f + g u, as it was written */
-    Expr *f;            /* by state */
-    Expr *g;            /* states x inputs */
-    Expr *controller;   /* by input; zero where the system gives none */
-    Expr *backup;       /* by input, or NULL if the system gives none */
-    Expr *fallback_law; /* by input, or NULL if the fallback is constant */
-    bool wants_no_backup;
+    CbfPlaces at;                 /* of the graph's variables, in a point */
+    Expr *rate;                   /* by state: f + g u, as it was written */
+    Expr *f;                      /* by state */
+    Expr *g;                      /* states x inputs */
+    Expr *controller;             /* by input; zero where the system gives none */
+    Expr *backup;                 /* by input, or NULL if the system gives none */
+    Expr *fallback_law;           /* by input, or NULL if the fallback is constant */
+    bool wants_no_backup, brakes; /* "backup": false, and "backup": "brake" */
     Barrier *barrier;
     Goal *goal;
 
@@ -80,6 +80,12 @@ static inline double system_usual_start(const System *system, int state)
     return system->start_low[state] + (system->start_high[state] - system->start_low[state]) / 2;
 }
 
+static inline void system_functions(const System *system, Expr *h)
+{
+    for (int k = 0; k < system->barriers; k++)
+        h[k] = system->barrier[k].h;
+}
+
 /* Fills a point for the system's programs. `u` may be NULL for those that read no input. */
 static inline void system_point(const System *system, double *point, double t, const double *x,
                                 const double *u)
@@ -98,6 +104,9 @@ int system_find_state(const System *system, const char *name, Error *error);
 
 /* `name` is a file or a preset; each of `sets` is KEY=VALUE. The caller frees the result. */
 System *system_load(const char *name, const char *const *sets, int set_count, Error *error);
+/* Takes over `source`, which may be NULL after a failure. */
+System *system_from_json(const char *name, json_t *source, const char *const *sets, int set_count,
+                         Error *error);
 /* From JSON text, which `name` stands for in messages. */
 System *system_from_text(const char *name, const char *text, Error *error);
 void system_free(System *system);
@@ -122,9 +131,9 @@ bool system_vary_fallback(const System *system, Replacements parameters, Pool *p
 /* Whether the rate of one of the robot's own states depends on that state or signal. */
 bool system_moves_with(const System *system, int state);
 
-/* The relative degree of h, or a failure with the reason why the inputs have no hold on it.
- */
-bool system_degree(const System *system, Expr h, int *degree, Error *error);
+/* The relative degree of each function, or else why the inputs have no hold on it. */
+enum { DEGREE_UNREACHED = 0, DEGREE_CANCELLED = -1 };
+bool system_degrees(const System *system, const Expr *h, int count, int *degrees, Error *error);
 
 /* The rate of `expr` along the nominal drift: its gradient times f, plus its derivative in t. */
 Expr system_drift_rate(const System *system, Expr expr);

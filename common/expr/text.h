@@ -1,0 +1,20 @@
+/* Expressions as text that parses to the same arithmetic. */
+#ifndef EXPR_TEXT_H
+#define EXPR_TEXT_H
+
+#include "expr/graph.h"
+
+typedef struct {
+    Expr expr;
+    const char *name; /* by which other texts are to call it, or NULL */
+} ExprRoot;
+
+/* Gets the text of something with a `name`, which is a named root or a term that several share; or
+ * else that of the root with this index. A name is given before its first use. */
+typedef bool ExprDefine(void *context, int root, const char *name, const char *text);
+
+/* `variables` are their names. Fails if `define` does, or memory runs out. */
+bool expr_write(Graph *graph, const ExprRoot *roots, int count, const char *const *variables,
+                ExprDefine *define, void *context);
+
+#endif

@@ -1,0 +1,482 @@
+/* The step of a robot whose backup is to brake. Every barrier is kept at each node of the way on
+ * which it would stop: see stop.h. That takes only the barriers' values, a batch at a time. Slopes
+ * are finite differences, and are taken only of the few that an effort falls short of. cbf_brake,
+ * at the end, lists the stages. */
+#include "filter/shortlist.h"
+#include "filter/stop.h"
+
+#define CBF_BRAKE_ROUNDS 6
+#define CBF_NEW_ROWS 16 /* in one round */
+/* Of each state: the least error that a margin covers. The way is not quite straight between nodes.
+ */
+#define CBF_LEAST_OFF ((cbf_real)2e-3)
+#define CBF_SPEED_OFF ((cbf_real)0.02) /* the same of a speed, as a share of it */
+/* Horizons, over which an error is remembered. A model that cannot fit misses again and again. */
+#define CBF_WARY 16
+/* Of a barrier's margin: how far it may miss its target, over the time in which its alpha acts. */
+#define CBF_BRAKE_PLAY ((cbf_real)0.1)
+#define CBF_LEAST_LEEWAY ((cbf_real)0.02)
+#define CBF_RECOVERY_REACH ((cbf_real)0.1) /* of each input's range */
+#define CBF_EFFORT_CHORD ((cbf_real)0.01)  /* of the same, or else of 1 + |effort| */
+
+/* ---- Margins and targets ---- */
+
+static cbf_real cbf_speed_error(const CbfFilter *filter, const CbfWork *work, int input)
+{
+    int speed = filter->speed[input];
+    return work->brake.error[speed] + CBF_LEAST_OFF +
+           CBF_SPEED_OFF * cbf_magnitude(work->point[speed]);
+}
+
+/* A margin is the sum over the states of error times slope, in the middle of the way. An error in a
+ * speed also moves the way's end. */
+static void cbf_size_margins(const CbfFilter *filter, CbfWork *work)
+{
+    CbfBrake *brake = &work->brake;
+    int n = filter->states, own = n - filter->signals;
+    cbf_real middle[CBF_MAX_STATES + 1], points[(CBF_MAX_STATES + 1) * CBF_BATCH];
+    cbf_real error[CBF_MAX_STATES], *margin = work->own_margin;
+    for (int i = 0; i <= n; i++)
+        middle[i] = brake->nodes[i * CBF_BATCH + CBF_BATCH / 2];
+    for (int i = 0; i < own; i++)
+        error[i] = brake->error[i] + CBF_LEAST_OFF;
+    for (int j = 0; j < filter->inputs; j++) {
+        error[filter->speed[j]] = cbf_speed_error(filter, work, j);
+        if (filter->place[j] >= 0)
+            error[filter->place[j]] += brake->seconds / 2 * brake->error[filter->speed[j]];
+    }
+    for (int k = 0; k < filter->barriers; k++)
+        margin[k] = 0;
+    for (int first = 0; first < own; first += CBF_BATCH - 1) {
+        cbf_real weight[CBF_BATCH] = {0};
+        cbf_fill_batch(points, middle, n + 1);
+        for (int lane = 1, i = first; lane < CBF_BATCH && i < own; lane++, i++) {
+            points[i * CBF_BATCH + lane] += CBF_NUDGE * (1 + cbf_magnitude(middle[i]));
+            weight[lane] = error[i] / (points[i * CBF_BATCH + lane] - middle[i]);
+        }
+        cbf_evaluate_batch(work->context, CBF_BARRIERS, 0, 0, points, brake->h);
+        for (int k = 0; k < filter->barriers; k++) {
+            const cbf_real *h = CBF_ROW(brake->h, k, CBF_BATCH);
+            cbf_real sum = 0;
+            for (int lane = 1; lane < CBF_BATCH; lane++)
+                sum += weight[lane] * cbf_magnitude(h[lane] - h[0]);
+            margin[k] += isfinite(sum) ? sum : 0;
+        }
+    }
+    for (int k = 0; k < filter->barriers; k++)
+        margin[k] = filter->h_margin[k] + cbf_smaller(margin[k], filter->most_spread[k]);
+}
+
+/* A barrier's prospect is its least h on the way. That may decay towards the margin, and within the
+ * margin may not fall. What a node has above the prospect may go twice as fast as braking takes it.
+ * So to brake meets every target, but for the moves of the signals. The first node of a position is
+ * beyond any input's reach. */
+static bool cbf_set_node_targets(const CbfFilter *filter, CbfWork *work)
+{
+    CbfBrake *brake = &work->brake;
+    cbf_real keeps = 1 - cbf_share(filter, 2 / filter->brake_time), poison = 0;
+    brake->haste = cbf_share(filter, 1 / filter->guarded.horizon);
+    brake->leeway = (cbf_real)INFINITY;
+    brake->alarm = 0;
+    cbf_evaluate_batch(work->context, CBF_BARRIERS, 0, 0, brake->nodes, brake->target);
+    for (int k = 0; k < filter->barriers; k++) {
+        cbf_real *target = CBF_ROW(brake->target, k, CBF_BATCH), margin = work->own_margin[k];
+        cbf_real least = cbf_batch_least(target);
+        cbf_real floor =
+            least - filter->share[k] * (cbf_larger(0, least - margin) + CBF_BRAKE_PLAY * margin);
+        poison += 0 * target[0];
+        brake->prospect[k] = least;
+        if (least < margin / 2) {
+            cbf_real wanted =
+                filter->degree[k] > 1 ? cbf_smaller(margin / 2, target[0]) : margin / 2;
+            brake->alarm = cbf_larger(brake->alarm, wanted - least < margin / 2
+                                                        ? (wanted - least) / (margin / 2)
+                                                        : wanted > least);
+        }
+        if (filter->degree[k] == 1 && least < brake->leeway * margin)
+            brake->leeway = least > CBF_LEAST_LEEWAY * margin ? least / margin : CBF_LEAST_LEEWAY;
+        for (int node = 0; node < CBF_BATCH; node++)
+            target[node] = floor + keeps * (target[node] - least);
+        target[0] = filter->degree[k] > 1 ? -(cbf_real)INFINITY : target[0];
+    }
+    return poison == 0;
+}
+
+/* What a barrier within its margin should win back in one sample: all in the horizon, as a guard.
+ */
+static cbf_real cbf_recovery(const CbfFilter *filter, const CbfWork *work, int k)
+{
+    return cbf_larger(work->brake.haste, filter->share[k]) *
+           cbf_larger(0, work->own_margin[k] - work->brake.prospect[k]);
+}
+
+/* ---- Rows ---- */
+
+/* The time and the signals at the nodes, one sample on. */
+static void cbf_next_nodes(const CbfFilter *filter, const CbfBrake *brake, cbf_real *points)
+{
+    int n = filter->states;
+    for (int i = n - filter->signals; i <= n; i++) {
+        const cbf_real *nodes = CBF_ROW(brake->nodes, i, CBF_BATCH);
+        for (int node = 0; node < CBF_BATCH; node++)
+            points[i * CBF_BATCH + node] = nodes[node] + (i < n ? brake->move[i] : filter->dt);
+    }
+}
+
+/* A row aims for what the target's play leaves of it. */
+static cbf_real cbf_row_aim(const CbfFilter *filter, const CbfWork *work, int row)
+{
+    int k = work->brake.barrier[row];
+    return work->brake.target[k * CBF_BATCH + work->brake.node[row]] +
+           CBF_BRAKE_PLAY * filter->share[k] * work->own_margin[k];
+}
+
+/* Makes lanes 1 on of a batch differ from lane 0 as the ways of the next inputs do, but by enough
+ * to keep their digits. Gives the change in each input that this stands for. */
+static void cbf_spread_lanes(const CbfFilter *filter, cbf_real *points, int count,
+                             const cbf_real *chord, cbf_real *change)
+{
+    int own = filter->states - filter->signals;
+    for (int lane = 1; lane <= count; lane++) {
+        cbf_real largest = 0;
+        for (int i = 0; i < own; i++)
+            largest = cbf_larger(
+                largest, cbf_magnitude(points[i * CBF_BATCH + lane] - points[i * CBF_BATCH]));
+        cbf_real factor = largest > 0 ? 4 * CBF_NUDGE / largest : 1;
+        for (cbf_real *at = points; at < points + own * CBF_BATCH; at += CBF_BATCH)
+            at[lane] = at[0] + factor * (at[lane] - at[0]);
+        change[lane - 1] = factor * chord[lane - 1];
+    }
+}
+
+/* Writes the rows that are listed, all of one node, as tangents at `effort`. The first way is that
+ * effort's, and each further one has one input greater by its chord. */
+static void cbf_write_rows(const CbfFilter *filter, CbfWork *work, const int *rows, int count,
+                           const CbfStop *ways, const cbf_real *effort, const cbf_real *chord)
+{
+    CbfBrake *brake = &work->brake;
+    int n = filter->states, m = filter->inputs, node = brake->node[rows[0]];
+    int barriers[CBF_BRAKE_ROWS];
+    cbf_real points[(CBF_MAX_STATES + 1) * CBF_BATCH], h[CBF_BRAKE_ROWS * CBF_BATCH],
+        change[CBF_BATCH];
+    cbf_next_nodes(filter, brake, points);
+    for (int i = n - filter->signals; i <= n; i++)
+        cbf_fill_batch(CBF_ROW(points, i, CBF_BATCH), &points[i * CBF_BATCH + node], 1);
+    for (int r = 0; r < count; r++)
+        barriers[r] = brake->barrier[rows[r]];
+    for (int first = 0; first < m; first += CBF_BATCH - 1) {
+        int lanes = m - first < CBF_BATCH - 1 ? m - first : CBF_BATCH - 1;
+        for (int lane = 0; lane < CBF_BATCH; lane++)
+            cbf_put_node(filter, work, &ways[lane > 0 && lane <= lanes ? first + lane : 0], node,
+                         points + lane);
+        cbf_spread_lanes(filter, points, lanes, chord + first, change);
+        cbf_evaluate_batch(work->context, CBF_BARRIERS, barriers, count, points, h);
+        for (int r = 0; r < count; r++)
+            for (int j = 0; j < lanes; j++)
+                work->a[rows[r] * m + first + j] =
+                    (h[r * CBF_BATCH + 1 + j] - h[r * CBF_BATCH]) / change[j];
+    }
+    for (int r = 0; r < count; r++) {
+        cbf_real *a = CBF_ROW(work->a, rows[r], m), *b = &work->b[rows[r]];
+        *b = cbf_inner(a, effort, m) + (cbf_row_aim(filter, work, rows[r]) - h[r * CBF_BATCH]);
+        /* One with no value there asks nothing; the way will be lost, and the robot brakes. */
+        for (int j = 0; j < m && !isfinite(*b); j++)
+            a[j] = 0;
+        *b = isfinite(*b) ? *b : 0;
+        work->ranked.group[rows[r]] = rows[r];
+        work->ranked.rank[rows[r]] = CBF_PRIORITY * filter->outranked[barriers[r]] +
+                                     (filter->degree[barriers[r]] > 1 ? CBF_BEHIND : 0);
+    }
+}
+
+static void cbf_linearise_rows(const CbfFilter *filter, CbfWork *work, int first,
+                               const cbf_real *effort)
+{
+    int m = filter->inputs, rows[CBF_BRAKE_ROWS];
+    CbfStop ways[1 + CBF_MAX_INPUTS];
+    cbf_real changed[CBF_MAX_INPUTS], chord[CBF_MAX_INPUTS];
+    cbf_plan_stop(filter, work, CBF_SURVEYS, effort, ways);
+    for (int j = 0; j < m; j++) {
+        cbf_real range = work->brake.upper[j] - work->brake.lower[j];
+        cbf_assign(changed, effort, m);
+        chord[j] = CBF_EFFORT_CHORD *
+                   (isfinite(range) && range > 0 ? range : 1 + cbf_magnitude(effort[j]));
+        changed[j] += chord[j];
+        cbf_plan_stop(filter, work, CBF_SURVEYS, changed, &ways[1 + j]);
+    }
+    for (int node = 0; node < CBF_BATCH; node++) {
+        int count = 0;
+        for (int row = first; row < work->brake.rows; row++)
+            if (work->brake.node[row] == node)
+                rows[count++] = row;
+        if (count > 0)
+            cbf_write_rows(filter, work, rows, count, ways, effort, chord);
+    }
+}
+
+/* ---- The search ---- */
+
+/* Written without a branch, for nearly every barrier does. */
+static bool cbf_batch_reaches(const cbf_real *h, const cbf_real *target)
+{
+    int count = 0;
+    for (int node = 0; node < CBF_BATCH; node++)
+        count += h[node] >= target[node];
+    return count == CBF_BATCH;
+}
+
+/* Whether a row has this barrier and node right already, so that the QP gave way on it knowingly.
+ */
+static bool cbf_is_conceded(const CbfFilter *filter, const CbfWork *work, int at,
+                            const cbf_real *effort)
+{
+    const CbfBrake *brake = &work->brake;
+    for (int row = 0, m = filter->inputs; row < brake->rows; row++) {
+        if (brake->barrier[row] * CBF_BATCH + brake->node[row] != at)
+            continue;
+        cbf_real lack = work->b[row] - cbf_inner(CBF_ROW(work->a, row, m), effort, m);
+        if (brake->target[at] - brake->h[at] <= (1 + CBF_BRAKE_PLAY) * lack)
+            return true;
+    }
+    return false;
+}
+
+/* A barrier within its margin needs a row, to win that back. If it has none, gives the node for
+ * one: a position's last, which the inputs move most, or else the lowest. */
+static int cbf_needs_row(const CbfFilter *filter, const CbfBrake *brake, int k)
+{
+    const cbf_real *h = CBF_ROW(brake->h, k, CBF_BATCH);
+    int lowest = filter->degree[k] > 1 ? CBF_BATCH - 1 : 0;
+    for (int node = 1; node < CBF_BATCH && filter->degree[k] == 1; node++)
+        lowest = h[node] < h[lowest] ? node : lowest;
+    for (int row = 0; row < brake->rows; row++)
+        if (brake->barrier[row] == k)
+            return -1;
+    return lowest;
+}
+
+/* Evaluates the way that an effort leads to. Adds rows for the barriers that miss their targets by
+ * the largest share of what they have left, each at its worst node. Says whether the way is lost.
+ */
+static bool cbf_add_rows(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
+                         bool speeds_only)
+{
+    CbfBrake *brake = &work->brake;
+    cbf_real points[(CBF_MAX_STATES + 1) * CBF_BATCH], score[CBF_NEW_ROWS];
+    int item[CBF_NEW_ROWS];
+    CbfShortlist list = {0, CBF_NEW_ROWS, item, score};
+    CbfStop stop;
+    cbf_plan_stop(filter, work, CBF_SURVEYS, effort, &stop);
+    cbf_next_nodes(filter, brake, points);
+    for (int node = 0; node < CBF_BATCH; node++)
+        cbf_put_node(filter, work, &stop, node, points + node);
+    cbf_evaluate_batch(work->context, CBF_BARRIERS, 0, 0, points, brake->h);
+    bool is_lost = false;
+    for (int k = 0; k < filter->barriers; k++) {
+        const cbf_real *h = CBF_ROW(brake->h, k, CBF_BATCH),
+                       *target = CBF_ROW(brake->target, k, CBF_BATCH);
+        int worst = brake->prospect[k] < work->own_margin[k] ? cbf_needs_row(filter, brake, k) : -1;
+        if (worst < 0 && cbf_batch_reaches(h, target))
+            continue;
+        for (int node = 0; node < CBF_BATCH; node++) {
+            is_lost = is_lost ||
+                      !(h[node] >=
+                        cbf_smaller(0, cbf_larger(target[node],
+                                                  filter->degree[k] > 1 ? h[0] : target[node])));
+            if (h[node] < target[node] &&
+                (worst < 0 || h[node] - target[node] < h[worst] - target[worst]) &&
+                !cbf_is_conceded(filter, work, k * CBF_BATCH + node, effort))
+                worst = node;
+        }
+        if (worst >= 0 && (filter->degree[k] == 1 || !speeds_only))
+            cbf_offer_item(&list, k * CBF_BATCH + worst,
+                           (target[worst] - h[worst] + cbf_recovery(filter, work, k)) /
+                               (cbf_magnitude(target[worst]) + work->own_margin[k]));
+    }
+    for (int r = 0; r < list.count && brake->rows < CBF_BRAKE_ROWS; r++) {
+        brake->barrier[brake->rows] = item[r] / CBF_BATCH;
+        brake->node[brake->rows++] = item[r] % CBF_BATCH;
+    }
+    return is_lost;
+}
+
+/* Drops the rows that the effort is clear of by more than a target allows in one sample. With
+ * `once`, also those that repeat a barrier and node. */
+static void cbf_prune_rows(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
+                           bool once)
+{
+    CbfBrake *brake = &work->brake;
+    int m = filter->inputs, kept = 0;
+    for (int row = 0; row < brake->rows; row++) {
+        int k = brake->barrier[row];
+        cbf_real slack = cbf_inner(CBF_ROW(work->a, row, m), effort, m) - work->b[row];
+        bool stays =
+            slack <= cbf_recovery(filter, work, k) +
+                         filter->share[k] * (work->own_margin[k] +
+                                             cbf_magnitude(cbf_row_aim(filter, work, row)) / 2);
+        for (int other = 0; other < kept && once; other++)
+            stays =
+                stays && !(brake->barrier[other] == k && brake->node[other] == brake->node[row]);
+        if (!stays)
+            continue;
+        cbf_assign(CBF_ROW(work->a, kept, m), CBF_ROW(work->a, row, m), m);
+        work->b[kept] = work->b[row];
+        work->ranked.rank[kept] = work->ranked.rank[row];
+        brake->barrier[kept] = k;
+        brake->node[kept++] = brake->node[row];
+    }
+    brake->rows = kept;
+}
+
+/* Wins back margins, as far as an effort near this one can: first the speeds', then the positions'.
+ * In a corner of the set that could take the whole of every input, and only upset the robot. So the
+ * reach is whole only once a prospect is a margin below zero. */
+static void cbf_recover(const CbfFilter *filter, CbfWork *work, const CbfQp *qp, cbf_real *effort)
+{
+    const CbfBrake *brake = &work->brake;
+    cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS], *b = work->ranked.kept,
+                                                           *give = work->ranked.give;
+    CbfQp near = {qp->inputs, qp->rows, qp->desired, lower, upper, qp->a, b, give, qp->unit};
+    cbf_real share = CBF_RECOVERY_REACH;
+    for (int row = 0; row < qp->rows; row++) {
+        int k = brake->barrier[row];
+        if (brake->prospect[k] < 0)
+            share = cbf_larger(share, cbf_smaller(1, CBF_RECOVERY_REACH -
+                                                         brake->prospect[k] / work->own_margin[k]));
+    }
+    for (int j = 0; j < qp->inputs; j++) {
+        cbf_real reach = share * (brake->upper[j] - brake->lower[j]);
+        lower[j] = cbf_larger(qp->lower[j], effort[j] - reach);
+        upper[j] = cbf_smaller(qp->upper[j], effort[j] + reach);
+    }
+    for (int of_positions = 0; of_positions < 2; of_positions++) {
+        bool is_needed = false;
+        for (int row = 0; row < qp->rows; row++) {
+            int k = brake->barrier[row];
+            give[row] = (filter->degree[k] > 1) == of_positions ? cbf_recovery(filter, work, k) : 0;
+            b[row] += give[row];
+            is_needed = is_needed || (give[row] > 0 && cbf_inner(CBF_ROW(qp->a, row, qp->inputs),
+                                                                 effort, qp->inputs) < b[row]);
+        }
+        if (is_needed)
+            cbf_settle_level(&near, &work->ranked, effort);
+    }
+}
+
+/* No gain is sure until it has been used. So near a limit on speed, one sample may change the
+ * effort only by what the speeds could bear if all of its effect were wrong. Gives that share of a
+ * change. */
+static cbf_real cbf_bearable_share(const CbfFilter *filter, const CbfWork *work,
+                                   const cbf_real *last, const cbf_real *effort)
+{
+    cbf_real share = 1;
+    for (int j = 0, m = filter->inputs; j < m; j++) {
+        cbf_real effect = 0, bearable = work->brake.leeway * cbf_speed_error(filter, work, j) / 2;
+        for (int c = 0; c < m; c++)
+            effect +=
+                filter->dt * cbf_magnitude(work->brake.gain[j * m + c] * (effort[c] - last[c]));
+        share = effect * share > bearable ? bearable / effect : share;
+    }
+    return share;
+}
+
+/* The nearest effort that meets the rows; or if the way to that is not bearable, the nearest to a
+ * point on the way. The barriers' own needs are never held back. */
+static bool cbf_solve_rows(const CbfFilter *filter, CbfWork *work, CbfQp qp, cbf_real *effort)
+{
+    const cbf_real *last = work->point + cbf_places(filter->states, filter->inputs).input;
+    cbf_real nearer[CBF_MAX_INPUTS];
+    if (cbf_ranked_solve(&qp, qp.rows, &work->ranked, effort) == CBF_QP_FAILED)
+        return false;
+    cbf_real share = cbf_bearable_share(filter, work, last, effort);
+    if (share < 1) {
+        for (int j = 0; j < qp.inputs; j++)
+            nearer[j] = last[j] + share * (effort[j] - last[j]);
+        qp.desired = nearer;
+        if (cbf_ranked_solve(&qp, qp.rows, &work->ranked, effort) == CBF_QP_FAILED)
+            return false;
+    }
+    cbf_recover(filter, work, &qp, effort);
+    return true;
+}
+
+/* As a way comes to be lost, braking takes the operator's place. It slows every joint, which frees
+ * the effort that their motion takes from the others. */
+static void cbf_heed_alarm(const CbfFilter *filter, const CbfWork *work, const cbf_real *desired,
+                           cbf_real *wish)
+{
+    const CbfBrake *brake = &work->brake;
+    int m = filter->inputs;
+    for (int j = 0; j < m; j++) {
+        cbf_real braking = brake->inertia[0].hold[j];
+        for (int c = 0; c < m && brake->alarm > 0; c++)
+            braking -= brake->inertia[0].mass[j * m + c] * work->point[filter->speed[c]] /
+                       (2 * filter->brake_time);
+        cbf_real asked = cbf_within(desired[j], brake->lower[j], brake->upper[j]);
+        wish[j] = brake->alarm > 0 ? asked + brake->alarm * (braking - asked) : desired[j];
+    }
+}
+
+/* Starts from the rows that bound the last sample. Each round solves those, evaluates all the
+ * barriers where that leads, and adds the ones that fall short. The last rounds are for the speeds
+ * alone: a position that is missed by one sample is still ahead, and a speed is not. */
+static CbfStatus cbf_find_effort(const CbfFilter *filter, CbfWork *work, CbfQp *qp,
+                                 cbf_real *effort)
+{
+    CbfBrake *brake = &work->brake;
+    bool is_lost = false;
+    if (brake->rows > 0)
+        cbf_linearise_rows(filter, work, 0,
+                           work->point + cbf_places(filter->states, filter->inputs).input);
+    for (int round = 1;; round++) {
+        qp->rows = brake->rows;
+        if (!cbf_solve_rows(filter, work, *qp, effort))
+            return brake->rows = 0, CBF_INVALID;
+        if (brake->rows > CBF_BRAKE_ROWS - 2 * CBF_NEW_ROWS)
+            cbf_prune_rows(filter, work, effort, false);
+        qp->rows = brake->rows;
+        bool speeds_only =
+            round > CBF_BRAKE_ROUNDS / 2 || brake->rows > CBF_BRAKE_ROWS - 2 * CBF_NEW_ROWS;
+        is_lost = cbf_add_rows(filter, work, effort, speeds_only);
+        if (round == CBF_BRAKE_ROUNDS || brake->rows == qp->rows)
+            break;
+        cbf_linearise_rows(filter, work, qp->rows, effort);
+    }
+    brake->rows = qp->rows;
+    for (int row = 0, best = 0; row < qp->rows; row++) {
+        best =
+            cbf_row_clearance(qp, row, effort) < cbf_row_clearance(qp, best, effort) ? row : best;
+        work->binding = brake->barrier[best];
+    }
+    cbf_prune_rows(filter, work, effort, true);
+    return is_lost ? CBF_INFEASIBLE : CBF_FILTERED;
+}
+
+CBF_API CbfStatus cbf_brake(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *effort)
+{
+    CbfBrake *brake = &work->brake;
+    const CbfLearned *model = work->predictor.model;
+    cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS];
+    cbf_real wish[CBF_MAX_INPUTS];
+    CbfQp qp = {filter->inputs, 0, wish, lower, upper, work->a, work->b, 0, filter->unit};
+    cbf_efforts(filter, model, work->lower, lower);
+    cbf_efforts(filter, model, work->upper, upper);
+    cbf_efforts(filter, model, filter->lower, brake->lower);
+    cbf_efforts(filter, model, filter->upper, brake->upper);
+    if (!cbf_survey_stop(filter, work))
+        return CBF_INVALID;
+    cbf_real fade = brake->age < 0 ? 0 : 1 - filter->dt / (CBF_WARY * filter->guarded.horizon);
+    for (int i = 0; i < filter->states; i++)
+        brake->error[i] = fade > 0 ? cbf_larger(work->ahead.error[i], fade * brake->error[i])
+                                   : work->ahead.error[i];
+    /* Errors are taken over the horizon, so they change little within a part of it. */
+    if (brake->age <= 0)
+        cbf_size_margins(filter, work);
+    brake->age =
+        (cbf_real)(brake->age + 1) * filter->dt < filter->guarded.horizon / 2 ? brake->age + 1 : 0;
+    if (!cbf_set_node_targets(filter, work))
+        return CBF_INVALID;
+    cbf_heed_alarm(filter, work, desired, wish);
+    return cbf_find_effort(filter, work, &qp, effort);
+}
