@@ -50,8 +50,8 @@ bool watch_measure(Policy *policy, double *room, Error *error)
         return false;
     for (int k = 0; k < system->barriers; k++)
         room[k] = fmax(room[k], depth_share * touch[k]);
-    policy->filter.length = CBF_WATCHES(&policy->filter) ? length : NULL;
-    policy->filter.touch = CBF_WATCHES(&policy->filter) ? touch : NULL;
+    policy->filter.length = length;
+    policy->filter.touch = touch;
     return compile_barrier_batches(policy, error);
 }
 

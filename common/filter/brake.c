@@ -15,17 +15,30 @@
 #define CBF_WARY 16
 /* Of a barrier's margin: how far it may miss its target, over the time in which its alpha acts. */
 #define CBF_BRAKE_PLAY ((cbf_real)0.1)
-#define CBF_LEAST_LEEWAY ((cbf_real)0.02)
+#define CBF_BEARABLE ((cbf_real)0.25)      /* see cbf_bearable_share */
 #define CBF_RECOVERY_REACH ((cbf_real)0.1) /* of each input's range */
 #define CBF_EFFORT_CHORD ((cbf_real)0.01)  /* of the same, or else of 1 + |effort| */
 
 /* ---- Margins and targets ---- */
 
-static cbf_real cbf_speed_error(const CbfFilter *filter, const CbfWork *work, int input)
+/* An estimate that trails its reading may have taken a wrong model for noise. Says whether the
+ * margins are due to be sized: errors are over the horizon, so they seldom change much within half
+ * of it. */
+static bool cbf_renew_errors(const CbfFilter *filter, CbfWork *work)
 {
-    int speed = filter->speed[input];
-    return work->brake.error[speed] + CBF_LEAST_OFF +
-           CBF_SPEED_OFF * cbf_magnitude(work->point[speed]);
+    CbfBrake *brake = &work->brake;
+    cbf_real fade = 1 - filter->dt / (CBF_WARY * filter->guarded.horizon);
+    bool is_due =
+        brake->age < 0 || (cbf_real)(brake->age + 1) * filter->dt >= filter->guarded.horizon / 2;
+    for (int i = 0; i < filter->states; i++) {
+        cbf_real error =
+            cbf_larger(work->ahead.error[i], 2 * cbf_magnitude(work->seen[i] - work->state[i]));
+        cbf_real before = brake->age < 0 ? 0 : brake->error[i];
+        is_due = is_due || error > (1 + CBF_BRAKE_PLAY) * before + CBF_LEAST_OFF;
+        brake->error[i] = cbf_larger(error, fade * before);
+    }
+    brake->age = is_due ? 0 : brake->age + 1;
+    return is_due;
 }
 
 /* A margin is the sum over the states of error times slope, in the middle of the way. An error in a
@@ -41,7 +54,7 @@ static void cbf_size_margins(const CbfFilter *filter, CbfWork *work)
     for (int i = 0; i < own; i++)
         error[i] = brake->error[i] + CBF_LEAST_OFF;
     for (int j = 0; j < filter->inputs; j++) {
-        error[filter->speed[j]] = cbf_speed_error(filter, work, j);
+        error[filter->speed[j]] += CBF_SPEED_OFF * cbf_magnitude(work->point[filter->speed[j]]);
         if (filter->place[j] >= 0)
             error[filter->place[j]] += brake->seconds / 2 * brake->error[filter->speed[j]];
     }
@@ -93,8 +106,8 @@ static bool cbf_set_node_targets(const CbfFilter *filter, CbfWork *work)
                                                         ? (wanted - least) / (margin / 2)
                                                         : wanted > least);
         }
-        if (filter->degree[k] == 1 && least < brake->leeway * margin)
-            brake->leeway = least > CBF_LEAST_LEEWAY * margin ? least / margin : CBF_LEAST_LEEWAY;
+        if (filter->degree[k] == 1)
+            brake->leeway = cbf_smaller(brake->leeway, least / filter->touch[k]);
         for (int node = 0; node < CBF_BATCH; node++)
             target[node] = floor + keeps * (target[node] - least);
         target[0] = filter->degree[k] > 1 ? -(cbf_real)INFINITY : target[0];
@@ -363,15 +376,15 @@ static void cbf_recover(const CbfFilter *filter, CbfWork *work, const CbfQp *qp,
     }
 }
 
-/* No gain is sure until it has been used. So near a limit on speed, one sample may change the
- * effort only by what the speeds could bear if all of its effect were wrong. Gives that share of a
- * change. */
+/* No gain is sure until it has been used, and a wrong mass carries one joint's motion into
+ * another's. So in one sample, a change of effort may move any speed by only a share of what the
+ * nearest speed to its limit has left. Gives that share of a change. */
 static cbf_real cbf_bearable_share(const CbfFilter *filter, const CbfWork *work,
                                    const cbf_real *last, const cbf_real *effort)
 {
-    cbf_real share = 1;
+    cbf_real share = 1, leeway = cbf_larger(CBF_LEAST_OFF, CBF_BEARABLE * work->brake.leeway);
     for (int j = 0, m = filter->inputs; j < m; j++) {
-        cbf_real effect = 0, bearable = work->brake.leeway * cbf_speed_error(filter, work, j) / 2;
+        cbf_real effect = 0, bearable = leeway * filter->length[filter->speed[j]];
         for (int c = 0; c < m; c++)
             effect +=
                 filter->dt * cbf_magnitude(work->brake.gain[j * m + c] * (effort[c] - last[c]));
@@ -466,15 +479,8 @@ CBF_API CbfStatus cbf_brake(const CbfFilter *filter, CbfWork *work, const cbf_re
     cbf_efforts(filter, model, filter->upper, brake->upper);
     if (!cbf_survey_stop(filter, work))
         return CBF_INVALID;
-    cbf_real fade = brake->age < 0 ? 0 : 1 - filter->dt / (CBF_WARY * filter->guarded.horizon);
-    for (int i = 0; i < filter->states; i++)
-        brake->error[i] = fade > 0 ? cbf_larger(work->ahead.error[i], fade * brake->error[i])
-                                   : work->ahead.error[i];
-    /* Errors are taken over the horizon, so they change little within a part of it. */
-    if (brake->age <= 0)
+    if (cbf_renew_errors(filter, work))
         cbf_size_margins(filter, work);
-    brake->age =
-        (cbf_real)(brake->age + 1) * filter->dt < filter->guarded.horizon / 2 ? brake->age + 1 : 0;
     if (!cbf_set_node_targets(filter, work))
         return CBF_INVALID;
     cbf_heed_alarm(filter, work, desired, wish);

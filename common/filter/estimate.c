@@ -154,6 +154,8 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
         fresh[i] = cbf_least_noise(estimation, estimator, i) + cbf_square(CBF_OF_MOVE * move[i]) +
                    cbf_square(fresh[i]) +
                    cbf_square(CBF_OF_ERROR * estimation->error[i] * seconds / estimation->horizon);
+        if (estimation->rate[i] >= 0)
+            fresh[i] += cbf_square(estimation->blur * seconds * move[estimation->rate[i]]);
     }
     point[at.time] += seconds / 2;
     if (estimation->finds_delay)

@@ -20,7 +20,8 @@
     ONE(int, beliefs)                                                                              \
     ONE(cbf_real, dt)                                                                              \
     ONE(cbf_real, horizon)                                                                         \
-    ONE(cbf_real, first_share)                          /* of the prior, that a run starts with */ \
+    ONE(cbf_real, blur)        /* samples, by which a rate may be out of step with its position */ \
+    ONE(cbf_real, first_share) /* of the prior, that a run starts with */                          \
     MANY(cbf_real, start, (of)->states + (of)->beliefs) /* of a state, only if it is hidden */     \
     MANY(cbf_real, prior, (of)->states + (of)->beliefs) /* variances */                            \
     MANY(cbf_real, low, (of)->parameters)                                                          \

@@ -55,7 +55,7 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, most_spread, (of)->barriers)                                                    \
     /* The rates where each backup would rest, as a run first believes them; or null. */           \
     MANY(cbf_real, resting, (of)->backups.count *(of)->states)                                     \
-    MANY(cbf_real, length, (of)->states) /* these three are the watch's; see control/watch.c */    \
+    MANY(cbf_real, length, (of)->states) /* for these three see control/watch.c */                 \
     MANY(cbf_real, touch, (of)->barriers)                                                          \
     MANY(cbf_real, approach, (of)->barriers)                                                       \
     MANY(cbf_real, share, (of)->barriers) /* for the brake: of h, that may go in one sample */     \
@@ -179,7 +179,7 @@ typedef struct {
     cbf_real nodes[CBF_BRAKE((CBF_MAX_STATES + 1) * CBF_BATCH)]; /* of that stop */
     cbf_real prospect[CBF_BRAKE(CBF_MAX_BARRIERS)];              /* the least h at those */
     cbf_real haste;  /* the share of a margin that is won back in one sample */
-    cbf_real leeway; /* the least prospect of a speed, in its margins */
+    cbf_real leeway; /* the least prospect of a speed, over its touch */
     cbf_real alarm;  /* from 0 to 1, as a prospect that braking helps falls from half its margin to
                         zero */
     /* By barrier and node: the least h allowed at the next sample, and the h there. */

@@ -12,6 +12,9 @@ enum { MOST_PARAMETERS = CBF_MAX_BELIEFS - CBF_MAX_STATES - 1 };
  * from them takes on a load; but it keeps its sign, and this share of its size. */
 /* An arm, which brakes, may pick up several times the mass of its hand. */
 static const double usual_ranges = 2, arm_ranges = 16, least_share = 0.1;
+/* Samples. Drives filter their speeds, and simulators step a position by the speed at the end of
+ * the step. An arm's masses would be bent to explain that. */
+static const double arm_blur = 2;
 /* Of the prior's variance, that is left once a model has been fitted. */
 static const double fitted_share = 1e-3;
 static const double first_spread = 0.1; /* of a state's size: how well it is known unread */
@@ -166,6 +169,7 @@ bool beliefs_open(const System *system, const Model *model, bool finds_delay, Po
                                   .finds_delay = finds_delay,
                                   .dt = system->dt,
                                   .horizon = learned ? learned->horizon : nominal_horizon(system),
+                                  .blur = system->brakes ? arm_blur : 0,
                                   .first_share = model ? fitted_share : 1,
                                   .start = lists.start,
                                   .prior = lists.prior,

@@ -19,8 +19,8 @@ typedef struct {
     Frame mount;      /* in the parent, where the joint is at zero */
     double low, high; /* of a pose; for a continuous joint, one turn */
     bool carries;     /* another body */
-    /* A factor on how far its masses are from its joint. In a last body it is a parameter, since a
-     * tool or a load moves the centre of mass. */
+    /* A factor on how far its masses lie towards their centre. In a last body it is a parameter,
+     * since a tool or a load moves the centre of mass. */
     Expr reach;
     Expr position, speed, effort; /* variables */
 } Body;

@@ -76,9 +76,25 @@ static void add_inertia(Graph *graph, Inertia *sum, Inertia part, Vector shift)
     sum->mass = expr_add(graph, sum->mass, part.mass);
 }
 
+/* The direction of a body's centre of mass, or zero. */
+static Vector find_outward(const Arm *arm, int body)
+{
+    Graph *graph = arm->graph;
+    Vector sum = frame_still(graph).shift;
+    for (int k = 0; k < arm->description.links; k++) {
+        const Link *link = &arm->description.link[k];
+        Vector center = frame_point(graph, arm->part[k].frame, vector_of(graph, link->center.xyz));
+        if (arm->part[k].body == body)
+            sum = vector_add(graph, sum,
+                             vector_scale(graph, expr_constant(graph, link->mass), center));
+    }
+    double length = number_of(graph, vector_length(graph, sum));
+    return vector_scale(graph, expr_constant(graph, length > FLT_MIN ? 1 / length : 0), sum);
+}
+
 /* A link's whole inertia is in proportion to its mass, which is a parameter. One that has none
  * keeps its tensor as it is. */
-static void add_link(Arm *arm, int index, Inertia *sum)
+static void add_link(Arm *arm, int index, Vector outward, Inertia *sum)
 {
     Graph *graph = arm->graph;
     const Link *link = &arm->description.link[index];
@@ -97,19 +113,23 @@ static void add_link(Arm *arm, int index, Inertia *sum)
     own.tensor = matrix_turned(graph, center.turn, own.tensor);
     for (int i = 0; i < 3; i++)
         own.tensor.row[i] = vector_scale(graph, part->mass, own.tensor.row[i]);
-    add_inertia(graph, sum, own, vector_scale(graph, arm->body[part->body].reach, center.shift));
+    Expr more = expr_subtract(graph, arm->body[part->body].reach, expr_constant(graph, 1));
+    Vector along = vector_scale(graph, vector_dot(graph, outward, center.shift), outward);
+    add_inertia(graph, sum, own, vector_add(graph, center.shift, vector_scale(graph, more, along)));
 }
 
 static void plant_tree(Arm *arm, Tree *tree)
 {
     Graph *graph = tree->graph = arm->graph;
     Frame still = frame_still(graph);
+    Vector outward[MOST_JOINTS];
     tree->arm = arm;
     for (int i = 0; i < arm->bodies; i++) {
         Body *body = &arm->body[i];
         body->reach = body->carries ? expr_constant(graph, 1)
                                     : arm_variable(arm, arm->parameters,
                                                    arm_text(arm, "%s_reach", body->name), 1);
+        outward[i] = find_outward(arm, i);
         bool slides = body->joint->kind == JOINT_PRISMATIC;
         tree->hinge[i] =
             (Hinge){body->mount.turn, slides ? still.turn : matrix_about(graph, 2, body->position),
@@ -122,7 +142,7 @@ static void plant_tree(Arm *arm, Tree *tree)
     }
     for (int k = 0; k < arm->description.links; k++)
         if (arm->part[k].body != BASE)
-            add_link(arm, k, &tree->inertia[arm->part[k].body]);
+            add_link(arm, k, outward[arm->part[k].body], &tree->inertia[arm->part[k].body]);
 }
 
 /* ---- The bias ---- */
