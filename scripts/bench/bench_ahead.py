@@ -31,7 +31,7 @@ def time_steps(build: Path, preset: str, rows: Path, model: Path) -> list[float]
     """The mean step, the slowest, and the median if that driver gives one."""
     first, *rest = output(build / "bench/step", preset, "guarded", rows, model).splitlines()
     *passes, slowest = map(float, first.split())
-    return [statistics.median(passes), slowest, *map(float, rest)]
+    return [statistics.median(passes), slowest, *map(float, rest[:1])]
 
 
 def measure(preset: str, folder: Path) -> None:

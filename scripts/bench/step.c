@@ -1,21 +1,23 @@
 /* usage: step SYSTEM paper|guarded ROWS [MODEL]
  * Times the filter's step. ROWS is raw doubles: t, the states and the desired
  * inputs. Prints the processor seconds of a step, averaged over the rows, for each pass; then the
- * seconds of the slowest row, taking each row's best pass to leave out interruptions. A second line
- * has those of the median row. */
+ * seconds of the slowest row, taking each row's best pass to leave out interruptions. Further lines
+ * have those of the median row; the 99.9th percentile of one whole pass, interruptions included;
+ * and those of the dynamics alone. */
 #include "base/stats.h"
 #include "cli/report.h"
 #include "control/control.h"
 #include "formats/model_file.h"
+#include "model/programs.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
 
-enum { PASSES = 7, MOST_VALUES = 1 << 20 };
+enum { PASSES = 7, MOST_VALUES = 1 << 21 };
 
-static double values[MOST_VALUES], best[MOST_VALUES];
+static double values[MOST_VALUES], best[MOST_VALUES], taken[MOST_VALUES];
 
 static double now(clockid_t clock)
 {
@@ -34,7 +36,7 @@ static void step(Control *control, const System *system, const double *row)
 static void time_steps(Control *control, const System *system, size_t count)
 {
     size_t width = 1 + system->states + system->inputs, rows = count / width;
-    double slowest = 0;
+    double slowest = 0, rare[PASSES];
     for (int pass = 0; pass < PASSES; pass++) {
         double start = now(CLOCK_PROCESS_CPUTIME_ID);
         for (size_t i = 0; i < rows; i++)
@@ -43,12 +45,31 @@ static void time_steps(Control *control, const System *system, size_t count)
         for (size_t i = 0; i < rows; i++) {
             start = now(CLOCK_MONOTONIC);
             step(control, system, values + i * width);
-            best[i] = fmin(now(CLOCK_MONOTONIC) - start, pass ? best[i] : INFINITY);
+            taken[i] = now(CLOCK_MONOTONIC) - start;
+            best[i] = fmin(taken[i], pass ? best[i] : INFINITY);
         }
+        rare[pass] = quantile(taken, rows, 0.999);
     }
     for (size_t i = 0; i < rows; i++)
         slowest = fmax(slowest, best[i]);
-    printf("%g\n%g\n", slowest, quantile(best, (int)rows, 0.5));
+    printf("%g\n%g\n%g\n", slowest, quantile(best, rows, 0.5), quantile(rare, PASSES, 0.5));
+}
+
+/* As the filter runs them, with the parameters that it follows left open. */
+static void time_dynamics(const Policy *policy, size_t count)
+{
+    const System *system = policy->system;
+    size_t width = 1 + system->states + system->inputs, rows = count / width;
+    Pool pool = {0};
+    Programs programs = programs_new(policy->programs, policy->given, &pool);
+    double point[CBF_MAX_POINT] = {0}, rates[CBF_MAX_STATES], start = now(CLOCK_PROCESS_CPUTIME_ID);
+    for (size_t i = 0; i < PASSES * rows && !pool.failed; i++) {
+        const double *row = values + i % rows * width;
+        system_point(system, point, row[0], row + 1, row + 1 + system->states);
+        cbf_evaluate(&programs, CBF_RATES, point, rates);
+    }
+    printf("%g\n", (now(CLOCK_PROCESS_CPUTIME_ID) - start) / (double)(PASSES * rows));
+    pool_free(&pool);
 }
 
 int main(int argc, char **argv)
@@ -70,6 +91,8 @@ int main(int argc, char **argv)
     Control *control = policy ? control_new(policy, &error) : NULL;
     if (control)
         time_steps(control, system, count);
+    if (control && policy->programs[CBF_RATES])
+        time_dynamics(policy, count);
     int status = control ? report_flush() : report_failure(&error);
     control_free(control);
     policy_free(policy);
