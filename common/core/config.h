@@ -10,6 +10,13 @@ typedef double cbf_real;
 #define CBF_EPSILON DBL_EPSILON
 #define CBF_MATH(function) function /* sqrt; in float, sqrtf */
 #define CBF_API                     /* static, in an exported header */
+/* Of a function whose loops are long for a large robot: it is compiled again for wide vectors,
+ * which give the same bits. In an exported header this is left to the user's compiler. */
+#if defined(__x86_64__) && defined(__gnu_linux__) && !defined(__clang__)
+#define CBF_HOT __attribute__((target_clones("avx2", "default"), optimize("O3"), flatten))
+#else
+#define CBF_HOT
+#endif
 /* A constant in an exported header, so that a compiler drops the other method at once, and does not
  * warn of the arrays that only that one has. */
 #define CBF_METHOD(filter) ((filter)->method)

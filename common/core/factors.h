@@ -27,20 +27,26 @@ static inline cbf_real cbf_variance(const cbf_real *factors, int size, int index
     return sum;
 }
 
-/* Of the sum of the variables with these weights. */
-static inline cbf_real cbf_variance_along(const cbf_real *factors, int size, const cbf_real *weight)
+/* Of a weighted sum: of the variable `index` by `own`, and of those from `first` on by their
+ * weights. */
+static inline cbf_real cbf_variance_along(const cbf_real *factors, int size, int index,
+                                          cbf_real own, int first, const cbf_real *weight)
 {
     cbf_real sum = 0;
-    for (int c = 0; c < size; c++) {
+    for (int c = own != 0 ? index : first; c < size; c++) {
         const cbf_real *column = CBF_COLUMN(factors, c);
-        cbf_real part = weight[c] + cbf_inner(weight, column, c);
+        cbf_real part = c == index ? own : own * column[index];
+        for (int i = first; i < c; i++)
+            part += weight[i] * column[i];
+        part += c < first ? 0 : weight[c];
         sum += column[c] * part * part;
     }
     return sum;
 }
 
 /* Adds variance a a', where a is zero after `last`, by the rule of Agee and Turner. Spoils a. */
-static inline void cbf_add_variance(cbf_real *factors, int last, cbf_real variance, cbf_real *a)
+static inline void cbf_add_variance(cbf_real *factors, int last, cbf_real variance,
+                                    cbf_real *CBF_RESTRICT a)
 {
     for (int c = last; c >= 0 && variance > 0; c--) {
         cbf_real *column = CBF_COLUMN(factors, c), own = a[c];
@@ -60,7 +66,7 @@ static inline void cbf_add_variance(cbf_real *factors, int last, cbf_real varian
 /* Takes in a measurement of one variable, whose noise has a positive variance, by Bierman's rule.
  * Gives the `gain`: how far each variable should move for a unit miss. */
 static inline void cbf_take_measurement(cbf_real *factors, int size, int index, cbf_real noise,
-                                        cbf_real *gain)
+                                        cbf_real *CBF_RESTRICT gain)
 {
     cbf_real total = noise;
     for (int i = 0; i < size; i++)

@@ -77,8 +77,9 @@ static void cbf_qp_find_conflict(const CbfQpWork *work, int entering, CbfQpConfl
 }
 
 /* Raises the violation to resolve the conflict with `entering`, and starts again from there. The
- * member that gives most has the least certain target, so it is the one left implied. */
-static void cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real *u)
+ * member that gives most has the least certain target, so it is the one left implied. Gives 0 if
+ * no member gives way. */
+static int cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real *u)
 {
     CbfQpConflict conflict;
     cbf_real gap = 0, give = 0, most = 0;
@@ -91,8 +92,8 @@ static void cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_rea
         softest = part > most ? k : softest;
         most = cbf_larger(most, part);
     }
-    if (softest < 0) /* rounding has lost the conflict's rows: the steps will run out */
-        return;
+    if (softest < 0)
+        return 0;
 
     work->violation = cbf_larger(work->violation, gap / give);
     cbf_qp_clear(qp, work);
@@ -103,6 +104,7 @@ static void cbf_qp_relax(const CbfQp *qp, CbfQpWork *work, int entering, cbf_rea
     work->implied = conflict.member[softest];
     work->implied_weight = conflict.weight[softest];
     cbf_qp_place(qp, work, u);
+    return 1;
 }
 
 /* ---- The method ---- */
@@ -130,7 +132,8 @@ static void cbf_qp_move(const CbfQp *qp, CbfQpWork *work, cbf_real distance, cbf
 }
 
 /* Moves u until a violated constraint holds, releasing those that cease to bind on the way. Gives
- * 0, and changes nothing, if the violation was only rounding. */
+ * 0, and changes nothing, if the violation was only rounding; and -1 if nothing can make it hold.
+ */
 static int cbf_qp_enter(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real *u)
 {
     int independent = cbf_qp_express(qp, work, entering);
@@ -141,10 +144,8 @@ static int cbf_qp_enter(const CbfQp *qp, CbfQpWork *work, int entering, cbf_real
         cbf_real slope = independent ? work->along[work->count] : 0;
         cbf_real step = independent ? shortfall / (slope * slope) : (cbf_real)INFINITY;
         int blocking = cbf_qp_blocking(work, &step);
-        if (blocking < 0 && !independent) {
-            cbf_qp_relax(qp, work, entering, u);
-            return 1;
-        }
+        if (blocking < 0 && !independent)
+            return cbf_qp_relax(qp, work, entering, u) ? 1 : -1;
         for (int k = work->locked; k < work->count; k++)
             work->multiplier[k] -= step * work->share[k];
         multiplier += step;
@@ -312,9 +313,10 @@ static CbfQpOutcome cbf_qp_solve_in_units(const CbfQp *qp, CbfQpWork *work, cbf_
 
     cbf_qp_start(qp, work, u);
     for (int left = CBF_QP_STEPS_EACH * (qp->rows + 2 * qp->inputs); entering >= 0; left--) {
-        if (left == 0)
+        int entered = left > 0 ? cbf_qp_enter(qp, work, entering, u) : -1;
+        if (entered < 0)
             return CBF_QP_FAILED;
-        if (cbf_qp_enter(qp, work, entering, u))
+        if (entered)
             cbf_qp_measure(qp, work, u);
         else
             work->shortfall[entering] = 0;

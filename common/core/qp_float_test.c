@@ -7,6 +7,7 @@ typedef float cbf_real;
 #define CBF_EPSILON FLT_EPSILON
 #define CBF_MATH(function) function##f
 #define CBF_API static
+#define CBF_HOT
 #define CBF_MAX_INPUTS 8
 #define CBF_MAX_ROWS 24
 

@@ -138,7 +138,7 @@ static void print_filter(Export *export)
                  "typedef public_real cbf_real;\n"
                  "#define CBF_EPSILON %s\n"
                  "#define CBF_MATH(function) function%s\n"
-                 "#define CBF_API static inline\n"
+                 "#define CBF_API static inline\n#define CBF_HOT\n"
                  "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
                  source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
     print_macros(export);

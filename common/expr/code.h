@@ -48,6 +48,7 @@ struct Program {
     int *outputs;      /* registers */
     int groups, width; /* 0 for a program that has none; the outputs of each */
     int *section;      /* by group, and one more: where its instructions begin */
+    bool *leans;       /* by group: whether it reads what the shared instructions give */
     int longest;       /* of those lists */
     bool is_wide;
     Native native[2]; /* for one point, and for a batch */
@@ -66,6 +67,14 @@ static inline int count_registers(const Program *program)
 static inline int section_length(const Program *program, int group)
 {
     return program->section[group + 1] - program->section[group] - 1;
+}
+
+static inline bool needs_shared(const Program *program, const int *groups, int count)
+{
+    for (int k = 0; groups && k < count; k++)
+        if (program->leans[groups[k]])
+            return true;
+    return !groups;
 }
 
 /* Leaves `code` NULL on a processor that it cannot write for. `lanes` is 1, or else the most that

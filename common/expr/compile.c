@@ -62,6 +62,7 @@ static bool allocate(const Compiler *compiler, int length, Pool *pool)
     program->instructions = POOL_NEW(pool, Instruction, instructions);
     program->outputs = POOL_NEW(pool, int, program->output_count);
     program->section = POOL_NEW(pool, int, program->groups + 1);
+    program->leans = POOL_NEW(pool, bool, program->groups);
     return !pool->failed;
 }
 
@@ -159,6 +160,8 @@ static void emit_group(Compiler *compiler, int group)
     compiler->next = first_group_register(program);
     for (int i = 0, length = walk_group(compiler, group); i < length; i++) {
         Expr at = graph->order[i];
+        program->leans[group] |=
+            is_shared(compiler, at) && operations[graph->nodes[at].op].operands > 0;
         if (is_shared(compiler, at))
             graph->marks[at].result = compiler->place[at];
         else if (graph->marks[at].result == NO_RESULT)

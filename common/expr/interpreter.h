@@ -79,8 +79,9 @@ static inline void load_variables(const Program *program, Value *registers, cons
 static inline void interpret(const Program *program, Value *registers, const int *groups, int count,
                              Value *outputs)
 {
-    execute(program->instructions, registers,
-            registers + program->constant_count + program->variable_count);
+    if (needs_shared(program, groups, count))
+        execute(program->instructions, registers,
+                registers + program->constant_count + program->variable_count);
     for (int i = 0; i < program->output_count && program->groups == 0; i++)
         outputs[i] = registers[program->outputs[i]];
     for (int k = 0; k < (groups ? count : program->groups); k++) {

@@ -298,7 +298,8 @@ void native_run(const Program *program, const Native *native, double *registers,
     Enter *enter = (Enter *)(native->code + AT_ENTER);
     int batch = native->lanes == 1 ? 1 : PROGRAM_BATCH;
     for (int lane = 0; lane < batch; lane += native->lanes) {
-        enter(registers + lane, outputs + lane, 0, native->code + native->entry[0]);
+        if (needs_shared(program, groups, count))
+            enter(registers + lane, outputs + lane, 0, native->code + native->entry[0]);
         if (!groups && program->groups > 0)
             enter(registers + lane, outputs + lane, program->groups,
                   native->code + native->entry[1]);

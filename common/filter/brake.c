@@ -22,14 +22,14 @@
 /* ---- Margins and targets ---- */
 
 /* An estimate that trails its reading may have taken a wrong model for noise. Says whether the
- * margins are due to be sized: errors are over the horizon, so they seldom change much within half
- * of it. */
+ * margins are due to be sized: errors are over the horizon, so they seldom change much within it.
+ */
 static bool cbf_renew_errors(const CbfFilter *filter, CbfWork *work)
 {
     CbfBrake *brake = &work->brake;
     cbf_real fade = 1 - filter->dt / (CBF_WARY * filter->guarded.horizon);
     bool is_due =
-        brake->age < 0 || (cbf_real)(brake->age + 1) * filter->dt >= filter->guarded.horizon / 2;
+        brake->age < 0 || (cbf_real)(brake->age + 1) * filter->dt >= filter->guarded.horizon;
     for (int i = 0; i < filter->states; i++) {
         cbf_real error =
             cbf_larger(work->ahead.error[i], 2 * cbf_magnitude(work->seen[i] - work->state[i]));
@@ -43,7 +43,7 @@ static bool cbf_renew_errors(const CbfFilter *filter, CbfWork *work)
 
 /* A margin is the sum over the states of error times slope, in the middle of the way. An error in a
  * speed also moves the way's end. */
-static void cbf_size_margins(const CbfFilter *filter, CbfWork *work)
+CBF_HOT static void cbf_size_margins(const CbfFilter *filter, CbfWork *work)
 {
     CbfBrake *brake = &work->brake;
     int n = filter->states, own = n - filter->signals;
@@ -84,20 +84,22 @@ static void cbf_size_margins(const CbfFilter *filter, CbfWork *work)
  * margin may not fall. What a node has above the prospect may go twice as fast as braking takes it.
  * So to brake meets every target, but for the moves of the signals. The first node of a position is
  * beyond any input's reach. */
-static bool cbf_set_node_targets(const CbfFilter *filter, CbfWork *work)
+CBF_HOT static bool cbf_set_node_targets(const CbfFilter *filter, CbfWork *work)
 {
     CbfBrake *brake = &work->brake;
-    cbf_real keeps = 1 - cbf_share(filter, 2 / filter->brake_time), poison = 0;
+    cbf_real keeps = 1 - cbf_share(filter, 2 / filter->brake_time);
+    bool is_defined = true;
     brake->haste = cbf_share(filter, 1 / filter->guarded.horizon);
     brake->leeway = (cbf_real)INFINITY;
     brake->alarm = 0;
     cbf_evaluate_batch(work->context, CBF_BARRIERS, 0, 0, brake->nodes, brake->target);
     for (int k = 0; k < filter->barriers; k++) {
-        cbf_real *target = CBF_ROW(brake->target, k, CBF_BATCH), margin = work->own_margin[k];
+        cbf_real *CBF_RESTRICT target = CBF_ROW(brake->target, k, CBF_BATCH),
+                               margin = work->own_margin[k];
         cbf_real least = cbf_batch_least(target);
         cbf_real floor =
             least - filter->share[k] * (cbf_larger(0, least - margin) + CBF_BRAKE_PLAY * margin);
-        poison += 0 * target[0];
+        is_defined &= !isnan(target[0]);
         brake->prospect[k] = least;
         if (least < margin / 2) {
             cbf_real wanted =
@@ -106,13 +108,14 @@ static bool cbf_set_node_targets(const CbfFilter *filter, CbfWork *work)
                                                         ? (wanted - least) / (margin / 2)
                                                         : wanted > least);
         }
-        if (filter->degree[k] == 1)
-            brake->leeway = cbf_smaller(brake->leeway, least / filter->touch[k]);
+        if (filter->degree[k] == 1 && least < brake->leeway * filter->touch[k])
+            brake->leeway = least / filter->touch[k];
         for (int node = 0; node < CBF_BATCH; node++)
             target[node] = floor + keeps * (target[node] - least);
-        target[0] = filter->degree[k] > 1 ? -(cbf_real)INFINITY : target[0];
+        if (filter->degree[k] > 1)
+            target[0] = -(cbf_real)INFINITY;
     }
-    return poison == 0;
+    return is_defined;
 }
 
 /* What a barrier within its margin should win back in one sample: all in the horizon, as a guard.
@@ -208,14 +211,17 @@ static void cbf_linearise_rows(const CbfFilter *filter, CbfWork *work, int first
     int m = filter->inputs, rows[CBF_BRAKE_ROWS];
     CbfStop ways[1 + CBF_MAX_INPUTS];
     cbf_real changed[CBF_MAX_INPUTS], chord[CBF_MAX_INPUTS];
-    cbf_plan_stop(filter, work, CBF_SURVEYS, effort, ways);
+    int surveys = 0; /* the start of a way does not depend on its length */
+    for (int row = first; row < work->brake.rows; row++)
+        surveys = work->brake.node[row] > 0 ? CBF_SURVEYS : surveys;
+    cbf_plan_stop(filter, work, surveys, effort, ways);
     for (int j = 0; j < m; j++) {
         cbf_real range = work->brake.upper[j] - work->brake.lower[j];
         cbf_assign(changed, effort, m);
         chord[j] = CBF_EFFORT_CHORD *
                    (isfinite(range) && range > 0 ? range : 1 + cbf_magnitude(effort[j]));
         changed[j] += chord[j];
-        cbf_plan_stop(filter, work, CBF_SURVEYS, changed, &ways[1 + j]);
+        cbf_plan_stop(filter, work, surveys, changed, &ways[1 + j]);
     }
     for (int node = 0; node < CBF_BATCH; node++) {
         int count = 0;
@@ -232,10 +238,10 @@ static void cbf_linearise_rows(const CbfFilter *filter, CbfWork *work, int first
 /* Written without a branch, for nearly every barrier does. */
 static bool cbf_batch_reaches(const cbf_real *h, const cbf_real *target)
 {
-    int count = 0;
+    cbf_real slack[CBF_BATCH];
     for (int node = 0; node < CBF_BATCH; node++)
-        count += h[node] >= target[node];
-    return count == CBF_BATCH;
+        slack[node] = h[node] - target[node];
+    return cbf_batch_least(slack) >= 0;
 }
 
 /* Whether a row has this barrier and node right already, so that the QP gave way on it knowingly.
@@ -271,8 +277,8 @@ static int cbf_needs_row(const CbfFilter *filter, const CbfBrake *brake, int k)
 /* Evaluates the way that an effort leads to. Adds rows for the barriers that miss their targets by
  * the largest share of what they have left, each at its worst node. Says whether the way is lost.
  */
-static bool cbf_add_rows(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
-                         bool speeds_only)
+CBF_HOT static bool cbf_add_rows(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
+                                 bool speeds_only)
 {
     CbfBrake *brake = &work->brake;
     cbf_real points[(CBF_MAX_STATES + 1) * CBF_BATCH], score[CBF_NEW_ROWS];

@@ -58,8 +58,9 @@ static void cbf_vary(const CbfEstimation *estimation, CbfEstimator *estimator, v
 
 /* The slopes of a move of that many seconds through `point`. They are linearly implicit, as in
  * way.h, so that a stiff robot does not blow them up. */
-static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimator *estimator, void *context,
-                            const cbf_real *point, const cbf_real *by_delay, cbf_real seconds)
+CBF_HOT static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                    void *context, const cbf_real *point, const cbf_real *by_delay,
+                                    cbf_real seconds)
 {
     int n = cbf_states(estimation), given = n + estimation->parameters,
         size = cbf_tracked(estimation);
@@ -83,20 +84,37 @@ static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimator *estim
     cbf_solve(estimator->slopes, n, n + size);
 }
 
+/* By state: its first so many slopes times a vector. Four sums at a time do not wait for one
+ * another. */
+static inline void cbf_apply_slopes(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                    const cbf_real *vector, int count, cbf_real *product)
+{
+    int n = cbf_states(estimation), width = n + cbf_tracked(estimation), i = 0;
+    for (; i + 4 <= n; i += 4) {
+        const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
+        cbf_real sum[4] = {0};
+        for (int c = 0; c < count; c++)
+            for (int k = 0; k < 4; k++)
+                sum[k] += slopes[k * width + c] * vector[c];
+        cbf_assign(product + i, sum, 4);
+    }
+    for (; i < n; i++)
+        product[i] = cbf_inner(cbf_slopes_of(estimation, estimator, i), vector, count);
+}
+
 /* The states' own part of the covariance is made anew from `fresh`, and from the old one carried
  * along. That is first copied to the slopes' spare entries. */
-static void cbf_carry_covariance(const CbfEstimation *estimation, CbfEstimator *estimator,
-                                 const cbf_real *fresh)
+CBF_HOT static void cbf_carry_covariance(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                         const cbf_real *fresh)
 {
     int n = cbf_states(estimation);
     cbf_real weight[CBF_MAX_STATES] = {0}, *moved = estimator->spare;
     for (int c = 0; c < cbf_tracked(estimation); c++) {
         cbf_real *column = CBF_COLUMN(estimator->factors, c);
-        for (int i = 0; i < n; i++) {
-            const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
-            moved[i] =
-                (i < c ? column[i] : (cbf_real)(i == c)) + slopes[c] + cbf_inner(slopes, column, c);
-        }
+        cbf_apply_slopes(estimation, estimator, column, c, moved);
+        for (int i = 0; i < n; i++)
+            moved[i] += (i < c ? column[i] : (cbf_real)(i == c)) +
+                        cbf_slopes_of(estimation, estimator, i)[c];
         cbf_assign(c < n ? cbf_slopes_of(estimation, estimator, c) - n : column, moved, n);
         if (c < n)
             weight[c] = column[c];
@@ -178,12 +196,13 @@ CBF_API cbf_real cbf_move_variance(const CbfEstimation *estimation, CbfEstimator
                                    int state, cbf_real own, cbf_real samples)
 {
     const cbf_real *slopes = cbf_slopes_of(estimation, estimator, state);
-    for (int c = 0; c < cbf_tracked(estimation); c++)
-        estimator->spare[c] =
-            c < cbf_states(estimation) ? (c == state ? own : 0) : samples * slopes[c];
+    int n = cbf_states(estimation), size = cbf_tracked(estimation);
+    cbf_real *weight = estimator->spare;
+    for (int c = n; c < size; c++)
+        weight[c] = samples * slopes[c];
     if (estimation->finds_delay) /* its misses undo one another, and do not add up */
-        estimator->spare[cbf_delay_place(estimation)] = slopes[cbf_delay_place(estimation)];
-    return cbf_variance_along(estimator->factors, cbf_tracked(estimation), estimator->spare);
+        weight[cbf_delay_place(estimation)] = slopes[cbf_delay_place(estimation)];
+    return cbf_variance_along(estimator->factors, size, state, own, n, weight);
 }
 
 /* What has just begun will have learned again after a sample, so it looks no further than its age.

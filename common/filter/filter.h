@@ -163,12 +163,14 @@ typedef struct {
  * its speeds' rates is what that takes of them. */
 typedef struct {
     cbf_real hold[CBF_BRAKE(CBF_MAX_INPUTS)], mass[CBF_BRAKE(CBF_MAX_INPUTS * CBF_MAX_INPUTS)];
+    cbf_real rates[CBF_BRAKE(CBF_MAX_STATES)];
 } CbfInertia;
 
 typedef struct {
     int age; /* samples, since the margins were sized; -1 before a run */
     cbf_real error[CBF_BRAKE(CBF_MAX_STATES)]; /* that they cover */
 
+    int turn; /* the survey ahead that was last renewed */
     int rows, barrier[CBF_BRAKE(CBF_BRAKE_ROWS)], node[CBF_BRAKE(CBF_BRAKE_ROWS)];
     CbfInertia inertia[CBF_SURVEYS]; /* evenly along the way to a stop */
     cbf_real lower[CBF_BRAKE(CBF_MAX_INPUTS)], upper[CBF_BRAKE(CBF_MAX_INPUTS)]; /* efforts */

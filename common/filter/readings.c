@@ -188,8 +188,8 @@ static void cbf_check_fit(const CbfEstimation *estimation, CbfEstimator *estimat
 }
 
 /* Adds to `change` what a reading of one tracked value tells. */
-static void cbf_weigh_in(const CbfEstimation *estimation, CbfEstimator *estimator, int index,
-                         cbf_real reading, cbf_real noise)
+CBF_HOT static void cbf_weigh_in(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                 int index, cbf_real reading, cbf_real noise)
 {
     cbf_real miss = reading - estimator->value[index] - estimator->change[index];
     cbf_take_measurement(estimator->factors, cbf_tracked(estimation), index, noise,

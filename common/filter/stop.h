@@ -127,13 +127,14 @@ static inline void cbf_time_nodes(const CbfFilter *filter, CbfWork *work,
     }
 }
 
-/* Leaves the states' rates there. The speeds fall as the root of what is left of the way. */
+/* The speeds fall as the root of what is left of the way. */
 static inline void cbf_survey_at(const CbfFilter *filter, CbfWork *work, const CbfStop *stop,
-                                 int survey, cbf_real *rates)
+                                 int survey)
 {
     int n = filter->states, m = filter->inputs;
     cbf_real share = (cbf_real)survey / (CBF_SURVEYS - 1), left = CBF_MATH(sqrt)(1 - share);
-    cbf_real point[CBF_MAX_POINT], seconds = 2 * stop->seconds * (1 - left);
+    cbf_real point[CBF_MAX_POINT], *rates = work->brake.inertia[survey].rates,
+                                   seconds = 2 * stop->seconds * (1 - left);
     cbf_assign(point, work->point, cbf_places(n, m).size);
     for (int i = n - filter->signals; i <= n; i++)
         point[i] += i < n ? seconds * work->brake.move[i] / filter->dt : seconds;
@@ -148,9 +149,9 @@ static inline void cbf_survey_at(const CbfFilter *filter, CbfWork *work, const C
 }
 
 /* Takes the dynamics here, and along the way to a stop, since an arm that reaches
- * out has less to spare. The last sample's surveys say where that way goes. Leaves the way from
- * here in `nodes`. */
-static inline bool cbf_survey_stop(const CbfFilter *filter, CbfWork *work)
+ * out has less to spare. The last surveys say where that way goes, and those ahead take turns.
+ * Leaves the way from here in `nodes`. */
+CBF_HOT static bool cbf_survey_stop(const CbfFilter *filter, CbfWork *work)
 {
     CbfBrake *brake = &work->brake;
     CbfPredictor *predictor = &work->predictor;
@@ -172,13 +173,15 @@ static inline bool cbf_survey_stop(const CbfFilter *filter, CbfWork *work)
 
     CbfStop stop;
     cbf_plan_stop(filter, work, brake->age < 0 ? 1 : CBF_SURVEYS, 0, &stop);
+    brake->turn = brake->age < 0 ? 1 : brake->turn % (CBF_SURVEYS - 1) + 1;
     for (int survey = 1; survey < CBF_SURVEYS; survey++)
-        cbf_survey_at(filter, work, &stop, survey, rates);
+        if (survey == brake->turn || brake->age < 0)
+            cbf_survey_at(filter, work, &stop, survey);
     cbf_plan_stop(filter, work, CBF_SURVEYS, 0, &stop);
     brake->seconds = 2 * stop.seconds + filter->ramp_time;
     for (int node = 0; node < CBF_BATCH; node++)
         cbf_put_node(filter, work, &stop, node, brake->nodes + node);
-    cbf_time_nodes(filter, work, rates);
+    cbf_time_nodes(filter, work, brake->inertia[CBF_SURVEYS - 1].rates);
     return cbf_all_finite(brake->nodes, (n + 1) * CBF_BATCH);
 }
 

@@ -50,7 +50,7 @@ def time_pinocchio(model: Any) -> float:
 
 def time_ours(system: Path, method: str, rows: Path) -> list[float]:
     """The mean step, the slowest, the median, the 99.9th percentile, and the dynamics."""
-    first, *rest = output(DRIVERS / "step", system, method, rows).splitlines()
+    first, *rest = output(DRIVERS / "step", "--applied", system, method, rows).splitlines()
     *passes, slowest = map(float, first.split())
     return [statistics.median(passes), slowest, *map(float, rest)]
 
@@ -76,9 +76,10 @@ def main(folder: Path) -> None:
     check_dynamics("UR5", json.loads(output(BIN / "segsim", "--from-urdf", panda.UR5)), load_model(panda.UR5))
 
     states, wishes = system["states"] + list(system["signals"]), [f"{name}_des" for name in system["inputs"]]
+    columns = ["t", *states, *wishes, *system["inputs"]]
     logs = (output(*panda.rehearsal(path, SEED, run)) for run in range(1, RUNS + 1))
-    rows = pd.concat(pd.read_csv(io.StringIO(log), usecols=["t", *states, *wishes], float_precision="round_trip") for log in logs)
-    rows[["t", *states, *wishes]].to_numpy().tofile(folder / "rows")
+    rows = pd.concat(pd.read_csv(io.StringIO(log), usecols=columns) for log in logs)
+    rows[columns].to_numpy().tofile(folder / "rows")
     mean, slowest, median, rare, dynamics = time_ours(path, "guarded", folder / "rows")
     print(f"{len(system['barriers'])} barriers, {len(rows)} hostile steps")
     compare("dynamics", "Pinocchio aba", dynamics, time_pinocchio(model))
@@ -86,7 +87,7 @@ def main(folder: Path) -> None:
         compare(f"step, {name}", "the sample", seconds, system["dt"])
 
     some = rows[::PEER_STRIDE]
-    some.drop(columns="t").to_csv(folder / "some.csv", index=False)
+    some[states + wishes].to_csv(folder / "some.csv", index=False)
     answers = pd.read_csv(io.StringIO(output(BIN / "cbfqp", "-c", path, "--method", "paper", folder / "some.csv")))
     paper = time_ours(path, "paper", folder / "rows")[0]
     for backend in ("elastiqp", "qpax"):

@@ -1,9 +1,9 @@
-/* usage: step SYSTEM paper|guarded ROWS [MODEL]
- * Times the filter's step. ROWS is raw doubles: t, the states and the desired
- * inputs. Prints the processor seconds of a step, averaged over the rows, for each pass; then the
- * seconds of the slowest row, taking each row's best pass to leave out interruptions. Further lines
- * have those of the median row; the 99.9th percentile of one whole pass, interruptions included;
- * and those of the dynamics alone. */
+/* usage: step [--applied] SYSTEM paper|guarded ROWS [MODEL]
+ * Times the filter's step. ROWS is raw doubles: t, the states, the desired inputs and, with
+ * --applied, the inputs that the robot was given. Prints the processor seconds of a step, averaged
+ * over the rows, for each pass; then the seconds of the slowest row, taking each row's best pass to
+ * leave out interruptions. Further lines have those of the median row; the 99.9th percentile of one
+ * whole pass, interruptions included; and those of the dynamics alone. */
 #include "base/stats.h"
 #include "cli/report.h"
 #include "control/control.h"
@@ -19,6 +19,13 @@ enum { PASSES = 7, MOST_VALUES = 1 << 21 };
 
 static double values[MOST_VALUES], best[MOST_VALUES], taken[MOST_VALUES];
 
+static bool has_applied;
+
+static size_t width_of(const System *system)
+{
+    return 1 + (size_t)system->states + (size_t)system->inputs * (1 + has_applied);
+}
+
 static double now(clockid_t clock)
 {
     struct timespec time;
@@ -31,11 +38,13 @@ static void step(Control *control, const System *system, const double *row)
     if (row[0] == 0)
         control_start(control, 1);
     control_step(control, row[0], row + 1, row + 1 + system->states);
+    if (has_applied)
+        control_applied(control, row + 1 + system->states + system->inputs);
 }
 
 static void time_steps(Control *control, const System *system, size_t count)
 {
-    size_t width = 1 + system->states + system->inputs, rows = count / width;
+    size_t width = width_of(system), rows = count / width;
     double slowest = 0, rare[PASSES];
     for (int pass = 0; pass < PASSES; pass++) {
         double start = now(CLOCK_PROCESS_CPUTIME_ID);
@@ -59,7 +68,7 @@ static void time_steps(Control *control, const System *system, size_t count)
 static void time_dynamics(const Policy *policy, size_t count)
 {
     const System *system = policy->system;
-    size_t width = 1 + system->states + system->inputs, rows = count / width;
+    size_t width = width_of(system), rows = count / width;
     Pool pool = {0};
     Programs programs = programs_new(policy->programs, policy->given, &pool);
     double point[CBF_MAX_POINT] = {0}, rates[CBF_MAX_STATES], start = now(CLOCK_PROCESS_CPUTIME_ID);
@@ -75,6 +84,9 @@ static void time_dynamics(const Policy *policy, size_t count)
 int main(int argc, char **argv)
 {
     report_start("step");
+    has_applied = argc > 1 && strcmp(argv[1], "--applied") == 0;
+    argc -= has_applied;
+    argv += has_applied;
     FILE *file = argc == 4 || argc == 5 ? fopen(argv[3], "rb") : NULL;
     if (!file)
         return report_usage("give SYSTEM METHOD ROWS [MODEL]");
