@@ -26,4 +26,4 @@ _dacbarf() {
 }
 
 complete -o default -o filenames -F _dacbarf \
-    segsim segrun cbfdiff cbffit cbfqp dacbarf cbfsweep cbfplot
+    segsim segrun cbfdiff cbffit cbfqp dacbarf cbfsweep cbfplot cbfmujoco

@@ -32,7 +32,7 @@ learn_as_a_user() {
     mkdir -p 'my stage/opt/bin'
     touch 'my stage/opt/bin/other'
     in_checkout install DESTDIR="$PWD/my stage" PREFIX=/opt
-    for name in segsim segrun cbfdiff cbffit cbfqp dacbarf cbfsweep cbfplot; do
+    for name in segsim segrun cbfdiff cbffit cbfqp dacbarf cbfsweep cbfplot cbfmujoco; do
         [[ $("my stage/opt/bin/$name" --version) == "$name (dacbarf) "[0-9]* ]]
         [ -f "my stage/opt/share/man/man1/$name.1" ]
         [ -f "my stage/opt/share/bash-completion/completions/$name" ]
@@ -46,7 +46,7 @@ learn_as_a_user() {
     command -v dpkg-shlibdeps || skip "no dpkg-dev"
     in_checkout deb
     package=$BUILD/dacbarf_$(cbffit --version | cut -d ' ' -f 3)_$(dpkg --print-architecture).deb
-    [[ $(dpkg-deb --field "$package" Depends) == *libc6*libcsv*libjansson*jq*gnuplot*parallel ]]
+    [[ $(dpkg-deb --field "$package" Depends) == *libc6*libcsv*libexpat*libjansson*jq*gnuplot*parallel ]]
     dpkg-deb --extract "$package" root
     learn_as_a_user "$PWD/root/usr/bin" --episodes 2 --runs 2
 }

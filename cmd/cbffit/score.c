@@ -28,16 +28,19 @@ static bool write_table(const char *const headings[2], const char *const *names,
     for (int i = 0; columns[i]; i++)
         writer_text(writer, columns[i]);
     writer_end_row(writer, error);
+    int worse = 0;
     for (int i = 0; i < count; i++) {
         writer_text(writer, names[i]);
         writer_integer(writer, rows);
         writer_number(writer, nominal[i]);
         writer_number(writer, learned[i]);
         writer_end_row(writer, error);
-        if (!(learned[i] <= worse_by * nominal[i]))
+        if (!(learned[i] <= worse_by * nominal[i]) && ++worse <= MOST_NAMED)
             report("warning: %s %s: on these rows the learned model is worse than the nominal",
                    headings[0], names[i]);
     }
+    if (worse > MOST_NAMED)
+        report("warning: so it is for %d more", worse - MOST_NAMED);
     return writer_close(writer, error);
 }
 

@@ -11,6 +11,9 @@ typedef struct {
     char text[1024];
 } Error;
 
+/* Of warnings of one kind: the rest are only counted. */
+enum { MOST_NAMED = 8 };
+
 void error_set(Error *error, const char *format, ...) PRINTF_LIKE(2);
 
 /* Puts "<place>: " before the message. */

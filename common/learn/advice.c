@@ -244,6 +244,7 @@ static bool doubt_margins(Learner *learner, const Model *model, Error *error)
     const CbfLearned *learned = &model->guarded.learned;
     System system;
     double center[CBF_MAX_STATES], room[CBF_MAX_BARRIERS], errors[CBF_MAX_STATES] = {0};
+    int cramped = 0;
     expect_errors(learner, learned, errors);
     if (!believed_system(learner->system, model, &learner->pool, &system, error) ||
         !believed_room(learner->system, learned, center, room, error))
@@ -265,7 +266,7 @@ static bool doubt_margins(Learner *learner, const Model *model, Error *error)
         walk_to_edges(&edge, learned, center);
         double most = sampled_guard_at(&system, k, MARGIN_SHARE * room[k]);
         const char *state = system.state_names[edge.state];
-        if (edge.need > most)
+        if (edge.need > most && ++cramped <= MOST_NAMED)
             tell(learner, WARNING,
                  "barrier %s: a prediction of %s may be off by %.2g, which needs a margin of about "
                  "%.2g in h, but the room is only %.2g; the margin is held to half of that, so h "
@@ -276,6 +277,9 @@ static bool doubt_margins(Learner *learner, const Model *model, Error *error)
                                                                : "More runs, better dynamics for",
                  state);
     }
+    if (cramped > MOST_NAMED)
+        tell(learner, WARNING, "%d more barriers lack room for their margins",
+             cramped - MOST_NAMED);
     return true;
 }
 

@@ -163,6 +163,7 @@ static bool check_dynamics(Arm *arm, Dynamics dynamics, Error *error)
         values[k] = expr_constant(arm->graph, arm->values[k]);
     expr_replace(arm->graph, dynamics.pivot, arm->bodies, 0, values, arm->variables);
     expr_replace(arm->graph, dynamics.gravity, arm->bodies, 0, values, arm->variables);
+    int rubbing = 0;
     for (int i = arm->bodies - 1; i >= 0; i--) {
         const Joint *joint = arm->body[i].joint;
         double needed = fabs(number_of(arm->graph, dynamics.gravity[i]));
@@ -175,10 +176,11 @@ static bool check_dynamics(Arm *arm, Dynamics dynamics, Error *error)
             arm->options->warn("joint '%s' cannot hold the arm where runs start: that takes %.3g, "
                                "and its limit is %g",
                                joint->name, needed, joint->effort);
-        if (joint->friction > 0)
-            arm->options->warn("joint '%s': its dry friction is left out, for the filter to learn",
-                               joint->name);
+        rubbing += joint->friction > 0;
     }
+    if (rubbing > 0)
+        arm->options->warn("the dry friction of %d joint%s is left out, for the filter to learn",
+                           rubbing, rubbing > 1 ? "s" : "");
     return true;
 }
 

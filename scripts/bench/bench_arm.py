@@ -69,7 +69,6 @@ def race_cbfpy(peer: Arm, states: Any, desired: Any, answers: pd.DataFrame) -> f
 
 
 def main(folder: Path) -> None:
-    folder = Path("/tmp/x")
     path, model = panda.write_system(folder / "panda.json", *panda.SCENE, *panda.POSTS), load_model(panda.PANDA, panda.FINGERS)
     system = json.loads(path.read_text())
     check_dynamics("Panda", system, model)

@@ -61,15 +61,16 @@ mispredicted() {
 went_deeper() {
     local before=$((${#lineage[@]} - 2))
     while [[ ! ${episodes_under[lineage[before]]-} ]]; do before=$((before - 1)); done
-    awk -F, -v earlier="${episodes_under[lineage[before]]} " -v episode="$index" '
+    awk -F, -v earlier="${episodes_under[lineage[before]]} " -v episode="$index" \
+        -v most="$MOST_SHOWN" '
         NR == 1 { split($0, column); next }
         {
             for (i = 1; i <= NF; i++) {
                 if (column[i] !~ /^min_h_/ || $i + 0 >= least[i] + 0) continue
                 if (index(earlier, " " $1 " "))
                     least[i] = $i
-                else if ($1 == episode && $4 != "safe")
-                    printf "%s%s", found++ ? " " : "", substr(column[i], 7)
+                else if ($1 == episode && $4 != "safe" && found++ <= most)
+                    printf "%s%s", (found > 1 ? " " : ""), (found > most ? "..." : substr(column[i], 7))
             }
         }' "$work/summary.csv"
 }

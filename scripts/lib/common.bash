@@ -191,3 +191,11 @@ answer_system_queries() {
 print_system() {
     cbffit "${system[@]}" --print-system 2>&1 >&3 | sed "s/^cbffit:/$tool:/" >&2
 } 3>&1
+
+# Of more barriers than this, figures and reports show those whose h was lowest.
+readonly MOST_SHOWN=8
+
+# usage: lowest_barriers PREFIX FILE...
+lowest_barriers() {
+    awk -F, -v prefix="$1" -v most="$MOST_SHOWN" -f "$lib/lowest.awk" "${@:2}"
+}

@@ -202,7 +202,7 @@ record_episode() {
     read_outcome
     score_episode >"$scores"
     line=$(summary=$work/summary.csv awk -F, -v episode="$index" -v trust="${weights[index - 1]}" \
-        -v outcome="$outcome" -v source="$source" -f "$lib/episode.awk" \
+        -v outcome="$outcome" -v source="$source" -v most="$MOST_SHOWN" -f "$lib/episode.awk" \
         "$scores" "$rows") || fail "cannot write $work/summary.csv"
     tell "$line"
 }

@@ -1,6 +1,7 @@
 # Adds an episode's row to the file ENVIRON["summary"], and prints its line for the user.
 # The first file holds rows of cbffit --score, each led by "unseen" or "fitted"; the second holds
-# the episode. Variables: episode, trust, outcome, source.
+# the episode. Variables: episode, trust, outcome, source; most, the number of barriers above which
+# the line speaks only of the one whose h was lowest.
 #
 # An outcome of "safe", "unsafe" or "aborted" stands. The other two are settled by the measured h:
 # "finished", when every sample's state was seen, and "doubtful", which can never become "safe".
@@ -34,7 +35,15 @@ FNR == 1 {
 END {
     header = "episode,trust,rows,outcome"
     for (b = 1; b <= barriers; b++)
-        add_barrier(name[b], least[b])
+        if (b in least && (!lowest || least[b] + 0 < least[lowest] + 0))
+            lowest = b
+    if (barriers > most && lowest)
+        words = "; the lowest of " barriers " barriers"
+    for (b = 1; b <= barriers; b++) {
+        add_cells(name[b], least[b])
+        if (barriers <= most || b == lowest)
+            add_words(name[b], least[b])
+    }
     if (outcome == "finished" || outcome == "doubtful")
         outcome = left_the_set ? "unsafe" : outcome == "finished" ? "safe" : "unknown"
 
@@ -45,19 +54,24 @@ END {
     printf "%s %d rows, %s%s\n", label, rows, outcome, words
 }
 
-function add_barrier(barrier, h,    unseen) {
+function add_cells(barrier, h) {
     left_the_set += h + 0 < 0
     header = header ",min_h_" barrier
     cells = cells "," h
-    words = words sprintf("; %s: min h %s", barrier, h == "" ? "unknown" : sprintf("%.3g", h))
     if (!scored)
         return
-    unseen = error["unseen", barrier]
     header = header ",mae_nominal_" barrier ",mae_unseen_" barrier ",mae_fitted_" barrier
-    cells = cells "," nominal[barrier] "," unseen "," error["fitted", barrier]
+    cells = cells "," nominal[barrier] "," error["unseen", barrier] "," error["fitted", barrier]
+}
+
+function add_words(barrier, h) {
+    words = words sprintf("%s %s: min h %s", barriers > most ? " is" : ";", barrier,
+                          h == "" ? "unknown" : sprintf("%.3g", h))
+    if (!scored)
+        return
     words = words sprintf(", hdot error %.3g nominal", nominal[barrier])
-    if (unseen != "")
-        words = words sprintf(", %.3g learned", unseen)
+    if (error["unseen", barrier] != "")
+        words = words sprintf(", %.3g learned", error["unseen", barrier])
     else
         words = words sprintf(", %.3g once fitted", error["fitted", barrier])
 }

@@ -60,7 +60,7 @@ column_of() {
     for ((c = 0; c < $2; c++)); do
         [[ ${columns[c]} != "$1" ]] || { echo $((c + 1)) && return; }
     done
-    misuse "there is no '${1#h_}' to draw"
+    misuse "there is no '$1' to draw"
 }
 
 # Sets the variables that describe the view of the barrier in column $h.
@@ -91,7 +91,7 @@ choose_view() {
 phase_panel() {
     local label=${columns[x - 1]} name="safe set" shapes='NaN notitle'
     [[ ! $slice ]] || label+="   (the set is drawn at $slice)"
-    ((${#barriers[@]} == 1)) || name+=" of ${columns[h - 1]#h_}"
+    [[ ! $names_sets ]] || name+=" of ${columns[h - 1]#h_}"
     if given system; then
         echo "set contour; unset surface; set cntrparam levels discrete 0"
         echo "set table \$edge; splot 'set-$h.grid' with lines; unset table; unset contour"
@@ -122,10 +122,9 @@ input_panel() {
 }
 
 plan_trajectories() {
-    local barrier input drawn=("${barriers[@]}")
+    local barrier input
     figures=,${option[figure]-phase,h},
-    ! given barrier || drawn=("${option[barrier]}")
-    for barrier in "${drawn[@]}"; do
+    for barrier in "${barriers[@]}"; do
         h=$(column_of "h_$barrier" ${#columns[@]})
         choose_view
         [[ $figures != *,phase,* ]] || panels+=("$(phase_panel)")
@@ -152,13 +151,12 @@ EOF
 }
 
 plan_errors() {
-    local c barrier
+    local c barrier drawn=${option[barrier]-$(lowest_barriers min_h_ "$scratch/0.csv" | xargs)}
     ((${#files[@]} == 1)) || misuse "a summary is drawn on its own"
     IFS=, read -ra columns <<<"$1"
     for c in "${!columns[@]}"; do
         barrier=${columns[c]#mae_nominal_}
-        [[ ${columns[c]} == mae_nominal_* && ${option[barrier]-$barrier} == "$barrier" ]] ||
-            continue
+        [[ ${columns[c]} == mae_nominal_* && " $drawn " == *" $barrier "* ]] || continue
         panels+=("$(errors_panel "$barrier" $((c + 1)))")
     done
     ((${#panels[@]})) || fail "${files[0]}: no errors to draw"

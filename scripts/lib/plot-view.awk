@@ -1,6 +1,6 @@
-# Chooses what one barrier's panels show, from the output of plot-rows.awk. With a system.json in
+# Chooses what one barrier's panels show, from the output of plot-rows.awk. With a drawn.json in
 # the current folder it also maps the safe set, by asking cbfqp for h, into set-H.grid and
-# set-H.fill. With a model.json too, it maps where the look-ahead saves the robot into
+# set-H.fill. With system.json and model.json too, it maps where the look-ahead saves the robot into
 # saved-H.grid. Variables are numbered as the columns are: 1 is t, then come the states.
 # Variables: states; h, the barrier's column; x and y, the axes, or 0 to choose; has_system;
 # has_model.
@@ -85,7 +85,8 @@ function ask(base, a, a_value, b, b_value,    v, header, row) {
 # where the step is infeasible or some barrier is broken.
 function get_answers(filtered,    command, row, header, cell, n, column, got) {
     close("asked")
-    command = "cbfqp -c system.json <asked 2>/dev/null " (filtered ? "-m model.json" : "--no-filter")
+    command = filtered ? "-c system.json -m model.json" : "-c drawn.json --no-filter"
+    command = "cbfqp " command " <asked 2>/dev/null"
     command | getline row
     for (n = split(row, header, ","); n; n--)
         if (header[n] == names[h])

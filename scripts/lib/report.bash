@@ -168,6 +168,24 @@ report_surprises() {
     { echo where,run,from,to,largest && head -n "$most" "$work/surprises.csv"; } | html_table
 }
 
+# The summary, with the columns of only so many barriers as can be read.
+report_episodes() {
+    local count
+    count=$(jq '.barriers | length' <<<"$system_json")
+    ((count <= MOST_SHOWN)) || echo "<p>Of $count barriers, this page shows the $MOST_SHOWN whose" \
+        "h was lowest. summary.csv has them all."
+    shown=" $(lowest_barriers min_h_ "$out/summary.csv" | xargs) " awk -F, '
+        NR == 1 {
+            for (i = 1; i <= NF; i++) {
+                name = $i
+                is_left[i] = sub(/^(min_h|mae_[a-z]+)_/, "", name) &&
+                    !index(ENVIRON["shown"], " " name " ")
+            }
+        }
+        { row = $1; for (i = 2; i <= NF; i++) if (!is_left[i]) row = row "," $i; print row }
+    ' "$out/summary.csv" | html_table
+}
+
 write_report() {
     page_start "dacbarf: $(jq -r '.name // "a system"' <<<"$system_json"), $method method"
     ((runs == 0)) || report_verdicts
@@ -177,7 +195,7 @@ write_report() {
     echo "<h2>Episodes</h2>"
     html_figure "The error on each episode's rows: of the nominal model, of the model in use
 before the episode (unseen), and of the one learned after it (fitted)." "$out/summary.csv"
-    html_table <"$out/summary.csv"
+    report_episodes
     echo "<h2>Settings</h2><pre>"
     escape_html <"$out/settings.txt"
     echo "</pre><details><summary>The system</summary><pre>"
