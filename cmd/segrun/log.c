@@ -53,6 +53,8 @@ static bool flush(void *context, Error *error)
     return write_header_once(log, error) && writer_flush(log->writer, error);
 }
 
+enum { USUAL_ROWS = 100000, USUAL_BYTES = 256 << 20 };
+
 bool log_start(Log *log, const System *system, bool explained, size_t rows, Error *error)
 {
     *log = (Log){.system = system,
@@ -63,8 +65,9 @@ bool log_start(Log *log, const System *system, bool explained, size_t rows, Erro
     size_t values = (size_t)system->states + 2 * (size_t)system->inputs + (size_t)system->barriers;
     if (explained)
         values += (size_t)explain_figures(system);
-    log->spool = spool_start(rows, sizeof(Record) + values * sizeof(double),
-                             (SpoolOutput){write_record, flush, log}, error);
+    size_t size = sizeof(Record) + values * sizeof(double);
+    log->rows = rows ? rows : USUAL_ROWS * size > USUAL_BYTES ? USUAL_BYTES / size : USUAL_ROWS;
+    log->spool = spool_start(log->rows, size, (SpoolOutput){write_record, flush, log}, error);
     if (!log->spool)
         writer_abandon(log->writer);
     return log->spool != NULL;

@@ -10,6 +10,7 @@ typedef struct {
     Writer *writer;
     Spool *spool;
     bool explained, has_header;
+    size_t rows; /* that can wait */
 } Log;
 
 /* Up to `rows` can wait for the reader. The log must not move until it is finished. */

@@ -146,8 +146,8 @@ static Outcome make_log_room(Run *run)
     const Host *host = run->host;
     while (spool_room(host->log.spool) < 2) {
         if (!host->settings->lockstep)
-            return FAULT(run, "standard output is not being read: %d rows wait (--log-buffer)",
-                         host->settings->log_buffer);
+            return FAULT(run, "standard output is not being read: %zu rows wait (--log-buffer)",
+                         host->log.rows);
         if (is_interrupted_within(0.001))
             return interrupted(run);
         run->heard = channel_now();

@@ -16,7 +16,7 @@ const Option *settings_table(Settings *s)
         .runs = 1,
         .max_bad = 20,
         .max_lost = 0.5,
-        .log_buffer = 100000,
+
         .boot_timeout = 5,
         .table = {
             {"port", 0, "PATH", "the device is on this serial port", .text = &s->port},
@@ -44,7 +44,8 @@ const Option *settings_table(Settings *s)
             {"ignore-desired", 0, NULL, "ignore the device's <input>_des columns",
              .flag = &s->ignore_desired},
             {"zero-time", 0, NULL, "count t from each run's first row", .flag = &s->zero_time},
-            {"log-buffer", 0, "ROWS", "rows that can wait for a slow reader",
+            {"log-buffer", 0, "ROWS",
+             "rows that can wait for a slow reader (default 100000, within 256 MiB)",
              .integer = &s->log_buffer, .min = 16, .max = 1e9},
             {"priority", 0, "N", "answer at this real-time priority", .integer = &s->priority,
              .min = 1, .max = 99},

@@ -82,7 +82,10 @@ static inline void cbf_plan_stop(const CbfFilter *filter, const CbfWork *work, i
         int own = filter->speed[j], place = filter->place[j];
         cbf_real push = cbf_inner(CBF_ROW(brake->gain, j, m), change, m);
         speed[j] = work->point[own] + (effort ? brake->move[own] + dt * push : 0);
-        stop->speed[j] = speed[j] + filter->ramp_time * (brake->move[own] / dt + push);
+        stop->speed[j] =
+            speed[j] +
+            filter->ramp_time * (brake->move[own] / dt +
+                                 (effort && filter->ramp_time > 0 ? push + brake->drift[j] : 0));
         stop->start[j] = effort && place >= 0 ? brake->move[place] + dt * dt / 2 * push : 0;
     }
     stop->seconds = filter->brake_time + cbf_stopping_time(filter, brake, surveys, stop->speed) / 2;
@@ -148,6 +151,20 @@ static inline void cbf_survey_at(const CbfFilter *filter, CbfWork *work, const C
     cbf_find_inertia(filter, point, rates, work->predictor.gain, &work->brake.inertia[survey]);
 }
 
+/* How each speed's rate changes over one sample if the efforts stay: ramps must keep up with it. */
+static inline void cbf_find_drift(const CbfFilter *filter, CbfWork *work)
+{
+    cbf_real point[CBF_MAX_POINT], now[CBF_MAX_STATES], next[CBF_MAX_STATES];
+    int n = CBF_SIZE(filter->states, CBF_MAX_STATES);
+    cbf_assign(point, work->point, cbf_places(n, filter->inputs).size);
+    cbf_evaluate(work->context, CBF_RATES, point, now);
+    for (int i = 0; i < n; i++)
+        point[i] += work->brake.move[i];
+    cbf_evaluate(work->context, CBF_RATES, point, next);
+    for (int j = 0; j < filter->inputs; j++)
+        work->brake.drift[j] = next[filter->speed[j]] - now[filter->speed[j]];
+}
+
 /* Takes the dynamics here, and along the way to a stop, since an arm that reaches
  * out has less to spare. The last surveys say where that way goes, and those ahead take turns.
  * Leaves the way from here in `nodes`. */
@@ -170,6 +187,8 @@ CBF_HOT static bool cbf_survey_stop(const CbfFilter *filter, CbfWork *work)
             brake->gain[j * m + c] =
                 predictor->gain[filter->speed[j] * m + c] * cbf_lead_gain(filter, work, c);
     cbf_find_inertia(filter, work->point, rates, predictor->gain, &brake->inertia[0]);
+    if (filter->ramp_time > 0)
+        cbf_find_drift(filter, work);
 
     CbfStop stop;
     cbf_plan_stop(filter, work, brake->age < 0 ? 1 : CBF_SURVEYS, 0, &stop);
