@@ -13,7 +13,8 @@ typedef struct {
     size_t rows; /* that can wait */
 } Log;
 
-/* Up to `rows` can wait for the reader. The log must not move until it is finished. */
+/* Up to `rows` can wait for the reader, or if that is 0 the usual number. The log must not move
+ * until it is finished. */
 bool log_start(Log *log, const System *system, bool explained, size_t rows, Error *error);
 
 /* The spool must have room. An explained log needs the decision's `why`. */

@@ -45,7 +45,7 @@ const Option *settings_table(Settings *s)
              .flag = &s->ignore_desired},
             {"zero-time", 0, NULL, "count t from each run's first row", .flag = &s->zero_time},
             {"log-buffer", 0, "ROWS",
-             "rows that can wait for a slow reader (default 100000, within 256 MiB)",
+             "rows that can wait for a slow reader; by default 100000, or 256 MiB",
              .integer = &s->log_buffer, .min = 16, .max = 1e9},
             {"priority", 0, "N", "answer at this real-time priority", .integer = &s->priority,
              .min = 1, .max = 99},

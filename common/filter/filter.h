@@ -187,7 +187,7 @@ typedef struct {
     /* By barrier and node: the least h allowed at the next sample, and the h there. */
     cbf_real target[CBF_BRAKE(CBF_MAX_BARRIERS * CBF_BATCH)],
         h[CBF_BRAKE(CBF_MAX_BARRIERS * CBF_BATCH)];
-    cbf_real drift[CBF_MAX_INPUTS]; /* see cbf_find_drift */
+    cbf_real drift[CBF_BRAKE(CBF_MAX_INPUTS)]; /* see cbf_find_drift */
 } CbfBrake;
 
 /* All that one running filter changes. Set `context` and call cbf_reset before the first step. */

@@ -68,7 +68,7 @@ static inline cbf_real cbf_stopping_time(const CbfFilter *filter, const CbfBrake
 /* The way from the next sample under an effort, or from here if that is null.
  *
  * An input with a rate limit can mimic any command through a lag of `ramp_time`. So the robot is
- * taken to be where that lag leads, as in cbf_predict_lead. */
+ * taken to be where that lag leads, as in cbf_predict_lead, at the rate of the sample before. */
 static inline void cbf_plan_stop(const CbfFilter *filter, const CbfWork *work, int surveys,
                                  const cbf_real *effort, CbfStop *stop)
 {
@@ -82,10 +82,8 @@ static inline void cbf_plan_stop(const CbfFilter *filter, const CbfWork *work, i
         int own = filter->speed[j], place = filter->place[j];
         cbf_real push = cbf_inner(CBF_ROW(brake->gain, j, m), change, m);
         speed[j] = work->point[own] + (effort ? brake->move[own] + dt * push : 0);
-        stop->speed[j] =
-            speed[j] +
-            filter->ramp_time * (brake->move[own] / dt +
-                                 (effort && filter->ramp_time > 0 ? push + brake->drift[j] : 0));
+        cbf_real rate = brake->move[own] / dt + (effort ? push : -brake->drift[j]);
+        stop->speed[j] = speed[j] + filter->ramp_time * rate;
         stop->start[j] = effort && place >= 0 ? brake->move[place] + dt * dt / 2 * push : 0;
     }
     stop->seconds = filter->brake_time + cbf_stopping_time(filter, brake, surveys, stop->speed) / 2;
@@ -151,7 +149,7 @@ static inline void cbf_survey_at(const CbfFilter *filter, CbfWork *work, const C
     cbf_find_inertia(filter, point, rates, work->predictor.gain, &work->brake.inertia[survey]);
 }
 
-/* How each speed's rate changes over one sample if the efforts stay: ramps must keep up with it. */
+/* How each speed's rate changes over one sample if the efforts stay. */
 static inline void cbf_find_drift(const CbfFilter *filter, CbfWork *work)
 {
     cbf_real point[CBF_MAX_POINT], now[CBF_MAX_STATES], next[CBF_MAX_STATES];
@@ -187,6 +185,8 @@ CBF_HOT static bool cbf_survey_stop(const CbfFilter *filter, CbfWork *work)
             brake->gain[j * m + c] =
                 predictor->gain[filter->speed[j] * m + c] * cbf_lead_gain(filter, work, c);
     cbf_find_inertia(filter, work->point, rates, predictor->gain, &brake->inertia[0]);
+    for (int j = 0; j < m; j++)
+        brake->drift[j] = 0;
     if (filter->ramp_time > 0)
         cbf_find_drift(filter, work);
 

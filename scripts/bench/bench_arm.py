@@ -64,7 +64,8 @@ def race_cbfpy(peer: Arm, states: Any, desired: Any, answers: pd.DataFrame) -> f
 
     # Where no input is safe, cbfpy trades the barriers against the limits: another problem.
     difference = abs(np.array(one_by_one()) - answers.filter(regex="^(?!h_).*_effort$"))
-    agree("cbfpy", difference[answers["status"] != "infeasible"].max(axis=1).quantile(0.9), 0.1)
+    share = (difference / peer.model.effortLimit)[answers["status"] != "infeasible"].max(axis=1)
+    agree("cbfpy", share.quantile(0.9), 0.05)
     return median_seconds(one_by_one, 3) / len(pairs)
 
 
