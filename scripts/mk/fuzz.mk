@@ -7,6 +7,7 @@ FUZZ ?= $(patsubst %_fuzz.c,%,$(notdir $(FUZZ_SOURCES)))
 FUZZ_SECONDS ?= 20
 
 FUZZ_SEEDS_system = common/presets
+FUZZ_SEEDS_urdf = testdata/urdf
 
 .PHONY: fuzz
 

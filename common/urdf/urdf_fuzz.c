@@ -1,0 +1,25 @@
+/* Any bytes as a URDF. It must give a system or a message. */
+#include "base/fuzz.h"
+#include "base/memory_file.h"
+#include "urdf/urdf.h"
+
+static void ignore(const char *format, ...)
+{
+    (void)format;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    static const Obstacle floor = {OBSTACLE_PLANE, "floor", {0, 0, 1}, -1};
+    UrdfOptions options = {.by_velocity = size % 2,
+                           .avoids_itself = size % 3 == 0,
+                           .radius = 0.06,
+                           .obstacle = &floor,
+                           .obstacles = size % 5 == 0,
+                           .warn = ignore};
+    Error error = {""};
+    json_t *system = urdf_to_system(memory_file(data, size), &options, &error);
+    REQUIRE(system || error.text[0]);
+    json_decref(system);
+    return 0;
+}
