@@ -131,7 +131,9 @@ static void cbf_recover(const CbfFilter *filter, CbfWork *work, const CbfQp *qp,
                                                            *give = work->ranked.give;
     CbfQp near = {qp->inputs, qp->rows, qp->desired, lower, upper, qp->a, b, give, qp->unit};
     cbf_real share = CBF_RECOVERY_REACH;
-    for (int row = 0; row < qp->rows; row++) {
+    for (int row = brake->rows; row < qp->rows; row++)
+        give[row] = 0;
+    for (int row = 0; row < brake->rows; row++) {
         int k = brake->barrier[row];
         if (brake->prospect[k] < 0)
             share = cbf_larger(share, cbf_smaller(1, CBF_RECOVERY_REACH -
@@ -144,7 +146,7 @@ static void cbf_recover(const CbfFilter *filter, CbfWork *work, const CbfQp *qp,
     }
     for (int of_positions = 0; of_positions < 2; of_positions++) {
         bool is_needed = false;
-        for (int row = 0; row < qp->rows; row++) {
+        for (int row = 0; row < brake->rows; row++) {
             int k = brake->barrier[row];
             give[row] = (filter->degree[k] > 1) == of_positions ? cbf_recovery(filter, work, k) : 0;
             b[row] += give[row];
@@ -174,11 +176,12 @@ static cbf_real cbf_bearable_share(const CbfFilter *filter, const CbfWork *work,
 }
 
 /* The nearest effort that meets the rows; or if the way to that is not bearable, the nearest to a
- * point on the way. The barriers' own needs are never held back. */
+ * point on the way. The barriers' own needs are never held back, but the bound on power is. */
 static bool cbf_solve_rows(const CbfFilter *filter, CbfWork *work, CbfQp qp, cbf_real *effort)
 {
     const cbf_real *last = work->point + cbf_places(filter->states, filter->inputs).input;
     cbf_real nearer[CBF_MAX_INPUTS];
+    qp.rows += cbf_write_power_row(filter, work);
     if (cbf_ranked_solve(&qp, qp.rows, &work->ranked, effort) == CBF_QP_FAILED)
         return false;
     cbf_real share = cbf_bearable_share(filter, work, last, effort);
@@ -186,6 +189,7 @@ static bool cbf_solve_rows(const CbfFilter *filter, CbfWork *work, CbfQp qp, cbf
         for (int j = 0; j < qp.inputs; j++)
             nearer[j] = last[j] + share * (effort[j] - last[j]);
         qp.desired = nearer;
+        qp.rows = work->brake.rows;
         if (cbf_ranked_solve(&qp, qp.rows, &work->ranked, effort) == CBF_QP_FAILED)
             return false;
     }

@@ -43,6 +43,15 @@ static inline void cbf_find_inertia(const CbfFilter *filter, const cbf_real *poi
     }
 }
 
+/* What an input has left to push against `motion`, beyond the effort that holds the speeds. */
+static inline cbf_real cbf_spare(const CbfBrake *brake, const CbfInertia *at, int j,
+                                 cbf_real motion)
+{
+    cbf_real range = brake->upper[j] - brake->lower[j];
+    return cbf_larger(motion > 0 ? at->hold[j] - brake->lower[j] : brake->upper[j] - at->hold[j],
+                      isfinite(range) ? CBF_LEAST_SPARE * range : CBF_EPSILON);
+}
+
 /* Each input needs |mass v| / spare seconds, at each of the first so many surveys. This is
  * a smooth bound on the longest of those, so that it has a slope in every effort. */
 static inline cbf_real cbf_stopping_time(const CbfFilter *filter, const CbfBrake *brake,
@@ -51,13 +60,10 @@ static inline cbf_real cbf_stopping_time(const CbfFilter *filter, const CbfBrake
     int m = CBF_SIZE(filter->inputs, CBF_MAX_INPUTS);
     cbf_real sum = 0;
     for (int j = 0; j < m; j++) {
-        cbf_real longest = 0, range = brake->upper[j] - brake->lower[j];
+        cbf_real longest = 0;
         for (const CbfInertia *at = brake->inertia; at < brake->inertia + surveys; at++) {
             cbf_real momentum = cbf_inner(CBF_ROW(at->mass, j, m), speed, m);
-            cbf_real spare =
-                momentum > 0 ? at->hold[j] - brake->lower[j] : brake->upper[j] - at->hold[j];
-            spare = CBF_AUTHORITY *
-                    cbf_larger(spare, isfinite(range) ? CBF_LEAST_SPARE * range : CBF_EPSILON);
+            cbf_real spare = CBF_AUTHORITY * cbf_spare(brake, at, j, momentum);
             longest = cbf_larger(longest, cbf_magnitude(momentum) / spare);
         }
         sum += cbf_square(longest * longest);
@@ -91,10 +97,10 @@ static inline void cbf_plan_stop(const CbfFilter *filter, const CbfWork *work, i
         stop->length[j] = filter->ramp_time * speed[j] + stop->seconds * stop->speed[j];
 }
 
-/* The nodes divide a way evenly, from its start to its end. */
+/* The nodes crowd towards a way's start, where a dip of h between two would be found too late. */
 static inline cbf_real cbf_node_share(int node)
 {
-    return (cbf_real)node / (CBF_BATCH - 1);
+    return cbf_square((cbf_real)node / (CBF_BATCH - 1));
 }
 
 /* Writes the robot's own states at a node of a way into one lane of a batch. */

@@ -111,4 +111,37 @@ static void cbf_linearise_rows(const CbfFilter *filter, CbfWork *work, int first
     }
 }
 
+/* The motion itself takes effort, as a whirling arm's does from its shoulder, and no row sees that
+ * slowing would give it back. So the power put in is bounded by the most that can be taken out,
+ * times a factor. That falls from 1 to -1 as the motion takes all that some input has to spare at
+ * rest. Writes this after the other rows, and says whether it did. */
+static bool cbf_write_power_row(const CbfFilter *filter, CbfWork *work)
+{
+    const CbfBrake *brake = &work->brake;
+    const CbfInertia *here = brake->inertia, *rest = here + CBF_SURVEYS - 1;
+    int m = CBF_SIZE(filter->inputs, CBF_MAX_INPUTS), row = brake->rows;
+    cbf_real speed[CBF_MAX_INPUTS], strain = 0, power = 0;
+    for (int j = 0; j < m; j++)
+        speed[j] = work->point[filter->speed[j]];
+    for (const CbfInertia *at = here; at < rest; at++) {
+        for (int j = 0; j < m; j++) {
+            cbf_real momentum = cbf_inner(CBF_ROW(at->mass, j, m), speed, m);
+            cbf_real spare = cbf_spare(brake, at, j, momentum);
+            if (cbf_magnitude(momentum) > 2 * filter->brake_time * spare)
+                strain = cbf_larger(strain, 1 - spare / cbf_spare(brake, rest, j, momentum));
+        }
+    }
+    if (strain == 0 || row == CBF_BRAKE_ROWS)
+        return false;
+    for (int j = 0; j < m; j++) {
+        cbf_real most = cbf_magnitude(speed[j]) * cbf_spare(brake, here, j, speed[j]);
+        power += speed[j] * here->hold[j] + (1 - 2 * strain) * most;
+        work->a[row * m + j] = -speed[j];
+    }
+    work->b[row] = -power;
+    work->ranked.group[row] = row;
+    work->ranked.rank[row] = 2 * CBF_BEHIND;
+    return isfinite(power);
+}
+
 #endif

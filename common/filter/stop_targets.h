@@ -7,6 +7,7 @@
 /* Of each state: the least error that a margin covers, for h may dip between nodes. */
 #define CBF_LEAST_OFF ((cbf_real)2e-3)
 #define CBF_SPEED_OFF ((cbf_real)0.02) /* the same of a speed, as a share of it */
+#define CBF_MIDDLE_NODE 5
 /* Horizons, over which an error is remembered. A model that cannot fit misses again and again. */
 #define CBF_WARY 16
 /* Of a barrier's margin: how far it may miss its target, over the time in which its alpha acts. */
@@ -41,7 +42,7 @@ CBF_HOT static void cbf_size_margins(const CbfFilter *filter, CbfWork *work)
     cbf_real middle[CBF_MAX_STATES + 1], points[(CBF_MAX_STATES + 1) * CBF_BATCH];
     cbf_real error[CBF_MAX_STATES], *margin = work->own_margin;
     for (int i = 0; i <= n; i++)
-        middle[i] = brake->nodes[i * CBF_BATCH + CBF_BATCH / 2];
+        middle[i] = brake->nodes[i * CBF_BATCH + CBF_MIDDLE_NODE];
     for (int i = 0; i < own; i++)
         error[i] = brake->error[i] + CBF_LEAST_OFF;
     for (int j = 0; j < filter->inputs; j++) {
