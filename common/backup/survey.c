@@ -72,6 +72,11 @@ static bool find_center(Finder *finder, Error *error)
         if (cbf_all_finite(room, finder->system->barriers))
             break;
     }
+    /* A scene that kept moving might leave no place safe for ever, and no backup would be kept. */
+    for (int i = finder->system->own_states, rate; i < n; i++)
+        if (expr_is_variable(finder->system->graph, finder->system->rate[i], &rate) && rate < n &&
+            system_is_signal(finder->system, rate))
+            finder->center[rate] = 0;
     return room_widths(finder->system, finder->center, finder->width, error);
 }
 
