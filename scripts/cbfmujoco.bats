@@ -29,7 +29,8 @@ rehearse() {
     rehearse "$TESTDATA/urdf/tree.urdf" --no-filter --dither 1 >run.csv
     cbfqp -c robot.json --explain run.csv | each 'c["surprise"] < 1'
     # The system's own controller holds it up.
-    rehearse "$TESTDATA/urdf/tree.urdf" --no-filter | each 'c["left_arm_vel"]^2 + c["rail_vel"]^2 < 1e-12'
+    rehearse "$TESTDATA/urdf/tree.urdf" --no-filter |
+        each 'c["left_arm_vel"]^2 + c["rail_vel"]^2 < 1e-12'
 }
 
 @test "an arm with an unknown load and hostile efforts keeps off a table and a moving ball" {
@@ -44,7 +45,8 @@ rehearse() {
 
 @test "an arm that is commanded by velocity follows" {
     need_mujoco
-    segsim --from-urdf "$REACHER" --velocity --set duration=0.5 --set controller.pan_vel=1 >robot.json
+    segsim --from-urdf "$REACHER" --velocity --set duration=0.5 \
+        --set controller.pan_vel=1 >robot.json
     rehearse "$REACHER" | awk -F, 'NR == 2 { first = $3 } END { print "way\n" $3 - first }' |
         each '(c["way"] - 0.5)^2 < 0.01^2'
 }
@@ -53,7 +55,9 @@ rehearse() {
     need_mujoco
     cat >cart.xml <<'END'
 <mujoco>
-  <worldbody><body><joint name="slide" type="slide" axis="1 0 0"/><geom size="0.1" mass="1.2"/></body></worldbody>
+  <worldbody><body>
+    <joint name="slide" type="slide" axis="1 0 0"/><geom size="0.1" mass="1.2"/>
+  </body></worldbody>
   <actuator><motor name="u" joint="slide"/></actuator>
   <sensor><jointpos name="x" joint="slide"/></sensor>
 </mujoco>

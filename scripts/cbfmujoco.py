@@ -104,7 +104,9 @@ class System:
     def limits(self) -> list[list[str]]:
         """By input: what comes of desiring far too little, and far too much."""
         lines = [self.states + [f"{name}_des" for name in self.inputs]]
-        lines += [["0"] * len(self.states) + [far] * len(self.inputs) for far in ("-1e300", "1e300")]
+        lines += [
+            ["0"] * len(self.states) + [far] * len(self.inputs) for far in ("-1e300", "1e300")
+        ]
         rows = rows_of(tool("cbfqp", *self.bare, given="".join(",".join(r) + "\n" for r in lines)))
         ends = [[row[name] for row in rows] for name in self.inputs]
         if any(abs(float(end)) > 1e299 for both in ends for end in both):
@@ -241,7 +243,12 @@ class Device:
         self.robot = Robot(options, system)
         self.limits = system.limits() if options.hostile else []
         self.drives = [self.robot.find_drive(name) for name in system.inputs]
-        self.scope = vars(math) | {"model": self.robot.model, "data": self.robot.data, "t": 0.0, "run": 1}
+        self.scope = vars(math) | {
+            "model": self.robot.model,
+            "data": self.robot.data,
+            "t": 0.0,
+            "run": 1,
+        }
         self.readings: dict[str, Reading] = {}
         self.mocaps: list[tuple[Any, int, Reading]] = []
         for name, text in options.map:
@@ -263,7 +270,9 @@ class Device:
         stem, _, axis = name.rpartition("_")
         body = self.robot.bodies.get(stem)
         if body and body.mocapid[0] >= 0 and axis in ("x", "y", "z"):
-            self.mocaps.append((self.robot.data.mocap_pos[body.mocapid[0]], "xyz".index(axis), reading))
+            self.mocaps.append(
+                (self.robot.data.mocap_pos[body.mocapid[0]], "xyz".index(axis), reading)
+            )
 
     def add_reading(self, name: str) -> None:
         """A signal that is the rate of another is that one's change over the last sample."""

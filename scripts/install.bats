@@ -46,7 +46,8 @@ learn_as_a_user() {
     command -v dpkg-shlibdeps || skip "no dpkg-dev"
     in_checkout deb
     package=$BUILD/dacbarf_$(cbffit --version | cut -d ' ' -f 3)_$(dpkg --print-architecture).deb
-    [[ $(dpkg-deb --field "$package" Depends) == *libc6*libcsv*libexpat*libjansson*jq*gnuplot*parallel ]]
+    needs=$(dpkg-deb --field "$package" Depends)
+    [[ $needs == *libc6*libcsv*libexpat*libjansson*jq*gnuplot*parallel ]]
     dpkg-deb --extract "$package" root
     learn_as_a_user "$PWD/root/usr/bin" --episodes 2 --runs 2
 }

@@ -49,7 +49,8 @@ WARNINGS=(-pedantic -Wall -Wextra -Wshadow -Wdouble-promotion -Werror -I.)
 @test "the ROS 2 node, on stand-in headers, answers as the simulator's filter did" {
     segsim --from-urdf "$TESTDATA/urdf/reacher.urdf" --moving-sphere ball=0.5,0.3,0.4,0.08 >arm.json
     cbfqp -c arm.json --emit-c --prefix arm >arm.h
-    c++ -std=c++11 "${WARNINGS[@]}" -ffp-contract=off -I"$EXAMPLE/stand-in" "$EXAMPLE/node.cpp" -o node
+    c++ -std=c++11 "${WARNINGS[@]}" -ffp-contract=off -I"$EXAMPLE/stand-in" \
+        "$EXAMPLE/node.cpp" -o node
     segsim -c arm.json --hostile --set duration=0.5 --set signals.ball_vx=-0.3 >run.csv
     { echo pan_said,lift_said,elbow_said,wrist_said && ./node <run.csv; } | paste -d, run.csv - |
         each '(c["lift_said"] - c["lift_effort"])^2 + (c["pan_said"] - c["pan_effort"])^2 < 1e-6'

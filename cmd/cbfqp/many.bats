@@ -37,7 +37,8 @@ polygon() {
     polygon 100
     segsim -c polygon.json --hostile >run.csv
     for method in paper guarded; do
-        OPTIMIZE=-O1 "$TOP/cmd/cbfqp/firmware/compare" double -c polygon.json --method "$method" <run.csv |
+        OPTIMIZE=-O1 "$TOP/cmd/cbfqp/firmware/compare" double \
+            -c polygon.json --method "$method" <run.csv |
             each 'c["rows"] == 301 && c["status_differs"] == 0 && c["largest"] < 1e-9'
     done
 }

@@ -11,7 +11,8 @@ METHODS=(paper guarded)
 
 # Adds how fast each input changed, within a run.
 with_rates() {
-    awk -F, -v OFS=, 'NR == 1 { for (i = 1; i <= NF; i++) at[$i] = i; print $0, "front_rate,rear_rate"; next }
+    awk -F, -v OFS=, 'NR == 1 { for (i = 1; i <= NF; i++) at[$i] = i }
+        NR == 1 { print $0, "front_rate,rear_rate"; next }
         $1 != run { run = $1; front = $at["front"]; rear = $at["rear"] }
         { print $0, ($at["front"] - front) * 100, ($at["rear"] - rear) * 100 }
         { front = $at["front"]; rear = $at["rear"] }'
@@ -20,11 +21,13 @@ with_rates() {
 @test "a signal is read from each row, and has its default where there is no column" {
     for method in "${METHODS[@]}"; do
         local filter=(cbfqp "${CART[@]}" "${PLAIN[@]}" --method "$method")
-        printf '%s\n' x,v,wall,wall_speed,front_des,rear_des 0,1,9,0,1,1 0,1,0.3,0,1,1 0,0,0.3,-1,1,1 |
-            "${filter[@]}" | each 'c["h_gap"] == c["wall"] && (c["wall"] > 1) == (c["status"] == "pass")'
+        printf '%s\n' x,v,wall,wall_speed,front_des,rear_des \
+            0,1,9,0,1,1 0,1,0.3,0,1,1 0,0,0.3,-1,1,1 | "${filter[@]}" |
+            each 'c["h_gap"] == c["wall"] && (c["wall"] > 1) == (c["status"] == "pass")'
         printf '%s\n' x,v 1,0 | "${filter[@]}" 2>said | each 'c["h_gap"] == 4'
         grep wall said
-        printf '%s\n' x,v,wall 1,0,2 1,0,nan | "${filter[@]}" | sed 2d | each 'c["status"] == "invalid"'
+        printf '%s\n' x,v,wall 1,0,2 1,0,nan | "${filter[@]}" | sed 2d |
+            each 'c["status"] == "invalid"'
     done
 }
 
@@ -65,7 +68,8 @@ with_rates() {
 @test "the export has all four, and the fallback law" {
     segsim "${CART[@]}" --hostile --set signals.wall_speed=-0.5 --set duration=5 >run.csv
     for method in "${METHODS[@]}"; do
-        OPTIMIZE=-O1 "$TOP/cmd/cbfqp/firmware/compare" double "${CART[@]}" --method "$method" <run.csv |
+        OPTIMIZE=-O1 "$TOP/cmd/cbfqp/firmware/compare" double \
+            "${CART[@]}" --method "$method" <run.csv |
             each 'c["rows"] == 501 && c["status_differs"] == 0 && c["largest"] < 1e-9'
     done
 }

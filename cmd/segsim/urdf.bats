@@ -26,7 +26,7 @@ least() {
     for urdf in "$REACHER" "$TREE"; do
         segsim --from-urdf "$urdf" >system.json
         jq '.dt = 1e-8 | .duration = 1e-8 | .initial = (.states | map({(.): [0.05, 0.35]}) | add) |
-            .initial |= with_entries(if .key | endswith("_vel") then .value = [-0.7, 0.7] else . end) |
+            .initial |= with_entries(select(.key | endswith("_vel")).value = [-0.7, 0.7]) |
             .controller |= map_values(1.5)' system.json >brief.json
         segsim -c brief.json --no-filter --runs 3 >steps.csv
         python3 "$TESTDATA/urdf/lagrange.py" "$urdf" <steps.csv |
@@ -37,7 +37,8 @@ least() {
 @test "it writes limits, barriers and uncertain masses, and needs no mesh" {
     segsim --from-urdf "$TREE" >tree.json
     jq -e '.limits.rail_effort == [-150, 150] and .uncertain.plate_mass > 0 and
-        (.barriers | has("left_arm_low") and has("spin_vel_high") and (has("spin_high") | not))' tree.json
+        (.barriers | has("left_arm_low") and has("spin_vel_high")) and
+        (.barriers | has("spin_high") | not)' tree.json
     segsim --from-urdf "$REACHER" "${SCENE[@]}" --lock wrist=0.5 >arm.json 2>said
     jq -e '.inputs == ["pan_effort", "lift_effort", "elbow_effort"]' arm.json
     grep 'rods of radius 0.06' said
@@ -48,13 +49,15 @@ least() {
     segsim -c arm.json --x0 lift=1,elbow=0.5 >run.csv
     each '(c["lift"] - 1)^2 < 1e-12 && c["lift_effort"] < -10' <run.csv
     { head -n 3 run.csv && sed -n 4p run.csv | awk -F, -v OFS=, '{ $3 = "nan" } 1'; } >lost.csv
-    cbfqp -c arm.json lost.csv | sed 2,3d | each 'c["status"] == "invalid" && c["lift_effort"] < -10'
+    cbfqp -c arm.json lost.csv | sed 2,3d |
+        each 'c["status"] == "invalid" && c["lift_effort"] < -10'
 }
 
 @test "a sphere's barrier is its distance" {
     segsim --from-urdf "$REACHER" "${SCENE[@]}" --set duration=0.001 >arm.json
     # Level, the hand's sphere is 0.85 m out and 0.25 m up.
-    printf '%s\n' pan,lift,elbow,wrist,pan_vel,lift_vel,elbow_vel,wrist_vel 0,1.5707963268,0,0,0,0,0,0 |
+    printf '%s\n' pan,lift,elbow,wrist,pan_vel,lift_vel,elbow_vel,wrist_vel \
+        0,1.5707963268,0,0,0,0,0,0 |
         cbfqp -c arm.json --no-filter | each '(c["h_hand_1_table"] - 0.2)^2 < 1e-12 &&
             (c["h_hand_1_ball"] + 0.13 - sqrt(0.35^2 + 0.3^2 + 0.15^2))^2 < 1e-12'
 }
@@ -75,7 +78,8 @@ least() {
     echo '{"format": "plant/1", "delay": 1, "noise": {"pan": 5e-5, "lift": 5e-5}}' >plant.json
     segsim -c arm.json "${runs[@]}" --plant plant.json \
         --set 'hidden=["pan_vel", "lift_vel", "elbow_vel", "wrist_vel"]'
-    segsim -c arm.json "${runs[@]}" --set "rate_limits=$(jq -c '.limits | map_values(20 * .[1])' arm.json)"
+    segsim -c arm.json "${runs[@]}" \
+        --set "rate_limits=$(jq -c '.limits | map_values(20 * .[1])' arm.json)"
     segsim --from-urdf "$TREE" --plane floor=0,0,1,0.3 >tree.json
     segsim -c tree.json "${runs[@]}"
 }
@@ -90,7 +94,8 @@ least() {
 @test "an arm that is commanded by velocity has only positions" {
     segsim --from-urdf "$REACHER" --velocity "${SCENE[@]}" --set duration=2 >arm.json
     jq -e '.dynamics.lift == "lift_vel" and .limits.lift_vel == [-2.5, 2.5]' arm.json
-    segsim -c arm.json --hostile --runs 4 --check | least '^h_hand.*table' | each 'c["least"] < 0.01'
+    segsim -c arm.json --hostile --runs 4 --check | least '^h_hand.*table' |
+        each 'c["least"] < 0.01'
 }
 
 @test "its export matches cbfqp, and in float keeps it safe" {
@@ -105,7 +110,8 @@ least() {
     mkfifo answers
     # shellcheck disable=SC2094
     segsim -c pushed.json --plant-seed 14 --serve --truth truth.csv <answers | ./host >answers
-    cbfqp -c pushed.json --no-filter --check truth.csv | least '^h_.*table' | each 'c["least"] < 0.02'
+    cbfqp -c pushed.json --no-filter --check truth.csv | least '^h_.*table' |
+        each 'c["least"] < 0.02'
 }
 
 @test "what it cannot model is named" {

@@ -20,7 +20,7 @@ int watch_slots(const System *system)
  * outside. */
 static bool find_center(const System *system, double *center, Error *error)
 {
-    double low[CBF_MAX_STATES], high[CBF_MAX_STATES], room[CBF_MAX_BARRIERS];
+    double low[CBF_MAX_STATES] = {0}, high[CBF_MAX_STATES] = {0}, room[CBF_MAX_BARRIERS];
     for (int widening = 0; widening < WIDENINGS; widening++) {
         for (int i = 0; i < system->states; i++)
             low[i] = -(high[i] = exp2(2 * widening));
@@ -88,12 +88,13 @@ static void cast_rays(const Policy *policy, const double *center, double *regist
     const System *system = policy->system;
     Rng rng = rng_new(0, RNG_BACKUP, 1);
     for (int ray = 0; ray < RAYS; ray++) {
-        double point[CBF_MAX_POINT], way[CBF_MAX_STATES], h[CBF_MAX_BARRIERS], reach = first_step;
+        double point[CBF_MAX_POINT], way[CBF_MAX_STATES], h[CBF_MAX_BARRIERS];
         system_point(system, point, 0, center, NULL);
         for (int i = 0; i < system->own_states; i++)
             way[i] = rng_normal(&rng) * policy->filter.length[i] *
                      (double)(ray % 2 || rng_below(&rng, 2));
-        for (int step = 0, worst = 0; step < RAY_STEPS; step++, reach *= ray_growth) {
+        for (int step = 0, worst = 0; step < RAY_STEPS; step++) {
+            double reach = first_step * pow(ray_growth, step);
             for (int i = 0; i < system->own_states; i++)
                 point[i] = center[i] + reach * way[i];
             program_run(system->h, registers, point, h);
@@ -115,7 +116,7 @@ static bool sample_barriers(const Policy *policy, Pool *pool, System *sample, do
 {
     const System *system = policy->system;
     int item[CBF_MAX_WATCHED];
-    double center[CBF_MAX_STATES] = {0}, score[CBF_MAX_WATCHED];
+    double center[CBF_MAX_STATES] = {0}, score[CBF_MAX_WATCHED] = {0};
     double *hits = POOL_NEW(pool, double, system->barriers),
            *registers = program_registers(system->h, pool);
     *sample = *system;

@@ -126,7 +126,7 @@ static inline void cbf_lay_trail(CbfFollower *follower, const CbfNode *node, cbf
 {
     int size = follower->way.n + 1;
     for (int mark = 0; mark < CBF_TRAIL; mark++) {
-        cbf_real share = (cbf_real)(mark + CBF_TRAIL / 2) / (cbf_real)(CBF_TRAIL + CBF_TRAIL / 2);
+        cbf_real share = (cbf_real)(2 * mark + CBF_TRAIL) / (3 * CBF_TRAIL);
         cbf_mask is_due = cbf_each(follower->count) <= share * follower->fewest;
         is_due = mark + 1 < CBF_TRAIL ? is_due & going : going;
         for (int i = 0; i < size; i++) {

@@ -13,8 +13,8 @@
 /* Of a barrier's dip, kept as a margin: a prediction is off in proportion to how far it goes. */
 #define CBF_DIP_SHARE ((cbf_real)0.1)
 #define CBF_MOST_NODES 96
-#define CBF_TRAIL                                                                                  \
-    (CBF_BATCH - 2) /* nodes of a way, that are kept to be held against all barriers */
+/* The nodes of a way that are kept, to be held against all the barriers. */
+#define CBF_TRAIL (CBF_BATCH - 2)
 #define CBF_STEP_GROWTH ((cbf_real)1.2)
 
 /* For n states, m inputs and k barriers. Backup b is u = effort - gain clip(x - state, cap), held

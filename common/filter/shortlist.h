@@ -12,7 +12,7 @@ typedef struct {
 
 static inline void cbf_offer_item(CbfShortlist *list, int item, cbf_real score)
 {
-    if (list->count == list->most && !(score > list->score[list->most - 1]))
+    if (list->most < 1 || (list->count == list->most && !(score > list->score[list->most - 1])))
         return;
     int at = list->count < list->most ? list->count++ : list->most - 1;
     for (; at > 0 && score > list->score[at - 1]; at--) {

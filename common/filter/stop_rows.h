@@ -49,7 +49,8 @@ static void cbf_write_rows(const CbfFilter *filter, CbfWork *work, const int *ro
                            const CbfStop *ways, const cbf_real *effort, const cbf_real *chord)
 {
     CbfBrake *brake = &work->brake;
-    int n = filter->states, m = filter->inputs, node = brake->node[rows[0]];
+    int n = filter->states, m = CBF_SIZE(filter->inputs, CBF_MAX_INPUTS),
+        node = brake->node[rows[0]];
     int barriers[CBF_BRAKE_ROWS];
     cbf_real points[(CBF_MAX_STATES + 1) * CBF_BATCH], h[CBF_BRAKE_ROWS * CBF_BATCH],
         change[CBF_BATCH];
@@ -58,7 +59,7 @@ static void cbf_write_rows(const CbfFilter *filter, CbfWork *work, const int *ro
         cbf_fill_batch(CBF_ROW(points, i, CBF_BATCH), &points[i * CBF_BATCH + node], 1);
     for (int r = 0; r < count; r++)
         barriers[r] = brake->barrier[rows[r]];
-    for (int first = 0; first < m; first += CBF_BATCH - 1) {
+    for (int first = 0; first == 0 || first < m; first += CBF_BATCH - 1) {
         int lanes = m - first < CBF_BATCH - 1 ? m - first : CBF_BATCH - 1;
         for (int lane = 0; lane < CBF_BATCH; lane++)
             cbf_put_node(filter, work, &ways[lane > 0 && lane <= lanes ? first + lane : 0], node,

@@ -39,7 +39,7 @@ CBF_HOT static void cbf_size_margins(const CbfFilter *filter, CbfWork *work)
 {
     CbfBrake *brake = &work->brake;
     int n = filter->states, own = n - filter->signals;
-    cbf_real middle[CBF_MAX_STATES + 1], points[(CBF_MAX_STATES + 1) * CBF_BATCH];
+    cbf_real middle[CBF_MAX_STATES + 1] = {0}, points[(CBF_MAX_STATES + 1) * CBF_BATCH];
     cbf_real error[CBF_MAX_STATES], *margin = work->own_margin;
     for (int i = 0; i <= n; i++)
         middle[i] = brake->nodes[i * CBF_BATCH + CBF_MIDDLE_NODE];

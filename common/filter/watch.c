@@ -77,7 +77,7 @@ static void cbf_scan(const CbfFilter *filter, CbfWork *work, const cbf_real *mov
     cbf_real points[(CBF_MAX_STATES + 1) * CBF_BATCH];
     cbf_fill_batch(points, work->point, n + 1);
     for (int i = 0; i <= n; i++)
-        points[i * CBF_BATCH + 1] += i < n ? move[i] : filter->dt;
+        points[i * CBF_BATCH + 1] = work->point[i] + (i < n ? move[i] : filter->dt);
     for (int backup = 0; backup == 0 || backup < trails; backup++) {
         for (int mark = 0; mark < CBF_TRAIL && backup < trails; mark++)
             for (int i = 0; i <= n; i++)

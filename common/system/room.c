@@ -30,7 +30,7 @@ bool room_within(const System *system, const double *low, const double *high, do
     double *registers = program_registers(system->h, &pool);
     if (!registers)
         return FAIL_MEMORY(error);
-    double point[CBF_MAX_POINT], step[CBF_MAX_STATES];
+    double point[CBF_MAX_POINT], step[CBF_MAX_STATES] = {0};
     for (int i = system->own_states; i < system->states; i++)
         center[i] = system_usual_start(system, i);
     system_point(system, point, 0, center, NULL);

@@ -16,8 +16,8 @@
 typedef struct {
     const char *name;
     const char *prefix, *suffix; /* optional, joined to the name: "h_", "_des" */
-    bool optional;               /* a file may lack it; its value is then NaN */
-    const double *absent;        /* optional: its value then, in place of NaN */
+    const double *absent;        /* optional: its value where a file lacks it, in place of NaN */
+    bool optional;               /* a file may lack it */
     bool lenient;                /* a bad cell gives NaN and does not damage the row */
     bool held;                   /* an input: it keeps its value until the next one is logged */
 } TableColumn;

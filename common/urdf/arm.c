@@ -245,9 +245,12 @@ static int walk_tree(Arm *arm, const int *joint_of, int root, Error *error)
         if (joint && !attach(arm, joint, &arm->part[find_link(robot, joint->parent)],
                              &arm->part[link], error))
             return error_locate(error, "line %d", joint->line), -1;
-        for (int k = robot->joints - 1; k >= 0; k--)
-            if (strcmp(robot->joint[k].parent, robot->link[link].name) == 0)
-                stack[waiting++] = find_link(robot, robot->joint[k].child);
+        for (int k = robot->joints - 1; k >= 0; k--) {
+            bool carries = strcmp(robot->joint[k].parent, robot->link[link].name) == 0;
+            int child = carries ? find_link(robot, robot->joint[k].child) : -1;
+            if (child >= 0)
+                stack[waiting++] = child;
+        }
     }
     return reached;
 }
@@ -267,7 +270,7 @@ static void name_parts(Arm *arm)
 bool arm_assemble(Arm *arm, Error *error)
 {
     const Description *robot = &arm->description;
-    int joint_of[MOST_LINKS];
+    int joint_of[MOST_LINKS] = {0};
     if (!join_links(robot, joint_of, error) || !check_locks(arm, error))
         return false;
     int root = find_root(robot, joint_of, error);

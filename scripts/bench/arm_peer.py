@@ -24,7 +24,7 @@ def evaluate_lets(system: dict[str, Any], state: dict[str, float]) -> dict[str, 
 
 
 class Arm(CBFConfig):  # type: ignore[misc]
-    """For a chain of joints that turn about z, a table at z = 0, and spheres, of which one moves."""
+    """For a chain of joints about z, a table at z = 0, and spheres, of which one moves."""
 
     def __init__(self, system: dict[str, Any], model: Any, backend: str) -> None:
         self.model, self.joints = model, model.nv

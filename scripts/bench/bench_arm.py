@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import panda
+import pandas as pd
 import pinocchio as pin
 from arm_peer import Arm, evaluate_lets
 from cbfpy import CBF
@@ -28,7 +28,10 @@ def load_model(urdf: Path, locked: tuple[str, ...] = ()) -> Any:
 def draw_states(model: Any, count: int) -> list[Any]:
     rng, shape = np.random.default_rng(SEED), (count, model.nv)
     q = rng.uniform(model.lowerPositionLimit, model.upperPositionLimit, shape)
-    return [q, *(rng.uniform(-most, most, shape) for most in (model.velocityLimit, model.effortLimit))]
+    return [
+        q,
+        *(rng.uniform(-most, most, shape) for most in (model.velocityLimit, model.effortLimit)),
+    ]
 
 
 def check_dynamics(name: str, system: dict[str, Any], model: Any) -> None:
@@ -44,7 +47,10 @@ def check_dynamics(name: str, system: dict[str, Any], model: Any) -> None:
 
 def time_pinocchio(model: Any) -> float:
     """Its own loop in C++, so that no call from Python is counted."""
-    pool, states = pin.ModelPool(model, 1), [np.asfortranarray(a.T) for a in draw_states(model, 10**5)]
+    pool, states = (
+        pin.ModelPool(model, 1),
+        [np.asfortranarray(a.T) for a in draw_states(model, 10**5)],
+    )
     return median_seconds(lambda: pin.abaInParallel(1, pool, *states)) / 10**5
 
 
@@ -70,12 +76,20 @@ def race_cbfpy(peer: Arm, states: Any, desired: Any, answers: pd.DataFrame) -> f
 
 
 def main(folder: Path) -> None:
-    path, model = panda.write_system(folder / "panda.json", *panda.SCENE, *panda.POSTS), load_model(panda.PANDA, panda.FINGERS)
+    path, model = (
+        panda.write_system(folder / "panda.json", *panda.SCENE, *panda.POSTS),
+        load_model(panda.PANDA, panda.FINGERS),
+    )
     system = json.loads(path.read_text())
     check_dynamics("Panda", system, model)
-    check_dynamics("UR5", json.loads(output(BIN / "segsim", "--from-urdf", panda.UR5)), load_model(panda.UR5))
+    check_dynamics(
+        "UR5", json.loads(output(BIN / "segsim", "--from-urdf", panda.UR5)), load_model(panda.UR5)
+    )
 
-    states, wishes = system["states"] + list(system["signals"]), [f"{name}_des" for name in system["inputs"]]
+    states, wishes = (
+        system["states"] + list(system["signals"]),
+        [f"{name}_des" for name in system["inputs"]],
+    )
     columns = ["t", *states, *wishes, *system["inputs"]]
     logs = (output(*panda.rehearsal(path, SEED, run)) for run in range(1, RUNS + 1))
     rows = pd.concat(pd.read_csv(io.StringIO(log), usecols=columns) for log in logs)
@@ -88,7 +102,9 @@ def main(folder: Path) -> None:
 
     some = rows[::PEER_STRIDE]
     some[states + wishes].to_csv(folder / "some.csv", index=False)
-    answers = pd.read_csv(io.StringIO(output(BIN / "cbfqp", "-c", path, "--method", "paper", folder / "some.csv")))
+    answers = pd.read_csv(
+        io.StringIO(output(BIN / "cbfqp", "-c", path, "--method", "paper", folder / "some.csv"))
+    )
     paper = time_ours(path, "paper", folder / "rows")[0]
     for backend in ("elastiqp", "qpax"):
         peer = Arm(system, model, backend)

@@ -26,7 +26,7 @@ def write_system(path: Path, *scene: str) -> Path:
 
 
 def rehearsal(system: Path, seed: int, run: int) -> list[object]:
-    """The command for one hostile run, with 2 kg at the fingertips that the system knows nothing of."""
+    """The command for one hostile run, with an unknown 2 kg at the fingertips."""
     device = [str(BIN / "cbfmujoco"), "-c", str(system), str(PANDA), "--hostile"]
     device += ["--load", "panda_hand_tcp=2", *(f"--map={name}={way}" for name, way in BALL.items())]
     command = f"DACBARF_RUN={run} {shlex.join(device)}"

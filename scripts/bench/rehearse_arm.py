@@ -21,7 +21,9 @@ def judge(log: str) -> tuple[float, int, float, float]:
     rows = pl.read_csv(io.StringIO(log), infer_schema_length=None)
     least = rows.select("^h_.*$").min().row(0, named=True)
     hand = {name: h for name, h in least.items() if name.startswith("h_panda_hand")}
-    table, ball = (min(h for name, h in hand.items() if name.endswith(o)) for o in ("table", "ball"))
+    table, ball = (
+        min(h for name, h in hand.items() if name.endswith(o)) for o in ("table", "ball")
+    )
     return min(least.values()), int((rows["status"] == "infeasible").sum()), table, ball
 
 

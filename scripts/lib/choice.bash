@@ -70,7 +70,8 @@ went_deeper() {
                 if (index(earlier, " " $1 " "))
                     least[i] = $i
                 else if ($1 == episode && $4 != "safe" && found++ <= most)
-                    printf "%s%s", (found > 1 ? " " : ""), (found > most ? "..." : substr(column[i], 7))
+                    printf "%s%s", (found > 1 ? " " : ""),
+                        (found > most ? "..." : substr(column[i], 7))
             }
         }' "$work/summary.csv"
 }

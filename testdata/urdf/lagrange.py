@@ -5,6 +5,7 @@ step, and those that Lagrange's equations ask for its motion. It takes every der
 differences of the links' places, and so shares no method with the toolkit.
 """
 
+# mypy: allow-untyped-defs
 import csv
 import math
 import sys
@@ -90,7 +91,7 @@ def effort(joint, q, v, a):
 
 
 rows, largest = list(csv.DictReader(sys.stdin)), -1
-names = [joint.get("name").replace("-", "_") for joint in MOVING]
+names = [joint.attrib["name"].replace("-", "_") for joint in MOVING]
 for first, second in zip(rows[::2], rows[1::2]):
     q, v, u = ([float(first[name + end]) for name in names] for end in ("", "_vel", "_effort"))
     a = [(float(second[f"{name}_vel"]) - s) / float(second["t"]) for name, s in zip(names, v)]
