@@ -6,7 +6,7 @@
 
 /* Of each state: the least error that a margin covers, for h may dip between nodes. */
 #define CBF_LEAST_OFF ((cbf_real)2e-3)
-#define CBF_SPEED_OFF ((cbf_real)0.02) /* the same of a speed, as a share of it */
+#define CBF_SPEED_OFF ((cbf_real)0.05) /* the same of a speed, as a share of it */
 #define CBF_MIDDLE_NODE 5
 /* Horizons, over which an error is remembered. A model that cannot fit misses again and again. */
 #define CBF_WARY 16
