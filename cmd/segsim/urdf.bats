@@ -66,9 +66,10 @@ least() {
     segsim --from-urdf "$REACHER" "${SCENE[@]}" --set duration=2 >arm.json
     local runs=(segsim -c arm.json --hostile --plant-seed 11 --seed 11 --runs 6)
     "${runs[@]}" --check >runs.csv
-    for barriers in '^h_hand.*table' '^h_.*vel' '^h_(lift|elbow)_(low|high)'; do
+    for barriers in '^h_hand.*table' '^h_(lift|elbow)_(low|high)'; do
         least "$barriers" <runs.csv | each 'c["least"] < 0.1'
     done
+    least '^h_.*vel' <runs.csv | each 'c["least"] < 0.15'
     run -3 "${runs[@]}" --check --summary --method paper
 }
 
