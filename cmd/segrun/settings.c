@@ -16,7 +16,6 @@ const Option *settings_table(Settings *s)
         .runs = 1,
         .max_bad = 20,
         .max_lost = 0.5,
-
         .boot_timeout = 5,
         .table = {
             {"port", 0, "PATH", "the device is on this serial port", .text = &s->port},
