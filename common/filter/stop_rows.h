@@ -4,6 +4,7 @@
 
 #include "filter/stop_targets.h"
 
+#define CBF_AMPLE ((cbf_real)0.25)        /* of an input's range, to have to spare for braking */
 #define CBF_EFFORT_CHORD ((cbf_real)0.01) /* of an input's range, or else of 1 + |effort| */
 
 /* The time and the signals at the nodes, one sample on. */
@@ -112,24 +113,27 @@ static void cbf_linearise_rows(const CbfFilter *filter, CbfWork *work, int first
     }
 }
 
-/* The motion itself takes effort, as a whirling arm's does from its shoulder, and no row sees that
- * slowing would give it back. So the power put in is bounded by the most that can be taken out,
- * times a factor. That falls from 1 to -1 as the motion takes all that some input has to spare at
- * rest. Writes this after the other rows, and says whether it did. */
+/* Where an input has little to spare, a small error makes a stop far longer. The motion itself may
+ * be what takes it, as a whirling arm's does from its shoulder, and no row sees that slowing would
+ * give it back. So the power put in is bounded by the most that can be taken out, times a factor.
+ * That falls from 1 to -1 as what is spare falls from ample to nothing, unless the stop is short.
+ * Writes this after the other rows, and says whether it did. */
 static bool cbf_write_power_row(const CbfFilter *filter, CbfWork *work)
 {
     const CbfBrake *brake = &work->brake;
-    const CbfInertia *here = brake->inertia, *rest = here + CBF_SURVEYS - 1;
+    const CbfInertia *here = brake->inertia;
     int m = CBF_SIZE(filter->inputs, CBF_MAX_INPUTS), row = brake->rows;
     cbf_real speed[CBF_MAX_INPUTS], strain = 0, power = 0;
     for (int j = 0; j < m; j++)
         speed[j] = work->point[filter->speed[j]];
-    for (const CbfInertia *at = here; at < rest; at++) {
+    for (const CbfInertia *at = here; at < here + CBF_SURVEYS; at++) {
         for (int j = 0; j < m; j++) {
             cbf_real momentum = cbf_inner(CBF_ROW(at->mass, j, m), speed, m);
             cbf_real spare = cbf_spare(brake, at, j, momentum);
-            if (cbf_magnitude(momentum) > 2 * filter->brake_time * spare)
-                strain = cbf_larger(strain, 1 - spare / cbf_spare(brake, rest, j, momentum));
+            if (isfinite(brake->upper[j] - brake->lower[j]) &&
+                cbf_magnitude(momentum) > 2 * filter->brake_time * spare)
+                strain = cbf_larger(strain,
+                                    1 - spare / (CBF_AMPLE * (brake->upper[j] - brake->lower[j])));
         }
     }
     if (strain == 0 || row == CBF_BRAKE_ROWS)

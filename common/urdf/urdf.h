@@ -19,8 +19,8 @@ typedef struct {
 
 typedef struct {
     bool by_velocity, avoids_itself;
-    double radius; /* of a link whose shape the file does not give */
-    const JointValue *lock, *pose;
+    double radius;                 /* of a link whose shape the file does not give */
+    const JointValue *lock, *pose; /* these three are never NULL */
     const Obstacle *obstacle;
     int locks, poses, obstacles;
     void (*warn)(const char *format, ...) PRINTF_LIKE(1);

@@ -11,7 +11,10 @@ static void ignore(const char *format, ...)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static const Obstacle floor = {OBSTACLE_PLANE, "floor", {0, 0, 1}, -1};
-    UrdfOptions options = {.by_velocity = size % 2,
+    static const JointValue none[1];
+    UrdfOptions options = {.lock = none,
+                           .pose = none,
+                           .by_velocity = size % 2,
                            .avoids_itself = size % 3 == 0,
                            .radius = 0.06,
                            .obstacle = &floor,
