@@ -56,7 +56,7 @@ CBF_HOT static void cbf_size_margins(const CbfFilter *filter, CbfWork *work)
         cbf_real weight[CBF_BATCH] = {0};
         cbf_fill_batch(points, middle, n + 1);
         for (int lane = 1, i = first; lane < CBF_BATCH && i < own; lane++, i++) {
-            points[i * CBF_BATCH + lane] += CBF_NUDGE * (1 + cbf_magnitude(middle[i]));
+            points[i * CBF_BATCH + lane] = middle[i] + CBF_NUDGE * (1 + cbf_magnitude(middle[i]));
             weight[lane] = error[i] / (points[i * CBF_BATCH + lane] - middle[i]);
         }
         cbf_evaluate_batch(work->context, CBF_BARRIERS, 0, 0, points, brake->h);

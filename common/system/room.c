@@ -61,7 +61,7 @@ bool room_within(const System *system, const double *low, const double *high, do
 static bool room_around(const System *system, double reach, double *center, double *room,
                         Error *error)
 {
-    double low[CBF_MAX_STATES], high[CBF_MAX_STATES];
+    double low[CBF_MAX_STATES] = {0}, high[CBF_MAX_STATES] = {0};
     for (int i = 0; i < system->states; i++) {
         low[i] = center[i] - reach;
         high[i] = center[i] + reach;
