@@ -2,6 +2,7 @@
 #include "export/export.h"
 
 #include "base/digest.h"
+#include "base/memory_text.h"
 #include "base/version.h"
 #include "control/method.h"
 #include "export/fields.h"
@@ -339,9 +340,8 @@ bool export_prefix_is_valid(const char *prefix)
 static char *write_header(const Policy *policy, const ExportSettings *settings, uint64_t digest,
                           Error *error)
 {
-    char *text = NULL;
-    size_t size;
-    FILE *stream = open_memstream(&text, &size);
+    MemoryText header;
+    FILE *stream = memory_text_open(&header);
     if (!stream)
         return error_set(error, "out of memory"), NULL;
     Export export = {.source = source_new(stream, settings->prefix, settings->single),
@@ -353,12 +353,11 @@ static char *write_header(const Policy *policy, const ExportSettings *settings, 
         end = source_next_line(line);
         print_line(&export, line, (size_t)(end - line));
     }
-    bool whole = !ferror(stream);
-    if (fclose(stream) != 0 || !whole)
+    if (!memory_text_close(&header))
         error_set(error, "out of memory");
     else if (!export.failed)
-        return text;
-    free(text);
+        return header.text;
+    free(header.text);
     return NULL;
 }
 

@@ -34,17 +34,7 @@ int program_length(const Program *program)
     return program->groups ? program->section[program->groups] : program->instruction_count;
 }
 
-int program_outputs(const Program *program)
-{
-    return program->output_count;
-}
-
 bool program_is_wide(const Program *program)
 {
     return program->is_wide;
-}
-
-bool program_has_groups(const Program *program)
-{
-    return program->groups > 0;
 }

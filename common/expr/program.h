@@ -27,9 +27,7 @@ const Program *program_compile_as(Graph *graph, const Expr *outputs, ProgramShap
                                   Error *error);
 
 int program_length(const Program *program); /* in operations, for all its outputs */
-int program_outputs(const Program *program);
 bool program_is_wide(const Program *program);
-bool program_has_groups(const Program *program);
 
 /* Registers for this program alone, in `pool`; NULL when there is no memory. */
 double *program_registers(const Program *program, Pool *pool);

@@ -139,7 +139,7 @@ static bool describe_states(const System *system, const CbfLearned *learned, con
         double half = (system->start_high[i] - system->start_low[i]) / 2;
         hidden[i] = system->is_hidden[i];
         period[i] = system->is_angle[i] ? 2 * M_PI : learned ? learned->period[i] : 0;
-        lists->start[i] = system->start_low[i] + half;
+        lists->start[i] = system_usual_start(system, i);
         lists->prior[i] = pow(fmax(hidden[i] ? half : 0, first_spread * size[i]), 2);
     }
     estimation->hidden = hidden;

@@ -47,6 +47,16 @@ Frame frame_of(Graph *graph, const Origin *origin)
     return frame;
 }
 
+Frame frame_moved(Graph *graph, const Joint *joint, Expr position)
+{
+    Frame moved = frame_still(graph);
+    if (joint->kind == JOINT_PRISMATIC)
+        moved.shift.at[2] = position;
+    else
+        moved.turn = matrix_about(graph, 2, position);
+    return moved;
+}
+
 /* What a system's names may not have becomes an underscore. */
 static const char *plain_name(Arm *arm, const char *name)
 {
@@ -179,7 +189,7 @@ static Frame frame_along(Graph *graph, const double *axis)
                                                                            : 2] = 1;
     Vector z = vector_of(graph, (double[]){axis[0] / length, axis[1] / length, axis[2] / length});
     Vector y = vector_cross(graph, z, vector_of(graph, least));
-    y = vector_scale(graph, expr_constant(graph, 1 / number_of(graph, vector_length(graph, y))), y);
+    y = vector_scale(graph, expr_constant(graph, 1 / constant_length(graph, y)), y);
     return (Frame){matrix_transpose((Matrix){{vector_cross(graph, y, z), y, z}}),
                    frame_still(graph).shift};
 }
@@ -223,11 +233,8 @@ static bool attach(Arm *arm, const Joint *joint, const Part *parent, Part *child
         return true;
     Frame along = frame_along(graph, joint->axis),
           back = {matrix_transpose(along.turn), along.shift};
-    Frame mount = frame_within(graph, child->frame, along), moved = frame_still(graph);
-    if (joint->kind == JOINT_PRISMATIC)
-        moved.shift.at[2] = expr_constant(graph, value);
-    else
-        moved.turn = matrix_about(graph, 2, expr_constant(graph, value));
+    Frame mount = frame_within(graph, child->frame, along);
+    Frame moved = frame_moved(graph, joint, expr_constant(graph, value));
     child->body = is_fixed ? parent->body : arm->bodies;
     child->frame = is_fixed ? frame_within(graph, frame_within(graph, mount, moved), back) : back;
     return is_fixed || add_body(arm, joint, parent->body, mount, error);

@@ -73,6 +73,8 @@ const char *arm_text(Arm *arm, const char *format, ...) PRINTF_LIKE(2);
 Expr arm_variable(Arm *arm, json_t *section, const char *name, double value);
 void arm_name(Arm *arm, const char *name, Expr expr);
 Frame frame_of(Graph *graph, const Origin *origin);
+/* Where a joint has moved its body to, within its mount. */
+Frame frame_moved(Graph *graph, const Joint *joint, Expr position);
 /* Makes the bodies and the parts from the description. */
 bool arm_assemble(Arm *arm, Error *error);
 

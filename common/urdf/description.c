@@ -141,7 +141,6 @@ static bool read_in_joint(Reader *reader, const char *place)
                read_numbers(reader, "offset", &joint->offset, 1);
     if (strcmp(place, "/limit") != 0)
         return true;
-    joint->has_limit = true;
     return read_numbers(reader, "lower", &joint->lower, 1) &&
            read_numbers(reader, "upper", &joint->upper, 1) &&
            read_numbers(reader, "effort", &joint->effort, 1) &&

@@ -32,7 +32,6 @@ typedef struct {
     JointKind kind;
     Origin origin;
     double axis[3];
-    bool has_limit;
     double lower, upper, effort, velocity, damping, friction;
     const char *mimics; /* the joint that it follows, or NULL */
     double multiplier, offset;

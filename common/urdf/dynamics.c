@@ -88,7 +88,7 @@ static Vector find_outward(const Arm *arm, int body)
             sum = vector_add(graph, sum,
                              vector_scale(graph, expr_constant(graph, link->mass), center));
     }
-    double length = number_of(graph, vector_length(graph, sum));
+    double length = constant_length(graph, sum);
     return vector_scale(graph, expr_constant(graph, length > FLT_MIN ? 1 / length : 0), sum);
 }
 

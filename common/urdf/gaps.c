@@ -26,11 +26,6 @@ typedef struct {
     bool *is_pair; /* by gap */
 } Scene;
 
-static double constant_length(Graph *graph, Vector vector)
-{
-    return number_of(graph, vector_length(graph, vector));
-}
-
 static double reach_of(const Arm *arm)
 {
     double most = 0, reach[MOST_JOINTS];
@@ -51,11 +46,7 @@ static void place_spheres(Scene *scene)
     Frame world[MOST_JOINTS], still = frame_still(graph);
     for (int i = 0; i < arm->bodies; i++) {
         const Body *body = &arm->body[i];
-        Frame moved = still;
-        if (body->joint->kind == JOINT_PRISMATIC)
-            moved.shift.at[2] = body->position;
-        else
-            moved.turn = matrix_about(graph, 2, body->position);
+        Frame moved = frame_moved(graph, body->joint, body->position);
         world[i] = frame_within(
             graph,
             frame_within(graph, body->parent == BASE ? still : world[body->parent], body->mount),

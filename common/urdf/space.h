@@ -49,4 +49,9 @@ static inline double number_of(const Graph *graph, Expr expr)
     return value;
 }
 
+static inline double constant_length(Graph *graph, Vector vector)
+{
+    return number_of(graph, vector_length(graph, vector));
+}
+
 #endif
