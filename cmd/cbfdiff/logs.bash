@@ -31,7 +31,11 @@ near() {
     [ "$(wc -l <got.csv)" = "$(wc -l <expected.csv)" ]
     paste -d, expected.csv got.csv | awk -F, 'NR > 1 {
         for (i = 1; i <= NF / 2; i++)
-            if (($i - $(i + NF / 2)) ^ 2 > 1e-18) { print "column " i ": " $0; exit 1 }
+            if ($i "" != $(i + NF / 2) "" &&
+                ($i !~ /[0-9]/ || $(i + NF / 2) !~ /[0-9]/ || ($i - $(i + NF / 2)) ^ 2 > 1e-18)) {
+                print "column " i ": " $0
+                exit 1
+            }
     }'
 }
 

@@ -18,8 +18,8 @@ refused() {
 # usage: least PATTERN <TRAJECTORY. Of the columns that match.
 least() {
     awk -F, -v pattern="$1" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i ~ pattern) wanted[i]; next }
-        { for (i in wanted) if (!seen++ || $i < least) least = $i }
-        END { print "least"; if (seen) print least }'
+        { for (i in wanted) if ($i !~ /[0-9]/) bad = 1; else if (!seen++ || $i < least) least = $i }
+        END { print "least"; if (seen) print bad ? "nan" : least }'
 }
 
 @test "the dynamics of a chain and of a tree are Lagrange's" {

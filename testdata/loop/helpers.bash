@@ -28,16 +28,19 @@ intercept() {
     chmod +x "$copy/bin/$1"
 }
 
-# usage: cell FILE ROW COLUMN. ROW is a line number after the header, or "last".
+# usage: cell FILE ROW COLUMN. ROW is a line number after the header, or "last". Where there is no
+# such cell it prints "missing", since a status is lost in "$(...)".
 cell() {
     awk -F, -v row="$2" -v name="$3" '
         NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) column = i; next }
-        NR - 1 == row || row == "last" { value = $column }
-        END { if (!column) exit 1; print value }' "$1"
+        NR - 1 == row || row == "last" { value = $column; found = column }
+        END { print found ? value : "missing"; exit !found }' "$1"
 }
 
-# usage: holds CONDITION, in awk's arithmetic
+# usage: holds CONDITION, in awk's arithmetic. That would read a word such as nan as 0, so it gives 2.
 holds() {
+    local word='(^|[^[:alnum:]_.])[[:alpha:]_]+($|[^[:alnum:]_(])'
+    [[ ! $1 =~ $word ]] || { echo "not a number in: $1" && return 2; }
     awk "BEGIN { exit !($1) }" || { echo "does not hold: $1" && return 1; }
 }
 
