@@ -5,6 +5,7 @@
 #include "control/method.h"
 #include "convert.h"
 #include "formats/columns.h"
+#include "model/nominal.h"
 
 #include <unistd.h>
 
@@ -116,10 +117,12 @@ int main(int argc, char **argv)
     Pool pool = {0};
     Error error;
     PolicySettings settings = {.method = CBF_GUARDED, .no_filter = true};
-    Policy *policy = system->hidden_count > 0 ? policy_new(system, NULL, &settings, &error) : NULL;
+    bool suits = arguments.method != CBF_PAPER || nominal_check_affine(system, &error);
+    bool estimates = system->hidden_count > 0;
+    Policy *policy = suits && estimates ? policy_new(system, NULL, &settings, &error) : NULL;
     Control *estimator = policy ? control_new(policy, &error) : NULL;
-    status = estimator || system->hidden_count == 0 ? run(&arguments, system, estimator, &pool)
-                                                    : report_failure(&error);
+    status = suits && (estimator || !estimates) ? run(&arguments, system, estimator, &pool)
+                                                : report_failure(&error);
     control_free(estimator);
     policy_free(policy);
     pool_free(&pool);

@@ -225,6 +225,6 @@ bool find_actuator(Learner *learner, const Draft *draft, bool nearby, Actuator *
     if (opened && search.count > 0)
         search_all(&search, nearby);
     *found = search.best;
-    pool_free(&search.pool);
+    search_close(&search);
     return opened && !search.failed;
 }

@@ -26,7 +26,10 @@ typedef struct {
 
 struct Driven {
     int state, gains, input[CBF_MAX_INPUTS];
-    double *gain;            /* rows x gains: the draft's, with the nominal sign */
+    double *gain; /* rows x gains: the draft's, with the nominal sign */
+    /* By row, where the rate is not affine and else NULL: the draft's rate at the fallback, and -1
+     * where the draft has reversed the nominal gains or else 1. */
+    double *base, *sign;
     double *root, *rest;     /* of the lines' weights; and what takes that back to the rows' own */
     View view[2];            /* smoothed, then differenced */
     double cost, trial_cost; /* logarithms of the error */
@@ -34,12 +37,36 @@ struct Driven {
 
 /* ---- The cost of a trial ---- */
 
+/* The draft's rate in the middle of the row's step. */
+static double rate_under(const Search *search, int state, size_t row, const double *effort)
+{
+    const Steps *steps = &search->learner->steps;
+    double point[CBF_MAX_POINT], rates[CBF_MAX_STATES];
+    steps_middle(steps, row, point);
+    cbf_assign(point + steps->system->at.input, effort, steps->inputs);
+    cbf_evaluate(&search->replay->programs, CBF_RATES, point, rates);
+    return rates[state];
+}
+
+/* What the efforts add to a rate that is not affine in them. Its chord would blame the actuator for
+ * the curve. */
+static double curved_effect(const Search *search, const Driven *driven, size_t row,
+                            const double *effort)
+{
+    double effect = rate_under(search, driven->state, row, effort) - driven->base[row];
+    return isfinite(effect) ? effect : 0;
+}
+
 static void fill_slots(const void *context, size_t row, double *values)
 {
     const Search *search = context;
     const Driven *driven = search->filling;
     const double *effort = CBF_ROW(search->efforts, row, search->learner->steps.inputs);
     const double *gain = CBF_ROW(driven->gain, row, driven->gains);
+    if (driven->base) {
+        values[0] = driven->sign[row] * curved_effect(search, driven, row, effort);
+        return;
+    }
     for (int k = 0; k < driven->gains; k++)
         values[k % SLOTS] =
             (k < SLOTS ? 0 : values[k % SLOTS]) + gain[k] * effort[driven->input[k]];
@@ -79,7 +106,7 @@ static void fit_gains(const Search *search, const View *view, int slots, double 
 static double state_cost(Search *search, const Driven *driven)
 {
     size_t lines = search->learner->lines.count;
-    int slots = driven->gains < SLOTS ? driven->gains : SLOTS;
+    int slots = driven->base ? 1 : driven->gains < SLOTS ? driven->gains : SLOTS;
     double gains[SLOTS] = {0}, cost = 0, sum = 0, *left = search->slots + SLOTS * lines;
     search->filling = driven;
     for (const View *view = driven->view; view < driven->view + 2; view++) {
@@ -231,8 +258,9 @@ static void list_gains(const Learner *learner, const Draft *draft, Driven *drive
 }
 
 /* Also puts the draft's own effect of the inputs back into the misses, which makes them labels. */
-static void take_gains(Search *search, const Draft *draft, Replay *replay)
+static void take_gains(Search *search, const Draft *draft)
 {
+    Replay *replay = search->replay;
     const Learner *learner = search->learner;
     const Steps *steps = &learner->steps;
     double point[CBF_MAX_POINT], *gains = replay->predictor->gain;
@@ -244,6 +272,16 @@ static void take_gains(Search *search, const Draft *draft, Replay *replay)
         double *misses = CBF_ROW(learner->misses, row, steps->states);
         const double *effort = CBF_ROW(draft->efforts, row, steps->inputs);
         for (Driven *driven = search->driven; driven < search->driven + search->count; driven++) {
+            if (driven->base) {
+                int first = driven->state * steps->inputs;
+                double along = 0;
+                for (int entry = first; entry < first + steps->inputs; entry++)
+                    along += gains[entry] * nominal_gain(learner, row, entry);
+                driven->sign[row] = along < 0 ? -1 : 1;
+                driven->base[row] = rate_under(search, driven->state, row, steps->system->fallback);
+                misses[driven->state] += curved_effect(search, driven, row, effort);
+                continue;
+            }
             for (int k = 0; k < driven->gains; k++) {
                 int entry = driven->state * steps->inputs + driven->input[k];
                 double gain = gains[entry], *own = CBF_ROW(driven->gain, row, driven->gains);
@@ -272,6 +310,10 @@ static bool prepare(Search *search, const Draft *draft)
         if (driven->gains == 0)
             continue;
         driven->gain = POOL_NEW(&search->pool, double, (steps->count * (size_t)driven->gains));
+        if (!system_rate_is_affine(learner->system, i)) {
+            driven->base = POOL_NEW(&search->pool, double, steps->count);
+            driven->sign = POOL_NEW(&search->pool, double, steps->count);
+        }
         driven->root = POOL_NEW(&search->pool, double, lines);
         driven->rest = POOL_NEW(&search->pool, double, lines);
         any_miss |= learner->label[i].variance > learner->label[i].floor;
@@ -308,18 +350,25 @@ bool search_open(Search *search, Learner *learner, const Draft *draft, Error *er
 {
     *search = (Search){
         .learner = learner, .error = error, .best = draft->actuator, .loaded = draft->actuator};
-    Guarded model;
-    Replay replay = {0};
-    bool ok = draft_replay(learner, draft, ALL_FOLDS, 0, error) &&
-              lines_label(learner, false, error) &&
-              draft_model(learner, draft, ALL_FOLDS, &search->pool, &model, error) &&
-              replay_open(&replay, &learner->steps, learner->system->source, &model, draft->efforts,
-                          error) &&
-              prepare(search, draft);
-    if (ok && search->count > 0) {
-        take_gains(search, draft, &replay);
-        ok = make_views(search, draft);
-    }
-    pool_free(&replay.pool);
-    return ok;
+    Guarded *model = POOL_NEW(&search->pool, Guarded, 1);
+    search->replay = POOL_NEW(&search->pool, Replay, 1);
+    if (!model || !search->replay)
+        return FAIL_MEMORY(error);
+    if (!draft_replay(learner, draft, ALL_FOLDS, 0, error) || !lines_label(learner, false, error) ||
+        !draft_model(learner, draft, ALL_FOLDS, &search->pool, model, error) ||
+        !replay_open(search->replay, &learner->steps, learner->system->source, model,
+                     draft->efforts, error) ||
+        !prepare(search, draft))
+        return false;
+    if (search->count == 0)
+        return true;
+    take_gains(search, draft);
+    return make_views(search, draft);
+}
+
+void search_close(Search *search)
+{
+    if (search->replay)
+        pool_free(&search->replay->pool);
+    pool_free(&search->pool);
 }

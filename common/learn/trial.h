@@ -16,12 +16,14 @@ typedef struct {
     int count; /* of driven states; 0 if the draft misses nothing that an actuator could explain */
     Driven *driven;
     const Driven *filling;
+    Replay *replay; /* of the draft */
     double *efforts, *slots;
     Actuator best, loaded; /* `efforts` are those of the second */
 } Search;
 
-/* Free the pool either way. */
+/* Close it either way. */
 bool search_open(Search *search, Learner *learner, const Draft *draft, Error *error);
+void search_close(Search *search);
 
 /* Takes a trial that differs from the best in that input, if it leaves under `share` of the error.
  * A share above 1 is for a simpler actuator, which may be that much worse. */

@@ -91,10 +91,12 @@ static void add_residual(const Residual *residual, System *believed, int state)
     Expr rate = believed->rate[state], point[CBF_MAX_POINT];
     system_variables(believed, point);
     Expr *input = point + believed->at.input;
+    bool loses_chord = false;
     for (int j = 0, entry = state * m; j < m; j++, entry++) {
         Expr matched = combine(residual, CBF_ROW(model->matched, entry, 1 + n), 1 + n);
         drift = expr_add(graph, drift, expr_multiply(graph, residual->nominal->g[entry], matched));
         if (model->gain_absent[entry] != 0) {
+            loses_chord = !system_rate_is_affine(believed, state);
             believed->g[entry] = input[j] = expr_constant(graph, 0);
             rate = expr_substitute(graph, rate, point, believed->at.size);
             continue;
@@ -105,6 +107,8 @@ static void add_residual(const Residual *residual, System *believed, int state)
     }
     believed->f[state] = expr_add(graph, believed->f[state], drift);
     believed->rate[state] = expr_add(graph, rate, drift);
+    if (loses_chord) /* f and the other gains were taken with that input at work */
+        system_take_chords(believed, state);
 }
 
 bool believed_dynamics(const System *system, const json_t *document, const Guarded *model,

@@ -104,8 +104,28 @@ double nominal_horizon(const System *system)
     return cbf_within(CBF_COAST / fastest, LEAST_HORIZON * system->dt, MOST_HORIZON * system->dt);
 }
 
+bool nominal_check_affine(const System *system, Error *error)
+{
+    for (int i = 0; i < system->states && !system->is_affine; i++) {
+        for (int j = 0; j < system->inputs; j++)
+            if (!expr_is_affine(system->graph, system->rate[i], system->at.input + j, 1))
+                return FAIL(error,
+                            "dynamics.%s: not affine in the input '%s': a rate must have the form "
+                            "f + g*%s under --method paper; use --method guarded",
+                            system->state_names[i], system->input_names[j], system->input_names[j]);
+        if (!system_rate_is_affine(system, i))
+            return FAIL(error,
+                        "dynamics.%s: not affine in the inputs: one input multiplies another, "
+                        "which --method paper cannot take; use --method guarded",
+                        system->state_names[i]);
+    }
+    return true;
+}
+
 bool nominal_suits_paper(const System *system, Error *error)
 {
+    if (!nominal_check_affine(system, error))
+        return false;
     for (const Barrier *barrier = system->barrier; barrier < system->barrier + system->barriers;
          barrier++)
         if (barrier->degree > 2)

@@ -26,7 +26,9 @@ double sampled_guard_at(const System *system, int barrier, double level);
 /* The seconds over which prediction errors may add up before the filter has undone them. */
 double nominal_horizon(const System *system);
 
-/* The published method takes barriers of relative degree 1 and 2 only. */
+/* The published method takes only dynamics that are affine in the inputs. */
+bool nominal_check_affine(const System *system, Error *error);
+/* The same, and it takes barriers of relative degree 1 and 2 only. */
 bool nominal_suits_paper(const System *system, Error *error);
 
 #endif

@@ -3,7 +3,7 @@
  * spacing, order, the names of intermediates and unused parameters make no difference. */
 #include "core/config.h"
 #include "system/fields.h"
-#include "system/scope.h"
+#include "system/load.h"
 
 #include <string.h>
 
@@ -31,14 +31,53 @@ static json_t *signal_names(const System *system)
     return names;
 }
 
+/* A model's terms are functions of f and g. So where those are chords it keeps their spans, and
+ * means the same under other limits. */
+static json_t *spans_to_json(const System *system)
+{
+    json_t *spans = json_array();
+    for (const InputSpan *span = system->span; span < system->span + system->inputs; span++) {
+        json_t *row = json_pack("[f, f, f]", span->low, span->high, span->anchor);
+        if (json_array_append_new(spans, row) != 0) {
+            json_decref(spans);
+            return NULL;
+        }
+    }
+    return spans;
+}
+
+static bool spans_from_json(json_t *stored, int inputs, InputSpan *spans, Error *error)
+{
+    bool ok = json_array_size(stored) == (size_t)inputs;
+    for (int j = 0; ok && j < inputs; j++)
+        ok = json_unpack(json_array_get(stored, (size_t)j), "[F, F, F!]", &spans[j].low,
+                         &spans[j].high, &spans[j].anchor) == 0 &&
+             spans[j].low < spans[j].high;
+    return ok || FAIL(error, "the model's copy of the system is damaged: spans: expected [low, "
+                             "high, anchor] for each input");
+}
+
+bool take_stored_spans(System *system, const json_t *document, Pool *pool, Error *error)
+{
+    json_t *stored = json_object_get(document, "spans");
+    if (!stored)
+        return true;
+    system->span = POOL_NEW(pool, InputSpan, system->inputs);
+    return system->span ? spans_from_json(stored, system->inputs, system->span, error)
+                        : FAIL_MEMORY(error);
+}
+
 json_t *system_identity(const System *system)
 {
     const json_t *source = system->source;
-    return json_pack("{s:s, s:O, s:o*, s:O, s:O*, s:O*, s:O, s:o}", "name", system->name, "states",
-                     json_object_get(source, "states"), "signals", signal_names(system), "inputs",
-                     json_object_get(source, "inputs"), "parameters",
+    json_t *spans = system->is_affine ? NULL : spans_to_json(system);
+    if (!system->is_affine && !spans)
+        return NULL;
+    return json_pack("{s:s, s:O, s:o*, s:O, s:O*, s:O*, s:O, s:o*, s:o}", "name", system->name,
+                     "states", json_object_get(source, "states"), "signals", signal_names(system),
+                     "inputs", json_object_get(source, "inputs"), "parameters",
                      json_object_get(source, "parameters"), "let", json_object_get(source, "let"),
-                     "dynamics", json_object_get(source, "dynamics"), "barriers",
+                     "dynamics", json_object_get(source, "dynamics"), "spans", spans, "barriers",
                      barrier_functions(system));
 }
 
@@ -117,10 +156,13 @@ bool system_matches(const System *system, const json_t *identity, bool barriers,
                     system->inputs, error))
         return false;
     Scope stored;
+    InputSpan spans[CBF_MAX_INPUTS];
     bool same =
         (scope_open(&stored, system->graph, system, identity, error) ||
          FAIL_AT(error, "the model's copy of the system is damaged")) &&
         same_dynamics(system, &stored, identity, error) &&
+        (system->is_affine ||
+         spans_from_json(json_object_get(identity, "spans"), system->inputs, spans, error)) &&
         (!barriers || same_barriers(system, &stored, json_object_get(identity, "barriers"), error));
     scope_close(&stored);
     return same;

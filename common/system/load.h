@@ -19,6 +19,14 @@ bool load_names(System *system, Error *error);
 bool load_settings(Loader *loader, Error *error);
 /* limits, rate_limits, weights and fallback. */
 bool load_inputs(Loader *loader, Error *error);
+/* After the limits and the fallback. */
+bool load_spans(System *system, Error *error);
+/* Sets f, g and is_affine from the rates. */
+void split_rates(System *system);
+/* Fails if a chord ends where its rate has no value. */
+bool check_chords(const System *system, Error *error);
+/* Replaces the system's spans by those of an identity, if `document` has any. */
+bool take_stored_spans(System *system, const json_t *document, Pool *pool, Error *error);
 bool load_goals(Loader *loader, Error *error);
 bool load_barriers(Loader *loader, Error *error);
 bool load_start_test(Loader *loader, Error *error);

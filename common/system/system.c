@@ -47,23 +47,10 @@ bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error 
     return true;
 }
 
-static bool check_affine(const System *system, Expr rate, Error *error)
-{
-    int first = system->at.input;
-    if (expr_is_affine(system->graph, rate, first, system->inputs))
-        return true;
-    for (int i = 0; i < system->inputs; i++)
-        if (!expr_is_affine(system->graph, rate, first + i, 1))
-            return FAIL(error, "not affine in the input '%s': a rate must have the form f + g*%s",
-                        system->input_names[i], system->input_names[i]);
-    return FAIL(error, "not affine in the inputs: one input multiplies another");
-}
-
 /* Reads each state's rate, and splits it into f and g. */
 static bool read_dynamics(System *system, Scope *scope, const json_t *document, Pool *pool,
                           Error *error)
 {
-    Graph *graph = system->graph;
     int n = system->states, m = system->inputs;
     system->rate = POOL_NEW(pool, Expr, n);
     system->f = POOL_NEW(pool, Expr, n);
@@ -72,23 +59,12 @@ static bool read_dynamics(System *system, Scope *scope, const json_t *document, 
         return FAIL_MEMORY(error);
     if (!scope_read_rates(scope, system, document, system->rate, error))
         return false;
-    Expr no_input[CBF_MAX_POINT], column[CBF_MAX_STATES];
-    system_variables(system, no_input);
-    for (int j = 0; j < m; j++) {
-        no_input[system->at.input + j] = expr_constant(graph, 0);
-        expr_derive_all(graph, system->rate, n, system->at.input + j, column);
-        for (int i = 0; i < n; i++)
-            system->g[i * m + j] = column[i];
-    }
-    for (int i = 0; i < n; i++) {
-        if (!check_affine(system, system->rate[i], error))
-            return FAIL_AT(error, "dynamics.%s", system->state_names[i]);
-        system->f[i] = expr_substitute(graph, system->rate[i], no_input, system->at.size);
+    split_rates(system);
+    for (int i = 0; i < n; i++)
         if (system_is_signal(system, i) && system->f[i] != system->rate[i])
             return FAIL(error, "dynamics.%s: no input drives a signal; list it under \"states\"",
                         system->state_names[i]);
-    }
-    return graph_check(graph, error);
+    return graph_check(system->graph, error);
 }
 
 bool system_vary(const System *system, const json_t *document, Replacements parameters,
@@ -102,7 +78,8 @@ bool system_vary(const System *system, const json_t *document, Replacements para
     for (int k = 0; ok && k < parameters.count; k++)
         ok = fields_check_member(scope.parameters, "parameter", parameters.names[k], error) &&
              scope_bind(&scope, parameters.names[k], parameters.values[k], error);
-    ok = ok && read_dynamics(varied, &scope, document, pool, error);
+    ok = ok && take_stored_spans(varied, document, pool, error) &&
+         read_dynamics(varied, &scope, document, pool, error);
     scope_close(&scope);
     return ok;
 }
@@ -182,11 +159,12 @@ static bool build(System *system, json_t *added, Error *error)
     Loader loader = {.system = system};
     bool built = scope_open(&loader.scope, system->graph, system, system->source, error) &&
                  scope_read_lets(&loader.scope, error) && load_settings(&loader, error) &&
-                 load_inputs(&loader, error) &&
+                 load_inputs(&loader, error) && load_spans(system, error) &&
                  read_dynamics(system, &loader.scope, system->source, &system->pool, error) &&
-                 load_controller(&loader, error) && load_backup(&loader, error) &&
-                 load_barriers(&loader, error) && load_goals(&loader, error) &&
-                 load_start_test(&loader, error) && check_additions(&loader.scope, added, error);
+                 check_chords(system, error) && load_controller(&loader, error) &&
+                 load_backup(&loader, error) && load_barriers(&loader, error) &&
+                 load_goals(&loader, error) && load_start_test(&loader, error) &&
+                 check_additions(&loader.scope, added, error);
     scope_close(&loader.scope);
     return built;
 }

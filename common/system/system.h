@@ -30,6 +30,12 @@ typedef struct {
     double value, range; /* the range is a share of the value, either way */
 } Uncertain;
 
+/* For a rate that is not affine: g is a chord across most of an input's span, which is its limits
+ * where it has both, and f + g u is exact at the anchor, which is its fallback. */
+typedef struct {
+    double low, high, anchor;
+} InputSpan;
+
 typedef struct {
     Pool pool;
     json_t *source; /* after --set */
@@ -53,7 +59,9 @@ typedef struct {
 
     Graph *graph;
     CbfPlaces at;                 /* of the graph's variables, in a point */
-    Expr *rate;                   /* by state: f + g u, as it was written */
+    Expr *rate;                   /* by state: as it was written, and always exact */
+    bool is_affine;               /* every rate is f + g u; otherwise that is an approximation */
+    InputSpan *span;              /* by input */
     Expr *f;                      /* by state */
     Expr *g;                      /* states x inputs */
     Expr *controller;             /* by input; zero where the system gives none */
@@ -120,13 +128,18 @@ typedef struct {
 
 /* Reads the dynamics of `document`, which is the system's source or a model's copy of it, again.
  * `varied` is the system with that graph and those rates, f and g, which live in `pool`. It is not
- * to be freed, and its other expressions hold only if the graph is the system's own. */
+ * to be freed, and its other expressions hold only if the graph is the system's own. A model's copy
+ * brings its own spans. */
 bool system_vary(const System *system, const json_t *document, Replacements parameters,
                  Graph *graph, Pool *pool, System *varied, Error *error);
 
 /* The system's `fallback_law` with other parameters, where it has those. It lives in `pool`. */
 bool system_vary_fallback(const System *system, Replacements parameters, Pool *pool, Expr **law,
                           Error *error);
+
+bool system_rate_is_affine(const System *system, int state);
+/* Sets the state's f and g from its rate, as for one that is not affine. */
+void system_take_chords(System *system, int state);
 
 /* Whether the rate of one of the robot's own states depends on that state or signal. */
 bool system_moves_with(const System *system, int state);

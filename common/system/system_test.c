@@ -206,7 +206,7 @@ static void names_each_mistake(void)
         {"initial.thet=1", "initial: unknown state 'thet'; did you mean 'theta'?"},
         {"dynamics.x=2*omeg", "segway: dynamics.x: column 3 of \"2*omeg\": unknown name 'omeg'"},
         {"dynamics.v=null", "the rate of state 'v' is missing"},
-        {"dynamics.v=u*abs(u)", "dynamics.v: not affine in the input 'u'"},
+        {"dynamics.v=sqrt(u)", "dynamics.v: has no value for some 'u' from -1 to 1"},
         {"dynamics.v=1/0", "infinite"},
         {"let.mass=det",
          "let.det: column 1 of \"mass*inertia - rise^2\": 'mass' is defined in terms"},
@@ -253,7 +253,6 @@ static void names_each_mistake(void)
     }
     CHECK(!load("segwy", SETS(NULL)) && says("did you mean 'segway'?"));
     CHECK(!load("segway-bench", SETS(NULL)) && says("is a plant, not a system"));
-    CHECK(!load(minimal, SETS("inputs=[\"u\",\"w\"]", "dynamics.x=u*w")) && says("multiplies"));
 }
 
 static bool matches(const char *name, const char *const *sets, bool barriers)

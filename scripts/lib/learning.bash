@@ -76,7 +76,8 @@ read_learning_options() {
     ! given margin || margin=(--margin "${option[margin]}")
 }
 
-# The model-based filter refuses a relative degree above two, and then there is none to compare with.
+# The model-based filter refuses a relative degree above two and dynamics that are not affine, and
+# then there is none to compare with.
 skip_before_if_refused() {
     [[ $method == guarded ]] && ((runs > 0)) && ! given no-before || return 0
     cbfqp -c <(echo "$system_json") --method paper --emit-c &>/dev/null || option[no-before]=yes
