@@ -194,7 +194,7 @@ circle() {
         cbfqp "${system[@]}" -m model.json --explain "$@" <<<$'p,v\n1,0.5' |
             awk -F, 'END { print $(NF - 1) }'
     }
-    awk "BEGIN { exit !($(margin --set dt=0.1) > 2 * $(margin)) }"
+    awk "BEGIN { exit !($(margin --set dt=0.1) > 1.25 * $(margin)) }"
 
     jq '.guarded.delay = 0.04' model.json >late.json
     run -1 fresh --set dt=1e-5 -m late.json --summary

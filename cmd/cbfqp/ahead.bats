@@ -5,12 +5,14 @@
 load ../../testdata/helpers
 load ../../testdata/fit/helpers
 
-# usage: lowest COLUMN, highest COLUMN: over the CSV on standard input.
+# usage: lowest COLUMN, highest COLUMN: over the CSV on standard input. Without that column, or with
+# a cell that is no number, they print what `holds` cannot read.
 lowest() {
     awk -F, -v name="$1" -v sign="${2:-1}" '
         NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) at = i; next }
+        !at || $at !~ /^-?[0-9]/ { bad = 1 }
         NR == 2 || sign * $at < sign * least { least = $at }
-        END { print least }'
+        END { print bad || NR < 2 ? "?" : least }'
 }
 
 highest() {
@@ -90,23 +92,50 @@ holds() {
     holds "$(lowest a <run.csv) < -2"
 }
 
-@test "where one step ahead suffices, there is no look-ahead" {
-    for limits in null '{"a": [-2000, 2000]}'; do
-        own joint --set "limits=$limits" --set duration=3
-        segsim "${system[@]}" >plain.csv
-        grep -q filtered plain.csv
-        segsim "${system[@]}" --set backup=false | cmp - plain.csv
+@test "with no limits there is no look-ahead, and with ample ones it changes next to nothing" {
+    own joint --set limits=null --set duration=3
+    segsim "${system[@]}" >plain.csv
+    grep -q filtered plain.csv
+    segsim "${system[@]}" --set backup=false | cmp - plain.csv
+    segsim "${system[@]}" --set 'limits={"a": [-2000, 2000]}' >ample.csv
+    paste -d, ample.csv <(cut -d, -f3 plain.csv | sed 1s/q/plain/) |
+        each 'c["h_high"] >= 0 && (c["q"] - c["plain"]) ^ 2 < 0.02 ^ 2'
+}
+
+@test "every tool that runs or exports a filter warns that its look-ahead is off, or finds no plan" {
+    tools() {
+        segsim "${system[@]}" "$@" >run.csv
+        cbfqp "${system[@]}" "$@" run.csv >/dev/null
+        cbfqp "${system[@]}" "$@" --emit-c >/dev/null
+        segrun "${system[@]}" "$@" --lockstep --exec "segsim -c '${system[1]}' --serve" >/dev/null
+    } 2>&1
+    own joint --set duration=0.02
+    [ "$(tools | grep -c warning)" = 0 ]
+    [ "$(tools --set backup=false | grep -c 'warning: .* turns the look-ahead off')" = 4 ]
+    [ "$(tools --set 'initial.v=[7,8]' | grep -c 'warning: .* no backup keeps the barrier high')" = 4 ]
+}
+
+@test "a robot that is outside and moving outward brakes with all that it has, and comes back" {
+    for choice in dt=0.01 'backup="brake"'; do
+        own joint --set controller.a=4 --set "$choice" --x0 q=1,v=4 --set duration=5
+        segsim "${system[@]}" >run.csv
+        each 'c["t"] > 0.95 || (c["a"] < -3.999 && c["status"] == "infeasible")' <run.csv
+        each 'c["t"] < 4 || c["h_high"] > -0.001' <run.csv
     done
 }
 
-@test "the user's backup replaces those that are found" {
-    # It brakes with a quarter of what the joint has, so the joint must go more slowly.
-    own joint --set controller.a=4 --x0 q=-2.5,v=0 --set duration=6
+@test "the user's backup is a seed, which the filter improves on" {
+    # It brakes with a quarter of what the joint has, and would hold it to 2.7.
+    own joint --set controller.a=4 --set 'initial={"q": -2.5}' --set duration=6
     segsim "${system[@]}" >found.csv
     segsim "${system[@]}" --set 'backup.a=max(-1, min(1, -20*v))' >given.csv
     each 'c["h_high"] >= 0 && c["status"] != "infeasible"' <given.csv
-    holds "$(highest v <given.csv) < 2.7 && $(highest v <found.csv) > 3.3"
+    holds "$(highest v <given.csv) > 3.3 && $(highest v <found.csv) > 3.3"
     holds "$(lowest h_high <given.csv) < 0.1"
+    # At rest any seed will do, so they are told apart at speed.
+    segsim "${system[@]}" --x0 v=3 --check >found.csv
+    segsim "${system[@]}" --x0 v=3 --check --set 'backup.a=max(-1, min(1, -20*v))' >given.csv
+    run -1 cmp given.csv found.csv
 
     run -1 segsim "${system[@]}" --set backup.a=a
     [[ $output == *"backup.a: depends on the input 'a'"* ]]
@@ -141,15 +170,12 @@ holds() {
     segsim "${system[@]}" --summary | each 'c["min_h"] >= 0 && c["min_h"] < 0.1'
 }
 
-@test "a backup that fails does not overrule the guards, and gives the operator the say back" {
-    # It drives at the stop, so it saves no state.
-    own joint --set backup.a=4 --set 'barriers.high.alpha=[2,2]' --x0 q=0,v=0 --set duration=14 \
+@test "a backup that drives at the stop costs neither safety nor the operator's say" {
+    own joint --set backup.a=4 --set 'barriers.high.alpha=[2,2]' --x0 q=0,v=0 --set duration=4 \
         --set 'controller.a=4*(-1 - q) - 4*v'
-    segsim "${system[@]}" >run.csv 2>said
-    grep 'no backup keeps the barrier high' said
-    each 'c["h_high"] >= 0 && c["status"] == "infeasible"' <run.csv
-    holds "$(highest q <run.csv) > 1.9"
-    each 'c["t"] < 12 || c["q"] < -0.9' <run.csv
+    segsim "${system[@]}" >run.csv
+    each 'c["h_high"] >= 0 && c["status"] != "infeasible"' <run.csv
+    each 'c["t"] < 3 || c["q"] < -0.9' <run.csv
 }
 
 @test "an earlier rollout does not answer for an unrelated state" {
@@ -159,7 +185,7 @@ holds() {
     each 'c["a"] < -2' <alone.csv
 }
 
-@test "backups do not depend on where runs start" {
+@test "plans do not depend on where runs start" {
     own joint
     printf 't,q,v\n0,0,3.3\n0,1,2.3\n0,-2,-2\n' >states.csv
     cbfqp "${system[@]}" states.csv >answers.csv
@@ -183,36 +209,11 @@ holds() {
         --set 'barriers.bowl={"h": "1 - p^2 - (w/2)^2", "alpha": 3}'
     record '"states": ["torque"], "dynamics": {"torque": "(a - torque)/0.09", "v": "torque"}' --runs 2
     fit
-    jq -e '.guarded.lag[0] > 0.08 and .guarded.lag[1] == 0 and .guarded.backups.count > 0' model.json
+    jq -e '.guarded.lag[0] > 0.08 and .guarded.lag[1] == 0' model.json
     fresh --hostile -m model.json --check --summary
 
     # Too fast to stop, so the backup has its way. Its -20 would move the lead point 19 times as far.
     printf 't,q,v,p,w\n0,1,5,0,1\n' |
         cbfqp "${system[@]}" -m model.json --set 'backup={"a": "-50*v", "b": "-20*w"}' |
         each 'c["status"] == "infeasible" && c["a"] < -3.9 && c["b"] < -0.5 && c["b"] > -2'
-}
-
-@test "a model stores its backups, for the limits that they were found for" {
-    own joint --set duration=2
-    record '"parameters": {"inertia": 1.15}'
-    fit
-    jq -e '.guarded.backups.count >= 1' model.json
-    printf 't,q,v\n0,0,3\n0,1,2\n' >states.csv
-    # usage: answers EDIT [OPTION]...
-    answers() {
-        jq "$1" model.json >edited.json
-        cbfqp "${system[@]}" -m edited.json "${@:2}" states.csv
-    }
-    answers . >stored.csv
-    answers 'del(.guarded.backups)' | cmp - stored.csv
-    answers '.guarded.backups.gain[][] /= 1000' >weak.csv
-    run -1 cmp weak.csv stored.csv
-
-    answers 'del(.guarded.backups)' --set 'limits.a=[-3,3]' >found.csv
-    answers '.guarded.backups.gain[][] /= 1000' --set 'limits.a=[-3,3]' | cmp - found.csv
-
-    for damage in '= 3' '.count = 9' '.gain = []' '.step[0] = 0' '.depth[1] = -1' '.cap[0][0] = -1'; do
-        run -1 answers ".guarded.backups$([[ $damage == =* ]] && echo ' ')$damage"
-        [[ $output == *'guarded'*'backups'* ]]
-    done
 }

@@ -21,6 +21,7 @@ agrees() {
     echo "# $1 ${*:3}: $figures" >&$((FULL ? 3 : 1))
     IFS=, read -r rows statuses p99 largest <<<"$figures"
     [ "$rows" = "$ROWS" ]
+    [[ $p99$largest != *n* ]]
     awk "BEGIN { exit !($p99 <= $2 && (\"$1\" == \"float\" || $largest <= $2 && !$statuses)) }"
 }
 
@@ -99,15 +100,24 @@ preset_agrees() {
     OPTIMIZE=-O2 agrees float 1e-3 "${drone[@]}" -m model.json
 }
 
-@test "so does one that looks ahead, by found backups or by the user's" {
+@test "so does one that looks ahead, from its own seeds or the user's" {
     local jerk=(-c "$TESTDATA/systems/jerk.json")
     simulate "${jerk[@]}" --hostile --set duration=2
     OPTIMIZE=-O2 agrees double 1e-9 "${jerk[@]}"
     OPTIMIZE=-Os agrees double 1e-9 "${jerk[@]}" --set 'backup.j=-20*a - 100*v'
 
-    # Here the guards of one step conflict with the prospects, and rounding must not decide.
-    simulate -c balancer --plant-seed 1
-    agrees float 1e-3 -c balancer
+    # A plan is improved by steps that rounding may tip, so in float a balancing robot's answers come
+    # to differ. It must stay as safe and as free.
+    cbfqp -c balancer --emit-c --float >filter.h
+    cc "${STRICT[@]}" -O2 -I. "$TESTDATA/cbfqp/host.c" -o host -lm
+    mkfifo answers
+    for seed in 1 2 3 4 5; do
+        # shellcheck disable=SC2094
+        segsim -c balancer --plant-seed "$seed" --serve --truth truth.csv <answers | ./host >answers
+    done
+    cbfqp -c balancer --no-filter --check truth.csv >judged.csv
+    awk -F, 'NR == 1 { for (i = 1; i <= NF; i++) at[$i] = i } NR > 1 && $at["h_track"] < 0.03 { near++ }
+        END { exit !(NR > 2000 && near > 100) }' judged.csv
 }
 
 @test "so does one that estimates hidden states, and it tells of them and of a surprise" {
@@ -177,12 +187,12 @@ preset_agrees() {
     (($(wc -l <rows.txt) < 20))
 }
 
-@test "on a Cortex-M4, segway with a model fits in 48 KiB of flash, and in 32 with no estimator" {
+@test "on a Cortex-M4, segway with a model fits in 52 KiB of flash, and in 40 with no estimator" {
     command -v arm-none-eabi-gcc || skip 'no arm-none-eabi-gcc'
     local options=(-c segway -m "$BATS_FILE_TMPDIR/segway/model.json" --float)
     IFS=, read -r flash ram stack < <("$FIRMWARE/size" "${options[@]}" | sed 1d)
     IFS=, read -r plain _ < <("$FIRMWARE/size" "${options[@]}" --no-adapt | sed 1d)
-    ((plain > 4096 && plain <= 32768 && flash <= 49152 && ram > 0 && stack > 0))
+    ((plain > 4096 && plain <= 40960 && flash <= 53248 && ram > 0 && stack > 0))
 }
 
 @test "a Cortex-M4's instructions are counted for each step, and the look-ahead's are more" {

@@ -34,7 +34,7 @@ holds() {
 # column NAME: that column of the CSV on standard input.
 column() {
     awk -F, -v name="$1" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) k = i; next }
-        { print $k }'
+        { print k && $k !~ /nan|inf/ ? $k : "?" }'
 }
 
 @test "limits that cannot keep the set give infeasible and the least violation" {
@@ -197,6 +197,6 @@ column() {
     segsim "${system[@]}" --x0 x=1.5,v=0 >run.csv
     u=$(column h_b <run.csv | tail -n 1)
     holds 'u > -0.03'
-    u=$(column u <run.csv | tr -d - | sort -g | tail -n 1)
+    u=$(column u <run.csv | sed 's/^-//' | sort -g | tail -n 1)
     holds 'u < 20'
 }

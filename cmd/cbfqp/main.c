@@ -109,6 +109,8 @@ int main(int argc, char **argv)
     if (status == OPTIONS_PROCEED)
         status = policy_options_load(&arguments.policy, system);
     if (status == OPTIONS_PROCEED)
+        policy_options_try_starts(&arguments.policy);
+    if (status == OPTIONS_PROCEED)
         status = arguments.emit ? emit_c(&arguments) : filter_rows(&arguments, system);
     policy_options_free(&arguments.policy);
     system_free(system);

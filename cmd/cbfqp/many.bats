@@ -33,7 +33,7 @@ polygon() {
     cbfqp -c far.json --method paper run.csv | cut -d, -f1-10 | diff - run.csv
 }
 
-@test "the export watches the same barriers" {
+@test "the export keeps them alike" {
     polygon 100
     segsim -c polygon.json --hostile >run.csv
     for method in paper guarded; do

@@ -53,12 +53,21 @@ del(.guarded.parameters.weight.spread)|guarded: parameters: weight: spread: is m
 END
 }
 
-@test "stored backups are the ones in use, and keep the robot within its stops" {
+@test "stored backups seed the plans, and the robot keeps within its stops" {
     local model=$TESTDATA/formats/model-1-guarded-backups.json
     local run=(segsim -c "$TESTDATA/formats/system-1-plain-limits.json" --plant-seed 1 --hostile)
     "${run[@]}" -m "$model" --check >stored.csv
     each 'c["status"] != "infeasible"' <stored.csv
+
+    # At rest any seed will do, so they are told apart at speed.
     jq '.guarded.backups.gain[][] /= 1000' "$model" >weak.json
-    "${run[@]}" -m weak.json >weak.csv
+    "${run[@]}" -m "$model" --check --x0 q=0,v=2.5 >stored.csv
+    "${run[@]}" -m weak.json --check --x0 q=0,v=2.5 >weak.csv
     run -1 cmp weak.csv stored.csv
+
+    for damage in ' = 3' '.count = 9' '.gain = []' '.step[0] = 0' '.depth[1] = -1' '.cap[0][0] = -1'; do
+        jq ".guarded.backups$damage" "$model" >bad.json
+        run -1 "${run[@]}" -m bad.json
+        [[ $output == *'guarded'*'backups'* ]]
+    done
 }

@@ -2,7 +2,6 @@
 #include "cli/policy_options.h"
 #include "cli/report.h"
 #include "cli/system_options.h"
-#include "control/start.h"
 #include "link/interrupt.h"
 #include "loop.h"
 #include "notes.h"
@@ -83,13 +82,6 @@ static int drive(const Settings *settings, const System *system, const PolicyOpt
     return status;
 }
 
-static void warn_of_lost_starts(const Policy *policy)
-{
-    Error why;
-    if (starts_are_lost(policy, &why))
-        report("warning: from some starts in \"initial\", %s", why.text);
-}
-
 int main(int argc, char **argv)
 {
     SystemOptions system_options;
@@ -117,7 +109,7 @@ int main(int argc, char **argv)
     if (status == OPTIONS_PROCEED)
         status = policy_options_load(&policy, system);
     if (status == OPTIONS_PROCEED) {
-        warn_of_lost_starts(policy.policy);
+        policy_options_try_starts(&policy);
         status = drive(&settings, system, &policy);
     }
     policy_options_free(&policy);

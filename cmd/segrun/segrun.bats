@@ -5,7 +5,7 @@ load ../../testdata/link/helpers
 
 @test "a run on a port and on a socket: t goes back as it was sent" {
     for transport in pty tcp; do
-        device 0 $transport begin 'ask 0.000,2' 'ask 1e-2,1' 'ask +.02,4' -- --set duration=0.02
+        device 0 $transport begin 'ask 0.000,2' 'ask 1e-2,1' 'ask +.02,4' -- --set duration=0.02 --no-adapt
         received 0.000,0.5 1e-2,0.25 +.02,1 '#stop'
         diff - log <<'END'
 run,t,x,u,u_des,h_wall,status
@@ -150,7 +150,7 @@ sys.exit(subprocess.call([*sys.argv[1:], "%s:%d" % s.getsockname()]))' segrun -c
 }
 
 @test "a clock that does not start at zero, or does not keep dt" {
-    local device=(--lockstep --set controller.u=t --set duration=0.5
+    local device=(--lockstep --set controller.u=t --set duration=0.5 --no-adapt
         --exec 'printf "t,x\n4,2\n4.25,2\n4.5,2\n"; cat >received')
     exits 0 segrun -c "$SYSTEM" "${device[@]}"
     received 4,4 4.25,4.25 4.5,4.5 '#stop'

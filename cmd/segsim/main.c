@@ -88,23 +88,32 @@ static int parse_arguments(Arguments *arguments, int argc, char **argv)
     return status == OPTIONS_PROCEED ? check_usage(arguments) : status;
 }
 
+typedef struct {
+    const Experiment *experiment;
+    Sim *sim;
+} Starts;
+
 /* Only the first starts are tried, since no row is written meanwhile. One that cannot be drawn is
  * left for the run to report. */
-static void warn_of_lost_starts(const Experiment *experiment)
+static bool next_start(void *context, int run, double *x)
 {
     enum { MOST_STARTS = 200 };
+    Starts *starts = context;
+    if (run > MOST_STARTS || run > starts->experiment->runs ||
+        !sim_start(starts->sim, (uint64_t)run, &(Error){0}))
+        return false;
+    cbf_assign(x, sim_state(starts->sim), starts->experiment->policy->system->states);
+    return true;
+}
+
+static void warn_of_lost_starts(const Experiment *experiment)
+{
     Error why;
-    int runs = experiment->runs < MOST_STARTS ? experiment->runs : MOST_STARTS;
-    Sim *sim = experiment->policy->filter.backups.count > 0
-                   ? sim_new(experiment->plant, &experiment->settings, &why)
-                   : NULL;
-    for (int run = 1; sim && run <= runs && sim_start(sim, (uint64_t)run, &why); run++) {
-        if (start_is_lost(experiment->policy, sim_state(sim), &why)) {
-            report("warning: from the start of run %d, %s", run, why.text);
-            break;
-        }
-    }
-    sim_free(sim);
+    Starts starts = {experiment, sim_new(experiment->plant, &experiment->settings, &why)};
+    int run = starts.sim ? first_lost_start(experiment->policy, next_start, &starts, &why) : 0;
+    if (run > 0)
+        report("warning: from the start of run %d, %s", run, why.text);
+    sim_free(starts.sim);
 }
 
 static int simulate(Arguments *arguments, const System *system)

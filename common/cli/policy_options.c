@@ -4,6 +4,7 @@
 #include "base/suggest.h"
 #include "cli/report.h"
 #include "control/method.h"
+#include "control/start.h"
 #include "formats/model_file.h"
 #include "formats/trajectory.h"
 
@@ -132,10 +133,24 @@ int policy_options_load(PolicyOptions *options, const System *system)
     options->policy = policy_new(system, options->loaded, &settings, &error);
     if (!options->policy)
         return report_failure(&error);
+    if (settings.method == CBF_GUARDED && !settings.no_filter && system->wants_no_backup &&
+        planning_is_possible(system))
+        report("warning: \"backup\": false turns the look-ahead off, so the filter may let the "
+               "robot go where its limits cannot keep it safe");
     if (!options->explain)
         return OPTIONS_PROCEED;
     options->explainer = explainer_new(options->policy, &options->policy->pool, &error);
     return options->explainer ? OPTIONS_PROCEED : report_failure(&error);
+}
+
+void policy_options_try_starts(const PolicyOptions *options)
+{
+    Error why;
+    if (!starts_are_lost(options->policy, &why))
+        return;
+    bool has_starts = json_object_get(options->policy->system->source, "initial");
+    report("warning: from %s, %s",
+           has_starts ? "some starts in \"initial\"" : "the middle of the safe set", why.text);
 }
 
 void policy_options_free(PolicyOptions *options)

@@ -24,6 +24,8 @@ const Option *policy_options_table(PolicyOptions *options);
 
 /* Returns OPTIONS_PROCEED with `policy` set, or an exit status. Free the options either way. */
 int policy_options_load(PolicyOptions *options, const System *system);
+/* Warns if the look-ahead has no plan from a sample of the system's starts. */
+void policy_options_try_starts(const PolicyOptions *options);
 void policy_options_free(PolicyOptions *options);
 
 /* Reads the text of --margin: one value, or NAME=VALUE,... A value is a number that is not

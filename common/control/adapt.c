@@ -48,9 +48,25 @@ static bool adapt_is_wanted(const Policy *policy)
                                    (settings->method == CBF_GUARDED && !settings->no_filter));
 }
 
+/* A state's size is at least the range of the model's data. */
+static bool find_scales(Policy *policy, const Model *model, Error *error)
+{
+    const CbfLearned *learned = model ? &model->guarded.learned : NULL;
+    double *size = policy->scales.size;
+    if (!scales_find(&policy->believed, learned ? learned->center : NULL, &policy->scales, error))
+        return false;
+    for (int i = 0; i < policy->system->states && learned; i++)
+        size[i] = fmax(size[i], learned->high[i] - learned->low[i]);
+    policy->filter.size = size;
+    return true;
+}
+
 bool adapt_open(Policy *policy, const Model *model, Error *error)
 {
     CbfEstimation *estimation = &policy->filter.estimation;
+    bool filters = policy->settings.method == CBF_GUARDED && !policy->settings.no_filter;
+    if ((filters || adapt_is_wanted(policy)) && !find_scales(policy, model, error))
+        return false;
     if (!adapt_is_wanted(policy))
         return true;
     Hoisted *hoisted = &policy->hoisted;
@@ -58,8 +74,8 @@ bool adapt_open(Policy *policy, const Model *model, Error *error)
     if (!hoisted->expr)
         return FAIL_MEMORY(error);
     bool finds_delay = !model && policy->settings.method == CBF_GUARDED;
-    if (!beliefs_open(policy->system, model, finds_delay, &policy->pool, &policy->believed,
-                      estimation, error))
+    if (!beliefs_open(policy->system, model, policy->scales.size, finds_delay, &policy->pool,
+                      &policy->believed, estimation, error))
         return false;
     for (; hoisted->count < estimation->beliefs; hoisted->count++)
         hoisted->expr[hoisted->count] =

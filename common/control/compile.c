@@ -56,7 +56,7 @@ bool compile_dynamics(Policy *policy, Error *error)
     const System *system = &policy->believed;
     for (int i = 0; i < system->states; i++)
         compile_put(policy, system->rate[i]);
-    if (!compile_finish(policy, &policy->programs[CBF_RATES], error))
+    if (!compile_finish_as(policy, CBF_RATES, (ProgramShape){.is_wide = true}, error))
         return false;
     for (int k = 0; k < system->states * system->inputs; k++)
         compile_put(policy, system->g[k]);
@@ -79,17 +79,7 @@ bool compile_finish(Policy *policy, const Program **program, Error *error)
     return finish(policy, (ProgramShape){0}, program, error);
 }
 
-bool compile_finish_rows(Policy *policy, CbfProgram program, int rows, Error *error)
+bool compile_finish_as(Policy *policy, CbfProgram program, ProgramShape shape, Error *error)
 {
-    ProgramShape shape = {.groups = CBF_WATCHES(&policy->filter) ? rows : 0};
     return finish(policy, shape, &policy->programs[program], error);
-}
-
-bool compile_barrier_batches(Policy *policy, Error *error)
-{
-    const System *system = policy->system;
-    for (int k = 0; k < system->barriers; k++)
-        compile_put(policy, system->barrier[k].h);
-    return finish(policy, (ProgramShape){.groups = system->barriers, .is_wide = true},
-                  &policy->programs[CBF_BARRIERS], error);
 }

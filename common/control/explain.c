@@ -22,7 +22,7 @@ const Explainer *explainer_new(const Policy *policy, Pool *pool, Error *error)
         return error_set(error, "out of memory"), NULL;
     explainer->policy = policy;
     for (int k = 0; k < system->barriers; k++) {
-        if (system->barrier[k].degree == 1 || CBF_BRAKES(&policy->filter))
+        if (system->barrier[k].degree == 1)
             continue;
         Expr guard = resting_guard(system, k);
         explainer->resting[k] = program_compile(system->graph, &guard, 1, pool, error);
@@ -54,7 +54,7 @@ static double resting_level(const Program *guard, double *registers, int argumen
 static double margin_in_h(const Explainer *explainer, double *registers, const CbfWork *work, int k)
 {
     const Policy *policy = explainer->policy;
-    double given = policy->settings.margin[k], margin = work->own_margin[k];
+    double given = policy->settings.margin[k], margin = work->margin[k];
     if (!isnan(given))
         return given;
     if (policy->settings.method == CBF_PAPER)

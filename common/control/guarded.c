@@ -8,7 +8,9 @@
 
 enum { LEAST_COAST = 4 }; /* samples: any shorter, and the guard has no more grip than h */
 
-enum { MOST_CUTS = 4 * CBF_MAX_WATCHED };
+enum { MOST_CUTS = 256 };
+
+static const double least_room = 0.25; /* of the change in h that matters to a plan */
 
 enum { NOISE_COVER = 5 }; /* standard deviations */
 
@@ -16,6 +18,7 @@ typedef struct {
     Expr expr[2 * CBF_MAX_BARRIERS];
     int *owner, *degree;
     double *margin, *most_margin;
+    double *most_spread, *decay, *to_h;
 } Guards;
 
 /* ---- The guards ---- */
@@ -71,9 +74,13 @@ static void list_guards(Policy *policy, const double *room, Guards *guards)
         guards->degree[k] = barrier->degree;
         guards->margin[k] = isnan(given) ? -1 : sampled_guard_at(system, k, given);
         guards->most_margin[k] = sampled_guard_at(system, k, MARGIN_SHARE * room[k]);
+        guards->most_spread[k] = isnan(given) ? MARGIN_SHARE * room[k] : 0;
+        guards->decay[k] = barrier->decay[barrier->degree > 1];
+        double level = given > 0 ? given : isfinite(room[k]) ? room[k] : 1;
+        guards->to_h[k] = level / sampled_guard_at(system, k, level);
 
         Expr second = barrier->degree > 1 ? barrier->h : coasting_guard(system, barrier);
-        if (second == guards->expr[k])
+        if (second == guards->expr[k] || (barrier->degree > 1 && CBF_LOOKS_AHEAD(&policy->filter)))
             continue;
         int added = policy->filter.guards++;
         guards->expr[added] = second;
@@ -88,28 +95,26 @@ static bool compile_guards(Policy *policy, const Guards *guards, Error *error)
     const System *system = &policy->believed;
     Graph *graph = system->graph;
     int count = policy->filter.guards;
-    Outputs table = compile_table(policy, count, 1 + system->states);
-    compile_column(table, 0, guards->expr);
-    compile_gradients(policy, table, 1, guards->expr);
-    if (!compile_finish_rows(policy, CBF_GUARDS, count, error))
+    int *state = POOL_NEW(&policy->pool, int, system->states);
+    bool used[CBF_MAX_STATES] = {false};
+    if (!state)
+        return FAIL_MEMORY(error);
+    expr_mark_variables(graph, guards->expr, count, system->states, used);
+    for (int i = 0; i < system->states; i++)
+        if (used[i])
+            state[policy->filter.guarded_states++] = i;
+    policy->filter.guarded_state = state;
+    for (int k = 0; k < count; k++)
+        compile_put(policy, guards->expr[k]);
+    if (!compile_finish_as(policy, CBF_GUARDS, (ProgramShape){.groups = count, .is_wide = true},
+                           error))
         return false;
-
-    table = compile_table(policy, count, system->states);
-    for (int i = 0; i < system->states; i++) {
-        Expr slopes[2 * CBF_MAX_BARRIERS], bends[2 * CBF_MAX_BARRIERS];
-        expr_derive_all(graph, guards->expr, count, i, slopes);
-        expr_derive_all(graph, slopes, count, i, bends);
-        compile_column(table, i, bends);
-    }
-    if (!compile_finish_rows(policy, CBF_CURVATURES, count, error))
-        return false;
-
     for (int k = 0; k < count; k++) {
         int own = guards->owner[k];
-        Expr argument = expr_variable(graph, CBF_WATCHES(&policy->filter) ? 0 : k);
-        compile_put(policy, nominal_alpha(system, own, guards->degree[own] > 1, argument));
+        compile_put(policy,
+                    nominal_alpha(system, own, guards->degree[own] > 1, expr_variable(graph, k)));
     }
-    return compile_finish_rows(policy, CBF_ALPHAS, count, error);
+    return compile_finish(policy, &policy->programs[CBF_ALPHAS], error);
 }
 
 /* ---- The model ---- */
@@ -207,9 +212,10 @@ static bool take_model(Policy *policy, const Model *model, double *room, Error *
 static bool take_no_model(Policy *policy, double *room, Error *error)
 {
     CbfFilter *filter = &policy->filter;
-    double center[CBF_MAX_STATES] = {0};
+    double center[CBF_MAX_STATES];
     if (!adapt_open(policy, NULL, error))
         return false;
+    cbf_assign(center, policy->scales.center, filter->states);
     if (!CBF_ESTIMATES(filter))
         return true;
     filter->in_flight = CBF_LONGEST_DELAY;
@@ -220,7 +226,7 @@ static bool take_no_model(Policy *policy, double *room, Error *error)
 
 static int most_rows(const CbfFilter *filter)
 {
-    int rows = cbf_most_guards(filter) * (filter->inputs + 2);
+    int rows = (filter->guards + filter->constraints) * (filter->inputs + 2);
     return rows < MOST_CUTS ? rows : MOST_CUTS;
 }
 
@@ -239,16 +245,19 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
 
     if (policy->settings.no_filter) /* only the estimator will run */
         return compile_dynamics(policy, error);
-    filter->slots = system->brakes ? 0 : watch_slots(system);
-    if ((system->brakes || CBF_WATCHES(filter)) && !watch_measure(policy, room, error))
+    if (!planning_compile(policy, filter->trust > 0 ? model : NULL, error))
         return false;
-    if (system->brakes)
-        return brake_compile(policy, room, error) && compile_dynamics(policy, error);
+    /* The middle of a set with many barriers is close to some. */
+    for (int k = 0; k < system->barriers && CBF_LOOKS_AHEAD(filter); k++)
+        room[k] = fmax(room[k], least_room * filter->planning.room[k]);
 
     Guards guards = {.owner = POOL_NEW(pool, int, 2 * system->barriers),
                      .degree = POOL_NEW(pool, int, system->barriers),
                      .margin = POOL_NEW(pool, double, 2 * system->barriers),
-                     .most_margin = POOL_NEW(pool, double, 2 * system->barriers)};
+                     .most_margin = POOL_NEW(pool, double, 2 * system->barriers),
+                     .most_spread = POOL_NEW(pool, double, system->barriers),
+                     .decay = POOL_NEW(pool, double, system->barriers),
+                     .to_h = POOL_NEW(pool, double, system->barriers)};
     if (pool->failed)
         return FAIL_MEMORY(error);
     list_guards(policy, room, &guards);
@@ -256,12 +265,9 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
     filter->degree = guards.degree;
     filter->margin = guards.margin;
     filter->most_margin = guards.most_margin;
+    filter->most_spread = guards.most_spread;
+    filter->decay = guards.decay;
+    filter->to_h = guards.to_h;
     filter->rows = most_rows(filter);
-    if (!compile_guards(policy, &guards, error) ||
-        (CBF_WATCHES(filter) && !watch_compile(policy, error)) ||
-        !compile_dynamics(policy, error) ||
-        !ahead_compile(policy, filter->trust > 0 ? model : NULL, room, error))
-        return false;
-    filter->rows = most_rows(filter);
-    return true;
+    return compile_guards(policy, &guards, error) && compile_dynamics(policy, error);
 }

@@ -2,16 +2,11 @@
 
 #include "control/compile.h"
 
-static bool fit_with_backups(Model *model, const Lesson *lesson, Error *error)
-{
-    return guarded_fit(model, lesson, error) && ahead_store(model, lesson->system, error);
-}
-
 const Method methods[CBF_METHODS] = {
     [CBF_PAPER] = {"paper", true, paper_defaults, paper_fit, paper_errors, NULL, paper_to_json,
                    paper_from_json, paper_compile},
-    [CBF_GUARDED] = {"guarded", false, guarded_defaults, fit_with_backups, guarded_errors,
-                     guarded_drift, guarded_to_json, guarded_from_json, guarded_compile},
+    [CBF_GUARDED] = {"guarded", false, guarded_defaults, guarded_fit, guarded_errors, guarded_drift,
+                     guarded_to_json, guarded_from_json, guarded_compile},
 };
 
 const char *const *method_names(void)

@@ -72,6 +72,7 @@ static bool build(Policy *policy, const Model *model, Error *error)
                                  .guards = system->barriers,
                                  .goals = system->goals,
                                  .holds = system->fallback_law != NULL,
+                                 .is_curved = !system->is_affine,
                                  .dt = system->dt,
                                  .lower = system->lower,
                                  .upper = system->upper,
@@ -80,10 +81,10 @@ static bool build(Policy *policy, const Model *model, Error *error)
                                  .unit = system->unit,
                                  .method = settings->method,
                                  .trust = model ? settings->trust : 0};
-    policy->outputs =
-        POOL_NEW(&policy->pool, Expr,
-                 (2 * system->barriers + system->states + system->inputs + system->goals) *
-                     (system->at.size + system->uncertain_count));
+    policy->outputs = POOL_NEW(
+        &policy->pool, Expr,
+        (2 * system->barriers + system->states + system->inputs + system->goals + MOST_BACKUPS) *
+            (system->at.size + system->uncertain_count));
     if (!policy->outputs)
         return FAIL_MEMORY(error);
 

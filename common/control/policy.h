@@ -4,6 +4,7 @@
 #define CONTROL_POLICY_H
 
 #include "model/model.h"
+#include "system/scales.h"
 
 #include <stdint.h>
 
@@ -21,6 +22,7 @@ typedef struct Policy {
     const System *system;
     System believed; /* the same, with the dynamics that the filter runs on; not to be freed */
     PolicySettings settings;
+    Scales scales; /* of that, if there is an estimator or a guarded filter */
     CbfFilter filter;
     const Program *programs[CBF_PROGRAMS]; /* NULL for those that the method never calls */
     Hoisted hoisted;                       /* what those take from the estimator's beliefs */
@@ -38,5 +40,8 @@ typedef struct Policy {
 Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,
                    Error *error);
 void policy_free(Policy *policy);
+
+/* Whether the system has a limit or a backup, and so a look-ahead unless it turns that off. */
+bool planning_is_possible(const System *system);
 
 #endif

@@ -5,11 +5,14 @@
 
 #include "control/policy.h"
 
-/* Whether the state is in the safe set, and yet no backup keeps it there, even with the whole of
- * the limits. If so, `why` names the barrier and the limit at fault. */
-bool start_is_lost(const Policy *policy, const double *x, Error *why);
+/* Sets start `index`, from 1, or says that there are no more. `x` has room for a point. */
+typedef bool NextStart(void *context, int index, double *x);
 
-/* The same for a sample of the system's own starts, if it gives any. */
+/* The index of the first start that is in the safe set and has no safe plan, even with the whole of
+ * the limits; or 0. `why` then names the barrier and the limit at fault. */
+int first_lost_start(const Policy *policy, NextStart *next, void *context, Error *why);
+
+/* Whether there is one in a sample of the system's own starts. */
 bool starts_are_lost(const Policy *policy, Error *why);
 
 #endif

@@ -22,19 +22,15 @@ typedef double cbf_real;
 #define CBF_METHOD(filter) ((filter)->method)
 
 /* The size of an array that only the look-ahead uses, and whether there is one. In an exported
- * header with no backups these are 1 and 0, so it costs nothing. */
+ * header with none these are 1 and 0, and it lacks the files that include filter/planner.h. */
+#define CBF_HAS_PLANNER 1
 #define CBF_AHEAD(size) (size)
-#define CBF_LOOKS_AHEAD(filter) ((filter)->backups.count > 0)
+#define CBF_LOOKS_AHEAD(filter) ((filter)->planning.states > 0)
 /* The same for the estimator. */
 #define CBF_ADAPT(size) (size)
 #define CBF_ESTIMATES(filter) ((filter)->estimation.states > 0)
 #define CBF_VARIES(estimation) ((estimation)->varies > 0)
-/* And for a filter that watches only some of its barriers at a time, and for one that brakes. */
-#define CBF_WATCH(size) (size)
-#define CBF_WATCHES(filter) ((filter)->slots > 0)
-#define CBF_TRAILS(rollout) ((rollout)->watched != 0)
-#define CBF_BRAKE(size) (size)
-#define CBF_BRAKES(filter) ((filter)->brake_time > 0)
+#define CBF_BRAKES(filter) ((filter)->planning.driven != 0) /* whether it has that seed */
 /* Whether the system has goals, and limits on its inputs' rates. */
 #define CBF_HAS_GOALS(filter) ((filter)->goals > 0)
 #define CBF_PACED(of) ((of)->fastest != 0)
@@ -46,16 +42,24 @@ typedef double cbf_real;
 #define CBF_MAX_INPUTS 32
 #define CBF_MAX_GOALS 32
 #define CBF_MAX_BARRIERS 2048
-#define CBF_MAX_WATCHED 128 /* barriers that a search and a rollout keep at one time */
-#define CBF_MAX_BACKUPS 4
+#define CBF_MAX_PLANNED CBF_MAX_STATES /* the states that a plan has feedback on */
+#define CBF_MAX_FED_BACK (CBF_MAX_PLANNED + CBF_MAX_INPUTS)
+#define CBF_MAX_KNOTS 23       /* of a plan */
+#define CBF_MAX_TAIL 16        /* nodes of its tail */
+#define CBF_MAX_MODELS 40      /* of its spans, that have a linear model */
+#define CBF_MAX_CONSTRAINTS 64 /* that a plan puts on an effort */
 #define CBF_MAX_BELIEFS (2 * CBF_MAX_STATES)
 #define CBF_MAX_GIVEN (8 * CBF_MAX_BELIEFS)
-#define CBF_MAX_VARIED CBF_MAX_BELIEFS       /* of those, that CBF_VARIED reads */
-#define CBF_MAX_GUARDS (4 * CBF_MAX_WATCHED) /* the tangents of the look-ahead included */
-#define CBF_MAX_GROUPS 2048                  /* of rows, that are ranked together */
-#define CBF_MAX_ROWS 2048                    /* constraints in a QP, besides the limits */
-#define CBF_MAX_DELAY 256                    /* samples */
-#define CBF_MAX_LAYERS 33                    /* of a network, the output layer included */
-#define CBF_MAX_WIDTH 8192                   /* of any layer, the features included */
+#define CBF_MAX_VARIED CBF_MAX_BELIEFS /* of those, that CBF_VARIED reads */
+#define CBF_MAX_GUARDS (2 * CBF_MAX_BARRIERS)
+#define CBF_MAX_GROUPS (CBF_MAX_GUARDS + CBF_MAX_CONSTRAINTS) /* of rows, ranked together */
+#define CBF_MAX_VALUES                                                                             \
+    (CBF_MAX_BARRIERS * (CBF_MAX_STATES + CBF_MAX_INPUTS + 1)) /* of a program                     \
+                                                                */
+#define CBF_MAX_OUTPUTS CBF_MAX_GUARDS                         /* of one that runs on a batch */
+#define CBF_MAX_ROWS 2048  /* constraints in a QP, besides the limits */
+#define CBF_MAX_DELAY 256  /* samples */
+#define CBF_MAX_LAYERS 33  /* of a network, the output layer included */
+#define CBF_MAX_WIDTH 8192 /* of any layer, the features included */
 
 #endif

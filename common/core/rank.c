@@ -63,7 +63,7 @@ static int cbf_admit_next(const CbfQp *qp, CbfRanked *work, int done)
 
 /* Each round lowers the rows of one conflict to what u gives them, or finds none. A round that
  * rounding defeats leaves u as it was. */
-CBF_API void cbf_settle_level(const CbfQp *qp, CbfRanked *work, cbf_real *u)
+static void cbf_settle_level(const CbfQp *qp, CbfRanked *work, cbf_real *u)
 {
     for (int round = 0, soft = 1; soft > 0 && round <= qp->rows; round++) {
         cbf_real found[CBF_MAX_INPUTS];
@@ -82,12 +82,17 @@ CBF_API void cbf_settle_level(const CbfQp *qp, CbfRanked *work, cbf_real *u)
     }
 }
 
-CBF_API CbfQpOutcome cbf_ranked_solve(const CbfQp *qp, int groups, CbfRanked *work, cbf_real *u)
+CBF_API CbfQpOutcome cbf_unranked_solve(const CbfQp *qp, int groups, CbfRanked *work, cbf_real *u)
 {
     cbf_assign(work->kept, qp->b, qp->rows);
     for (int group = 0; group < groups; group++)
         work->level[group] = work->rank[group];
-    CbfQpOutcome outcome = cbf_qp_solve(qp, &work->qp, u);
+    return cbf_qp_solve(qp, &work->qp, u);
+}
+
+CBF_API CbfQpOutcome cbf_ranked_solve(const CbfQp *qp, int groups, CbfRanked *work, cbf_real *u)
+{
+    CbfQpOutcome outcome = cbf_unranked_solve(qp, groups, work, u);
     if (outcome != CBF_QP_RELAXED)
         return outcome;
 

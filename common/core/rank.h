@@ -10,7 +10,7 @@
 #include "core/qp.h"
 
 /* What is added to a rank, least first. */
-enum { CBF_MEANS = 1, CBF_HOPELESS = 2, CBF_BEHIND = 4, CBF_OUTSIDE = 16, CBF_PRIORITY = 32 };
+enum { CBF_MEANS = 1, CBF_HOPELESS = 2, CBF_BEHIND = 4, CBF_OUTSIDE = 8, CBF_PRIORITY = 16 };
 
 typedef struct {
     int group[CBF_MAX_ROWS], rank[CBF_MAX_GROUPS]; /* the caller sets these */
@@ -22,14 +22,12 @@ typedef struct {
 
 CBF_API CbfQpOutcome cbf_ranked_solve(const CbfQp *qp, int groups, CbfRanked *work, cbf_real *u);
 
-/* One level of that. The QP's `b` and `give` are work->kept and work->give. Solves until every row
- * that gives way is firm. */
-CBF_API void cbf_settle_level(const CbfQp *qp, CbfRanked *work, cbf_real *u);
-
 /* The length of a row, with the inputs in their units. */
 CBF_API cbf_real cbf_grip(const cbf_real *unit, const cbf_real *row, int inputs);
 
 /* How far u is inside a row, in the inputs; infinite for a row that they do not affect. */
 CBF_API cbf_real cbf_row_clearance(const CbfQp *qp, int row, const cbf_real *u);
+/* Its first stage, which settles no conflict. */
+CBF_API CbfQpOutcome cbf_unranked_solve(const CbfQp *qp, int groups, CbfRanked *work, cbf_real *u);
 
 #endif

@@ -89,16 +89,17 @@ static void print_macros(const Export *export)
     const Source *source = &export->source;
     const CbfFilter *filter = &export->policy->filter;
     FilterSizes sizes = policy_sizes(export->policy);
+    int planned = CBF_LOOKS_AHEAD(filter) ? filter->planning.states : 1;
+    int knots = CBF_LOOKS_AHEAD(filter) ? filter->planning.knots : 1;
+    int tail = CBF_LOOKS_AHEAD(filter) ? filter->planning.nodes - 1 - knots : CBF_BATCH;
     const struct {
         const char *name;
         int value;
     } numbers[] = {{"METHOD(filter)", filter->method},
+                   {"HAS_PLANNER", CBF_LOOKS_AHEAD(filter)},
                    {"LOOKS_AHEAD(filter)", CBF_LOOKS_AHEAD(filter)},
                    {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
-                   {"WATCHES(filter)", CBF_WATCHES(filter)},
-                   {"TRAILS(rollout)", CBF_WATCHES(filter)},
-                   {"BRAKES(filter)", CBF_BRAKES(filter)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
                    {"MAX_STATES", filter->states},
@@ -106,11 +107,18 @@ static void print_macros(const Export *export)
                    {"MAX_INPUTS", filter->inputs},
                    {"MAX_GOALS", filter->goals},
                    {"MAX_BARRIERS", filter->barriers},
-                   {"MAX_WATCHED", sizes.watched},
+                   {"MAX_PLANNED", planned},
+                   {"MAX_FED_BACK", planned + (CBF_PACED(filter) ? filter->inputs : 0)},
+                   {"MAX_KNOTS", knots},
+                   {"MAX_TAIL", tail},
+                   {"BRAKES(filter)", CBF_BRAKES(filter)},
+                   {"MAX_MODELS", tail > CBF_BATCH ? knots + tail : knots + 1},
+                   {"MAX_CONSTRAINTS", CBF_LOOKS_AHEAD(filter) ? filter->constraints : 1},
+                   {"MAX_VALUES", sizes.values},
+                   {"MAX_OUTPUTS", sizes.outputs},
                    {"MAX_GUARDS", sizes.guards},
                    {"MAX_GROUPS", sizes.groups},
                    {"MAX_ROWS", filter->rows},
-                   {"MAX_BACKUPS", filter->backups.count > 0 ? filter->backups.count : 1},
                    {"MAX_BELIEFS", filter->estimation.beliefs},
                    {"MAX_VARIED",
                     CBF_VARIES(&filter->estimation) ? filter->estimation.parameters : 0},
@@ -118,10 +126,7 @@ static void print_macros(const Export *export)
                    {"MAX_DELAY", filter->in_flight > 0 ? filter->in_flight : 1},
                    {"MAX_LAYERS", sizes.layers},
                    {"MAX_WIDTH", sizes.width}},
-      parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)},
-                 {"ADAPT", CBF_ESTIMATES(filter)},
-                 {"WATCH", CBF_WATCHES(filter)},
-                 {"BRAKE", CBF_BRAKES(filter)}};
+      parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)}, {"ADAPT", CBF_ESTIMATES(filter)}};
     for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
         source_print(source, "#define CBF_%s %d\n", numbers[k].name, numbers[k].value);
     for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)
@@ -143,7 +148,7 @@ static void print_filter(Export *export)
                  "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
                  source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
     print_macros(export);
-    source_filter(source);
+    source_filter(source, CBF_LOOKS_AHEAD(&export->policy->filter));
 }
 
 /* A table, not a switch: inlined into one, each program would seem to overrun others' arrays. */

@@ -75,13 +75,10 @@ void policy_fields(const Policy *policy, FieldVisitor *visit, void *context)
     show_pair(&walk, &filter->guarded.net);
     CLOSE(&walk)
 
-    OPEN(&walk, "backups")
-    SHOW(&walk, &filter->backups, count)
-    SHOW(&walk, &filter->backups, given)
-#define BACKUP_ARRAY(member, key, rows, columns)                                                   \
-    SHOW_ALL(&walk, &filter->backups, member, CBF_ENTRIES(rows, columns))
-    CBF_BACKUP_FIELDS(BACKUP_ARRAY, filter->backups.count, filter->states, filter->inputs,
-                      filter->barriers)
+    OPEN(&walk, "planning")
+#define ONE_PLANNING(type, member) SHOW(&walk, &filter->planning, member)
+#define MANY_PLANNING(type, member, count) SHOW_ALL(&walk, &filter->planning, member, count)
+    CBF_PLANNING_FIELDS(ONE_PLANNING, MANY_PLANNING, &filter->planning, filter)
     CLOSE(&walk)
 
     OPEN(&walk, "estimation")
@@ -103,14 +100,22 @@ static void make_room(FilterSizes *sizes, const CbfNet *net)
 FilterSizes policy_sizes(const Policy *policy)
 {
     const CbfFilter *filter = &policy->filter;
-    bool searches = filter->method == CBF_GUARDED && !CBF_BRAKES(filter);
-    FilterSizes sizes = {.watched = !searches             ? 1
-                                    : CBF_WATCHES(filter) ? filter->slots
-                                                          : filter->barriers,
-                         .guards = searches ? cbf_most_guards(filter) : 1,
-                         .groups = searches ? cbf_most_guards(filter) : filter->rows,
+    bool searches = filter->method == CBF_GUARDED;
+    int n = filter->states, m = filter->inputs;
+    FilterSizes sizes = {.guards = searches ? filter->guards : 1,
+                         .groups = searches ? filter->guards + filter->constraints : filter->rows,
+                         .outputs = !searches            ? 1
+                                    : filter->guards > n ? filter->guards
+                                                         : n,
                          .layers = 1,
                          .width = 1};
+    /* The paper's conditions; or the slopes of the rates or of some barriers, and a value a group.
+     */
+    int sloped = filter->barriers < CBF_PRICED_AT_ONCE ? filter->barriers : CBF_PRICED_AT_ONCE;
+    int rows = !searches ? filter->barriers : sloped > n ? sloped : n;
+    sizes.values = (rows > filter->goals ? rows : filter->goals) * (n + m + 1);
+    if (searches && sizes.values < sizes.groups)
+        sizes.values = sizes.groups;
     if (filter->goals > 0 && sizes.groups < filter->goals + CBF_DETOURS)
         sizes.groups = filter->goals + CBF_DETOURS;
     for (int k = 0; k < (filter->paper ? filter->barriers : 1); k++) {

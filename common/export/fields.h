@@ -30,7 +30,7 @@ void policy_fields(const Policy *policy, FieldVisitor *visit, void *context);
 
 /* The least value that each CBF_MAX_ macro may have for this policy. None is zero. */
 typedef struct {
-    int watched, guards, groups, layers, width;
+    int outputs, values, guards, groups, layers, width;
 } FilterSizes;
 
 FilterSizes policy_sizes(const Policy *policy);

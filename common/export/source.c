@@ -131,11 +131,14 @@ static void join_file(const Source *source, int file, bool *joined)
     }
 }
 
-void source_filter(const Source *source)
+void source_filter(const Source *source, bool with_planner)
 {
     bool joined[MOST_FILES] = {false};
     for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
-        joined[i] = strcmp(embedded_files[i].path, "core/config.h") == 0;
+        joined[i] =
+            strcmp(embedded_files[i].path, "core/config.h") == 0 ||
+            (!with_planner && (strcmp(embedded_files[i].path, "filter/planner.h") == 0 ||
+                               strstr(embedded_files[i].text, "#include \"filter/planner.h\"")));
     for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
         if (starts_with(embedded_files[i].path, "core/") ||
             starts_with(embedded_files[i].path, "filter/"))

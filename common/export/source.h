@@ -29,7 +29,7 @@ void source_comment_text(const Source *source, const char *text);
 bool source_real(const Source *source, double value);
 
 /* The files of common/filter but config.h, joined, each header once and before its first use. */
-void source_filter(const Source *source);
+void source_filter(const Source *source, bool with_planner);
 
 /* The embedded file at `path`, or NULL. */
 const char *source_find(const char *path);

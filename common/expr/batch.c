@@ -17,6 +17,11 @@ double *program_batch_registers(const Program *program, Pool *pool)
     return (double *)registers;
 }
 
+void program_give_batch(const Program *program, double *registers, const double *given)
+{
+    load_given(program, (Value *)registers, given);
+}
+
 void program_run_batch(const Program *program, double *registers, const double *variables,
                        const int *groups, int count, double *outputs)
 {

@@ -8,7 +8,7 @@ _Static_assert(OP_ADD == 0 && OP_DIVIDE == 3, "the pairs are numbered by these f
  * any other works it out for itself, so that the shared part stays short. */
 enum { FEW_GROUPS = 2, SHARED_BY = 64 };
 /* Operations. A shorter program is as quickly interpreted. */
-enum { WORTH_NATIVE = 200 };
+enum { WORTH_NATIVE = 24 };
 
 typedef struct {
     Graph *graph;

@@ -1,6 +1,8 @@
 /* How an expression depends on its variables, and replacing them. */
 #include "expr/node.h"
 
+#include <math.h>
+
 enum { FREE, AFFINE, NONLINEAR };
 
 static int node_degree(const Graph *graph, const Node *node, int first, int count)
@@ -43,6 +45,34 @@ bool expr_depends(Graph *graph, Expr expr, int variable)
 bool expr_is_affine(Graph *graph, Expr expr, int first, int count)
 {
     return degree(graph, expr, first, count) != NONLINEAR;
+}
+
+bool expr_is_rough(Graph *graph, const Expr *exprs, int count)
+{
+    for (int i = 0, length = graph_walk(graph, exprs, count); i < length; i++) {
+        Op op = graph->nodes[graph->order[i]].op;
+        if (op == OP_TANH || (op >= OP_MIN && op <= OP_ROUND))
+            return true;
+    }
+    return false;
+}
+
+double expr_frequency(Graph *graph, const Expr *exprs, int count, int variable)
+{
+    enum { MOST_ANGLES = 256 };
+    Expr angles[MOST_ANGLES], slopes[MOST_ANGLES];
+    int length = graph_walk(graph, exprs, count), found = 0;
+    for (int i = 0; i < length && found < MOST_ANGLES; i++) {
+        const Node *node = &graph->nodes[graph->order[i]];
+        if (node->op == OP_SIN || node->op == OP_COS)
+            angles[found++] = node->a;
+    }
+    double least = 0, slope;
+    expr_derive_all(graph, angles, found, variable, slopes);
+    for (int k = 0; k < found; k++)
+        if (expr_is_constant(graph, slopes[k], &slope) && slope != 0)
+            least = least > 0 ? fmin(least, fabs(slope)) : fabs(slope);
+    return least;
 }
 
 void expr_mark_variables(Graph *graph, const Expr *exprs, int count, int variables, bool *used)

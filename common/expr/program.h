@@ -44,9 +44,9 @@ void program_run_some(const Program *program, double *registers, const double *v
                       const int *groups, int count, double *outputs);
 
 /* The same for PROGRAM_BATCH points, with the same bits. Each variable and each output is then so
- * many numbers in a row. The program is wide, reads nothing given, and has registers of this kind.
- */
+ * many numbers in a row. The program is wide, and has registers of this kind. */
 double *program_batch_registers(const Program *program, Pool *pool);
+void program_give_batch(const Program *program, double *registers, const double *given);
 void program_run_batch(const Program *program, double *registers, const double *variables,
                        const int *groups, int count, double *outputs);
 

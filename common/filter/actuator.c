@@ -1,9 +1,7 @@
-/* The filter works in efforts, in which the dynamics are affine. This is the way between those and
+/* The filter works in efforts, which are what the dynamics take. This is the way between those and
  * the inputs: each input's dead band and lag, and the delay. */
 #include "core/real.h"
 #include "filter/methods.h"
-
-#define CBF_CLEARANCE ((cbf_real)1.1) /* an end where the effort jumps is never known exactly */
 
 CBF_API void cbf_efforts(const CbfFilter *filter, const CbfLearned *model, const cbf_real *u,
                          cbf_real *effort)
@@ -79,8 +77,9 @@ static cbf_real cbf_search_within(const CbfFilter *filter, CbfWork *work, int j,
     work->search.upper[j] = high;
     if (low > high || cbf_search(filter, work, desired, effort) == CBF_INVALID)
         return (cbf_real)INFINITY;
-    for (int k = 0; k < work->search.guards; k++)
-        violation = cbf_larger(violation, -work->search.best.slack[k] / work->search.grip[k]);
+    for (int k = 0; k < cbf_searched(filter, work); k++)
+        if (work->search.best.slack[k] < 0)
+            violation = cbf_larger(violation, -work->search.best.slack[k] / work->search.grip[k]);
     return violation;
 }
 

@@ -1,316 +1,298 @@
-/* The look-ahead's part of a step, which keeps the barriers' prospects. cbf_look_ahead, at the end,
- * lists the stages. */
-#include "filter/linear.h"
-#include "filter/prospect.h"
+/* The kept plan, and the look-ahead's course through a sample: see cbf_look_ahead, at the end.
+ *
+ * There are two ways to an effort. cbf_try_effort accepts one that was proposed, if a plan from
+ * where it leads passes the check. Otherwise cbf_choose_plan checks the draft and the kept plan
+ * from here, and the better is followed. Nothing else keeps a plan or sets the status. */
+#include "filter/planner.h"
 
-#define CBF_AHEAD_ROUNDS 2
-/* Of each h on a way: how much of it an earlier rollout's tangents are trusted for. */
-#define CBF_STALE ((cbf_real)0.25)
-#define CBF_TRIM_RIDGE ((cbf_real)1e-4) /* shares a change among inputs that do the same */
-
-CBF_API void cbf_resting_rates(const CbfFilter *filter, void *context, int backup, cbf_real *point,
-                               cbf_real *rates)
+/* The point at the next sample. */
+static bool cbf_next_point(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
+                           cbf_real *point)
 {
-    int n = filter->states, m = filter->inputs;
-    cbf_set_point(n, m, point, 0, CBF_ROW(filter->backups.state, backup, n),
-                  CBF_ROW(filter->backups.effort, backup, m));
-    cbf_evaluate(context, CBF_RATES, point, rates);
+    CbfPlaces at = cbf_layout(filter);
+    cbf_real move[CBF_MAX_STATES], error[CBF_MAX_STATES];
+    bool is_known = cbf_next_move(filter, work, effort, move, error);
+    cbf_assign(point, work->point, at.size);
+    cbf_assign(point + at.input, effort, filter->inputs);
+    cbf_add_scaled(point, 1, move, at.time);
+    point[at.time] += filter->dt;
+    return is_known;
 }
 
-/* A backup holds the robot still with the effort that its design needed. Under a load or in a wind
- * it would sink or be blown away, so that effort follows the estimator's beliefs: by least squares
- * on the rates, each in units of one that is slow for it. */
-static void cbf_trim(const CbfFilter *filter, CbfWork *work, int backup, cbf_real *effort)
+/* A knot's input is the mean over its span. Where the inputs rise through it from the last to the
+ * next, this sample has the start of that ramp.
+ *
+ * A plan's efforts act on the lead point at once, as those with the longest lag do. One with a
+ * shorter lag must ask for less. */
+CBF_API void cbf_plan_effort(const CbfFilter *filter, const CbfWork *work, cbf_real *effort)
 {
-    int n = CBF_SIZE(filter->states, CBF_MAX_STATES), m = CBF_SIZE(filter->inputs, CBF_MAX_INPUTS);
-    cbf_assign(effort, CBF_ROW(filter->backups.effort, backup, m), m);
-    if (!CBF_ESTIMATES(filter) || filter->backups.given)
-        return;
-    cbf_real point[CBF_MAX_POINT], rates[CBF_MAX_STATES], *gains = work->predictor.gain;
-    cbf_real equations[CBF_MAX_INPUTS * (CBF_MAX_INPUTS + 1)];
-    cbf_assign(point, work->point, cbf_places(n, m).size);
-    cbf_resting_rates(filter, work->context, backup, point, rates);
-    cbf_evaluate(work->context, CBF_GAINS, point, gains);
-    for (int j = 0; j < m; j++) {
-        cbf_real *row = CBF_ROW(equations, j, m + 1);
-        for (int c = 0; c <= m; c++) {
-            row[c] = 0;
-            for (int i = 0; i < n; i++) {
-                cbf_real other =
-                    c < m ? gains[i * m + c] : filter->resting[backup * n + i] - rates[i];
-                row[c] +=
-                    gains[i * m + j] / filter->backups.slow[i] * (other / filter->backups.slow[i]);
-            }
-        }
-        row[j] = row[j] > 0 ? row[j] * (1 + CBF_TRIM_RIDGE) : 1;
-    }
-    cbf_solve(equations, m, m + 1);
-    for (int j = 0; j < m; j++)
-        effort[j] += isfinite(equations[j * (m + 1) + m]) ? equations[j * (m + 1) + m] : 0;
-}
-
-/* For the effort that the last search gave. */
-static bool cbf_find_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
-{
-    cbf_real error[CBF_MAX_STATES];
-    cbf_assign(work->ahead.effort, effort, filter->inputs);
-    cbf_assign(work->ahead.slack, work->search.best.slack, filter->barriers);
-    return cbf_next_move(filter, work, effort, work->ahead.move, error);
-}
-
-/* Rolls out the backups `first` to `last` from the next sample, and all from here if asked. */
-static void cbf_roll(const CbfFilter *filter, CbfWork *work, int first, int last, bool from_here)
-{
-    CbfAhead *ahead = &work->ahead;
-    CbfPlaces at = cbf_places(filter->states, filter->inputs);
-    CbfTrip trips[2 * CBF_MAX_BACKUPS];
-    int count = 0;
-    cbf_assign(ahead->anchor, work->point, at.size);
-    ahead->anchor[at.time] += filter->dt;
-    cbf_assign(ahead->anchor + at.input, ahead->effort, filter->inputs);
-    for (int i = 0; i < filter->states; i++)
-        ahead->anchor[i] += ahead->move[i];
-    for (int b = 0; b < CBF_SIZE(filter->backups.count, CBF_MAX_BACKUPS); b++) {
-        CbfTrip here = {b, work->point, filter->backups.depth, &ahead->now[b]};
-        CbfTrip there = {b, ahead->anchor, filter->backups.depth, &ahead->next[b]};
-        if (from_here)
-            trips[count++] = here;
-        if (b >= first && b <= last)
-            trips[count++] = there;
-    }
-    CbfBackups backups = filter->backups;
-    backups.effort = ahead->trim;
-    cbf_roll_out(&ahead->rollout, &backups, trips, count);
-}
-
-/* An input with a shorter lag than the longest must ask for less than a rollout does. */
-static void cbf_ease_backup(const CbfFilter *filter, const CbfWork *work, cbf_real *effort)
-{
+    const CbfPath *path = &work->planner.rollout.path;
     const cbf_real *level = work->actuator.level;
-    for (int j = 0; j < filter->inputs && work->predictor.model && filter->lead > 0; j++)
-        effort[j] = level[j] + (effort[j] - level[j]) / cbf_lead_gain(filter, work, j);
-}
-
-/* Whether an input has a part in a prospect that the last search's `effort` left in doubt. */
-static bool cbf_has_part(const CbfFilter *filter, CbfWork *work, int backup, const cbf_real *effort,
-                         int input)
-{
-    const CbfAhead *ahead = &work->ahead;
-    const CbfOutlook *here = &ahead->now[backup], *next = &ahead->next[backup];
-    cbf_real changed[CBF_MAX_INPUTS], move[CBF_MAX_STATES], error[CBF_MAX_STATES];
-    cbf_assign(changed, effort, filter->inputs);
-    changed[input] = here->effort[input];
-    if (!cbf_next_move(filter, work, changed, move, error))
-        return true;
-    for (int k = 0; k < filter->barriers; k++) {
-        const cbf_real *slope = cbf_prospect_slope(filter, next, k);
-        bool in_doubt = cbf_dips(here, k) || cbf_dips(next, k) || ahead->slack[k] < 0;
-        for (int i = 0; i < filter->states && in_doubt; i++)
-            if (slope[i] != 0 && move[i] != ahead->move[i])
-                return true;
+    cbf_real early = (path->span[0] - filter->dt) / 2;
+    for (int j = 0; j < filter->inputs; j++) {
+        cbf_real mean = CBF_HELD(filter, path, 0)[j];
+        cbf_real before = 2 * (mean - CBF_HELD(filter, path, -1)[j]) / (path->span[0] + filter->dt);
+        cbf_real after =
+            2 * (CBF_HELD(filter, path, 1)[j] - mean) / (path->span[0] + path->span[1]);
+        effort[j] =
+            mean - early * cbf_within(0, cbf_smaller(before, after), cbf_larger(before, after));
+        if (work->predictor.model && filter->lead > 0)
+            effort[j] = level[j] + (effort[j] - level[j]) / cbf_lead_gain(filter, work, j);
+        effort[j] = cbf_within(effort[j], work->search.lower[j], work->search.upper[j]);
     }
-    return false;
 }
 
-/* The backup takes the inputs that have a part, or all if none is seen to. */
-static void cbf_take_over(const CbfFilter *filter, CbfWork *work, int backup, bool searched,
-                          cbf_real *effort)
+/* ---- The kept plan ---- */
+
+/* Whether a planned state comes to rest past the end: the shape does, and the pose if it can stop
+ * and the robot does not turn. */
+static bool cbf_rests(const CbfFilter *filter, int a)
 {
-    bool has_part[CBF_MAX_INPUTS] = {false}, any = false;
-    for (int j = 0; j < filter->inputs && searched && filter->inputs > 1; j++)
-        any |= has_part[j] = cbf_has_part(filter, work, backup, effort, j);
-    for (int j = 0; j < filter->inputs; j++)
-        effort[j] = has_part[j] || !any ? work->ahead.now[backup].effort[j] : effort[j];
+    const CbfPlanning *planning = &filter->planning;
+    return planning->part[planning->place[a]] == CBF_SHAPE ||
+           (isfinite(planning->speed[a]) && !cbf_turns(filter));
 }
 
-/* Whether the filter of one step is within its own set, and has an input. */
-static bool cbf_guards_hold(const CbfFilter *filter, const CbfWork *work)
+/* The end of a rollout is only nearly steady. The next plan stays at the nearest shape and input at
+ * which the rates r of what rests are zero, by a step of Gauss-Newton from its last span:
+ *
+ *     (J' J + damping) change = -J' r,   with r over what is allowed, and the change in scales. */
+static void cbf_find_stay(const CbfFilter *filter, CbfWork *work)
 {
-    for (int k = 0; k < filter->guards; k++)
-        if (!cbf_is_coasting(filter, k) && *CBF_ROW(work->values, k, filter->states + 1) < 0)
-            return false;
-    return work->ahead.step_suffices;
-}
-
-/* Whether a backup loses by more than its rollout may be off. */
-static bool cbf_fails_surely(const CbfFilter *filter, const CbfOutlook *outlook)
-{
-    for (int k = 0; k < filter->barriers; k++) {
-        cbf_real least = outlook->least[k], spread = least - outlook->prospect[k];
-        cbf_real dip = cbf_larger(outlook->start[k] - least, filter->backups.depth[k]);
-        if (least + spread + CBF_DIP_SHARE * dip < 0)
-            return true;
+    const CbfPlanning *planning = &filter->planning;
+    const CbfPath *path = &work->planner.rollout.path;
+    int n = cbf_planned(filter), w = cbf_variables(filter), last = cbf_end(filter) - 1;
+    cbf_real *matrix = work->planner.square, row[CBF_MAX_VARIABLES + 1];
+    cbf_clear(matrix, w * (w + 1));
+    for (int a = 0; a < n; a++) {
+        cbf_real weight = cbf_rests(filter, a) ? 1 / cbf_steady_rate(filter, path, a) : 0;
+        for (int c = 0; c < w; c++)
+            row[c] = c < n && planning->part[planning->place[c]] != CBF_SHAPE
+                         ? 0
+                         : weight * cbf_move_slopes(filter, work, last)[a * w + c] *
+                               planning->scale[c] / path->span[last];
+        row[w] = -weight * cbf_mean_rate(filter, path, last, a);
+        for (int c = 0; c < w; c++)
+            cbf_add_scaled(CBF_ROW(matrix, c, w + 1), row[c], row, w + 1);
     }
-    return false;
+    for (int c = 0; c < w; c++)
+        matrix[c * (w + 2)] += CBF_STAY_DAMPING;
+    cbf_solve(matrix, w, w + 1);
+    for (int c = 0; c < w; c++) {
+        const cbf_real *value = CBF_NODE(filter, path, last) + planning->place[c];
+        cbf_real end = value[cbf_layout(filter).size];
+        work->planner.next.steady[c] =
+            (c < n ? (*value + end) / 2 : end) + matrix[c * (w + 1) + w] * planning->scale[c];
+    }
 }
 
-/* Makes the search keep a backup's prospects. */
-static void cbf_join_search(const CbfFilter *filter, CbfWork *work, const CbfOutlook *here)
+/* Drops the first knot, and halves the span that is longest beside the time until it begins. So the
+ * plan still ends where it was checked. Says whether any but the last was long enough. */
+static bool cbf_split_knot(const CbfFilter *filter, CbfWork *work, CbfPlan *plan)
 {
-    cbf_aim_prospects(filter, &work->ahead, here, 0);
-    cbf_set_tangents(filter, work, 0, here, 0);
-    cbf_rank_behind(filter, work, false);
-}
-
-/* Searches with the tangents here, and again with those where that led, asking then only that no
- * prospect falls. If rollouts bear out neither, the backup takes over. */
-static void cbf_steer_ahead(const CbfFilter *filter, CbfWork *work, int backup,
-                            const cbf_real *desired, cbf_real *effort)
-{
-    CbfAhead *ahead = &work->ahead;
-    CbfOutlook *here = &ahead->now[backup], *next = &ahead->next[backup];
-    cbf_ease_backup(filter, work, here->effort);
-    cbf_join_search(filter, work, here);
-    int round = 0;
-    for (; round < CBF_AHEAD_ROUNDS; round++) {
-        if (cbf_search(filter, work, desired, effort) == CBF_INVALID ||
-            !cbf_find_move(filter, work, effort))
-            break;
-        cbf_roll(filter, work, backup, backup, false);
-        if (cbf_holds_prospects(filter, work, backup, true)) {
-            ahead->trusted = round == 0 ? backup : -1;
-            return;
+    CbfPath *path = &plan->reference;
+    CbfPlaces at = cbf_layout(filter);
+    int gains = filter->inputs * cbf_fed_back(filter), knot = 0;
+    cbf_real begins = filter->dt, most = 0, home[CBF_MAX_POINT], move[CBF_MAX_STATES],
+             error[CBF_MAX_STATES];
+    for (int i = 1; i + 1 < cbf_end(filter); i++) {
+        if (path->span[i] >= 2 * filter->dt && path->span[i] > most * begins) {
+            most = path->span[i] / begins;
+            knot = i;
         }
-        for (int k = 0; k < filter->barriers; k++)
-            ahead->target[k] = cbf_smaller(ahead->target[k], here->prospect[k]);
-        cbf_set_tangents(filter, work, 0, here, 0);
-        cbf_set_tangents(filter, work, 1, next, ahead->move);
-        cbf_rank_behind(filter, work, true);
+        begins += path->span[i];
     }
-    cbf_take_over(filter, work, backup, round == CBF_AHEAD_ROUNDS, effort);
-}
-
-static bool cbf_stays_put(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
-{
-    bool stays = cbf_find_move(filter, work, effort);
-    for (int i = 0; i < filter->states; i++)
-        stays = stays && cbf_magnitude(work->ahead.move[i]) < filter->dt * filter->backups.slow[i];
-    return stays;
-}
-
-/* Where no backup saves the robot, the best takes over with the reserve, if that saves it. One that
- * is sure to fail only takes the operator's place: it overrules no guard that still holds, and
- * gives the say back if those bring it to a stand. Says whether the robot is saved. */
-static bool cbf_rescue(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                       cbf_real *effort)
-{
-    CbfAhead *ahead = &work->ahead;
-    ahead->rollout.authority = 1;
-    cbf_roll(filter, work, 0, -1, true);
-    CbfOutlook *here = &ahead->now[cbf_choose_backup(filter, ahead)];
-    cbf_ease_backup(filter, work, here->effort);
-    bool saved = cbf_is_saved(filter, ahead, here);
-    bool guarded = cbf_fails_surely(filter, here) && cbf_guards_hold(filter, work);
-    if (!saved && !guarded)
-        cbf_join_search(filter, work, here);
-    const cbf_real *wish = guarded && ahead->is_stuck ? desired : here->effort;
-    if (saved || cbf_search(filter, work, wish, effort) == CBF_INVALID)
-        cbf_assign(effort, here->effort, filter->inputs);
-    ahead->is_stuck = guarded && (ahead->is_stuck || cbf_stays_put(filter, work, effort));
-    return saved;
-}
-
-/* Whether the next sample is so near to where the trusted rollout began that it can stand for one
- * from there: no further than its own rates go within the shelf life, and with room to spare. */
-static bool cbf_is_covered(const CbfFilter *filter, const CbfWork *work, const cbf_real *move)
-{
-    const CbfAhead *ahead = &work->ahead;
-    const CbfOutlook *outlook = &ahead->next[ahead->trusted];
-    CbfPlaces at = cbf_places(filter->states, filter->inputs);
-    cbf_real age = work->point[at.time] + filter->dt - ahead->anchor[at.time];
-    bool covered = cbf_magnitude(age) < filter->shelf_life &&
-                   work->point[at.learned] == ahead->anchor[at.learned];
-    cbf_real room = CBF_STALE;
-    for (int i = 0; i < filter->states; i++) {
-        cbf_real off = cbf_magnitude(move[i] - ahead->away[i]);
-        covered = covered && off <= filter->shelf_life * outlook->fastest[i];
-        room -= off * outlook->steepest[i];
-    }
-    return covered && room >= 0;
-}
-
-/* Takes the step on the tangents of an earlier rollout, if that leads where they still hold. */
-static bool cbf_step_on_trust(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                              cbf_real *effort)
-{
-    CbfAhead *ahead = &work->ahead;
-    const CbfOutlook *outlook = &ahead->next[ahead->trusted];
-    cbf_real *away = ahead->away;
-    for (int i = 0; i < filter->states; i++)
-        away[i] = ahead->anchor[i] - work->point[i];
-    cbf_aim_prospects(filter, ahead, outlook, away);
-    cbf_set_tangents(filter, work, 0, outlook, away);
-    bool passes = true;
-    for (int k = 0; k < filter->barriers; k++)
-        passes = passes && ahead->slack[k] >= 0;
-    for (int k = filter->guards; k < work->search.guards; k++) {
-        const cbf_real *guard = CBF_ROW(work->values, k, filter->states + 1);
-        passes = passes && guard[0] + cbf_inner(guard + 1, ahead->move, filter->states) >=
-                               work->search.target[k];
-    }
-    if (passes)
-        return cbf_is_covered(filter, work, ahead->move);
-
-    cbf_real steered[CBF_MAX_INPUTS], move[CBF_MAX_STATES], error[CBF_MAX_STATES];
-    if (cbf_search(filter, work, desired, steered) != CBF_FILTERED ||
-        !cbf_next_move(filter, work, steered, move, error) || !cbf_is_covered(filter, work, move))
+    if (knot == 0)
         return false;
-    cbf_assign(effort, steered, filter->inputs);
+    cbf_assign(path->node, path->node + at.size, knot * at.size);
+    cbf_assign(path->span, path->span + 1, knot);
+    cbf_assign(plan->gain, plan->gain + gains, knot * gains);
+    path->span[knot - 1] = path->span[knot] /= 2;
+
+    cbf_real *middle = CBF_NODE(filter, path, knot);
+    cbf_assign(middle + at.input, CBF_HELD(filter, path, knot), filter->inputs);
+    cbf_assign(home, work->predictor.start, at.size);
+    cbf_predict_from(&work->predictor, middle);
+    cbf_predict(&work->predictor, middle + at.input, path->span[knot], move, error);
+    cbf_predict_from(&work->predictor, home);
+    cbf_add_scaled(middle, 1, move, at.time);
+    middle[at.time] += path->span[knot];
     return true;
 }
 
-/* The effort of one step ahead stands if the best backup bears it out, or another that is clear of
- * its margins. Otherwise the prospects join the search. Says whether the robot is saved. */
-static bool cbf_step_on_rollouts(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+/* Drops the first knot, and adds one that stays. The last knots' gains only meet the end, so it
+ * takes those of the middle one. What does not rest moves on as it does on the tail. */
+static void cbf_drop_knot(const CbfFilter *filter, CbfPlan *plan)
+{
+    const CbfPlanning *planning = &filter->planning;
+    CbfPath *path = &plan->reference;
+    int size = cbf_layout(filter).size, m = filter->inputs, gains = m * cbf_fed_back(filter);
+    int n = cbf_planned(filter), end = cbf_end(filter);
+    cbf_assign(path->node, path->node + size, end * size);
+    cbf_assign(path->span, path->span + 1, end - 1);
+    cbf_assign(plan->gain, plan->gain + gains, (end - 1) * gains);
+    cbf_assign(CBF_HELD(filter, path, end - 1), plan->steady + n, m);
+    cbf_assign(CBF_GAIN(filter, plan, end - 1, 0), plan->stay, gains);
+    for (int a = 0; a < n; a++) {
+        cbf_real *value = CBF_NODE(filter, path, end) + planning->place[a];
+        cbf_real move = (value[size] - *value) * path->span[end - 1] / path->span[end];
+        if (planning->part[planning->place[a]] == CBF_SHAPE)
+            value[-size] = plan->steady[a];
+        for (int node = 0; node < cbf_nodes(filter) - end && !cbf_rests(filter, a); node++)
+            value[node * size] += move;
+    }
+}
+
+/* Keeps a plan that has just been checked. Its gains on the pose do not hold round a turn. */
+static void cbf_commit(const CbfFilter *filter, CbfPlanner *planner, const CbfPlan *plan)
+{
+    int fed = cbf_fed_back(filter);
+    bool turns = cbf_turns(filter);
+    cbf_copy_plan(filter, &planner->next, plan);
+    for (int at = 0; at < filter->inputs * fed; at++) {
+        bool is_pose = at % fed < cbf_planned(filter) &&
+                       filter->planning.part[filter->planning.place[at % fed]] >= CBF_POSE;
+        planner->next.stay[at] =
+            turns && is_pose ? 0 : CBF_GAIN(filter, plan, cbf_end(filter) / 2, 0)[at];
+    }
+}
+
+/* Moves the next plan, which begins here with this effort, on by a sample. It stays on its own
+ * clock: a plan that is laid on another grid is another plan, which nobody has checked. */
+static void cbf_advance(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
+{
+    CbfPlan *plan = &work->planner.next;
+    cbf_real left = plan->reference.span[0] -= filter->dt;
+    cbf_real *mean = CBF_HELD(filter, &plan->reference, 0);
+    if (left >= filter->dt / 2) {
+        cbf_next_point(filter, work, effort, plan->reference.node);
+        for (int j = 0; j < filter->inputs && !CBF_PACED(filter) && filter->lead == 0; j++)
+            mean[j] += (mean[j] - effort[j]) * filter->dt / left;
+        return;
+    }
+    if (!cbf_split_knot(filter, work, plan))
+        cbf_drop_knot(filter, plan);
+    plan->reference.span[0] += left;
+}
+
+CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner)
+{
+    if (planner->next.horizon > 0)
+        cbf_copy_plan(filter, &planner->kept, &planner->next);
+}
+
+/* ---- The two ways to an effort ---- */
+
+CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
+{
+    CbfPlanner *planner = &work->planner;
+    cbf_real point[CBF_MAX_POINT] = {0};
+    bool is_known = cbf_next_point(filter, work, effort, point);
+    if (CBF_BRAKES(filter))
+        cbf_seed_brake(filter, work, point, CBF_AUTHORITY, &planner->draft);
+    cbf_roll_out(filter, work, &planner->draft, point, 0);
+    CbfVerdict verdict = cbf_check(filter, work);
+    if (!is_known || !verdict.has_reserve)
+        return false;
+    planner->verdict = planner->judged = verdict;
+    cbf_copy_path(filter, &planner->draft.reference, &planner->rollout.path);
+    cbf_commit(filter, planner, &planner->draft);
+    return true;
+}
+
+static bool cbf_is_better(CbfVerdict one, CbfVerdict other)
+{
+    int lead = one.has_reserve + one.passes + one.is_safe - other.has_reserve - other.passes -
+               other.is_safe;
+    return lead > 0 || (lead == 0 && !one.passes && one.shortfall < other.shortfall);
+}
+
+CBF_API void cbf_choose_plan(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
+{
+    CbfPlanner *planner = &work->planner;
+    planner->verdict = planner->judged;
+    cbf_plan_effort(filter, work, effort);
+    cbf_commit(filter, planner, &planner->draft);
+    cbf_find_stay(filter, work);
+    if (planner->verdict.has_reserve || planner->kept.horizon == 0)
+        return;
+    cbf_roll_out(filter, work, &planner->kept, work->point, 0);
+    CbfVerdict kept = cbf_check(filter, work);
+    if (CBF_BRAKES(filter) ? !cbf_is_better(kept, planner->verdict)
+                           : cbf_is_better(planner->verdict, kept))
+        return;
+    planner->verdict = kept;
+    cbf_plan_effort(filter, work, effort);
+    cbf_copy_plan(filter, &planner->next, &planner->kept);
+    cbf_find_stay(filter, work);
+    cbf_assign(CBF_HELD(filter, &planner->next.reference, 0),
+               CBF_HELD(filter, &planner->rollout.path, 0), filter->inputs);
+}
+
+/* Gives the chosen plan its `own` effort, in the inputs that the barriers depend on, and moves on
+ * to the next sample. If the shield changes that effort, there must be a safe plan from where it
+ * leads. A draft that does worse from there than the chosen plan begins again from that. */
+static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *own, cbf_real *effort)
+{
+    CbfPlanner *planner = &work->planner;
+    cbf_real point[CBF_MAX_POINT] = {0};
+    bool is_safe = planner->verdict.is_safe;
+    for (int j = 0; j < filter->inputs; j++)
+        if (filter->planning.part[filter->states + j] == CBF_IGNORED)
+            own[j] = cbf_within(desired[j], work->search.lower[j], work->search.upper[j]);
+    cbf_assign(effort, own, filter->inputs);
+    cbf_shield(filter, work, is_safe, effort);
+    bool is_changed = !cbf_all_equal(effort, own, filter->inputs);
+    work->binding = planner->verdict.barrier;
+    cbf_advance(filter, work, effort);
+    if (!cbf_next_point(filter, work, effort, point))
+        return CBF_INVALID;
+
+    if (CBF_BRAKES(filter))
+        cbf_seed_brake(filter, work, point, CBF_AUTHORITY, &planner->draft);
+    CbfVerdict draft = cbf_judge(filter, work, &planner->draft, point);
+    if (!draft.passes && (!CBF_BRAKES(filter) || (is_safe && is_changed))) {
+        cbf_roll_out(filter, work, &planner->next, point, 0);
+        CbfVerdict chosen = cbf_check(filter, work);
+        is_safe = is_safe && (!is_changed || chosen.is_safe || draft.is_safe);
+        if (!CBF_BRAKES(filter) && cbf_is_better(chosen, draft)) {
+            cbf_copy_plan(filter, &planner->draft, &planner->next);
+            planner->is_off_grid = true;
+        }
+        cbf_judge(filter, work, &planner->draft, point);
+    }
+    return is_safe ? CBF_FILTERED : CBF_INFEASIBLE;
+}
+
+/* ---- A sample ---- */
+
+/* Says whether the robot is in the safe set. */
+static bool cbf_open_sample(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    cbf_real rest[CBF_MAX_INPUTS];
+    for (int j = 0; j < filter->inputs; j++)
+        rest[j] = work->fallback[j] + CBF_SPARE * (filter->fallback[j] - work->fallback[j]);
+    cbf_efforts(filter, work->predictor.model, rest, planner->rest);
+    cbf_efforts(filter, work->predictor.model, filter->lower, planner->lower);
+    cbf_efforts(filter, work->predictor.model, filter->upper, planner->upper);
+    cbf_evaluate(work->context, CBF_BARRIERS, work->point, planner->h);
+    cbf_age_models(filter, &planner->linear, planner->draft.horizon == 0);
+    bool is_inside = true;
+    for (int k = 0; k < filter->barriers; k++)
+        is_inside = is_inside && planner->h[k] >= 0;
+    return is_inside;
+}
+
+/* Outside the safe set a step is infeasible unless it also returns as fast as alpha asks. */
+CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                  cbf_real *effort)
 {
-    CbfAhead *ahead = &work->ahead;
-    CbfRollout *rollout = &ahead->rollout;
-    int count = CBF_SIZE(filter->backups.count, CBF_MAX_BACKUPS);
-    work->search.guards = filter->guards;
-    cbf_efforts(filter, work->predictor.model, filter->fallback, ahead->rest);
-    cbf_efforts(filter, work->predictor.model, filter->lower, ahead->lower);
-    cbf_efforts(filter, work->predictor.model, filter->upper, ahead->upper);
-    cbf_open_rollout(rollout, filter->states, filter->inputs, filter->barriers, filter->dt,
-                     work->context);
-    rollout->watched = filter->watched;
-    rollout->lower = ahead->lower;
-    rollout->upper = ahead->upper;
-    rollout->fastest = filter->fastest;
-    rollout->fallback = ahead->rest;
-    rollout->error = ahead->error;
-    rollout->most_spread = filter->most_spread;
-    for (int backup = 0; backup < count; backup++)
-        cbf_trim(filter, work, backup, CBF_ROW(ahead->trim, backup, filter->inputs));
-    cbf_roll(filter, work, 0, count - 1, true);
-    int best = cbf_choose_backup(filter, ahead);
-    for (int turn = 0; turn < count; turn++) {
-        int backup = ahead->trusted = (best + turn) % count;
-        bool is_clear = cbf_aim_prospects(filter, ahead, &ahead->now[backup], 0);
-        if ((is_clear || backup == best) && cbf_holds_prospects(filter, work, backup, false))
-            return true;
-    }
-    ahead->trusted = -1;
-    if (!cbf_is_saved(filter, ahead, &ahead->now[best]))
-        return cbf_rescue(filter, work, desired, effort);
-    cbf_steer_ahead(filter, work, best, desired, effort);
-    return true;
-}
-
-CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, CbfStatus status,
-                                 const cbf_real *desired, cbf_real *effort)
-{
-    CbfAhead *ahead = &work->ahead;
-    bool inside = true;
-    ahead->step_suffices = status != CBF_INFEASIBLE;
-    cbf_evaluate_some(work->context, CBF_BARRIERS, filter->watched, filter->barriers, work->point,
-                      ahead->h);
-    for (int k = 0; k < filter->barriers; k++)
-        inside = inside && ahead->h[k] >= 0;
-    if (!cbf_find_move(filter, work, effort))
-        return CBF_INVALID;
-    bool saved = (ahead->trusted >= 0 && cbf_step_on_trust(filter, work, desired, effort)) ||
-                 cbf_step_on_rollouts(filter, work, desired, effort);
-    ahead->is_stuck = ahead->is_stuck && !saved;
-    return !saved ? CBF_INFEASIBLE : inside ? CBF_FILTERED : status;
+    CbfProposal proposal = {desired, effort, {0}, CBF_INFEASIBLE};
+    bool is_inside = cbf_open_sample(filter, work);
+    if (cbf_propose_efforts(filter, work, &proposal))
+        return is_inside ? CBF_FILTERED : proposal.status;
+    CbfStatus status = cbf_follow(filter, work, desired, proposal.own, effort);
+    return is_inside || status == CBF_INVALID ? status : CBF_INFEASIBLE;
 }

@@ -1,17 +1,8 @@
 /* The estimator's course: a sample is carried forward by cbf_estimate_ahead, and met with its
  * readings by cbf_estimate_from, at the end. */
 #include "filter/estimate.h"
-#include "filter/linear.h"
-
-/* No prediction is better than this share of its move, or than this share of the model's error,
- * spread over the horizon. */
-#define CBF_OF_MOVE ((cbf_real)1e-3)
-#define CBF_OF_ERROR ((cbf_real)0.1)
-#define CBF_WEAR ((cbf_real)1000) /* seconds in which a parameter may cross its range unnoticed */
-
-#define CBF_ALARM ((cbf_real)8)        /* standard deviations of a revision */
-#define CBF_HARMLESS ((cbf_real)0.002) /* of a state's size: a revision that never alarms */
-#define CBF_SLOW_TO_EXPECT 4           /* horizons, before a new doubt excuses a revision */
+#include "core/linear.h"
+#include "filter/differences.h"
 
 static void cbf_believe(const CbfEstimation *estimation, CbfEstimator *estimator, void *context)
 {
@@ -36,28 +27,21 @@ static void cbf_vary(const CbfEstimation *estimation, CbfEstimator *estimator, v
                      const cbf_real *point)
 {
     int n = cbf_states(estimation), size = estimation->varies, width = n + estimation->parameters;
-    cbf_real in[(CBF_MAX_POINT + CBF_MAX_VARIED) * CBF_BATCH], out[CBF_MAX_STATES * CBF_BATCH];
-    cbf_real base[CBF_MAX_STATES], step[CBF_BATCH];
-    for (int first = -1; first < width; first += CBF_BATCH) { /* the very first lane is unchanged */
-        cbf_fill_batch(in, point, size);
-        cbf_fill_batch(CBF_ROW(in, size, CBF_BATCH), estimator->value + n, estimation->parameters);
-        for (int lane = first < 0, c = first + lane; lane < CBF_BATCH && c < width; lane++, c++) {
-            cbf_real *varied = &in[(c < n ? c : size + c - n) * CBF_BATCH + lane], was = *varied;
-            *varied += CBF_NUDGE * (CBF_MATH(sqrt)(estimation->prior[c]) + cbf_magnitude(was));
-            step[lane] = 1 / (*varied - was);
-        }
-        cbf_evaluate_batch(context, CBF_VARIED, 0, 0, in, out);
-        for (int i = 0; i < n; i++) {
-            base[i] = first < 0 ? out[i * CBF_BATCH] : base[i];
-            for (int lane = first < 0, c = first + lane; lane < CBF_BATCH && c < width; lane++, c++)
-                estimator->slopes[i * width + c] =
-                    (out[i * CBF_BATCH + lane] - base[i]) * step[lane];
-        }
+    int place[CBF_MAX_STATES + CBF_MAX_VARIED];
+    cbf_real in[CBF_MAX_POINT + CBF_MAX_VARIED], chord[CBF_MAX_STATES + CBF_MAX_VARIED];
+    cbf_real batch[CBF_MAX_STATES * (CBF_BATCH + 1)];
+    cbf_assign(in, point, size);
+    cbf_assign(in + size, estimator->value + n, estimation->parameters);
+    for (int c = 0; c < width; c++) {
+        place[c] = c < n ? c : size + c - n;
+        chord[c] = cbf_nudge(CBF_MATH(sqrt)(estimation->prior[c]), in[place[c]]);
     }
+    CbfDifferences of = {CBF_VARIED, 0, n, width, place, chord};
+    cbf_differentiate(&of, context, in, size + estimation->parameters, batch, estimator->slopes);
 }
 
-/* The slopes of a move of that many seconds through `point`. They are linearly implicit, as in
- * way.h, so that a stiff robot does not blow them up. */
+/* The slopes of a move of that many seconds through `point`. They are linearly implicit, so that a
+ * stiff robot does not blow them up. */
 CBF_HOT static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimator *estimator,
                                     void *context, const cbf_real *point, const cbf_real *by_delay,
                                     cbf_real seconds)
@@ -144,10 +128,15 @@ static void cbf_find_delay_slopes(const CbfEstimation *estimation, const CbfEsti
                                   CbfPredictor *predictor, const cbf_real *point,
                                   const cbf_real *if_later, cbf_real *slopes)
 {
-    cbf_evaluate(predictor->context, CBF_GAINS, point, predictor->gain);
-    for (int i = 0, m = predictor->inputs; i < cbf_states(estimation); i++) {
+    CbfPlaces at = cbf_places(predictor->states, predictor->inputs);
+    cbf_real later[CBF_MAX_POINT], rates[CBF_MAX_STATES];
+    cbf_assign(later, point, at.size);
+    cbf_add_scaled(later + at.input, 1, if_later, predictor->inputs);
+    cbf_evaluate(predictor->context, CBF_RATES, point, rates);
+    cbf_evaluate(predictor->context, CBF_RATES, later, slopes);
+    for (int i = 0; i < cbf_states(estimation); i++) {
         const CbfSensor *sensor = &estimator->sensor[i];
-        cbf_real slope = cbf_inner(CBF_ROW(predictor->gain, i, m), if_later, m);
+        cbf_real slope = slopes[i] - rates[i];
         cbf_real signal = cbf_square(slope * estimation->dt);
         cbf_real noise =
             isfinite(sensor->last) ? sensor->slow / 4 : cbf_own_variance(estimation, estimator, i);

@@ -1,15 +1,11 @@
 /* The estimator: one extended Kalman filter on the states and the *beliefs*, which are the
- * uncertain parameters and then a drift in some states' rates. See dacbarf-method(7). */
+ * uncertain parameters and then a drift in some states' rates. See dacbarf-learning(7). */
 #ifndef FILTER_ESTIMATE_H
 #define FILTER_ESTIMATE_H
 
 #include "core/factors.h"
 #include "filter/predict.h"
-
-#define CBF_COVER ((cbf_real)4) /* standard deviations of an estimate, that a margin covers */
-#define CBF_ONSET ((cbf_real)4) /* samples in which a change of rate shows as one of the state */
-#define CBF_LONGEST_DELAY 3     /* samples, that it can find by itself */
-#define CBF_LONGEST_GAP 32      /* samples, that the estimator predicts through */
+#include "filter/tuning.h"
 
 /* Its constants, listed once for this struct and for the export. */
 #define CBF_ESTIMATION_FIELDS(ONE, MANY, of)                                                       \
@@ -34,8 +30,6 @@
     MANY(int, hidden, (of)->states)                                                                \
     MANY(int, drifting, (of)->beliefs - (of)->parameters) /* the state of each drift */
 
-#define CBF_NUMBER(type, member) type member;
-#define CBF_ARRAY(type, member, count) const type *member;
 typedef struct {
     CBF_ESTIMATION_FIELDS(CBF_NUMBER, CBF_ARRAY, 0)
 } CbfEstimation;
@@ -126,7 +120,8 @@ static inline cbf_real cbf_own_variance(const CbfEstimation *estimation,
 static inline cbf_real cbf_least_noise(const CbfEstimation *estimation,
                                        const CbfEstimator *estimator, int i)
 {
-    return cbf_square((cbf_real)1e-6 * (estimation->size[i] + cbf_magnitude(estimator->value[i])));
+    return cbf_square(CBF_LEAST_NOISE * estimation->size[i] +
+                      CBF_ROUNDING * cbf_magnitude(estimator->value[i]));
 }
 
 static inline bool cbf_is_read(const CbfEstimation *estimation, const cbf_real *x, int i)

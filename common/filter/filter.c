@@ -1,9 +1,6 @@
 #include "core/real.h"
 #include "filter/methods.h"
 
-/* Of a sample: how far a time may have been rounded when written. */
-#define CBF_EVEN ((cbf_real)1e-3)
-
 CBF_API void cbf_applied(const CbfFilter *filter, CbfWork *work, const cbf_real *u)
 {
     if (!cbf_all_finite(u, filter->inputs))
@@ -27,10 +24,7 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
 {
     work->started = work->actuator.has_last = false;
     work->nudge = 0;
-    work->ahead.trusted = -1;
-    work->ahead.is_stuck = false;
-    work->watch.barriers = work->brake.rows = 0;
-    work->brake.age = -1;
+    cbf_forget_plans(&work->planner);
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
     work->predictor.context = work->context;
@@ -121,9 +115,15 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
 {
     CbfPlaces at = cbf_places(filter->states, filter->inputs);
     work->seen[at.learned] = 1;
-    cbf_real seconds = cbf_catch_up(filter, work, t) * filter->dt;
+    bool is_next = work->started && t != work->last_t;
+    cbf_real samples = cbf_catch_up(filter, work, t), seconds = samples * filter->dt;
     work->seen[at.time] = t;
     cbf_take_state(filter, work, x);
+    if (!is_next || samples > CBF_LONGEST_GAP ||
+        (CBF_ESTIMATES(filter) && work->estimator.age == 0))
+        cbf_forget_plans(&work->planner);
+    else if (CBF_LOOKS_AHEAD(filter))
+        cbf_keep_next_plan(filter, &work->planner);
     if (filter->holds)
         cbf_renew_fallback(filter, work);
     for (int j = 0; j < filter->inputs; j++) {

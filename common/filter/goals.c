@@ -2,10 +2,6 @@
  * of the barriers, so they cannot weaken any, under either method. */
 #include "filter/methods.h"
 
-/* Of what the barriers took from a wish: how far another way to the goals may be from it. Head-on
- * to an obstacle, the way round would else be infinitely fast. */
-#define CBF_DETOUR ((cbf_real)4)
-
 /* The rows are the goals, then a plane for each wish that the barriers have refused. */
 typedef struct {
     CbfQp qp;

@@ -1,13 +1,7 @@
 /* The guarded filter. cbf_guarded, at the end, lists its stages. */
+#include "core/linear.h"
+#include "filter/differences.h"
 #include "filter/methods.h"
-
-#define CBF_AIM ((cbf_real)1e-6)         /* of the change that a target allows */
-#define CBF_LEAST_ERROR ((cbf_real)1e-7) /* of a state's value: no prediction is better */
-
-static const cbf_real *cbf_guard(const CbfFilter *filter, const CbfWork *work, int k)
-{
-    return CBF_ROW(work->values, k, filter->states + 1);
-}
 
 /* Starts the predictor where the input now being chosen will begin to act, and moves the point on
  * to where the lag then leads. The oldest input in flight may have only part of a sample left. */
@@ -50,52 +44,121 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work)
         cbf_real doubt = CBF_ESTIMATES(filter) && i < n - filter->signals
                              ? CBF_COVER * work->estimator.doubt[i]
                              : 0;
-        work->ahead.error[i] = doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known;
+        work->error[i] = doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known;
+    }
+    for (int a = 0; CBF_BRAKES(filter) && a < filter->planning.states; a++) {
+        int i = filter->planning.place[a];
+        work->error[i] = cbf_larger(work->error[i], CBF_BRAKE_ERROR * filter->planning.scale[a]);
+    }
+    for (int j = 0; CBF_BRAKES(filter) && j < filter->inputs; j++) {
+        int i = filter->planning.driven[j];
+        work->error[i] =
+            cbf_larger(work->error[i], CBF_SPEED_ERROR * cbf_magnitude(work->point[i]));
     }
 }
 
-static bool cbf_guards_now(const CbfFilter *filter, CbfWork *work, cbf_real coasting)
+/* From the guards a chord up and a chord down one state. Either may be undefined. */
+static void cbf_take_pair(const CbfFilter *filter, CbfWork *work, int a,
+                          const cbf_real *CBF_RESTRICT pair, cbf_real chord,
+                          cbf_real *CBF_RESTRICT fall)
 {
-    CbfPlaces at = cbf_places(filter->states, filter->inputs);
-    work->point[at.coasting] = coasting;
-    cbf_assign(work->search.point, work->point, at.size);
-    work->search.point[at.time] += filter->dt;
-    cbf_evaluate_some(work->context, CBF_GUARDS, filter->watched, filter->guards, work->point,
-                      work->values);
-    return cbf_all_finite(work->values, filter->guards * (filter->states + 1));
+    int i = filter->guarded_state[a];
+    const cbf_real *CBF_RESTRICT value = work->search.value;
+    cbf_real *CBF_RESTRICT slope = CBF_ROW(work->search.gradient, a, filter->guards);
+    cbf_real inverse = 1 / chord, e = work->error[i] * inverse;
+    cbf_real d = (work->point[i] - work->predictor.start[i]) * inverse;
+    for (int k = 0, guards = filter->guards; k < guards; k++) {
+        cbf_real up = pair[k * CBF_BATCH] - value[k], down = value[k] - pair[k * CBF_BATCH + 1];
+        down = cbf_magnitude(down) < (cbf_real)INFINITY ? down : up;
+        up = cbf_magnitude(up) < (cbf_real)INFINITY ? up : down;
+        cbf_real rise = (up + down) / 2, bend = (up - down) / 2;
+        bool is_known = cbf_magnitude(rise) < (cbf_real)INFINITY;
+        slope[k] = is_known ? rise * inverse : 0;
+        fall[k] += is_known ? e * cbf_magnitude(rise) + bend * (bend < 0 ? -e * e : d * d) : 0;
+    }
 }
 
-/* How far a guard G can fall, to second order, when each state is off by its error e:
+/* Takes each guard's value here, with its gradient, and adds to its margin how far it can fall, to
+ * second order, when each state is off by its error e:
  *
  *     sum over states of  e |dG/dx| + e^2 max(0, -d2G/dx2) / 2 + d^2 max(0, d2G/dx2) / 2.
  *
  * The last term is for a lagged state, which trails the point by d and so cuts the corner round an
- * obstacle. A floor is the last resort, and has a margin only for rounding. */
-static void cbf_set_margins(const CbfFilter *filter, CbfWork *work)
+ * obstacle. The derivatives are central differences over e, in pairs of lanes. */
+CBF_HOT static bool cbf_survey_guards(const CbfFilter *filter, CbfWork *work, cbf_real coasting,
+                                      cbf_real *fall)
 {
-    int n = filter->states;
-    cbf_evaluate_some(work->context, CBF_CURVATURES, filter->watched, filter->guards, work->point,
-                      work->search.values);
-    for (int k = 0; k < filter->guards; k++) {
-        const cbf_real *gradient = cbf_guard(filter, work, k) + 1;
-        const cbf_real *curvature = CBF_ROW(work->search.values, k, n);
-        cbf_real sum = CBF_LOOKS_AHEAD(filter) ? filter->least_margin[k] : 0, least = 0;
-        for (int i = 0; i < n; i++) {
-            cbf_real e = work->ahead.error[i];
-            cbf_real d = work->point[i] - work->predictor.start[i];
-            cbf_real bend = isfinite(curvature[i]) ? curvature[i] / 2 : 0;
-            sum += e * cbf_magnitude(gradient[i]) + (bend < 0 ? -bend * e * e : bend * d * d);
-            least += CBF_LEAST_ERROR * cbf_magnitude(gradient[i] * work->point[i]);
+    CbfSearch *search = &work->search;
+    CbfPlaces at = cbf_places(filter->states, filter->inputs);
+    int count = filter->guarded_states;
+    cbf_real in[CBF_MAX_POINT * CBF_BATCH], chord[CBF_BATCH / 2];
+    work->point[at.coasting] = coasting;
+    cbf_assign(search->point, work->point, at.size);
+    cbf_evaluate(work->context, CBF_GUARDS, work->point, search->value);
+    for (int first = 0; first < count; first += CBF_BATCH / 2) {
+        int pairs = count - first < CBF_BATCH / 2 ? count - first : CBF_BATCH / 2;
+        cbf_fill_batch(in, work->point, at.size);
+        for (int p = 0; p < pairs; p++) {
+            int i = filter->guarded_state[first + p];
+            cbf_real x = work->point[i];
+            chord[p] = (x + cbf_larger(work->error[i], cbf_nudge(filter->size[i], x))) - x;
+            in[i * CBF_BATCH + 2 * p] += chord[p];
+            in[i * CBF_BATCH + 2 * p + 1] -= chord[p];
         }
-        if (k >= filter->barriers && !cbf_is_coasting(filter, k))
-            work->margin[k] = least / 4;
-        else if (filter->margin[k] >= 0)
-            work->margin[k] = filter->margin[k];
-        else
-            work->margin[k] = cbf_larger(least, cbf_smaller(sum, filter->most_margin[k]));
+        cbf_evaluate_batch(work->context, CBF_GUARDS, 0, filter->guards, 2 * pairs, in,
+                           work->batch);
+        for (int p = 0; p < pairs; p++)
+            cbf_take_pair(filter, work, first + p, work->batch + 2 * p, chord[p], fall);
+    }
+    return cbf_all_finite(search->value, filter->guards);
+}
+
+CBF_HOT CBF_API void cbf_add_sensitivity(const CbfFilter *filter, const CbfWork *work,
+                                         const cbf_real *change, cbf_real *CBF_RESTRICT sum)
+{
+    for (int a = 0, guards = filter->guards; a < filter->guarded_states; a++) {
+        const cbf_real *slope = CBF_ROW(work->search.gradient, a, guards);
+        cbf_real by = change[filter->guarded_state[a]];
+        for (int k = 0; k < guards; k++)
+            sum[k] += cbf_magnitude(slope[k]) * by;
+    }
+}
+
+/* What each guard changes by if each state moves by those shares of its size and of its value. */
+static void cbf_find_rounding(const CbfFilter *filter, const CbfWork *work, cbf_real of_size,
+                              cbf_real of_value, cbf_real *rounding)
+{
+    cbf_real change[CBF_MAX_STATES];
+    for (int i = 0; i < filter->states; i++)
+        change[i] = of_size * filter->size[i] + of_value * cbf_magnitude(work->point[i]);
+    cbf_clear(rounding, filter->guards);
+    cbf_add_sensitivity(filter, work, change, rounding);
+}
+
+/* A floor is the last resort, and has a margin only for rounding. */
+static bool cbf_set_margins(const CbfFilter *filter, CbfWork *work)
+{
+    cbf_real *margin = work->margin;
+    cbf_clear(margin, filter->guards);
+    if (!cbf_survey_guards(filter, work, 1, margin))
+        return false;
+    cbf_find_rounding(filter, work, CBF_LEAST_ERROR, CBF_ROUNDING, work->values);
+    for (int k = 0; k < filter->guards; k++) {
+        cbf_real least = work->values[k];
+        int own = filter->owner[k];
+        if (k >= filter->barriers && !cbf_is_coasting(filter, k)) {
+            margin[k] = least / 4;
+            continue;
+        }
+        if (CBF_LOOKS_AHEAD(filter))
+            least = cbf_larger(least, CBF_FLOOR * filter->planning.room[own] / filter->to_h[own]);
+        margin[k] = filter->margin[k] >= 0
+                        ? filter->margin[k]
+                        : cbf_larger(least, cbf_smaller(margin[k], filter->most_margin[k]));
     }
     for (int k = 0; k < filter->barriers; k++)
-        work->own_margin[filter->watched ? filter->watched[k] : k] = work->margin[k];
+        work->h_margin[k] = margin[k] * filter->to_h[k];
+    return true;
 }
 
 /* The change in a guard that one sample must at least make, where alpha gives it that rate.
@@ -112,7 +175,12 @@ static cbf_real cbf_least_change(const CbfFilter *filter, cbf_real value, cbf_re
     if (value >= margin)
         return plain ? cbf_larger(margin - value, -value * cbf_share(filter, rate))
                      : (margin - value) * cbf_share(filter, rate);
-    cbf_real recovery = plain ? rate : cbf_larger(rate, 1 / filter->guarded.horizon);
+    /* Beside a plan the margins are small, so the deeper it is in one, the faster. */
+    cbf_real recovery =
+        plain ? rate
+              : cbf_larger(rate, 1 / filter->guarded.horizon) *
+                    (CBF_LOOKS_AHEAD(filter) && value > 0 ? margin / cbf_larger(value, margin / 4)
+                                                          : 1);
     cbf_real change = (margin - cbf_larger(value, 0)) * cbf_share(filter, recovery);
     if (value >= 0)
         return change;
@@ -121,44 +189,46 @@ static cbf_real cbf_least_change(const CbfFilter *filter, cbf_real value, cbf_re
     return change - value * cbf_share(filter, rate + (h > 0 ? -2 * value / h : 0));
 }
 
-/* Outside the set a coasting guard is h's equal: were h to win, it would brake the way back. */
+/* Outside the set a coasting guard is h's equal: were h to win, it would brake the way back. Beside
+ * a plan, alpha is a wish: it comes behind the plan's constraints. */
 static int cbf_guard_rank(const CbfFilter *filter, int k, bool outside)
 {
     int inside = cbf_is_coasting(filter, k) ? CBF_MEANS : 0;
-    return CBF_PRIORITY * filter->outranked[filter->owner[k]] + (outside ? CBF_OUTSIDE : inside);
+    return CBF_PRIORITY * filter->outranked[filter->owner[k]] + (outside ? CBF_OUTSIDE : inside) +
+           (CBF_LOOKS_AHEAD(filter) && !(CBF_BRAKES(filter) && cbf_is_direct(filter, k))
+                ? CBF_BEHIND
+                : 0);
 }
 
-static bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)
+CBF_HOT CBF_API bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)
 {
     CbfSearch *search = &work->search;
-    cbf_real excess[CBF_MAX_GUARDS], alpha[CBF_MAX_GUARDS], h[CBF_MAX_WATCHED] = {0};
+    cbf_real *excess = search->aim, *alpha = search->target, *h = work->batch;
     for (int k = 0; k < filter->guards; k++) {
-        cbf_real value = *cbf_guard(filter, work, k);
+        cbf_real value = search->value[k];
         excess[k] = value < 0 ? value : value - work->margin[k];
-        if (!cbf_is_coasting(filter, k))
-            h[filter->owner[k]] = value; /* a floor comes after its psi */
+        if (!cbf_is_coasting(filter, k)) /* a floor comes after its psi */
+            h[filter->owner[k]] = CBF_LOOKS_AHEAD(filter) ? work->planner.h[k] : value;
     }
-    if (!filter->watched)
-        cbf_evaluate(work->context, CBF_ALPHAS, excess, alpha);
-    for (int k = 0; filter->watched && k < filter->guards; k++)
-        cbf_evaluate_some(work->context, CBF_ALPHAS, filter->watched + k, 1, excess + k, alpha + k);
-
+    cbf_evaluate(work->context, CBF_ALPHAS, excess, alpha);
+    cbf_find_rounding(filter, work, 0, 1, work->values);
     for (int k = 0; k < filter->guards; k++) {
-        const cbf_real *guard = cbf_guard(filter, work, k);
         int own = filter->owner[k];
         bool coasting = cbf_is_coasting(filter, k), floor = k != own && !coasting;
-        cbf_real value = guard[0], margin = work->margin[k], size = cbf_magnitude(value);
+        cbf_real value = search->value[k], margin = work->margin[k];
         cbf_real rate = excess[k] != 0 ? alpha[k] / excess[k] : 0;
         cbf_real change = floor ? cbf_smaller(0, margin - value)
                                 : cbf_least_change(filter, value, margin, rate,
                                                    filter->degree[own] == 2 ? h[own] : 0, plain);
         if (!isfinite(change))
             return false;
-        for (int i = 0; i < filter->states; i++)
-            size += cbf_magnitude(guard[1 + i] * work->point[i]);
         search->target[k] =
             (floor && value < 0) || (coasting && plain) ? -(cbf_real)INFINITY : value + change;
-        search->aim[k] = CBF_AIM * cbf_magnitude(change) + 2 * CBF_EPSILON * size;
+        search->aim[k] =
+            (CBF_BRAKES(filter)
+                 ? CBF_BRAKE_AIM * (cbf_magnitude(change) + margin * cbf_share(filter, rate))
+                 : CBF_AIM * cbf_magnitude(change)) +
+            2 * CBF_EPSILON * (cbf_magnitude(value) + work->values[k]);
         work->ranked.rank[k] = cbf_guard_rank(filter, k, h[own] < 0);
     }
     return true;
@@ -175,11 +245,11 @@ static bool cbf_steer_back(const CbfFilter *filter, CbfWork *work, const cbf_rea
     bool lost[CBF_MAX_GUARDS], any = false;
     for (int k = filter->barriers; k < filter->guards; k++) {
         int own = filter->owner[k];
-        lost[k] = cbf_is_coasting(filter, k) && search->best.slack[own] < 0 &&
-                  *cbf_guard(filter, work, own) < 0;
+        lost[k] =
+            cbf_is_coasting(filter, k) && search->best.slack[own] < 0 && search->value[own] < 0;
         any = any || lost[k];
     }
-    if (!any || !cbf_guards_now(filter, work, 1 / CBF_COAST) ||
+    if (!any || !cbf_survey_guards(filter, work, 1 / CBF_COAST, work->search.bend) ||
         !cbf_set_targets(filter, work, false))
         return any;
     for (int k = filter->barriers; k < filter->guards; k++)
@@ -201,29 +271,27 @@ static bool cbf_meet_plain_targets(const CbfFilter *filter, CbfWork *work, cbf_r
     return true;
 }
 
-/* Sizes the margins, sets a target for each guard at the next sample, and finds the nearest effort
- * that meets them. */
-CBF_API CbfStatus cbf_keep_guards(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                                  cbf_real *effort)
+CBF_API bool cbf_open_search(const CbfFilter *filter, CbfWork *work)
+{
+    bool has_coasted = work->point[cbf_places(filter->states, filter->inputs).coasting] != 1;
+    return (!has_coasted || cbf_survey_guards(filter, work, 1, work->search.bend)) &&
+           cbf_set_targets(filter, work, false);
+}
+
+CBF_API CbfStatus cbf_nearest_effort(const CbfFilter *filter, CbfWork *work, bool is_found,
+                                     const cbf_real *desired, cbf_real *effort)
 {
     const CbfLearned *model = work->predictor.model;
-    cbf_efforts(filter, model, work->lower, work->search.lower);
-    cbf_efforts(filter, model, work->upper, work->search.upper);
-    work->search.guards = filter->guards;
-    if (!cbf_guards_now(filter, work, 1))
-        return CBF_INVALID;
-    cbf_set_margins(filter, work);
-    if (!cbf_set_targets(filter, work, false))
-        return CBF_INVALID;
-    CbfStatus status = cbf_search(filter, work, desired, effort);
+    CbfStatus status = is_found ? CBF_FILTERED : cbf_search(filter, work, desired, effort);
     if (status == CBF_INFEASIBLE && !cbf_steer_back(filter, work, desired, effort) &&
         cbf_meet_plain_targets(filter, work, effort))
         status = CBF_FILTERED;
-    if (CBF_LOOKS_AHEAD(filter) && status != CBF_INVALID)
-        status = cbf_look_ahead(filter, work, status, desired, effort);
-    return model && status != CBF_INVALID
-               ? cbf_leave_gaps(filter, work, model, status, desired, effort)
-               : status;
+    if (!model || status == CBF_INVALID)
+        return status;
+    status = cbf_leave_gaps(filter, work, model, status, desired, effort);
+    cbf_efforts(filter, model, work->lower, work->search.lower);
+    cbf_efforts(filter, model, work->upper, work->search.upper);
+    return status;
 }
 
 /* One step of the guarded filter: predict through the inputs in flight, find the nearest effort
@@ -238,9 +306,16 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     cbf_efforts(filter, model, desired, wish);
     cbf_predict_through_delay(filter, work);
     cbf_set_errors(filter, work);
-    CbfStatus status = CBF_BRAKES(filter)    ? cbf_brake(filter, work, wish, u)
-                       : CBF_WATCHES(filter) ? cbf_watch(filter, work, wish, u)
-                                             : cbf_keep_guards(filter, work, wish, u);
+    cbf_efforts(filter, model, work->lower, work->search.lower);
+    cbf_efforts(filter, model, work->upper, work->search.upper);
+    work->search.constraints = 0;
+    work->search.has_slope = false;
+    if (!cbf_set_margins(filter, work))
+        return CBF_INVALID;
+    CbfStatus status = CBF_LOOKS_AHEAD(filter) ? cbf_look_ahead(filter, work, wish, u)
+                       : cbf_open_search(filter, work)
+                           ? cbf_nearest_effort(filter, work, false, wish, u)
+                           : CBF_INVALID;
     if (model && status != CBF_INVALID)
         cbf_inputs(filter, model, desired, u);
     return status;

@@ -17,18 +17,19 @@ CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned
 CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learned,
                               const cbf_real *desired, cbf_real *u);
 
-/* The three ways of the guarded method to an effort, once it has predicted through the delay and
- * set the errors in work->ahead. The first keeps every guard, the second calls it for the barriers
- * that matter, and the third keeps a way to stop. */
-CBF_API CbfStatus cbf_keep_guards(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                                  cbf_real *effort);
-CBF_API CbfStatus cbf_watch(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                            cbf_real *effort);
-CBF_API CbfStatus cbf_brake(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                            cbf_real *effort);
+/* Once the margins are sized, these find the nearest effort that meets alpha. The first sets the
+ * targets. The second searches, unless the effort `is_found`, and keeps it out of any dead band. */
+CBF_API bool cbf_open_search(const CbfFilter *filter, CbfWork *work);
+CBF_API CbfStatus cbf_nearest_effort(const CbfFilter *filter, CbfWork *work, bool is_found,
+                                     const cbf_real *desired, cbf_real *effort);
+/* The plain targets leave out the coasting guards, and win back a margin only at alpha's rate. */
+CBF_API bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain);
+/* Adds to each guard's sum what it can change by, if each state does by so much. */
+CBF_API void cbf_add_sensitivity(const CbfFilter *filter, const CbfWork *work,
+                                 const cbf_real *change, cbf_real *CBF_RESTRICT sum);
 
-/* Needs the guards at work->point in work->values, the predictor started, and the search's targets
- * and limits and their ranks. Leaves the effort that it chose, and its slacks, in `best`. */
+/* Needs the guards at work->point, the predictor started, and the search's targets and limits and
+ * their ranks. Leaves the effort that it chose, and its slacks, in `best`. */
 CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *effort);
 
@@ -36,18 +37,33 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
 CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
                            cbf_real *move, cbf_real *error);
 
-/* After a search, whose verdict was `status` and whose answer is in `effort`. */
-CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, CbfStatus status,
-                                 const cbf_real *desired, cbf_real *effort);
-
-/* The rates where a backup would rest. `point` needs only its `learned`, and is left there. */
-CBF_API void cbf_resting_rates(const CbfFilter *filter, void *context, int backup, cbf_real *point,
-                               cbf_real *rates);
-
-static inline int cbf_owner(const CbfFilter *filter, int guard)
+/* A sample begins with this, or with cbf_keep_next_plan if it follows from the last. */
+static inline void cbf_forget_plans(CbfPlanner *planner)
 {
-    return guard < filter->guards ? filter->owner[guard]
-                                  : (guard - filter->guards) % filter->barriers;
+    planner->kept.horizon = planner->next.horizon = planner->draft.horizon = 0;
+    planner->is_current = false;
+}
+
+#if CBF_HAS_PLANNER
+CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner);
+/* In place of cbf_nearest_effort: one from which there is a checked plan, or else that plan's. */
+CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                                 cbf_real *effort);
+#else
+#define cbf_keep_next_plan(filter, planner) ((void)0)
+#define cbf_look_ahead(filter, work, desired, effort) CBF_INVALID
+#endif
+
+/* The guards of a search, its constraints included. */
+static inline int cbf_searched(const CbfFilter *filter, const CbfWork *work)
+{
+    return filter->guards + (CBF_LOOKS_AHEAD(filter) ? work->search.constraints : 0);
+}
+
+/* Whether a guard is h itself, and the inputs move that at once. */
+static inline bool cbf_is_direct(const CbfFilter *filter, int guard)
+{
+    return guard < filter->barriers && filter->degree[guard] == 1;
 }
 
 static inline bool cbf_is_coasting(const CbfFilter *filter, int guard)

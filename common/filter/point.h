@@ -56,14 +56,11 @@ typedef enum {
     CBF_BARRIERS,   /* point -> h by barrier */
     CBF_CONDITIONS, /* point -> by barrier: its guard's drift + alpha, input gains, and for networks
                        its gradient */
-    CBF_RATES,      /* point, with efforts for inputs -> f + g effort */
+    CBF_RATES,      /* point, with efforts for inputs -> the states' rates */
     CBF_GAINS,      /* point -> g */
-    CBF_GUARDS,     /* point -> by guard: its value and gradient */
-    CBF_CURVATURES, /* point -> by guard: its second derivative in each state */
-    CBF_ALPHAS,     /* a value by guard -> alpha of each; in groups, one value for all */
-    CBF_LINEAR, /* point, with efforts -> by state: its rate, its gains and its rate's gradient */
-    CBF_EDGES,  /* point -> by barrier: the gradient of h */
-    CBF_BACKUP, /* point -> by input: the user's backup and its gradient */
+    CBF_GUARDS,     /* point -> by guard: its value */
+    CBF_ALPHAS,     /* a value by guard -> alpha of each */
+    CBF_LAWS,       /* point -> by backup law: its inputs */
     CBF_SLOPES, /* point, with efforts -> by state: its rate's slope in each state and parameter */
     CBF_VARIED, /* point, with efforts, and then the parameters -> the rates, in place of those */
     CBF_GIVEN, /* the estimator's beliefs, as given values -> those and all that follow from them */
@@ -74,14 +71,14 @@ typedef enum {
 
 /* Whoever embeds the filter defines the rest.
  *
- * With many barriers, the programs that go by barrier or by guard are in *groups*, and give only
- * the `count` that are listed in `some`. Without a list they give all. */
+ * The programs that go by barrier, guard or law are in *groups*, and give only the `count` that are
+ * listed in `some`. Without a list they give all. */
 CBF_API void cbf_evaluate_some(void *context, CbfProgram program, const int *some, int count,
                                const cbf_real *in, cbf_real *out);
-/* The same at CBF_BATCH points, for CBF_BARRIERS in groups and for CBF_VARIED. Each variable and
- * each output is then so many numbers in a row. */
+/* The same at the first `lanes` of CBF_BATCH points, for a program of `count` outputs. Each
+ * variable and each output is then CBF_BATCH numbers in a row. */
 CBF_API void cbf_evaluate_batch(void *context, CbfProgram program, const int *some, int count,
-                                const cbf_real *in, cbf_real *out);
+                                int lanes, const cbf_real *in, cbf_real *out);
 /* Takes new beliefs at the start of `given`, fills in the rest by CBF_GIVEN, and makes all the
  * programs read them. */
 CBF_API void cbf_give(void *context, cbf_real *given);
@@ -100,15 +97,9 @@ static inline void cbf_fill_batch(cbf_real *batch, const cbf_real *values, int c
             batch[i * CBF_BATCH + lane] = values[i];
 }
 
-static inline cbf_real cbf_batch_least(const cbf_real *lanes)
-{
-    cbf_real half[CBF_BATCH / 2];
-    for (int lane = 0; lane < CBF_BATCH / 2; lane++)
-        half[lane] = cbf_smaller(lanes[lane], lanes[CBF_BATCH / 2 + lane]);
-    return cbf_smaller(cbf_smaller(half[0], half[2]), cbf_smaller(half[1], half[3]));
-}
-
-/* The step of a finite difference, as a share of 1 + |x|. */
-#define CBF_NUDGE (CBF_EPSILON < (cbf_real)1e-10 ? (cbf_real)1e-6 : (cbf_real)2e-3)
+/* For the lists of constants that make both a struct and its export. */
+#define CBF_NUMBER(type, member) type member;
+#define CBF_ARRAY(type, member, count) const type *member;
+#define CBF_ENTRIES(rows, columns) ((rows) * ((columns) + ((columns) == 0)))
 
 #endif

@@ -1,10 +1,6 @@
 #include "filter/predict.h"
-
-#define CBF_MOST_PIECES 32 /* stable for a mode that is 80 times as fast as the samples */
-#define CBF_STEP_ERROR ((cbf_real)0.02) /* of a state's move, above which a step is divided */
-/* A precaution and no bound: the margin is doubled a third beyond the edge of the data. */
-#define CBF_WIDENING_RATE ((cbf_real)3)
-#define CBF_MOST_WIDENING ((cbf_real)8)
+#include "core/linear.h"
+#include "filter/differences.h"
 
 CBF_API cbf_real cbf_effort(const cbf_real *band, cbf_real input)
 {
@@ -87,14 +83,18 @@ static void cbf_rates_at(CbfPredictor *predictor, cbf_real when, const cbf_real 
  *     move = s (2 k1 + 3 k2 + 4 k3) / 9,    error = s |k1 - 3 k2 + 2 k3| / 9.
  *
  * For dx/dt = a x that bound is |a s|^3 x / 12, and the true error is |a s|^4 x / 24, so it holds
- * for as long as the rule is stable. Says whether the errors are small beside the moves. */
-static bool cbf_integrate(CbfPredictor *predictor, cbf_real step, cbf_real *move, cbf_real *error)
+ * for as long as the rule is stable. It is not if an error that matters grows from piece to piece.
+ */
+typedef enum { CBF_ACCURATE, CBF_ROUGH, CBF_UNSTABLE } CbfQuality;
+
+static CbfQuality cbf_integrate(CbfPredictor *predictor, cbf_real step, cbf_real *move,
+                                cbf_real *error)
 {
     int n = predictor->states;
     cbf_real *k1 = predictor->stage[0], *k2 = predictor->stage[1], *k3 = predictor->stage[2];
-    cbf_real s = step / (cbf_real)predictor->pieces, travel[CBF_MAX_STATES];
+    cbf_real s = step / (cbf_real)predictor->pieces, travel[CBF_MAX_STATES], early[CBF_MAX_STATES];
     for (int i = 0; i < n; i++)
-        move[i] = error[i] = travel[i] = 0;
+        move[i] = error[i] = travel[i] = early[i] = 0;
     for (int piece = 0; piece < predictor->pieces; piece++) {
         cbf_real when = (cbf_real)piece * s;
         cbf_rates_at(predictor, when, move, 0, move, k1);
@@ -105,23 +105,65 @@ static bool cbf_integrate(CbfPredictor *predictor, cbf_real step, cbf_real *move
             move[i] += s * (k1[i] + (3 * rise + 4 * next_rise) / 9);
             error[i] += s * cbf_magnitude(2 * next_rise - 3 * rise) / 9;
             travel[i] += s * cbf_larger(cbf_magnitude(k1[i]), cbf_magnitude(k3[i]));
+            early[i] = 2 * piece < predictor->pieces ? error[i] : early[i];
         }
     }
-    bool accurate = true;
-    for (int i = 0; i < n; i++) {
-        cbf_real rounding = CBF_EPSILON * (1 + cbf_magnitude(predictor->start[i]));
-        accurate = accurate && error[i] <= CBF_STEP_ERROR * travel[i] + rounding;
+    CbfQuality quality = CBF_ACCURATE;
+    for (int i = 0; i < n && quality != CBF_UNSTABLE; i++)
+        if (!(error[i] <=
+              CBF_STEP_ERROR * travel[i] + CBF_EPSILON * cbf_magnitude(predictor->start[i])) ||
+            !isfinite(error[i]))
+            quality = error[i] < CBF_BLOW_UP * early[i] ? CBF_ROUGH : CBF_UNSTABLE;
+    return quality;
+}
+
+/* Linearly implicit Euler, move = (I / s - A)^-1 k, in each of so many pieces. It is of first
+ * order, and stable for a mode of any speed. A is taken from chords as long as the rates would go.
+ */
+static void cbf_integrate_stiffly(CbfPredictor *predictor, cbf_real step, int pieces,
+                                  cbf_real *move)
+{
+    int n = predictor->states;
+    cbf_real *rates = predictor->stage[0], *there = predictor->stage[1],
+             *along = predictor->stage[2];
+    cbf_real s = step / (cbf_real)pieces, matrix[CBF_MAX_STATES * (CBF_MAX_STATES + 1)];
+    cbf_clear(move, n);
+    cbf_clear(along, n);
+    for (int piece = 0; piece < pieces; piece++) {
+        cbf_real when = ((cbf_real)piece + 1) * s;
+        cbf_rates_at(predictor, when, move, 0, move, rates);
+        for (int c = 0; c < n; c++) {
+            along[c] =
+                cbf_nudge(cbf_magnitude(s * rates[c]), predictor->start[c] + move[c]) + CBF_EPSILON;
+            cbf_rates_at(predictor, when, move, 1, along, there);
+            for (int i = 0; i < n; i++)
+                matrix[i * (n + 1) + c] = (cbf_real)(i == c) / s - (there[i] - rates[i]) / along[c];
+            matrix[c * (n + 1) + n] = rates[c];
+            along[c] = 0;
+        }
+        cbf_solve(matrix, n, n + 1);
+        for (int i = 0; i < n; i++)
+            move[i] += matrix[i * (n + 1) + n];
     }
-    return accurate;
 }
 
 CBF_API void cbf_predict(CbfPredictor *predictor, const cbf_real *effort, cbf_real step,
                          cbf_real *move, cbf_real *error)
 {
+    CbfQuality quality;
     cbf_hold_effort(predictor, effort);
-    while (!cbf_integrate(predictor, step, move, error) && !predictor->held &&
-           predictor->pieces < CBF_MOST_PIECES)
+    while ((quality = cbf_integrate(predictor, step, move, error)) != CBF_ACCURATE &&
+           !predictor->held && predictor->pieces < CBF_MOST_PIECES)
         predictor->pieces *= 2;
+    if (quality != CBF_UNSTABLE || predictor->held)
+        return;
+    cbf_integrate_stiffly(predictor, step, CBF_STIFF_PIECES / 2, error);
+    cbf_integrate_stiffly(predictor, step, CBF_STIFF_PIECES, move);
+    for (int i = 0; i < predictor->states; i++) {
+        cbf_real gain = move[i] - error[i];
+        move[i] += gain;
+        error[i] = cbf_magnitude(gain);
+    }
 }
 
 CBF_API void cbf_predict_lead(CbfPredictor *predictor, const cbf_real *effort, cbf_real step,

@@ -4,17 +4,15 @@
 
 #include "core/net.h"
 #include "filter/point.h"
+#include "filter/tuning.h"
 
 /* A dead band: its lower and upper ends, around zero, and whether the effort jumps there. An input
  * inside gives no effort. Outside, the effort is the input itself if it jumps, or else what the
  * input has beyond the end. */
 enum { CBF_BAND_JUMPS = 2, CBF_BAND };
 
-/* Of what physics gives, for a gain that may not reverse. */
-#define CBF_LEAST_GAIN ((cbf_real)0.1)
-
 /* What the guarded method has learned, for n states and m inputs, besides what is compiled into
- * CBF_RATES. The dynamics are affine in the *effort*, which is what an input gives once through
+ * CBF_RATES. The dynamics take the *effort*, which is what an input gives once through
  * its dead band, lag and delay.
  *
  * This one list makes the struct, the model file and the export: ONE(member, key, least value) and

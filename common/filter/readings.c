@@ -1,25 +1,6 @@
 /* How the estimator takes in readings. cbf_take_readings, at the end, lists the stages. */
 #include "filter/estimate.h"
 
-#define CBF_SLOW_MEMORY 128 /* samples, of the two means of the noise */
-#define CBF_QUICK_MEMORY 8
-#define CBF_FEW 16 /* samples: a mean of so few is doubled, for safety */
-/* Of a state's size: the most that a reading is taken to be rounded to, until it moves. */
-#define CBF_STUCK ((cbf_real)0.01)
-
-/* A differenced rate is this many times nearer to its position's move than to its prediction. */
-#define CBF_NEARER ((cbf_real)8)
-
-#define CBF_BIAS_FADE ((cbf_real)0.9)
-#define CBF_USUAL ((cbf_real)3) /* standard deviations of an innovation, or of their bias */
-#define CBF_DRIFT_SHARE ((cbf_real)0.25) /* of the blame, beside the parameters' */
-#define CBF_NEAR_READING ((cbf_real)4)   /* standard deviations of the noise */
-
-/* A jump is a miss of more than this share of a state's size, or a fifth of it for a position, and
- * this many times its move and its noise besides. */
-#define CBF_JUMP_SHARE ((cbf_real)0.05)
-#define CBF_JUMP_TIMES ((cbf_real)8)
-
 /* Noise makes the model's miss of one step differ from its miss of the next, by six times the
  * noise's variance. A wrong model misses both alike. */
 static void cbf_listen(CbfSensor *sensor, cbf_real reading, cbf_real moved)
@@ -97,8 +78,7 @@ static bool cbf_has_jumped(const CbfEstimation *estimation, const CbfEstimator *
     for (int i = 0; i < cbf_states(estimation); i++) {
         cbf_real own = cbf_own_variance(estimation, estimator, i);
         cbf_real noise = cbf_noise(estimation, estimator, i);
-        cbf_real size = cbf_larger(estimation->size[i], cbf_magnitude(estimator->value[i]) / 4);
-        cbf_real least = CBF_JUMP_SHARE * size / (estimation->rate[i] < 0 ? 1 : 5);
+        cbf_real least = CBF_JUMP_SHARE * estimation->size[i] / (estimation->rate[i] < 0 ? 1 : 5);
         cbf_real known = cbf_magnitude(estimator->moved[i]) + estimation->noise[i] +
                          estimation->error[i] + CBF_MATH(sqrt)(cbf_larger(0, own - noise));
         cbf_real most = least + CBF_JUMP_TIMES * known +

@@ -3,131 +3,14 @@
  * concave guard close in from outside. A cut that proves too cautious, as those of a convex guard
  * do, is replaced. Whatever happens, the verdict comes from the guards themselves, at the state
  * that the integrator gives. */
-#include "filter/methods.h"
+#include "filter/search.h"
+#include "core/linear.h"
+#include "core/shortlist.h"
+#include "filter/differences.h"
 
-/* Beside a look-ahead, guards of one step often conflict, and rollouts have the last word. */
-#define CBF_ROUNDS(filter) (CBF_LOOKS_AHEAD(filter) ? 5 : 48)
-#define CBF_HALVINGS 24
-#define CBF_SETTLED ((cbf_real)1e-4) /* relative progress that is not worth another round */
-/* A slope is a chord that moves a state by this share of 1 + |x|: long enough to keep its digits
- * in float and to span dry friction, and short enough to be a slope. */
-#define CBF_CHORD ((cbf_real)0.1)
-#define CBF_FAR_CHORDS 8 /* stand for the end of an input that has none */
-#define CBF_MORE_BEND ((cbf_real)0.5)
+#define CBF_NEW_CUTS (CBF_MAX_ROWS < 32 ? CBF_MAX_ROWS : 32) /* in one round */
 
-/* ---- Trials ---- */
-
-CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
-                           cbf_real *move, cbf_real *error)
-{
-    CbfPredictor *predictor = &work->predictor;
-    if (!predictor->model || filter->lead == 0) {
-        cbf_predict(predictor, effort, filter->dt, move, error);
-    } else {
-        cbf_real mean[CBF_MAX_INPUTS], end[CBF_MAX_INPUTS];
-        cbf_lagged(filter, &work->actuator, effort, mean, end);
-        cbf_predict(predictor, mean, filter->dt, move, error);
-        cbf_predict_lead(predictor, end, filter->dt, filter->lead, move);
-        for (int i = 0; i < filter->states; i++)
-            move[i] -= work->point[i] - predictor->start[i];
-    }
-    return cbf_all_finite(move, filter->states);
-}
-
-/* A move that crosses the set may leave a guard as it was, and yet a small error in its length
- * carries it out on the far side. So where a guard bends down along the move, it bends more. */
-static void cbf_bend_more(const cbf_real *before, cbf_real *after, const cbf_real *move, int n)
-{
-    cbf_real bend = (cbf_inner(after + 1, move, n) - cbf_inner(before + 1, move, n)) / 2;
-    if (!(bend < 0))
-        return;
-    after[0] += CBF_MORE_BEND * bend;
-    for (int i = 1; i <= n; i++)
-        after[i] += CBF_MORE_BEND * (after[i] - before[i]);
-}
-
-/* Judges `trial.effort`, allowing for the integrator's error. Where a guard is undefined at the
- * next sample, as past the domain of a root or a logarithm, they are all extended along their
- * tangents from a point on the way. */
-static bool cbf_try(const CbfFilter *filter, CbfWork *work)
-{
-    int n = filter->states;
-    CbfSearch *search = &work->search;
-    CbfTrial *trial = &search->trial;
-    cbf_real move[CBF_MAX_STATES], error[CBF_MAX_STATES], share = 1;
-    if (!cbf_next_move(filter, work, trial->effort, move, error))
-        return false;
-    for (int halvings = 0;; halvings++) {
-        for (int i = 0; i < n; i++)
-            search->point[i] = work->point[i] + share * move[i];
-        cbf_evaluate_some(work->context, CBF_GUARDS, filter->watched, filter->guards, search->point,
-                          search->values);
-        if (cbf_all_finite(search->values, filter->guards * (n + 1)))
-            break;
-        if (halvings == CBF_HALVINGS)
-            return false;
-        share /= 4;
-    }
-    for (int k = 0; k < filter->guards && CBF_ESTIMATES(filter) && share == 1; k++)
-        cbf_bend_more(CBF_ROW(work->values, k, n + 1), CBF_ROW(search->values, k, n + 1), move, n);
-    for (int k = filter->guards; k < search->guards; k++) {
-        cbf_real *plane = CBF_ROW(search->values, k, n + 1);
-        cbf_assign(plane, CBF_ROW(work->values, k, n + 1), n + 1);
-        plane[0] += share * cbf_inner(plane + 1, move, n);
-    }
-    trial->met = true;
-    for (int k = 0; k < work->search.guards; k++) {
-        const cbf_real *guard = CBF_ROW(search->values, k, n + 1);
-        cbf_real value = guard[0];
-        for (int i = 0; i < n; i++)
-            value += guard[1 + i] * (1 - share) * move[i] - cbf_magnitude(guard[1 + i]) * error[i];
-        trial->slack[k] = value - search->target[k];
-        trial->met = trial->met && trial->slack[k] >= 0;
-    }
-    return true;
-}
-
-static void cbf_keep_trial(const CbfFilter *filter, CbfSearch *search)
-{
-    cbf_assign(search->best.effort, search->trial.effort, filter->inputs);
-    cbf_assign(search->best.slack, search->trial.slack, search->guards);
-    search->best.met = search->trial.met;
-}
-
-/* A trial's largest violation at one level, in the inputs, and a little of the sum to break ties.
- */
-static cbf_real cbf_violation(const CbfWork *work, const CbfTrial *trial, int level)
-{
-    cbf_real most = 0, sum = 0;
-    for (int k = 0; k < work->search.guards; k++) {
-        if (work->ranked.level[k] != level || trial->slack[k] >= 0)
-            continue;
-        most = cbf_larger(most, -trial->slack[k] / work->search.grip[k]);
-        sum -= trial->slack[k] / work->search.grip[k];
-    }
-    return most + sum / 64;
-}
-
-/* Whether `one` is clearly the better at the first level where they differ. */
-static bool cbf_beats(const CbfWork *work, const CbfTrial *one, const CbfTrial *other)
-{
-    for (int done = -1;;) {
-        int level = done;
-        for (int k = 0; k < work->search.guards; k++) {
-            int own = work->ranked.level[k];
-            if ((one->slack[k] < 0 || other->slack[k] < 0) && own > done &&
-                (level == done || own < level))
-                level = own;
-        }
-        if (level == done)
-            return false;
-        cbf_real mine = cbf_violation(work, one, level);
-        cbf_real theirs = cbf_violation(work, other, level);
-        if (cbf_smaller(mine, theirs) < (1 - 4 * CBF_SETTLED) * cbf_larger(mine, theirs))
-            return mine < theirs;
-        done = level;
-    }
-}
+/* ---- Cuts ---- */
 
 static cbf_real cbf_cost(const CbfFilter *filter, const cbf_real *effort, const cbf_real *desired)
 {
@@ -137,27 +20,24 @@ static cbf_real cbf_cost(const CbfFilter *filter, const cbf_real *effort, const 
     return sum;
 }
 
-/* ---- Cuts ---- */
-
-/* The move's slope in each effort, about the fallback input: the desired one may be wild. */
-static bool cbf_find_slope(const CbfFilter *filter, CbfWork *work)
+/* The move's slope in each effort, about the search's anchor. */
+static bool cbf_slope_about_anchor(const CbfFilter *filter, CbfWork *work)
 {
     int n = filter->states, m = filter->inputs;
     CbfSearch *search = &work->search;
     CbfPredictor *predictor = &work->predictor;
-    cbf_real move[CBF_MAX_STATES], error[CBF_MAX_STATES], *effort = search->trial.effort;
-    for (int j = 0; j < m; j++)
-        effort[j] = search->anchor[j] =
-            cbf_within(filter->fallback[j], search->lower[j], search->upper[j]);
+    cbf_real move[CBF_MAX_STATES], error[CBF_MAX_STATES], effort[CBF_MAX_INPUTS] = {0};
+    cbf_assign(effort, search->anchor, m);
     predictor->pieces = 1;
     if (!cbf_next_move(filter, work, effort, search->base, error))
         return false;
     cbf_evaluate(work->context, CBF_GAINS, predictor->start, predictor->gain);
     for (int j = 0; j < m; j++) {
-        cbf_real reach = (filter->upper[j] - filter->lower[j]) / 2;
+        cbf_real reach =
+            (filter->upper[j] - filter->lower[j]) * (filter->is_curved ? CBF_CHORD : 1) / 2;
         for (int i = 0; i < n; i++) {
             cbf_real effect = filter->dt * cbf_magnitude(predictor->gain[i * m + j]);
-            cbf_real chord = CBF_CHORD * (1 + cbf_magnitude(work->point[i]));
+            cbf_real chord = CBF_EFFORT_CHORD * filter->size[i];
             reach = effect * reach > chord ? chord / effect : reach;
         }
         search->reach[j] = isfinite(reach) && reach > 0 ? reach : 1;
@@ -171,6 +51,18 @@ static bool cbf_find_slope(const CbfFilter *filter, CbfWork *work)
     return true;
 }
 
+/* The desired input may be wild, so the anchor is the fallback. Where the slope depends on the
+ * anchor, it is the last effort. */
+CBF_API bool cbf_find_slope(const CbfFilter *filter, CbfWork *work)
+{
+    CbfSearch *search = &work->search;
+    const cbf_real *last = work->point + cbf_places(filter->states, filter->inputs).input;
+    for (int j = 0; j < filter->inputs && !search->has_slope; j++)
+        search->anchor[j] = cbf_within(filter->is_curved ? last[j] : filter->fallback[j],
+                                       search->lower[j], search->upper[j]);
+    return search->has_slope = search->has_slope || cbf_slope_about_anchor(filter, work);
+}
+
 /* The slack that a cut predicts for its guard. */
 static cbf_real cbf_cut_slack(const CbfFilter *filter, const CbfWork *work, int cut,
                               const cbf_real *effort)
@@ -180,17 +72,12 @@ static cbf_real cbf_cut_slack(const CbfFilter *filter, const CbfWork *work, int 
 }
 
 /* Writes the tangent of guard k, whose slack at `effort` is given, as a cut. */
-static void cbf_set_cut(const CbfFilter *filter, CbfWork *work, int cut, int k,
-                        const cbf_real *gradient, const cbf_real *effort, cbf_real slack)
+CBF_API void cbf_set_cut(const CbfFilter *filter, CbfWork *work, int cut, int k,
+                         const cbf_real *gradient, const cbf_real *effort, cbf_real slack)
 {
     int m = filter->inputs;
     cbf_real *a = CBF_ROW(work->a, cut, m);
-    for (int j = 0; j < m; j++) {
-        a[j] = 0;
-        for (int i = 0; i < filter->states; i++)
-            a[j] += gradient[i] * work->search.slope[i * m + j];
-    }
-    cbf_real length = cbf_grip(filter->unit, a, m);
+    cbf_real length = cbf_guard_row(filter, &work->search, k, gradient, a);
     work->search.grip[k] = length > 0 ? length : work->search.grip[k];
     work->b[cut] = cbf_inner(a, effort, m) - slack + work->search.aim[k];
     work->ranked.group[cut] = k;
@@ -209,21 +96,58 @@ static int cbf_spare_cut(const CbfFilter *filter, CbfWork *work, const CbfQp *qp
     return spare;
 }
 
+/* Lists the guards that a trial misses by most. A far one needs no cut: every trial judges all. */
+static void cbf_list_misses(const CbfFilter *filter, CbfWork *work, const CbfTrial *trial,
+                            CbfShortlist *list)
+{
+    for (int k = 0; k < cbf_searched(filter, work); k++)
+        if (trial->slack[k] < 0)
+            cbf_offer_item(list, k, cbf_miss(filter, &work->search, trial, k));
+}
+
 /* The first cuts are tangents at the present state, as in the continuous-time filter: the desired
  * input may lead somewhere far off, where the gradients say nothing of the way back. */
-static void cbf_first_cuts(const CbfFilter *filter, CbfWork *work)
+CBF_API void cbf_first_cuts(const CbfFilter *filter, CbfWork *work)
 {
-    int n = filter->states;
     CbfSearch *search = &work->search;
-    search->cuts = 0;
-    for (int k = 0; k < work->search.guards; k++) {
-        if (search->best.slack[k] >= 0)
-            continue;
-        const cbf_real *guard = CBF_ROW(work->values, k, n + 1);
-        cbf_real value = guard[0] + cbf_inner(guard + 1, search->base, n);
-        cbf_set_cut(filter, work, search->cuts++, k, guard + 1, search->anchor,
-                    value - search->target[k]);
+    int item[CBF_NEW_CUTS] = {0};
+    cbf_real score[CBF_NEW_CUTS], room[CBF_MAX_STATES] = {0};
+    CbfShortlist list = {0, CBF_NEW_CUTS, item, score};
+    cbf_clear(search->grip, cbf_searched(filter, work));
+    cbf_list_misses(filter, work, &search->best, &list);
+    for (search->cuts = 0; search->cuts < list.count; search->cuts++) {
+        int k = item[search->cuts];
+        const cbf_real *gradient = cbf_gradient_now(filter, search, k, room);
+        cbf_real slack =
+            k < filter->guards || !CBF_LOOKS_AHEAD(filter)
+                ? search->value[k] - search->target[k]
+                : cbf_constraint_value(filter, gradient, search->base, search->anchor) -
+                      search->bound[k - filter->guards] + search->aim[k];
+        for (int a = 0; a < filter->guarded_states && k < filter->guards; a++)
+            slack += gradient[a] * search->base[filter->guarded_state[a]];
+        cbf_set_cut(filter, work, search->cuts, k, gradient, search->anchor, slack);
     }
+}
+
+/* Writes a guard's tangent at the last trial as a cut. */
+static void cbf_cut_at_trial(const CbfFilter *filter, CbfWork *work, int cut, int k)
+{
+    CbfSearch *search = &work->search;
+    int count = k < filter->guards ? filter->guarded_states : 0;
+    cbf_real chord[CBF_MAX_STATES], gradient[CBF_MAX_STATES];
+    for (int a = 0; a < count; a++) {
+        int i = filter->guarded_state[a];
+        chord[a] = cbf_nudge(filter->size[i], search->point[i]);
+    }
+    CbfDifferences of = {CBF_GUARDS, &k, 1, count, filter->guarded_state, chord};
+    if (count > 0)
+        cbf_differentiate(&of, work->context, search->point,
+                          cbf_places(filter->states, filter->inputs).size, work->batch, gradient);
+    for (int a = 0; a < count && search->bend[k] < 0; a++)
+        gradient[a] += (gradient[a] - search->gradient[a * filter->guards + k]) / 2;
+    cbf_set_cut(filter, work, cut, k,
+                k < filter->guards ? gradient : cbf_constraint(filter, search, k),
+                search->trial.effort, search->trial.slack[k]);
 }
 
 /* Brings the cuts up to date with the last trial. Says whether they had it right: none was too
@@ -232,11 +156,15 @@ static bool cbf_renew_cuts(const CbfFilter *filter, CbfWork *work, const CbfQp *
 {
     CbfSearch *search = &work->search;
     const CbfTrial *trial = &search->trial;
-    int width = filter->states + 1;
-    cbf_real conceded[CBF_MAX_GUARDS];
+    int item[CBF_NEW_CUTS] = {0};
+    cbf_real score[CBF_NEW_CUTS], *conceded = work->values;
+    CbfShortlist list = {0, CBF_NEW_CUTS, item, score};
     bool right = true;
-    for (int k = 0; k < work->search.guards; k++)
-        conceded[k] = 0;
+    if (filter->is_curved) {
+        cbf_assign(search->anchor, trial->effort, filter->inputs);
+        cbf_slope_about_anchor(filter, work);
+    }
+    cbf_clear(conceded, cbf_searched(filter, work));
     for (int cut = 0; cut < search->cuts; cut++) {
         int k = work->ranked.group[cut];
         conceded[k] = cbf_larger(conceded[k], work->b[cut] - work->ranked.kept[cut]);
@@ -244,40 +172,48 @@ static bool cbf_renew_cuts(const CbfFilter *filter, CbfWork *work, const CbfQp *
         cbf_real allowed = 64 * search->aim[k] + CBF_SETTLED * cbf_magnitude(predicted);
         if (predicted > 2 * search->aim[k] || trial->slack[k] <= predicted + allowed)
             continue;
-        cbf_set_cut(filter, work, cut, k, CBF_ROW(search->values, k, width) + 1, trial->effort,
-                    trial->slack[k]);
+        cbf_cut_at_trial(filter, work, cut, k);
         right = false;
     }
-    for (int k = 0; k < work->search.guards; k++) {
-        if (trial->slack[k] >= 0)
-            continue;
-        cbf_set_cut(filter, work, cbf_spare_cut(filter, work, qp, trial->effort), k,
-                    CBF_ROW(search->values, k, width) + 1, trial->effort, trial->slack[k]);
+    for (int k = 0; k < cbf_searched(filter, work); k++)
         right = right && -trial->slack[k] <= conceded[k] * (1 + CBF_SETTLED);
-    }
+    if (!right)
+        cbf_list_misses(filter, work, trial, &list);
+    for (int r = 0; r < list.count; r++)
+        cbf_cut_at_trial(filter, work, cbf_spare_cut(filter, work, qp, trial->effort), item[r]);
     return right;
 }
 
-static void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf_real *desired)
+CBF_API void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                               CbfConflict conflict)
 {
     int m = filter->inputs;
     CbfSearch *search = &work->search;
     CbfTrial *trial = &search->trial, *best = &search->best;
     CbfQp qp = {m, 0, desired, search->lower, search->upper, work->a, work->b, 0, filter->unit};
     cbf_real last[CBF_MAX_INPUTS] = {0};
-    cbf_first_cuts(filter, work);
-    for (int round = 0; round < CBF_ROUNDS(filter); round++) {
+    for (int round = 0; round < (CBF_LOOKS_AHEAD(filter) ? CBF_PLANNED_ROUNDS : CBF_ROUNDS);
+         round++) {
         qp.rows = search->cuts;
-        if (cbf_ranked_solve(&qp, work->search.guards, &work->ranked, trial->effort) ==
-                CBF_QP_FAILED ||
+        qp.give = conflict == CBF_GO_ON ? work->ranked.give : 0;
+        for (int cut = 0; cut < qp.rows && qp.give; cut++)
+            work->ranked.give[cut] =
+                CBF_BRAKES(filter) && cbf_is_direct(filter, work->ranked.group[cut])
+                    ? 0
+                    : cbf_grip(filter->unit, CBF_ROW(work->a, cut, m), m);
+        CbfQpOutcome outcome =
+            conflict == CBF_SETTLE
+                ? cbf_ranked_solve(&qp, cbf_searched(filter, work), &work->ranked, trial->effort)
+                : cbf_unranked_solve(&qp, cbf_searched(filter, work), &work->ranked, trial->effort);
+        if (outcome == CBF_QP_FAILED || (outcome == CBF_QP_RELAXED && conflict == CBF_GIVE_UP) ||
             (round > 0 && cbf_all_equal(trial->effort, last, m)) || !cbf_try(filter, work))
             return;
         cbf_assign(last, trial->effort, m);
         if (best->met ? trial->met && cbf_cost(filter, trial->effort, desired) <
                                           cbf_cost(filter, best->effort, desired)
-                      : !cbf_beats(work, best, trial))
-            cbf_keep_trial(filter, search);
-        if (cbf_renew_cuts(filter, work, &qp))
+                      : !cbf_beats(filter, work, best, trial))
+            cbf_keep_trial(filter, work);
+        if ((CBF_BRAKES(filter) && trial->met) || cbf_renew_cuts(filter, work, &qp))
             return;
     }
 }
@@ -289,8 +225,8 @@ static void cbf_offer(const CbfFilter *filter, CbfWork *work)
     CbfSearch *search = &work->search;
     if (!search->best.met &&
         !cbf_all_equal(search->trial.effort, search->best.effort, filter->inputs) &&
-        cbf_try(filter, work) && cbf_beats(work, &search->trial, &search->best))
-        cbf_keep_trial(filter, search);
+        cbf_try(filter, work) && cbf_beats(filter, work, &search->trial, &search->best))
+        cbf_keep_trial(filter, work);
 }
 
 /* A guard may flatten out or fold back, or be level by symmetry, as when an obstacle is dead ahead.
@@ -316,21 +252,25 @@ static void cbf_look_around(const CbfFilter *filter, CbfWork *work)
         for (int j = 0; j < m; j++)
             effort[j] = (search->best.effort[j] + bad[j]) / 2;
         if (cbf_try(filter, work) && search->trial.met)
-            cbf_keep_trial(filter, search);
+            cbf_keep_trial(filter, work);
         else
             cbf_assign(bad, effort, m);
     }
 }
 
 /* Of the guards that got a cut, the one that the answer is nearest to, or furthest beyond. */
-static void cbf_name_binding(const CbfFilter *filter, CbfWork *work)
+CBF_API void cbf_name_binding(const CbfFilter *filter, CbfWork *work)
 {
     cbf_real least = (cbf_real)INFINITY;
     for (int cut = 0; cut < work->search.cuts; cut++) {
         int k = work->ranked.group[cut];
         cbf_real clearance = work->search.best.slack[k] / work->search.grip[k];
-        work->binding = clearance < least ? cbf_owner(filter, k) : work->binding;
-        least = cbf_smaller(least, clearance);
+        if (!(clearance < least))
+            continue;
+        least = clearance;
+        work->search.is_constrained = k >= filter->guards;
+        work->binding =
+            k < filter->guards ? filter->owner[k] : work->search.barrier[k - filter->guards];
     }
 }
 
@@ -338,21 +278,13 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
                              cbf_real *effort)
 {
     CbfSearch *search = &work->search;
-    for (int j = 0; j < filter->inputs; j++)
-        search->trial.effort[j] = cbf_within(desired[j], search->lower[j], search->upper[j]);
-    bool known = cbf_try(filter, work);
-    for (int k = 0; k < work->search.guards; k++) {
-        search->grip[k] = 1;
-        if (!known) /* a wild input has overflowed: it misses every target that there is */
-            search->trial.slack[k] = isfinite(search->target[k]) ? -(cbf_real)INFINITY : 0;
-    }
-    search->trial.met = known && search->trial.met;
-    cbf_keep_trial(filter, search);
+    cbf_begin_search(filter, work, desired);
     if (!search->best.met) {
         if (!cbf_find_slope(filter, work))
             return CBF_INVALID;
-        cbf_cut_and_solve(filter, work, desired);
-        if (!search->best.met)
+        cbf_first_cuts(filter, work);
+        cbf_cut_and_solve(filter, work, desired, CBF_SETTLE);
+        if (!search->best.met && !CBF_BRAKES(filter))
             cbf_look_around(filter, work);
         cbf_name_binding(filter, work);
     }
@@ -360,7 +292,7 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
 
     /* A coasting guard is a means, and does not decide. */
     CbfStatus status = CBF_FILTERED;
-    for (int k = 0; k < work->search.guards; k++) {
+    for (int k = 0; k < cbf_searched(filter, work); k++) {
         if (!(search->best.slack[k] > -(cbf_real)INFINITY))
             return CBF_INVALID;
         if (!cbf_is_coasting(filter, k) && search->best.slack[k] < -search->aim[k])

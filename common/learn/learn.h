@@ -37,7 +37,7 @@ bool paper_errors(const Model *model, const System *system, const Dataset *data,
                   Error *error);
 
 /* The guarded learner: the parameters, the actuator, the error that those leave in each state's
- * rate, and how far the result can be trusted. See dacbarf-method(7). */
+ * rate, and how far the result can be trusted. See dacbarf-learning(7). */
 
 /* How the network is trained unless the user says otherwise. */
 TrainOptions guarded_defaults(void);

@@ -22,15 +22,15 @@ static json_t *backups_digest(const System *system)
     return json;
 }
 
-json_t *backups_to_json(const CbfBackups *backups, const System *system)
+json_t *backups_to_json(const Backups *backups, const System *system)
 {
     json_t *json = json_pack("{s:o, s:i}", "for", backups_digest(system), "count", backups->count);
     int failed = 0;
 #define WRITE_BACKUPS(member, key, rows, columns)                                                  \
     failed |= json_object_set_new(json, key, array_to_json(backups->member, rows, columns));
     if (backups->count > 0) {
-        CBF_BACKUP_FIELDS(WRITE_BACKUPS, backups->count, system->states, system->inputs,
-                          system->barriers)
+        BACKUP_FIELDS(WRITE_BACKUPS, backups->count, system->states, system->inputs,
+                      system->barriers)
     }
     if (!failed)
         return json;
@@ -38,7 +38,7 @@ json_t *backups_to_json(const CbfBackups *backups, const System *system)
     return NULL;
 }
 
-static bool check_backups(const CbfBackups *backups, const System *system, Error *error)
+static bool check_backups(const Backups *backups, const System *system, Error *error)
 {
     for (int b = 0; b < backups->count; b++) {
         if (!(backups->step[b] > 0 && backups->nodes[b] >= 1))
@@ -62,15 +62,14 @@ bool backups_from_json(const json_t *json, const System *system, Model *model, E
     json_decref(digest);
     double count = 0;
     bool ok = !model->guarded.has_backups ||
-              number_from_json(json, "count", 0, CBF_MAX_BACKUPS, &count, error);
-    CbfBackups *backups = &model->guarded.backups;
-    *backups = (CbfBackups){.count = (int)count, .given = system->backup != NULL};
+              number_from_json(json, "count", 0, MOST_BACKUPS, &count, error);
+    Backups *backups = &model->guarded.backups;
+    *backups = (Backups){.count = (int)count};
     if (!ok || backups->count == 0)
         return ok;
 #define READ_BACKUPS(member, key, rows, columns)                                                   \
     ok = ok &&                                                                                     \
          array_from_json(json, key, rows, columns, false, &model->pool, &backups->member, error);
-    CBF_BACKUP_FIELDS(READ_BACKUPS, backups->count, system->states, system->inputs,
-                      system->barriers)
+    BACKUP_FIELDS(READ_BACKUPS, backups->count, system->states, system->inputs, system->barriers)
     return ok && check_backups(backups, system, error);
 }

@@ -2,7 +2,6 @@
 
 #include "model/believed.h"
 #include "model/nominal.h"
-#include "system/room.h"
 
 #include <math.h>
 #include <string.h>
@@ -18,23 +17,6 @@ static const double arm_blur = 2;
 /* Of the prior's variance, that is left once a model has been fitted. */
 static const double fitted_share = 1e-3;
 static const double first_spread = 0.1; /* of a state's size: how well it is known unread */
-static const double shortest = 1e-5;    /* a safe set that is no longer was not found */
-
-/* By state: how far it usually ranges. That is the length of the safe set along it, or 1 where that
- * has no end; and at least the range of the data. */
-static bool find_sizes(const System *system, const CbfLearned *learned, double *size, Error *error)
-{
-    double center[CBF_MAX_STATES] = {0}, room[CBF_MAX_BARRIERS];
-    if (learned)
-        cbf_assign(center, learned->center, system->states);
-    if (!room_of_barriers(system, center, room, error) || !room_widths(system, center, size, error))
-        return false;
-    for (int i = 0; i < system->states; i++) {
-        bool is_bounded = isfinite(size[i]) && size[i] > shortest;
-        size[i] = fmax(is_bounded ? size[i] : 1, learned ? learned->high[i] - learned->low[i] : 0);
-    }
-    return true;
-}
 
 static int find_parameter(const Parameters *parameters, const char *name)
 {
@@ -125,16 +107,14 @@ static void add_drifts(System *believed, int *rate, int *drifting, CbfEstimation
     }
 }
 
-static bool describe_states(const System *system, const CbfLearned *learned, const Lists *lists,
-                            Pool *pool, CbfEstimation *estimation, Error *error)
+static bool describe_states(const System *system, const CbfLearned *learned, const double *size,
+                            const Lists *lists, Pool *pool, CbfEstimation *estimation, Error *error)
 {
     int n = system->own_states, *hidden = POOL_NEW(pool, int, n);
-    double *size = POOL_NEW(pool, double, system->states), *period = POOL_NEW(pool, double, n);
+    double *period = POOL_NEW(pool, double, n);
     const double *zeros = POOL_NEW(pool, double, n);
     if (pool->failed)
         return FAIL_MEMORY(error);
-    if (!find_sizes(system, learned, size, error))
-        return false;
     for (int i = 0; i < n; i++) {
         double half = (system->start_high[i] - system->start_low[i]) / 2;
         hidden[i] = system->is_hidden[i];
@@ -150,8 +130,8 @@ static bool describe_states(const System *system, const CbfLearned *learned, con
     return true;
 }
 
-bool beliefs_open(const System *system, const Model *model, bool finds_delay, Pool *pool,
-                  System *believed, CbfEstimation *estimation, Error *error)
+bool beliefs_open(const System *system, const Model *model, const double *size, bool finds_delay,
+                  Pool *pool, System *believed, CbfEstimation *estimation, Error *error)
 {
     const CbfLearned *learned = model ? &model->guarded.learned : NULL;
     int most = 2 * system->states + system->uncertain_count + 1;
@@ -178,7 +158,7 @@ bool beliefs_open(const System *system, const Model *model, bool finds_delay, Po
                                   .rate = rate,
                                   .drifting = drifting};
     System varied;
-    if (!describe_states(system, learned, &lists, pool, estimation, error) ||
+    if (!describe_states(system, learned, size, &lists, pool, estimation, error) ||
         !vary_parameters(system, model, &lists, pool, &varied, estimation, error))
         return false;
     believed->rate = varied.rate;

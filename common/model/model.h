@@ -25,12 +25,33 @@ typedef struct {
     double *values, *spreads; /* a spread is one standard deviation */
 } Parameters;
 
+/* Feedback laws that a model may store as seeds for the look-ahead, for n states, m inputs and k
+ * barriers. Law b is u = effort - gain clip(x - state, cap). MANY(member, key, rows, columns or 0
+ * for a vector); those from `step` on are only checked and kept, but for `period`. */
+enum { MOST_BACKUPS = 4 };
+#define BACKUP_FIELDS(MANY, count, n, m, k)                                                        \
+    MANY(effort, "effort", count, m)                                                               \
+    MANY(state, "state", count, n)                                                                 \
+    MANY(cap, "cap", count, n)                                                                     \
+    MANY(gain, "gain", (count) * (m), n)                                                           \
+    MANY(step, "step", count, 0)                                                                   \
+    MANY(nodes, "nodes", count, 0)                                                                 \
+    MANY(slow, "slow", n, 0)                                                                       \
+    MANY(period, "period", n, 0)                                                                   \
+    MANY(depth, "depth", k, 0)
+
+#define BACKUP_ARRAY(member, key, rows, columns) const double *member;
+typedef struct {
+    int count;
+    BACKUP_FIELDS(BACKUP_ARRAY, 0, 0, 0, 0)
+} Backups;
+
 typedef struct {
     Parameters parameters; /* those that were fitted */
     RESIDUAL_FIELDS(CBF_LEARNED_ARRAY, 0, 0)
     CbfLearned learned;
     bool has_backups; /* found for this very system; there may be none */
-    CbfBackups backups;
+    Backups backups;
 } Guarded;
 
 typedef struct {

@@ -3,9 +3,12 @@
 static void give_all(Programs *programs, const double *given)
 {
     programs->given = given;
-    for (int k = 0; k < CBF_PROGRAMS; k++)
+    for (int k = 0; k < CBF_PROGRAMS; k++) {
         if (programs->program[k])
             program_give(programs->program[k], programs->registers[k], given);
+        if (programs->batch[k])
+            program_give_batch(programs->program[k], programs->batch[k], given);
+    }
 }
 
 Programs programs_new(const Program *const *program, const double *given, Pool *pool)
@@ -38,9 +41,10 @@ void cbf_evaluate_some(void *context, CbfProgram program, const int *some, int c
                      out);
 }
 
-void cbf_evaluate_batch(void *context, CbfProgram program, const int *some, int count,
+void cbf_evaluate_batch(void *context, CbfProgram program, const int *some, int count, int lanes,
                         const double *in, double *out)
 {
+    (void)lanes;
     _Static_assert(CBF_BATCH == PROGRAM_BATCH, "a batch is one size");
     Programs *programs = context;
     program_run_batch(programs->program[program], programs->batch[program], in, some, count, out);

@@ -4,10 +4,12 @@
 
 #include <math.h>
 
-enum { NEWTON_STEPS = 24 };
+enum { NEWTON_STEPS = 64 };
 enum { SWEEPS = 100 }; /* enough for a step to double across the box and halve to nothing */
 /* Two boxes about the start. A room that is the same in both does not come from their walls. */
 static const double near_wall = 1e3, far_wall = 1e6, same_room = 1.1;
+enum { BISECTIONS = 12, CENTERINGS = 3 };
+static const double shortest_extent = 0x1p-30, longest_extent = 0x1p40, extent_growth = 1.25;
 static const double near_edge = 0.01; /* of the lengths */
 static const double outside = -1e4;   /* below the logarithm of any double */
 
@@ -82,23 +84,90 @@ bool room_of_barriers(const System *system, double *center, double *room, Error 
     return true;
 }
 
+/* How far the safe set goes from a point along one state, in one direction. */
+static double extent_of(const System *system, double *registers, double *point, int state,
+                        double sign)
+{
+    double h[CBF_MAX_BARRIERS], home = point[state], inside = 0, length = shortest_extent;
+    for (int halvings = 0; halvings < BISECTIONS && length < longest_extent;) {
+        bool is_inside = true;
+        point[state] = home + sign * length;
+        program_run(system->h, registers, point, h);
+        for (int k = 0; k < system->barriers; k++)
+            is_inside = is_inside && h[k] > 0;
+        double step = length - inside;
+        halvings += halvings > 0 || !is_inside;
+        inside = is_inside ? length : inside;
+        length = halvings > 0 ? inside + step / 2 : length * extent_growth;
+    }
+    point[state] = home;
+    return length < longest_extent ? inside : INFINITY;
+}
+
+/* With `centers`, each state first moves to the middle of its width. */
+static void measure_widths(const System *system, double *registers, double *point, bool centers,
+                           double *widths)
+{
+    bool used[CBF_MAX_STATES] = {false};
+    Expr h[CBF_MAX_BARRIERS];
+    system_functions(system, h);
+    expr_mark_variables(system->graph, h, system->barriers, system->states, used);
+    for (int i = 0; i < system->states; i++) {
+        double above = used[i] ? extent_of(system, registers, point, i, 1) : INFINITY;
+        double below = isfinite(above) ? extent_of(system, registers, point, i, -1) : INFINITY;
+        widths[i] = above + below > 0 ? above + below : INFINITY;
+        if (centers && isfinite(widths[i]) && !system_is_signal(system, i))
+            point[i] += (above - below) / 2;
+    }
+}
+
 bool room_widths(const System *system, const double *center, double *widths, Error *error)
 {
     Pool pool = {0};
-    double *registers = program_registers(system->h, &pool), point[CBF_MAX_POINT],
-           h[CBF_MAX_BARRIERS];
+    double *registers = program_registers(system->h, &pool), point[CBF_MAX_POINT];
     if (!registers)
         return FAIL_MEMORY(error);
-    for (int way = 0; way < 2 * system->states; way++) {
-        int i = way / 2;
-        double length = 1 / far_wall;
-        system_point(system, point, 0, center, NULL);
-        do {
-            length *= same_room;
-            point[i] = center[i] + (way % 2 ? -length : length);
-        } while (length < far_wall && depth_at(system, registers, point, h) > outside / 2);
-        widths[i] = (way % 2 ? widths[i] : 0) + (length < far_wall ? length : INFINITY);
+    system_point(system, point, 0, center, NULL);
+    measure_widths(system, registers, point, false, widths);
+    pool_free(&pool);
+    return true;
+}
+
+/* Rises towards the safe set, and is 0 within it. */
+static double nearness(const System *system, double *registers, const double *point)
+{
+    double h[CBF_MAX_BARRIERS], sum = 0;
+    program_run(system->h, registers, point, h);
+    for (int k = 0; k < system->barriers; k++)
+        sum -= h[k] > 0 ? 0 : DBL_MIN - h[k];
+    return isnan(sum) ? -INFINITY : sum;
+}
+
+bool room_center(const System *system, double *center, double *widths, Error *error)
+{
+    Pool pool = {0};
+    double *registers = program_registers(system->h, &pool), point[CBF_MAX_POINT];
+    double step[CBF_MAX_STATES] = {0};
+    if (!registers)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < system->states; i++) {
+        center[i] = system_is_signal(system, i) ? system_usual_start(system, i) : center[i];
+        step[i] = 1;
     }
+    system_point(system, point, 0, center, NULL);
+    double best = nearness(system, registers, point);
+    for (int trial = 0; trial < 4 * SWEEPS * system->own_states && best < 0; trial++) {
+        int i = trial % system->own_states;
+        double was = point[i];
+        point[i] += step[i];
+        double near = nearness(system, registers, point);
+        step[i] *= near > best ? 2 : near == best || isinf(best) ? -1.1 : -0.7;
+        point[i] = near > best ? point[i] : was;
+        best = fmax(best, near);
+    }
+    for (int round = 0; round < CENTERINGS; round++)
+        measure_widths(system, registers, point, round + 1 < CENTERINGS, widths);
+    cbf_assign(center, point, system->states);
     pool_free(&pool);
     return true;
 }
@@ -109,16 +178,14 @@ static double touch_of(const System *system, const Program *program, double *reg
 {
     double values[1 + CBF_MAX_STATES], touch = 1;
     for (int step = 0; step < NEWTON_STEPS; step++) {
-        double sum = 0, squares = 0;
+        double squares = 0;
         program_run_some(program, registers, point, &k, 1, values);
-        for (int i = 0; i < system->states; i++) {
-            sum += fabs(values[1 + i]) * length[i];
+        for (int i = 0; i < system->states; i++)
             squares += pow(values[1 + i] * length[i], 2);
-        }
         if (!isnormal(squares) || !isfinite(values[0]))
             break;
-        touch = sum;
-        if (fabs(values[0]) < near_edge * sum)
+        touch = sqrt(squares);
+        if (fabs(values[0]) < near_edge * touch)
             break;
         for (int i = 0; i < system->states; i++)
             point[i] -= values[0] * values[1 + i] * length[i] * length[i] / squares;

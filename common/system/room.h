@@ -16,6 +16,9 @@ bool room_within(const System *system, const double *low, const double *high, do
 /* By state: the length of the safe set along it, through `center`; infinite where it has no end. */
 bool room_widths(const System *system, const double *center, double *widths, Error *error);
 
+/* Moves `center` into the safe set, however far that is, and then to the middle of each width. */
+bool room_center(const System *system, double *center, double *widths, Error *error);
+
 /* By barrier: how much h changes near its edge, when each state moves by its `length`. */
 bool room_touches(const System *system, const double *center, const double *length, double *touches,
                   Error *error);

@@ -1,4 +1,4 @@
-"""The look-ahead: each preset's steps beside its sample time, and its search beside the loop."""
+"""The look-ahead: each preset's steps beside its sample time."""
 
 import array
 import csv
@@ -8,7 +8,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from harness import BIN, BUILD, COMMIT, build_earlier, compare, median_seconds, output, seconds
+from harness import BIN, BUILD, COMMIT, build_earlier, compare, output
 
 
 def train(build: Path, preset: str, folder: Path) -> Path:
@@ -36,13 +36,11 @@ def time_steps(build: Path, preset: str, rows: Path, model: Path) -> list[float]
 
 def measure(preset: str, folder: Path) -> None:
     dt = json.loads(output(BIN / "segsim", "-c", preset, "--print-system"))["dt"]
-    loop = seconds(lambda: train(BUILD, preset, folder))
+    train(BUILD, preset, folder)
     record(preset, folder / "model.json", folder / "rows", "--hostile")
     _, slowest, median = time_steps(BUILD, preset, folder / "rows", folder / "model.json")
     compare(f"{preset} median", "the sample", median, dt)
     compare(f"{preset} slowest", "the sample", slowest, dt)
-    load = (BIN / "segsim", "-c", preset, "--set", f"duration={dt}")
-    compare(f"{preset} search", "ten episodes", median_seconds(lambda: output(*load), 3), loop)
 
 
 def beside_one_step(model: Path, folder: Path) -> None:

@@ -199,3 +199,8 @@ readonly MOST_SHOWN=8
 lowest_barriers() {
     awk -F, -v prefix="$1" -v most="$MOST_SHOWN" -f "$lib/lowest.awk" "${@:2}"
 }
+
+# Whether the exported header on standard input has a look-ahead.
+has_planner() {
+    grep '^#define .*_HAS_PLANNER 1$' >/dev/null
+}

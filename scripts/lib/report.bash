@@ -99,7 +99,7 @@ report_trajectories() {
     fi
     echo "<h2>Trajectories</h2>"
     caption+=" The safe set, where h&nbsp;≥&nbsp;0, is shaded."
-    if jq -e '.guarded.backups.count > 0' "$out/model.json" >/dev/null; then
+    if cbfqp "${system[@]}" -m "$out/model.json" --emit-c 2>/dev/null | has_planner; then
         caption+=" Within the orange line the look-ahead can save the robot."
         drawn+=(-m "$out/model.json")
     fi

@@ -1,6 +1,6 @@
 /* The few highest of many scores. */
-#ifndef FILTER_SHORTLIST_H
-#define FILTER_SHORTLIST_H
+#ifndef CORE_SHORTLIST_H
+#define CORE_SHORTLIST_H
 
 #include "core/real.h"
 

@@ -1,0 +1,255 @@
+/* The look-ahead's part of a policy: which states a plan has, its scales, and its seeds' laws. */
+#include "control/compile.h"
+#include "model/nominal.h"
+#include "system/room.h"
+
+bool planning_is_possible(const System *system)
+{
+    bool has_limit = system->fastest != NULL;
+    for (int j = 0; j < system->inputs; j++)
+        has_limit |= isfinite(system->lower[j]) || isfinite(system->upper[j]);
+    return has_limit || system->backup || system->brakes;
+}
+
+/* Marks the states and inputs that the barriers depend on, directly or through the rates. */
+static void find_relevant(const System *system, bool *is_relevant)
+{
+    Expr exprs[CBF_MAX_BARRIERS + CBF_MAX_STATES];
+    system_functions(system, exprs);
+    for (int count = 0, before = -1; count > before;) {
+        before = count;
+        expr_mark_variables(system->graph, exprs, system->barriers + count, system->at.size,
+                            is_relevant);
+        count = 0;
+        for (int i = 0; i < system->states; i++)
+            if (is_relevant[i])
+                exprs[system->barriers + count++] = system->rate[i];
+    }
+}
+
+static int part_of(const Scales *scales, int state)
+{
+    if (!scales->is_reached[state] || scales->is_cyclic[state])
+        return CBF_POSE;
+    return scales->is_heading[state] && isinf(scales->width[state]) ? CBF_HEADING : CBF_SHAPE;
+}
+
+static double steady_rate(const Scales *scales, int state, int part, bool turns)
+{
+    double rate = scales->scale[state] * scales->pace[state];
+    if (!scales->is_reached[state] || part == CBF_HEADING)
+        return INFINITY;
+    if (part == CBF_POSE)
+        return turns ? CBF_STEADY_TURN * scales->rate[state] : rate;
+    double share = scales->instability > 0 ? CBF_UNSTABLE_STEADY : CBF_STEADY;
+    return fmax(share * rate, CBF_STEADY_PUSH * scales->push[state]);
+}
+
+/* Infinite for a state whose motion costs a plan nothing. */
+static double usual_speed(const Scales *scales, int state, int part, bool turns)
+{
+    if (!scales->is_reached[state] || part != CBF_POSE || !scales->can_stop[state])
+        return INFINITY;
+    return turns ? scales->rate[state] : scales->scale[state] * scales->pace[state];
+}
+
+static bool list_variables(Policy *policy, Error *error)
+{
+    const System *system = &policy->believed;
+    const Scales *scales = &policy->scales;
+    CbfPlanning *planning = &policy->filter.planning;
+    Pool *pool = &policy->pool;
+    int most = system->states + system->inputs, n = 0;
+    int *part = POOL_NEW(pool, int, most), *place = POOL_NEW(pool, int, most);
+    double *scale = POOL_NEW(pool, double, most), *period = POOL_NEW(pool, double, most);
+    double *steady = POOL_NEW(pool, double, most), *speed = POOL_NEW(pool, double, most),
+           *near = POOL_NEW(pool, double, most);
+    if (pool->failed)
+        return FAIL_MEMORY(error);
+    bool is_relevant[CBF_MAX_POINT] = {false};
+    find_relevant(system, is_relevant);
+    double nearness = system->brakes ? CBF_BRAKE_NEAR : CBF_NEAR;
+    bool turns = false, drifts = false;
+    for (int i = 0; i < system->states; i++)
+        turns = turns || (is_relevant[i] && part_of(scales, i) == CBF_HEADING);
+    for (int i = 0; i < system->states; i++) {
+        part[i] = is_relevant[i] ? part_of(scales, i) : CBF_IGNORED;
+        drifts = drifts || part[i] >= CBF_POSE;
+        if (!is_relevant[i] || system_is_signal(system, i))
+            continue;
+        place[n] = i;
+        scale[n] = scales->scale[i];
+        near[n] = scales->is_cyclic[i] ? INFINITY : nearness * scale[n];
+        period[n] = system->is_angle[i] || part[i] == CBF_HEADING ? scales->period[i] : 0;
+        speed[n] = usual_speed(scales, i, part[i], turns);
+        steady[n++] = steady_rate(scales, i, part[i], turns);
+    }
+    for (int j = 0; j < system->inputs; j++) {
+        part[system->states + j] = is_relevant[system->at.input + j] ? CBF_SHAPE : CBF_IGNORED;
+        place[n + j] = system->at.input + j;
+        scale[n + j] = scales->span[j];
+        near[n + j] = nearness * scale[n + j];
+    }
+    *planning =
+        (CbfPlanning){.states = n,
+                      .part = part,
+                      .place = place,
+                      .scale = scale,
+                      .period = period,
+                      .steady = steady,
+                      .speed = speed,
+                      .near = near,
+                      .drifts = drifts,
+                      .is_rough = expr_is_rough(system->graph, system->rate, system->states)};
+    return true;
+}
+
+static bool lay_knots(Policy *policy, Error *error)
+{
+    const System *system = policy->system;
+    CbfPlanning *planning = &policy->filter.planning;
+    int knots = planning->knots = system->brakes ? CBF_BRAKE_KNOTS : CBF_KNOTS;
+    double *share = POOL_NEW(&policy->pool, double, knots), left = 1;
+    double next = system->brakes ? CBF_BRAKE_FIRST_SPAN : CBF_FIRST_SPAN;
+    int *driven = system->brakes ? POOL_NEW(&policy->pool, int, system->inputs) : NULL;
+    if (policy->pool.failed)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < knots; i++) {
+        left -= share[i] = fmin(next, left / (knots - i));
+        next *= system->brakes ? CBF_BRAKE_SPAN_GROWTH : CBF_SPAN_GROWTH;
+    }
+    for (int i = 0, j = 0; i < system->own_states && driven; i++)
+        if (nominal_driven(system, i))
+            driven[j++] = i;
+    planning->share = share;
+    planning->driven = driven;
+    return true;
+}
+
+/* As long as the robot needs, unless its spans would then be too long to follow it. */
+static void set_horizon(const Scales *scales, int states, CbfPlanning *planning)
+{
+    double longest = planning->share[planning->knots - 1];
+    double accurate = (planning->driven ? CBF_BRAKE_UNSTABLE_SPAN : CBF_UNSTABLE_SPAN) /
+                      scales->instability / longest,
+           turning = INFINITY;
+    for (int i = 0; i < states; i++)
+        if (planning->part[i] == CBF_HEADING)
+            turning = fmin(turning,
+                           CBF_TURNING_SPAN * scales_radian(scales, i) / scales->rate[i] / longest);
+    planning->nodes = planning->knots + 1 + (isfinite(turning) ? 2 : 1) * CBF_BATCH;
+    planning->horizon =
+        fmin((planning->driven ? CBF_BRAKE_TIMES : CBF_HORIZON_TIMES) * scales->seconds,
+             fmin(accurate, turning));
+    planning->most_horizon =
+        fmin(CBF_MOST_STRETCH * planning->horizon, fmin(accurate, 2 * turning));
+}
+
+static bool find_rooms(Policy *policy, Error *error)
+{
+    const Scales *scales = &policy->scales;
+    double *room = POOL_NEW(&policy->pool, double, policy->system->barriers),
+           length[CBF_MAX_STATES];
+    for (int i = 0; i < policy->system->states; i++)
+        length[i] = scales->is_reached[i] ? scales->scale[i] : 0;
+    policy->filter.planning.room = room;
+    return (room || FAIL_MEMORY(error)) &&
+           room_touches(policy->system, scales->center, length, room, error);
+}
+
+static bool find_importance(Policy *policy, Error *error)
+{
+    int count = policy->system->barriers, most = 0;
+    const int *outranked = policy->filter.outranked;
+    double *importance = POOL_NEW(&policy->pool, double, count);
+    if (!importance)
+        return FAIL_MEMORY(error);
+    for (int k = 0; k < count; k++)
+        most = outranked[k] > most ? outranked[k] : most;
+    for (int k = 0; k < count; k++)
+        importance[k] = most > 0 ? pow(CBF_FOREMOST, 1 - (double)outranked[k] / most) : 1;
+    policy->filter.planning.importance = importance;
+    return true;
+}
+
+/* u = effort - gain clip(x - state, cap), with angles taken within half a turn. */
+static void put_stored_law(Policy *policy, const Backups *backups, int b)
+{
+    Graph *graph = policy->system->graph;
+    int n = policy->system->states, m = policy->system->inputs;
+    for (int j = 0; j < m; j++) {
+        Expr sum = expr_constant(graph, backups->effort[b * m + j]);
+        for (int i = 0; i < n; i++) {
+            Expr off = expr_subtract(graph, expr_variable(graph, i),
+                                     expr_constant(graph, backups->state[b * n + i]));
+            if (backups->period[i] > 0) {
+                Expr period = expr_constant(graph, backups->period[i]);
+                Expr turns = expr_floor(graph, expr_add(graph, expr_divide(graph, off, period),
+                                                        expr_constant(graph, 0.5)));
+                off = expr_subtract(graph, off, expr_multiply(graph, period, turns));
+            }
+            Expr cap = expr_constant(graph, backups->cap[b * n + i]);
+            off = expr_min(graph, cap, expr_max(graph, expr_negate(graph, cap), off));
+            Expr gain = expr_constant(graph, backups->gain[(b * m + j) * n + i]);
+            sum = expr_subtract(graph, sum, expr_multiply(graph, gain, off));
+        }
+        compile_put(policy, sum);
+    }
+}
+
+/* The system's own law, or else those that the model stores. */
+static bool compile_laws(Policy *policy, const Model *model, Error *error)
+{
+    const System *system = policy->system;
+    int *laws = &policy->filter.planning.laws;
+    *laws = system->backup                        ? 1
+            : model && model->guarded.has_backups ? model->guarded.backups.count
+                                                  : 0;
+    for (int j = 0; j < system->inputs && system->backup; j++)
+        compile_put(policy, system->backup[j]);
+    for (int b = 0; b < *laws && !system->backup; b++)
+        put_stored_law(policy, &model->guarded.backups, b);
+    return *laws == 0 ||
+           compile_finish_as(policy, CBF_LAWS, (ProgramShape){.groups = *laws}, error);
+}
+
+/* Each input must drive a speed of its own, and every other state be the position of one. */
+static bool suits_brake(const System *system, Error *error)
+{
+    int driven = 0;
+    for (int i = 0; i < system->own_states; i++)
+        driven += nominal_driven(system, i);
+    if (driven != system->inputs)
+        return FAIL(error, "the inputs drive %d states, and there must be one for each of the %d",
+                    driven, system->inputs);
+    for (int i = 0; i < system->own_states; i++) {
+        int speed = nominal_rate_state(system, i);
+        if (!nominal_driven(system, i) && (speed < 0 || !nominal_driven(system, speed)))
+            return FAIL(error,
+                        "no input drives '%s', and its rate is not simply a state that one does",
+                        system->state_names[i]);
+    }
+    return true;
+}
+
+bool planning_compile(Policy *policy, const Model *model, Error *error)
+{
+    const System *system = policy->system;
+    CbfFilter *filter = &policy->filter;
+    if (system->wants_no_backup || !planning_is_possible(system))
+        return true;
+    if (system->brakes && !suits_brake(system, error))
+        return FAIL_AT(error, "backup: \"brake\" does not suit this system");
+    if (!list_variables(policy, error) || !lay_knots(policy, error) || !find_rooms(policy, error) ||
+        !find_importance(policy, error))
+        return false;
+    set_horizon(&policy->scales, system->states, &filter->planning);
+    filter->constraints = 4 * (1 + system->barriers);
+    if (filter->constraints > CBF_MAX_CONSTRAINTS)
+        filter->constraints = CBF_MAX_CONSTRAINTS;
+    for (int k = 0; k < system->barriers; k++)
+        compile_put(policy, system->barrier[k].h);
+    return compile_finish_as(policy, CBF_BARRIERS,
+                             (ProgramShape){.groups = system->barriers, .is_wide = true}, error) &&
+           compile_laws(policy, model, error);
+}

@@ -1,0 +1,185 @@
+/* The checker. It accepts or rejects a rollout, on every barrier, and it alone says that a step
+ * has a plan behind it. A rollout passes if its end is steady and, all along it,
+ *
+ *     h >= min(h now, margin / 2).
+ *
+ * Proposals aim for the whole margin, and the other half is their play. A robot that is within its
+ * margin, or outside the set, may go no deeper. */
+#include "filter/planner.h"
+
+/* A bound on h over the middle one of three spans, where it falls into that and rises out of it. If
+ * h is convex there, it stays above the chords on either side, and so above where those cross. That
+ * finds a dip between nodes, and a small obstacle that a long span steps over. */
+static CbfDip cbf_bound(const cbf_real *h, const cbf_real *span)
+{
+    CbfDip dip = {cbf_smaller(h[1], h[2]), (cbf_real)(h[2] < h[1]), 0};
+    cbf_real slope[3];
+    for (int a = 0; a < 3; a++)
+        slope[a] = (h[a + 1] - h[a]) / span[a];
+    if (slope[0] < 0 && slope[2] > 0 && slope[0] < slope[1] && slope[1] < slope[2]) {
+        dip.share = (slope[2] - slope[1]) / (slope[2] - slope[0]);
+        dip.h = h[1] + slope[0] * dip.share * span[1];
+    }
+    return dip;
+}
+
+/* The same from a batch of points within the span, which is some 25 times as tight. The first and
+ * the last lie just outside. */
+static CbfDip cbf_bound_closely(const CbfFilter *filter, CbfWork *work, int barrier, int span)
+{
+    const cbf_real even[3] = {1, 1, 1}, pieces = CBF_BATCH - 3;
+    cbf_real in[CBF_MAX_POINT * CBF_BATCH], h[CBF_BATCH];
+    CbfDip lowest = {(cbf_real)INFINITY, 0, 0};
+    cbf_interpolate(filter, work, span, -1 / pieces, 1 / pieces, in);
+    cbf_evaluate_batch(work->context, CBF_BARRIERS, &barrier, 1, CBF_BATCH, in, h);
+    for (int piece = 0; piece + 3 < CBF_BATCH; piece++) {
+        CbfDip dip = cbf_bound(h + piece, even);
+        dip.share = ((cbf_real)piece + dip.share) / pieces;
+        if (!(dip.h >= lowest.h))
+            lowest = dip;
+    }
+    return lowest;
+}
+
+/* The first span has no chord before it. It is short, so the least of a batch of points will do.
+ * One that holds no sample needs none. */
+static void cbf_bound_first_span(const CbfFilter *filter, CbfWork *work, int barrier,
+                                 CbfDip *lowest)
+{
+    const CbfRollout *rollout = &work->planner.rollout;
+    const cbf_real *span = rollout->path.span, step = (cbf_real)1 / (CBF_BATCH + 1);
+    cbf_real in[CBF_MAX_POINT * CBF_BATCH], h[CBF_BATCH],
+        end = cbf_h_at(filter, rollout, barrier, 1);
+    cbf_real bound = end - (cbf_h_at(filter, rollout, barrier, 2) - end) * span[0] / span[1];
+    if (2 * span[0] < 3 * filter->dt || !(bound < lowest->h) ||
+        !cbf_matters(filter, work, barrier, bound))
+        return;
+    cbf_interpolate(filter, work, 0, step, step, in);
+    cbf_evaluate_batch(work->context, CBF_BARRIERS, &barrier, 1, CBF_BATCH, in, h);
+    for (int lane = 0; lane < CBF_BATCH; lane++) {
+        CbfDip dip = {h[lane], (cbf_real)(lane + 1) * step, 0};
+        if (!(dip.h >= lowest->h))
+            *lowest = dip;
+    }
+}
+
+/* Lowers a dip to the bound over a span, if that is lower. */
+static void cbf_bound_span(const CbfFilter *filter, CbfWork *work, int barrier, int i,
+                           CbfDip *lowest)
+{
+    const CbfRollout *rollout = &work->planner.rollout;
+    if (i == 0)
+        cbf_bound_first_span(filter, work, barrier, lowest);
+    if (i == 0 || i + 2 >= cbf_nodes(filter))
+        return;
+    cbf_real h[4], room = filter->planning.room[barrier];
+    for (int a = 0; a < 4; a++)
+        h[a] = cbf_h_at(filter, rollout, barrier, i - 1 + a);
+    CbfDip dip = cbf_bound(h, rollout->path.span + i - 1);
+    if (dip.h < cbf_smaller(h[1], h[2]) - CBF_LOOSE * room &&
+        cbf_matters(filter, work, barrier, dip.h))
+        dip = cbf_bound_closely(filter, work, barrier, i);
+    dip.node = i;
+    if (!(dip.h >= lowest->h))
+        *lowest = dip;
+}
+
+CBF_API bool cbf_next_dip(const CbfFilter *filter, CbfWork *work, int barrier, CbfDip *dip)
+{
+    const CbfRollout *rollout = &work->planner.rollout;
+    int last = cbf_nodes(filter) - 1;
+    if (dip->node < 0) {
+        dip->h = cbf_h_at(filter, rollout, barrier, 0);
+        if (dip->h <= cbf_h_at(filter, rollout, barrier, 1))
+            cbf_bound_span(filter, work, barrier, 0, dip);
+        if (dip->node == 0)
+            return true;
+    }
+    for (int i = dip->node + 2; i <= last; i++) {
+        cbf_real h = cbf_h_at(filter, rollout, barrier, i);
+        if (!(h < cbf_h_at(filter, rollout, barrier, i - 1)) ||
+            (i < last && h > cbf_h_at(filter, rollout, barrier, i + 1)))
+            continue;
+        dip->h = h;
+        dip->share = 1;
+        dip->node = i - 1;
+        cbf_bound_span(filter, work, barrier, i - 1, dip);
+        cbf_bound_span(filter, work, barrier, i, dip);
+        return true;
+    }
+    return false;
+}
+
+/* The least h on the rollout, or minus infinity if it has no value somewhere. No span is more than
+ * twice as long as both its neighbours, so no dip is deeper than twice the range of the nodes. A
+ * barrier that is far off even so needs no closer look. */
+static CbfDip cbf_least(const CbfFilter *filter, CbfWork *work, int barrier)
+{
+    const CbfRollout *rollout = &work->planner.rollout;
+    cbf_real low[CBF_BATCH], high[CBF_BATCH], zero[CBF_BATCH];
+    const cbf_real *h = CBF_ROW(rollout->h, barrier, CBF_BATCH);
+    for (int lane = 0; lane < CBF_BATCH; lane++)
+        low[lane] = high[lane] = h[0], zero[lane] = 0;
+    for (int first = 0; first < cbf_nodes(filter); first += CBF_BATCH) {
+        for (int lane = 0; lane < CBF_BATCH; lane++) {
+            cbf_real value = h[first * filter->barriers + lane];
+            low[lane] = cbf_smaller(low[lane], value);
+            high[lane] = cbf_larger(high[lane], value);
+            zero[lane] += 0 * value;
+        }
+    }
+    cbf_real least = low[0], most = high[0], defined = zero[0];
+    for (int lane = 1; lane < CBF_BATCH; lane++) {
+        least = cbf_smaller(least, low[lane]);
+        most = cbf_larger(most, high[lane]);
+        defined += zero[lane];
+    }
+    CbfDip lowest = {defined == 0 ? least : -(cbf_real)INFINITY, 1, -1};
+    if (defined != 0 || !cbf_matters(filter, work, barrier, least - 2 * (most - least)))
+        return lowest;
+    for (CbfDip next = {0, 0, -1}; cbf_next_dip(filter, work, barrier, &next);)
+        if (!(next.h >= lowest.h))
+            lowest = next;
+    return lowest;
+}
+
+/* Whether half of each input's reserve is left at every knot. The other half is play, too. A
+ * brake counts on a share of what the inputs have to spare, and says when that is too little. */
+static bool cbf_keeps_reserve(const CbfFilter *filter, const CbfPlanner *planner)
+{
+    if (CBF_BRAKES(filter))
+        return planner->strain <= 1;
+    for (int knot = 0; knot < cbf_end(filter); knot++) {
+        for (int j = 0; j < filter->inputs; j++) {
+            cbf_real effort = CBF_HELD(filter, &planner->rollout.path, knot)[j];
+            if ((effort - planner->rest[j]) / cbf_way_to_limit(planner, j, effort) >
+                (1 + CBF_AUTHORITY) / 2)
+                return false;
+        }
+    }
+    return true;
+}
+
+CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    bool is_exact = planner->rollout.error <= cbf_square(CBF_INEXACT);
+    bool is_steady = is_exact && planner->rollout.unsteadiness <= 1;
+    CbfVerdict verdict = {is_steady, false, is_steady, (cbf_real)(is_exact ? -INFINITY : INFINITY),
+                          0};
+    for (int k = 0; k < filter->barriers; k++) {
+        planner->least[k] = cbf_least(filter, work, k);
+        cbf_real least = planner->least[k].h, now = planner->h[k];
+        cbf_real dip = cbf_h_at(filter, &planner->rollout, k, 0) - least;
+        cbf_real target = cbf_smaller(now, cbf_margin(filter, work, k, dip) / 2);
+        cbf_real shortfall = (target - least) / filter->planning.room[k];
+        verdict.passes = verdict.passes && least >= target;
+        verdict.is_safe = verdict.is_safe && least >= cbf_smaller(now, 0);
+        if (!(shortfall <= verdict.shortfall)) {
+            verdict.shortfall = isnan(shortfall) ? (cbf_real)INFINITY : shortfall;
+            verdict.barrier = k;
+        }
+    }
+    verdict.has_reserve = verdict.passes && cbf_keeps_reserve(filter, planner);
+    return verdict;
+}

@@ -1,0 +1,141 @@
+/* The care of the draft, one job at a time: a step of the optimiser, a try at another horizon, or a
+ * step on a *rival*, which is a seed that takes the draft's place if it does clearly better. */
+#include "filter/planner.h"
+
+CBF_API CbfVerdict cbf_judge(const CbfFilter *filter, CbfWork *work, CbfPlan *plan,
+                             const cbf_real *start)
+{
+    cbf_roll_out(filter, work, plan, start, 0);
+    cbf_copy_path(filter, &plan->reference, &work->planner.rollout.path);
+    return work->planner.judged = cbf_check(filter, work);
+}
+
+static CbfVerdict cbf_begin_draft(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    planner->draft.horizon = filter->planning.horizon;
+    planner->authority = CBF_AUTHORITY;
+    planner->damping = CBF_DAMPING;
+    planner->idle = planner->turn = planner->failures = planner->rival_age = planner->unfitted = 0;
+    planner->strained = 0;
+    planner->seeds = 1;
+    planner->is_off_grid = false;
+    cbf_seed(filter, work, 0, work->point, &planner->draft);
+    return cbf_judge(filter, work, &planner->draft, work->point);
+}
+
+/* How hard the rollout is still at work at its end, where 1 is as hard as can be. */
+static cbf_real cbf_strain(const CbfFilter *filter, const CbfWork *work)
+{
+    const CbfRollout *rollout = &work->planner.rollout;
+    const cbf_real *before = CBF_HELD(filter, &rollout->path, cbf_end(filter) - 2);
+    const cbf_real *last = CBF_HELD(filter, &rollout->path, cbf_end(filter) - 1);
+    cbf_real strain = CBF_MATH(sqrt)(rollout->unsteadiness);
+    for (int j = 0; j < filter->inputs; j++)
+        strain = cbf_larger(strain, cbf_magnitude(before[j] - last[j]) /
+                                        filter->planning.scale[cbf_planned(filter) + j]);
+    return strain;
+}
+
+/* A plan changes little within its first span, and needs little care while nothing constrains it.
+ */
+CBF_API bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    cbf_real waited = (cbf_real)++planner->idle * filter->dt;
+    bool is_calm = !planner->is_near && cbf_strain(filter, work) < CBF_STRAINED;
+    return waited >=
+           filter->planning.share[0] * planner->draft.horizon * (is_calm ? CBF_CALM_SPANS : 1);
+}
+
+/* The horizon to try next: longer for a draft that stays strained, and now and then shorter for one
+ * that is idle at its end. */
+static cbf_real cbf_better_horizon(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    cbf_real strain = cbf_strain(filter, work), horizon = planner->draft.horizon;
+    planner->strained = strain > CBF_STRAINED && planner->unfitted > 0 ? planner->strained + 1 : 0;
+    if (planner->strained >= CBF_FIT_TURN)
+        return cbf_smaller(horizon * CBF_STRETCH, filter->planning.most_horizon);
+    if (strain < CBF_STRAINED / 4 && planner->unfitted >= CBF_SHORTEN_TURN)
+        return cbf_larger(horizon / CBF_STRETCH, filter->planning.horizon);
+    return horizon;
+}
+
+/* Gives the rival a step. It wins by passing alone, or else by a cost below `bar`. */
+static void cbf_race(const CbfFilter *filter, CbfWork *work, const cbf_real *start, bool passes,
+                     cbf_real bar)
+{
+    CbfPlanner *planner = &work->planner;
+    CbfPlan *rival = &planner->rival;
+    cbf_real damping = planner->damping;
+    CbfVerdict verdict = cbf_judge(filter, work, rival, start);
+    bool is_strained =
+        rival->horizon < planner->draft.horizon && cbf_strain(filter, work) > CBF_STRAINED / 2;
+    planner->damping = CBF_DAMPING;
+    cbf_real cost = cbf_improve(filter, work, rival, cbf_appraise(filter, work));
+    if (verdict.passes != passes ? verdict.passes : cost < bar && !is_strained) {
+        cbf_copy_plan(filter, &planner->draft, rival);
+        planner->rival_age = 0;
+        planner->is_off_grid = false;
+    } else {
+        planner->damping = damping;
+    }
+}
+
+/* A vehicle that turns has ways round that no small step leads to, so it has rivals whenever a plan
+ * constrains it. Others have them only while they fail. */
+static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    CbfPlan *draft = &planner->draft, *rival = &planner->rival;
+    bool passes = planner->judged.passes;
+    cbf_real cost = cbf_appraise(filter, work), horizon = cbf_better_horizon(filter, work);
+    planner->idle = 0;
+    planner->unfitted++;
+    planner->failures = passes ? 0 : planner->failures + 1;
+    planner->turn = (planner->turn + 1) % CBF_RIVAL_STEPS;
+    bool wants_rival = passes ? cbf_turns(filter) && planner->is_constrained && planner->turn == 0
+                              : planner->failures > CBF_PATIENCE && planner->turn % 2 == 0;
+    if (!isfinite(cost + planner->judged.shortfall)) { /* its spans may be too long to follow */
+        draft->horizon = cbf_larger(filter->planning.horizon, draft->horizon / 2);
+        planner->is_off_grid = false;
+        cbf_seed(filter, work, planner->seeds++ % (filter->planning.laws + 1), work->point, draft);
+    } else if (horizon != draft->horizon || (planner->is_off_grid && planner->unfitted > 1)) {
+        planner->unfitted = planner->rival_age = 0;
+        rival->horizon = horizon;
+        cbf_resample(filter, work, draft, rival);
+        cbf_race(filter, work, draft->reference.node, passes,
+                 horizon >= draft->horizon && !planner->is_off_grid ? cost * CBF_LENIENT
+                                                                    : cost / CBF_CLEARLY);
+    } else if (wants_rival) {
+        if (planner->rival_age++ % CBF_RIVAL_STEPS == 0) {
+            rival->horizon = draft->horizon;
+            cbf_seed(filter, work, planner->seeds++ % cbf_seed_count(filter), draft->reference.node,
+                     rival);
+        }
+        cbf_race(filter, work, draft->reference.node, passes, cost * CBF_CLEARLY);
+    } else {
+        cbf_improve(filter, work, draft, cost);
+    }
+    return cbf_judge(filter, work, draft, work->point);
+}
+
+/* One job, and another if the draft then fails; a first draft gets many. While it fails, it is
+ * meant to use more and more of the inputs. */
+CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    bool is_first = planner->draft.horizon == 0;
+    CbfVerdict verdict = is_first ? cbf_begin_draft(filter, work) : cbf_do_job(filter, work);
+    for (int round = 0; round < (is_first ? CBF_FIRST_ROUNDS : 1); round++) {
+        if (verdict.has_reserve || (verdict.passes && round >= CBF_PATIENCE))
+            break;
+        if (!verdict.passes && (!is_first || round >= CBF_PATIENCE))
+            planner->authority =
+                cbf_smaller(planner->authority + (1 - CBF_AUTHORITY), 1 + CBF_EDGE);
+        verdict = cbf_do_job(filter, work);
+    }
+    if (verdict.passes)
+        planner->authority = cbf_larger(CBF_AUTHORITY, planner->authority - CBF_RELAX);
+}
