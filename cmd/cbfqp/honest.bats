@@ -34,7 +34,7 @@ holds() {
 # column NAME: that column of the CSV on standard input.
 column() {
     awk -F, -v name="$1" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) k = i; next }
-        { print k && $k !~ /nan|inf/ ? $k : "?" }'
+        { print k && $k !~ /^-?(nan|inf)$/ ? $k : "?" }'
 }
 
 @test "limits that cannot keep the set give infeasible and the least violation" {
