@@ -41,8 +41,7 @@ static double steady_rate(const Scales *scales, int state, int part, bool turns)
         return INFINITY;
     if (part == CBF_POSE)
         return turns ? CBF_STEADY_TURN * scales->rate[state] : rate;
-    double share = scales->instability > 0 ? CBF_UNSTABLE_STEADY : CBF_STEADY;
-    return fmax(share * rate, CBF_STEADY_PUSH * scales->push[state]);
+    return fmax(CBF_STEADY * rate, CBF_STEADY_PUSH * scales->push[state]);
 }
 
 /* Infinite for a state whose motion costs a plan nothing. */

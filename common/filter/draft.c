@@ -16,15 +16,16 @@ static CbfVerdict cbf_begin_draft(const CbfFilter *filter, CbfWork *work)
     planner->draft.horizon = filter->planning.horizon;
     planner->authority = CBF_AUTHORITY;
     planner->damping = CBF_DAMPING;
-    planner->idle = planner->turn = planner->failures = planner->rival_age = planner->unfitted = 0;
+    planner->idle = planner->failures = planner->rival_steps = planner->unfitted = 0;
     planner->strained = 0;
     planner->seeds = 1;
-    planner->is_off_grid = false;
+    planner->is_off_grid = planner->is_rivals_turn = false;
     cbf_seed(filter, work, 0, work->point, &planner->draft);
     return cbf_judge(filter, work, &planner->draft, work->point);
 }
 
-/* How hard the rollout is still at work at its end, where 1 is as hard as can be. */
+/* How hard the rollout is still at work at its end, where 1 is as hard as can be. A barrier that is
+ * near and still falling where the tail ends has work left too. */
 static cbf_real cbf_strain(const CbfFilter *filter, const CbfWork *work)
 {
     const CbfRollout *rollout = &work->planner.rollout;
@@ -34,6 +35,13 @@ static cbf_real cbf_strain(const CbfFilter *filter, const CbfWork *work)
     for (int j = 0; j < filter->inputs; j++)
         strain = cbf_larger(strain, cbf_magnitude(before[j] - last[j]) /
                                         filter->planning.scale[cbf_planned(filter) + j]);
+    for (int k = 0; k < filter->barriers; k++) {
+        cbf_real h = cbf_h_at(filter, rollout, k, cbf_nodes(filter) - 1);
+        cbf_real fall = cbf_h_at(filter, rollout, k, cbf_end(filter)) - h;
+        if (fall > 0 && cbf_matters(filter, work, k, h))
+            strain = cbf_larger(
+                strain, fall / cbf_comfort(filter, k, cbf_h_at(filter, rollout, k, 0) - h) / 2);
+    }
     return strain;
 }
 
@@ -54,70 +62,97 @@ static cbf_real cbf_better_horizon(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
     cbf_real strain = cbf_strain(filter, work), horizon = planner->draft.horizon;
-    planner->strained = strain > CBF_STRAINED && planner->unfitted > 0 ? planner->strained + 1 : 0;
+    planner->strained = strain > CBF_STRAINED ? planner->strained + 1 : 0;
+    if (planner->strained == 0 || planner->tried >= filter->planning.most_horizon)
+        planner->tried = 0;
     if (planner->strained >= CBF_FIT_TURN)
-        return cbf_smaller(horizon * CBF_STRETCH, filter->planning.most_horizon);
+        return cbf_smaller(cbf_larger(horizon, planner->tried) * CBF_STRETCH,
+                           filter->planning.most_horizon);
     if (strain < CBF_STRAINED / 4 && planner->unfitted >= CBF_SHORTEN_TURN)
         return cbf_larger(horizon / CBF_STRETCH, filter->planning.horizon);
     return horizon;
 }
 
-/* Gives the rival a step. It wins by passing alone, or else by a cost below `bar`. */
-static void cbf_race(const CbfFilter *filter, CbfWork *work, const cbf_real *start, bool passes,
-                     cbf_real bar)
+/* The cost below which a rival beats a draft that passes or fails as it does. A longer plan was asked
+ * for, and meets more barriers, so it need only pass. A shorter one must have time to spare. */
+static cbf_real cbf_bar(const CbfFilter *filter, const CbfWork *work, bool passes, cbf_real cost)
+{
+    const CbfPlanner *planner = &work->planner;
+    if (planner->rival.horizon > planner->draft.horizon)
+        return passes ? (cbf_real)INFINITY : cost * CBF_LENIENT;
+    if (planner->rival.horizon < planner->draft.horizon)
+        return cbf_strain(filter, work) > CBF_STRAINED / 2 ? 0 : cost / CBF_CLEARLY;
+    return planner->is_off_grid ? cost / CBF_CLEARLY : cost * CBF_CLEARLY;
+}
+
+/* Gives the rival a step. It wins by passing alone, or else by its cost. */
+static void cbf_race(const CbfFilter *filter, CbfWork *work, bool passes, cbf_real cost)
 {
     CbfPlanner *planner = &work->planner;
     CbfPlan *rival = &planner->rival;
     cbf_real damping = planner->damping;
-    CbfVerdict verdict = cbf_judge(filter, work, rival, start);
-    bool is_strained =
-        rival->horizon < planner->draft.horizon && cbf_strain(filter, work) > CBF_STRAINED / 2;
+    cbf_judge(filter, work, rival, planner->draft.reference.node);
     planner->damping = CBF_DAMPING;
-    cbf_real cost = cbf_improve(filter, work, rival, cbf_appraise(filter, work));
-    if (verdict.passes != passes ? verdict.passes : cost < bar && !is_strained) {
+    cbf_real own = cbf_improve(filter, work, rival, cbf_appraise(filter, work));
+    CbfVerdict verdict = cbf_judge(filter, work, rival, planner->draft.reference.node);
+    planner->rival_steps--;
+    if (verdict.passes != passes ? verdict.passes : own < cbf_bar(filter, work, passes, cost)) {
         cbf_copy_plan(filter, &planner->draft, rival);
-        planner->rival_age = 0;
+        planner->rival_steps = planner->unfitted = planner->strained = 0;
         planner->is_off_grid = false;
     } else {
         planner->damping = damping;
     }
 }
 
-/* A vehicle that turns has ways round that no small step leads to, so it has rivals whenever a plan
- * constrains it. Others have them only while they fail. */
-static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work)
+/* A rival is the draft on another grid, if it wants one, or else the next seed. A vehicle that turns
+ * has ways round that no small step leads to, so it has seeds whenever a plan constrains it. Others
+ * have them only while they fail. */
+static void cbf_begin_rival(const CbfFilter *filter, CbfWork *work, bool passes, cbf_real horizon)
 {
     CbfPlanner *planner = &work->planner;
     CbfPlan *draft = &planner->draft, *rival = &planner->rival;
+    bool wants_seed = passes ? cbf_turns(filter) && planner->is_constrained
+                             : planner->failures > CBF_PATIENCE;
+    bool is_idle = planner->rival_steps == 0;
+    if ((horizon != draft->horizon || planner->is_off_grid) && planner->unfitted > 1 &&
+        (is_idle || (rival->horizon == draft->horizon && horizon > draft->horizon))) {
+        planner->unfitted = 0;
+        planner->tried = rival->horizon = horizon;
+        cbf_resample(filter, work, draft, rival);
+    } else if (wants_seed && is_idle) {
+        rival->horizon = draft->horizon;
+        cbf_seed(filter, work, planner->seeds++ % cbf_seed_count(filter), draft->reference.node,
+                 rival);
+    } else {
+        return;
+    }
+    planner->rival_steps = CBF_RIVAL_STEPS;
+}
+
+/* Every other job is the rival's, if there is one. */
+static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    CbfPlan *draft = &planner->draft;
     bool passes = planner->judged.passes;
     cbf_real cost = cbf_appraise(filter, work), horizon = cbf_better_horizon(filter, work);
     planner->idle = 0;
     planner->unfitted++;
     planner->failures = passes ? 0 : planner->failures + 1;
-    planner->turn = (planner->turn + 1) % CBF_RIVAL_STEPS;
-    bool wants_rival = passes ? cbf_turns(filter) && planner->is_constrained && planner->turn == 0
-                              : planner->failures > CBF_PATIENCE && planner->turn % 2 == 0;
+    planner->is_rivals_turn = !planner->is_rivals_turn;
     if (!isfinite(cost + planner->judged.shortfall)) { /* its spans may be too long to follow */
         draft->horizon = cbf_larger(filter->planning.horizon, draft->horizon / 2);
         planner->is_off_grid = false;
         cbf_seed(filter, work, planner->seeds++ % (filter->planning.laws + 1), work->point, draft);
-    } else if (horizon != draft->horizon || (planner->is_off_grid && planner->unfitted > 1)) {
-        planner->unfitted = planner->rival_age = 0;
-        rival->horizon = horizon;
-        cbf_resample(filter, work, draft, rival);
-        cbf_race(filter, work, draft->reference.node, passes,
-                 horizon >= draft->horizon && !planner->is_off_grid ? cost * CBF_LENIENT
-                                                                    : cost / CBF_CLEARLY);
-    } else if (wants_rival) {
-        if (planner->rival_age++ % CBF_RIVAL_STEPS == 0) {
-            rival->horizon = draft->horizon;
-            cbf_seed(filter, work, planner->seeds++ % cbf_seed_count(filter), draft->reference.node,
-                     rival);
-        }
-        cbf_race(filter, work, draft->reference.node, passes, cost * CBF_CLEARLY);
-    } else {
-        cbf_improve(filter, work, draft, cost);
+        return cbf_judge(filter, work, draft, work->point);
     }
+    if (planner->is_rivals_turn)
+        cbf_begin_rival(filter, work, passes, horizon);
+    if (planner->is_rivals_turn && planner->rival_steps > 0)
+        cbf_race(filter, work, passes, cost);
+    else
+        cbf_improve(filter, work, draft, cost);
     return cbf_judge(filter, work, draft, work->point);
 }
 

@@ -103,10 +103,12 @@ typedef struct {
     CbfPlan draft, rival;  /* the optimiser's, and a seed that may take its place */
     cbf_real authority;    /* the share of each input that those are meant to use */
     cbf_real stop, strain; /* of the last brake: its seconds, and 1 where it has no reserve left */
-    int seeds, rival_age;  /* begun so far, and the rival's steps */
+    int seeds, rival_steps;  /* begun so far, and the steps that the rival has left */
+    cbf_real tried;        /* the last horizon, while the draft has been strained */
     int strained;          /* jobs in a row */
     int idle;              /* samples since the last job */
-    int unfitted, failures, turn; /* jobs since a new grid, since the draft passed, and in turn */
+    int unfitted, failures; /* jobs since a new grid was tried, and since the draft passed */
+    bool is_rivals_turn;
     bool is_off_grid;             /* the draft has the spans of a plan that was followed */
     bool is_current;              /* the draft's rollout is the one that was last kept */
     bool is_near, is_constrained; /* the last proposal had constraints; one of them decided it */

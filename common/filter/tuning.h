@@ -58,10 +58,9 @@
 #define CBF_BRAKE_UNSTABLE_SPAN 0.6
 #define CBF_TURNING_SPAN 0.7
 /* At a plan's end the shape may move by this share of its scale in the time in which it answers, or
- * as fast as this share of the inputs would move it. The pose of a robot that turns may move at so
- * many times its usual rate. */
-#define CBF_STEADY 0.25
-#define CBF_UNSTABLE_STEADY 0.05 /* for one that balances, whose reserve must still catch it */
+ * as fast as this share of the inputs would move it. The pose may move at its usual rate, and
+ * that of a robot that turns at so many times that. */
+#define CBF_STEADY 0.05
 #define CBF_STEADY_PUSH 0.02
 #define CBF_STEADY_TURN 4
 

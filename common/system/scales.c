@@ -33,6 +33,7 @@ typedef struct {
      * signed. */
     double *slope, *square;
     int layer[CBF_MAX_STATES];     /* how many rates lie between it and an input */
+    int rank[CBF_MAX_STATES];      /* above those of the states that lead to it; by layer in a loop */
     double reach[CBF_MAX_STATES];  /* from the centre; 0 while it is not known */
     double drift[CBF_MAX_STATES];  /* the mean size of its rate */
     bool (*feeds)[CBF_MAX_STATES]; /* by rate and state */
@@ -127,12 +128,35 @@ static void find_layers(Survey *survey)
     }
 }
 
-/* Whether a state's reach is known before those of that layer. A bounded one's is at most its
- * bound. */
-static bool is_known(const Survey *survey, int state, int layer)
+/* A state has more that lead to it than any of those has, unless they are in one loop. */
+static void find_ranks(Survey *survey)
 {
-    return survey->layer[state] < layer ||
-           (survey->layer[state] != UNREACHED && isfinite(survey->scales->width[state]));
+    int n = survey->system->states, key[CBF_MAX_STATES];
+    for (int i = 0; i < n; i++) {
+        bool leads[CBF_MAX_STATES] = {false};
+        int queue[CBF_MAX_STATES] = {i}, count = 1;
+        leads[i] = true;
+        for (int done = 0; done < count; done++) {
+            for (int c = 0; c < n; c++) {
+                if (!leads[c] && survey->feeds[queue[done]][c])
+                    leads[queue[count++] = c] = true;
+            }
+        }
+        key[i] = count * (UNREACHED + 1) + survey->layer[i];
+    }
+    for (int i = 0; i < n; i++) {
+        survey->rank[i] = 0;
+        for (int c = 0; c < n; c++)
+            survey->rank[i] += key[c] < key[i];
+    }
+}
+
+/* Whether a state's reach is known before those of that rank. A bounded one's is at most its bound.
+ */
+static bool is_known(const Survey *survey, int state, int rank)
+{
+    return survey->layer[state] != UNREACHED &&
+           (survey->rank[state] < rank || isfinite(survey->scales->width[state]));
 }
 
 /* How far the inputs move each state in that time, before its own bound. A bounded state gives only
@@ -146,20 +170,18 @@ static void find_reach(Survey *survey, double seconds, double *free)
         free[i] = scales->rate[i] = 0;
         survey->reach[i] = isfinite(scales->width[i]) ? scales->width[i] / 2 : 0;
     }
-    for (int layer = 1, found = 1; found > 0; layer++) {
-        found = 0;
+    for (int rank = 0; rank < n; rank++) {
         for (int i = 0; i < n; i++) {
             const double *slope = slopes_of(survey, i);
-            if (survey->layer[i] != layer)
+            if (survey->rank[i] != rank || survey->layer[i] == UNREACHED)
                 continue;
             scales->rate[i] = cbf_inner(slope + n, scales->span, survey->system->inputs);
             for (int c = 0; c < n; c++)
                 scales->rate[i] +=
-                    c != i && is_known(survey, c, layer) ? slope[c] * survey->reach[c] : 0;
+                    c != i && is_known(survey, c, rank) ? slope[c] * survey->reach[c] : 0;
             free[i] = scales->rate[i] / scales->pace[i];
             double radian = scales_radian(scales, i);
             survey->reach[i] = fmin(fmin(free[i], scales->width[i] / 2), radian);
-            found++;
         }
     }
 }
@@ -247,12 +269,13 @@ static double barrier_seconds(const Survey *survey, const Barrier *barrier, cons
     return crossing > 0 ? fmax(own, fmin(crossing, of_alpha)) : own > 0 ? own : of_alpha;
 }
 
-/* A robot that cannot stop also needs the time to turn. */
+/* A robot that cannot stop also needs the time to turn. A barrier that the inputs move at once needs
+ * no time to be kept, so it counts only where all are such. */
 static double find_seconds(Survey *survey)
 {
     const System *system = survey->system;
     double times[CBF_MAX_STATES] = {0}, crossings[CBF_MAX_STATES] = {0};
-    double seconds = LEAST_SAMPLES * system->dt;
+    double seconds = 0, of_direct = 0;
     for (int i = 0; i < system->states; i++) {
         times[i] = time_of(survey, i, true);
         crossings[i] = time_of(survey, i, false);
@@ -260,9 +283,11 @@ static double find_seconds(Survey *survey)
             if (survey->feeds[c][i] && !survey->scales->can_stop[c])
                 seconds = fmax(seconds, times[i]);
     }
-    for (int k = 0; k < system->barriers; k++)
-        seconds = fmax(seconds, barrier_seconds(survey, &system->barrier[k], times, crossings));
-    return seconds;
+    for (int k = 0; k < system->barriers; k++) {
+        double *longest = system->barrier[k].degree == 1 ? &of_direct : &seconds;
+        *longest = fmax(*longest, barrier_seconds(survey, &system->barrier[k], times, crossings));
+    }
+    return fmax(seconds > 0 ? seconds : of_direct, LEAST_SAMPLES * system->dt);
 }
 
 /* A state that no barrier uses matters by as much as moves one that some barrier is nearer to. */
@@ -423,6 +448,7 @@ static void survey_robot(Survey *survey)
     for (int pass = 0; pass < PASSES; pass++) {
         sample_slopes(survey);
         find_layers(survey);
+        find_ranks(survey);
         scales->seconds = find_seconds(survey);
         find_reach(survey, scales->seconds, free);
         scales->instability = find_instability(survey);
