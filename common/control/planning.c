@@ -11,22 +11,6 @@ bool planning_is_possible(const System *system)
     return has_limit || system->backup || system->brakes;
 }
 
-/* Marks the states and inputs that the barriers depend on, directly or through the rates. */
-static void find_relevant(const System *system, bool *is_relevant)
-{
-    Expr exprs[CBF_MAX_BARRIERS + CBF_MAX_STATES];
-    system_functions(system, exprs);
-    for (int count = 0, before = -1; count > before;) {
-        before = count;
-        expr_mark_variables(system->graph, exprs, system->barriers + count, system->at.size,
-                            is_relevant);
-        count = 0;
-        for (int i = 0; i < system->states; i++)
-            if (is_relevant[i])
-                exprs[system->barriers + count++] = system->rate[i];
-    }
-}
-
 static int part_of(const Scales *scales, int state)
 {
     if (!scales->is_reached[state] || scales->is_cyclic[state])
@@ -65,8 +49,7 @@ static bool list_variables(Policy *policy, Error *error)
            *near = POOL_NEW(pool, double, most);
     if (pool->failed)
         return FAIL_MEMORY(error);
-    bool is_relevant[CBF_MAX_POINT] = {false};
-    find_relevant(system, is_relevant);
+    const bool *is_relevant = scales->is_relevant;
     double nearness = system->brakes ? CBF_BRAKE_NEAR : CBF_NEAR;
     bool turns = false, drifts = false;
     for (int i = 0; i < system->states; i++)
@@ -79,7 +62,7 @@ static bool list_variables(Policy *policy, Error *error)
         place[n] = i;
         scale[n] = scales->scale[i];
         near[n] = scales->is_cyclic[i] ? INFINITY : nearness * scale[n];
-        period[n] = system->is_angle[i] || part[i] == CBF_HEADING ? scales->period[i] : 0;
+        period[n] = scales->is_cyclic[i] && !system->is_angle[i] ? 0 : scales->period[i];
         speed[n] = usual_speed(scales, i, part[i], turns);
         steady[n++] = steady_rate(scales, i, part[i], turns);
     }

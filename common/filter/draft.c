@@ -19,13 +19,12 @@ static CbfVerdict cbf_begin_draft(const CbfFilter *filter, CbfWork *work)
     planner->idle = planner->failures = planner->rival_steps = planner->unfitted = 0;
     planner->strained = 0;
     planner->seeds = 1;
-    planner->is_off_grid = planner->is_rivals_turn = false;
+    planner->is_off_grid = planner->is_rivals_turn = planner->was_grid = false;
     cbf_seed(filter, work, 0, work->point, &planner->draft);
     return cbf_judge(filter, work, &planner->draft, work->point);
 }
 
-/* How hard the rollout is still at work at its end, where 1 is as hard as can be. A barrier that is
- * near and still falling where the tail ends has work left too. */
+/* How hard the rollout is still at work at its end, where 1 is as hard as can be. */
 static cbf_real cbf_strain(const CbfFilter *filter, const CbfWork *work)
 {
     const CbfRollout *rollout = &work->planner.rollout;
@@ -35,13 +34,6 @@ static cbf_real cbf_strain(const CbfFilter *filter, const CbfWork *work)
     for (int j = 0; j < filter->inputs; j++)
         strain = cbf_larger(strain, cbf_magnitude(before[j] - last[j]) /
                                         filter->planning.scale[cbf_planned(filter) + j]);
-    for (int k = 0; k < filter->barriers; k++) {
-        cbf_real h = cbf_h_at(filter, rollout, k, cbf_nodes(filter) - 1);
-        cbf_real fall = cbf_h_at(filter, rollout, k, cbf_end(filter)) - h;
-        if (fall > 0 && cbf_matters(filter, work, k, h))
-            strain = cbf_larger(
-                strain, fall / cbf_comfort(filter, k, cbf_h_at(filter, rollout, k, 0) - h) / 2);
-    }
     return strain;
 }
 
@@ -73,6 +65,18 @@ static cbf_real cbf_better_horizon(const CbfFilter *filter, CbfWork *work)
     return horizon;
 }
 
+/* Whether some span of the rollout turns an angle by more than the integrator can follow. */
+static bool cbf_is_coarse(const CbfFilter *filter, const CbfPath *path)
+{
+    for (int a = 0; a < cbf_planned(filter); a++) {
+        cbf_real most = 2 * (cbf_real)CBF_TURNING_SPAN * filter->planning.period[a] / CBF_TURN;
+        for (int i = 0; i < cbf_end(filter) && most > 0; i++)
+            if (cbf_magnitude(cbf_mean_rate(filter, path, i, a)) * path->span[i] > most)
+                return true;
+    }
+    return false;
+}
+
 /* The cost below which a rival beats a draft that passes or fails as it does. A longer plan was asked
  * for, and meets more barriers, so it need only pass. A shorter one must have time to spare. */
 static cbf_real cbf_bar(const CbfFilter *filter, const CbfWork *work, bool passes, cbf_real cost)
@@ -81,7 +85,7 @@ static cbf_real cbf_bar(const CbfFilter *filter, const CbfWork *work, bool passe
     if (planner->rival.horizon > planner->draft.horizon)
         return passes ? (cbf_real)INFINITY : cost * CBF_LENIENT;
     if (planner->rival.horizon < planner->draft.horizon)
-        return cbf_strain(filter, work) > CBF_STRAINED / 2 ? 0 : cost / CBF_CLEARLY;
+        return cbf_strain(filter, work) > CBF_STRAINED / 2 ? 0 : (cbf_real)INFINITY;
     return planner->is_off_grid ? cost / CBF_CLEARLY : cost * CBF_CLEARLY;
 }
 
@@ -96,7 +100,10 @@ static void cbf_race(const CbfFilter *filter, CbfWork *work, bool passes, cbf_re
     cbf_real own = cbf_improve(filter, work, rival, cbf_appraise(filter, work));
     CbfVerdict verdict = cbf_judge(filter, work, rival, planner->draft.reference.node);
     planner->rival_steps--;
-    if (verdict.passes != passes ? verdict.passes : own < cbf_bar(filter, work, passes, cost)) {
+    if (rival->horizon > planner->draft.horizon && cbf_is_coarse(filter, &rival->reference)) {
+        planner->rival_steps = 0;
+        planner->damping = damping;
+    } else if (verdict.passes != passes ? verdict.passes : own < cbf_bar(filter, work, passes, cost)) {
         cbf_copy_plan(filter, &planner->draft, rival);
         planner->rival_steps = planner->unfitted = planner->strained = 0;
         planner->is_off_grid = false;
@@ -114,19 +121,20 @@ static void cbf_begin_rival(const CbfFilter *filter, CbfWork *work, bool passes,
     CbfPlan *draft = &planner->draft, *rival = &planner->rival;
     bool wants_seed = passes ? cbf_turns(filter) && planner->is_constrained
                              : planner->failures > CBF_PATIENCE;
-    bool is_idle = planner->rival_steps == 0;
-    if ((horizon != draft->horizon || planner->is_off_grid) && planner->unfitted > 1 &&
-        (is_idle || (rival->horizon == draft->horizon && horizon > draft->horizon))) {
+    bool wants_grid = (horizon != draft->horizon || planner->is_off_grid) && planner->unfitted > 1;
+    if (wants_grid && !(wants_seed && planner->was_grid && planner->judged.shortfall > 0)) {
         planner->unfitted = 0;
         planner->tried = rival->horizon = horizon;
         cbf_resample(filter, work, draft, rival);
-    } else if (wants_seed && is_idle) {
+    } else if (wants_seed) {
+        wants_grid = false;
         rival->horizon = draft->horizon;
-        cbf_seed(filter, work, planner->seeds++ % cbf_seed_count(filter), draft->reference.node,
+        cbf_seed(filter, work, planner->seeds++, draft->reference.node,
                  rival);
     } else {
         return;
     }
+    planner->was_grid = wants_grid;
     planner->rival_steps = CBF_RIVAL_STEPS;
 }
 
@@ -147,7 +155,7 @@ static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work)
         cbf_seed(filter, work, planner->seeds++ % (filter->planning.laws + 1), work->point, draft);
         return cbf_judge(filter, work, draft, work->point);
     }
-    if (planner->is_rivals_turn)
+    if (planner->is_rivals_turn && planner->rival_steps == 0)
         cbf_begin_rival(filter, work, passes, horizon);
     if (planner->is_rivals_turn && planner->rival_steps > 0)
         cbf_race(filter, work, passes, cost);

@@ -119,11 +119,13 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
     cbf_real samples = cbf_catch_up(filter, work, t), seconds = samples * filter->dt;
     work->seen[at.time] = t;
     cbf_take_state(filter, work, x);
-    if (!is_next || samples > CBF_LONGEST_GAP ||
-        (CBF_ESTIMATES(filter) && work->estimator.age == 0))
+    if (!is_next || samples > CBF_LONGEST_GAP)
         cbf_forget_plans(&work->planner);
     else if (CBF_LOOKS_AHEAD(filter))
         cbf_keep_next_plan(filter, &work->planner);
+    /* After a jump the kept plan may still be the best there is, and it is checked before use. */
+    if (CBF_ESTIMATES(filter) && work->estimator.age == 0)
+        cbf_forget_draft(&work->planner);
     if (filter->holds)
         cbf_renew_fallback(filter, work);
     for (int j = 0; j < filter->inputs; j++) {

@@ -37,11 +37,17 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
 CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
                            cbf_real *move, cbf_real *error);
 
+static inline void cbf_forget_draft(CbfPlanner *planner)
+{
+    planner->draft.horizon = 0;
+    planner->is_current = false;
+}
+
 /* A sample begins with this, or with cbf_keep_next_plan if it follows from the last. */
 static inline void cbf_forget_plans(CbfPlanner *planner)
 {
-    planner->kept.horizon = planner->next.horizon = planner->draft.horizon = 0;
-    planner->is_current = false;
+    planner->kept.horizon = planner->next.horizon = 0;
+    cbf_forget_draft(planner);
 }
 
 #if CBF_HAS_PLANNER

@@ -12,6 +12,7 @@
 #include "filter/point.h"
 #include "filter/tuning.h"
 
+#define CBF_TURN ((cbf_real)6.283185307179586)
 #define CBF_MAX_NODES (CBF_MAX_KNOTS + 1 + CBF_MAX_TAIL) /* whole batches */
 
 /* A state's part in a plan. No barrier depends on one that is ignored, even through others. The
@@ -108,7 +109,7 @@ typedef struct {
     int strained;          /* jobs in a row */
     int idle;              /* samples since the last job */
     int unfitted, failures; /* jobs since a new grid was tried, and since the draft passed */
-    bool is_rivals_turn;
+    bool is_rivals_turn, was_grid; /* the last rival was the draft on another grid */
     bool is_off_grid;             /* the draft has the spans of a plan that was followed */
     bool is_current;              /* the draft's rollout is the one that was last kept */
     bool is_near, is_constrained; /* the last proposal had constraints; one of them decided it */

@@ -9,8 +9,6 @@
 #include "filter/differences.h"
 #include "filter/planner.h"
 
-#define CBF_TURN ((cbf_real)6.283185307179586)
-
 /* On the tail the shape stands still. */
 static bool cbf_moves(const CbfFilter *filter, int span, int state)
 {

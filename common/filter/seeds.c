@@ -97,6 +97,8 @@ CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cb
     CbfPlanner *planner = &work->planner;
     CbfPlaces at = cbf_layout(filter);
     CbfPath *path = &plan->reference;
+    int turn = seed / cbf_seed_count(filter) % CBF_SEED_TURNS;
+    seed %= cbf_seed_count(filter);
     int end = seed - filter->planning.laws - 1;
     cbf_real point[CBF_MAX_POINT];
     cbf_lay_spans(filter, plan);
@@ -112,7 +114,7 @@ CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cb
         if (end >= 0)
             point[at.input + end / 2] =
                 planner->rest[end / 2] +
-                (end % 2 ? 2 : -2) * filter->planning.scale[cbf_planned(filter) + end / 2];
+                (end % 2 ? 2 : -2) * filter->planning.scale[cbf_planned(filter) + end / 2] / (cbf_real)(1 + 3 * turn);
     }
     if (seed < filter->planning.laws)
         cbf_follow_law(filter, work, seed, plan);

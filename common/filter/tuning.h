@@ -52,7 +52,7 @@
 /* The horizon, in the robot's own time, and the most that it may be stretched. */
 #define CBF_HORIZON_TIMES 4
 #define CBF_BRAKE_TIMES 2
-#define CBF_MOST_STRETCH 64
+#define CBF_MOST_STRETCH 1024
 /* What one span may hold: time constants of an unstable mode, and radians of a turn. */
 #define CBF_UNSTABLE_SPAN 0.8
 #define CBF_BRAKE_UNSTABLE_SPAN 0.6
@@ -108,7 +108,8 @@
 #define CBF_STRAINED ((cbf_real)0.5)
 #define CBF_STRETCH ((cbf_real)1.25)
 #define CBF_FIT_TURN 3
-#define CBF_SHORTEN_TURN 32
+#define CBF_SHORTEN_TURN 12
+#define CBF_SEED_TURNS 3
 #define CBF_LAW_PIECES 8 /* of a span, over each of which a backup law's input is held */
 
 /* ---- The brake ---- */

@@ -343,17 +343,17 @@ static double find_period(Survey *survey, int state)
 }
 
 /* Whether some rates depend on a state, and none but those on their states, as in a wind that
- * differs from place to place. */
+ * differs from place to place. One such rate alone, as across a lane, it can bring to rest. */
 static bool only_steers(const Survey *survey, int state)
 {
-    bool any = false;
+    int steered = 0;
     for (int moved = 0; moved < survey->system->states; moved++) {
         for (int i = 0; i < survey->system->states && survey->feeds[moved][state]; i++)
             if (moved == state || (survey->feeds[i][moved] && !survey->feeds[i][state]))
                 return false;
-        any = any || survey->feeds[moved][state];
+        steered += survey->feeds[moved][state] && survey->scales->is_relevant[moved];
     }
-    return any;
+    return steered > 1;
 }
 
 /* Whether two states are a heading written as a vector: they turn into one another at a constant
@@ -380,11 +380,27 @@ static bool is_unit_vector(Survey *survey, int one, int other)
     return true;
 }
 
+static void find_relevant(const System *system, bool *is_relevant)
+{
+    Expr exprs[CBF_MAX_BARRIERS + CBF_MAX_STATES];
+    system_functions(system, exprs);
+    for (int count = 0, before = -1; count > before;) {
+        before = count;
+        expr_mark_variables(system->graph, exprs, system->barriers + count, system->at.size,
+                            is_relevant);
+        count = 0;
+        for (int i = 0; i < system->states; i++)
+            if (is_relevant[i])
+                exprs[system->barriers + count++] = system->rate[i];
+    }
+}
+
 static void classify_states(Survey *survey)
 {
     const System *system = survey->system;
     Scales *scales = survey->scales;
     int n = system->states;
+    find_relevant(system, scales->is_relevant);
     for (int i = 0; i < n; i++)
         expr_mark_variables(system->graph, &system->rate[i], 1, n, survey->feeds[i]);
     for (int c = 0; c < n; c++) {
@@ -395,7 +411,7 @@ static void classify_states(Survey *survey)
     for (int c = 0; c < n; c++) {
         scales->period[c] = find_period(survey, c);
         scales->is_heading[c] = scales->period[c] > 0 && only_steers(survey, c);
-        for (int i = 0; i < n && scales->is_heading[c]; i++)
+        for (int i = 0; i < n && scales->is_heading[c] && isinf(scales->width[c]); i++)
             scales->is_cyclic[i] = scales->is_cyclic[i] || survey->feeds[i][c];
     }
     for (int one = 0; one < n; one++)

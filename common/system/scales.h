@@ -11,9 +11,10 @@ typedef struct {
     double width[CBF_MAX_STATES];    /* of the set through it; infinite where it has no end */
     double period[CBF_MAX_STATES];   /* after which nothing has changed, or 0 */
     bool is_cyclic[CBF_MAX_STATES];  /* no rate depends on it, as on a position */
-    bool is_heading[CBF_MAX_STATES]; /* it has a period, and only cyclic states depend on it */
+    bool is_heading[CBF_MAX_STATES]; /* it has a period, and steers two or more cyclic states */
     bool can_stop[CBF_MAX_STATES];   /* its rate depends on more than headings */
     bool is_reached[CBF_MAX_STATES]; /* by an input, through any others */
+    bool is_relevant[CBF_MAX_POINT]; /* some barrier depends on it, directly or through the rates */
     double span[CBF_MAX_INPUTS];     /* half of each input's range */
 
     double push[CBF_MAX_STATES]; /* the rate that they give a state at once; 0 if none has an end */
