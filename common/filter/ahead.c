@@ -204,7 +204,10 @@ static bool cbf_is_better(CbfVerdict one, CbfVerdict other)
 {
     int lead = one.has_reserve + one.passes + one.is_safe - other.has_reserve - other.passes -
                other.is_safe;
-    return lead > 0 || (lead == 0 && !one.passes && one.shortfall < other.shortfall);
+    if (lead != 0 || one.passes)
+        return lead > 0;
+    return one.shortfall <= 0 && other.shortfall <= 0 ? one.unsteadiness < other.unsteadiness
+                                                      : one.shortfall < other.shortfall;
 }
 
 CBF_API void cbf_choose_plan(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
@@ -256,7 +259,7 @@ static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_re
         cbf_roll_out(filter, work, &planner->next, point, 0);
         CbfVerdict chosen = cbf_check(filter, work);
         is_safe = is_safe && (!is_changed || chosen.is_safe || draft.is_safe);
-        if (!CBF_BRAKES(filter) && cbf_is_better(chosen, draft)) {
+        if (!CBF_BRAKES(filter) && chosen.is_safe && cbf_is_better(chosen, draft)) {
             cbf_copy_plan(filter, &planner->draft, &planner->next);
             planner->is_off_grid = true;
         }

@@ -89,6 +89,7 @@ typedef struct {
     bool has_reserve;   /* it passes, and leaves some of each input unused */
     bool is_safe;       /* it would pass with no margin */
     cbf_real shortfall; /* the most by which a target is missed, in rooms */
+    cbf_real unsteadiness; /* as in the rollout */
     int barrier;        /* the one that is nearest to its target, or furthest below it */
 } CbfVerdict;
 
