@@ -100,6 +100,7 @@ static void print_macros(const Export *export)
                    {"LOOKS_AHEAD(filter)", CBF_LOOKS_AHEAD(filter)},
                    {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
+                   {"HAS_NETWORK(model)", CBF_HAS_NETWORK(&filter->guarded)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
                    {"MAX_STATES", filter->states},

@@ -29,7 +29,9 @@ CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator
     /* Samples too old for the ring leave a trace only in the level. */
     cbf_real old = samples - (cbf_real)filter->in_flight;
     for (int j = 0; j < m && old > 0; j++) {
-        cbf_real left = old == 1 ? filter->lag_end[j] : CBF_MATH(pow)(filter->lag_end[j], old);
+        cbf_real left = filter->lag_end[j];
+        if (old != 1 && left > 0)
+            left = CBF_MATH(exp)(-old * filter->dt / filter->guarded.lag[j]);
         actuator->level[j] = effort[j] + left * (actuator->level[j] - effort[j]);
     }
     for (int k = 0; k < filter->in_flight && (cbf_real)k < samples; k++) {

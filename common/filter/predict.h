@@ -60,7 +60,7 @@ typedef struct {
 static inline bool cbf_has_network(const CbfPredictor *predictor)
 {
     const CbfLearned *model = predictor->model;
-    return model && model->net.a.layers + model->net.b.layers > 0;
+    return model && CBF_HAS_NETWORK(model);
 }
 
 /* Takes the point that predictions start from. The networks are run once, here. */
