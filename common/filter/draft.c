@@ -164,13 +164,28 @@ static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work)
     return cbf_judge(filter, work, draft, work->point);
 }
 
+/* A change of belief can ruin a draft that was safe a sample ago, past what a step could mend. The
+ * kept plan still has the path that it meant to take, and gets new inputs and gains for that. */
+static CbfVerdict cbf_recover_draft(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    planner->draft.horizon = planner->kept.horizon;
+    planner->is_off_grid = false;
+    planner->damping = CBF_DAMPING;
+    cbf_resample(filter, work, &planner->kept, &planner->draft);
+    return cbf_judge(filter, work, &planner->draft, work->point);
+}
+
 /* One job, and another if the draft then fails; a first draft gets many. While it fails, it is
  * meant to use more and more of the inputs. */
 CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
     bool is_first = planner->draft.horizon == 0;
-    CbfVerdict verdict = is_first ? cbf_begin_draft(filter, work) : cbf_do_job(filter, work);
+    bool is_ruined = !planner->judged.is_safe && planner->verdict.is_safe && planner->kept.horizon > 0;
+    CbfVerdict verdict = is_first    ? cbf_begin_draft(filter, work)
+                         : is_ruined ? cbf_recover_draft(filter, work)
+                                     : cbf_do_job(filter, work);
     for (int round = 0; round < (is_first ? CBF_FIRST_ROUNDS : 1); round++) {
         if (verdict.has_reserve || (verdict.passes && round >= CBF_PATIENCE))
             break;

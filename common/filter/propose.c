@@ -105,6 +105,7 @@ CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cb
         return;
     for (int k = 0; k < filter->guards; k++) {
         cbf_real least = CBF_BRAKES(filter) ? cbf_smaller(search->target[k], work->margin[k])
+                         : !is_safe ? search->target[k]
                                             : cbf_smaller(search->value[k], work->margin[k] / 2);
         search->target[k] = cbf_is_direct(filter, k) ? least : -(cbf_real)INFINITY;
     }
