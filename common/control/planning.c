@@ -51,6 +51,7 @@ static bool list_variables(Policy *policy, Error *error)
         return FAIL_MEMORY(error);
     const bool *is_relevant = scales->is_relevant;
     double nearness = system->brakes ? CBF_BRAKE_NEAR : CBF_NEAR;
+    double slew = INFINITY;
     bool turns = false, drifts = false;
     for (int i = 0; i < system->states; i++)
         turns = turns || (is_relevant[i] && part_of(scales, i) == CBF_HEADING);
@@ -61,8 +62,9 @@ static bool list_variables(Policy *policy, Error *error)
             continue;
         place[n] = i;
         scale[n] = scales->scale[i];
-        near[n] = scales->is_cyclic[i] ? INFINITY : nearness * scale[n];
+        near[n] = scales->is_cyclic[i] ? INFINITY : nearness * sqrt(scale[n] * fmax(scale[n], fmin(scales->size[i] / 2, scales_radian(scales, i))));
         period[n] = scales->is_cyclic[i] && !system->is_angle[i] ? 0 : scales->period[i];
+        slew = fmin(slew, CBF_SLEW * scale[n] * (1 / system->dt + scales->pace[i] - 1 / scales->seconds) / scales->push[i]);
         speed[n] = usual_speed(scales, i, part[i], turns);
         steady[n++] = steady_rate(scales, i, part[i], turns);
     }
@@ -82,6 +84,7 @@ static bool list_variables(Policy *policy, Error *error)
                       .speed = speed,
                       .near = near,
                       .drifts = drifts,
+                      .slew = slew,
                       .is_rough = expr_is_rough(system->graph, system->rate, system->states)};
     return true;
 }

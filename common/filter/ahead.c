@@ -186,10 +186,9 @@ CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner)
 CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
 {
     CbfPlanner *planner = &work->planner;
-    cbf_real point[CBF_MAX_POINT] = {0};
+    cbf_real point[CBF_MAX_POINT];
     bool is_known = cbf_next_point(filter, work, effort, point);
-    if (CBF_BRAKES(filter))
-        cbf_seed_brake(filter, work, point, CBF_AUTHORITY, &planner->draft);
+    cbf_lead_draft(filter, work, point);
     cbf_roll_out(filter, work, &planner->draft, point, 0);
     CbfVerdict verdict = cbf_check(filter, work);
     if (!is_known || !verdict.has_reserve)
@@ -200,7 +199,7 @@ CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_re
     return true;
 }
 
-static bool cbf_is_better(CbfVerdict one, CbfVerdict other)
+CBF_API bool cbf_is_better(CbfVerdict one, CbfVerdict other)
 {
     int lead = one.has_reserve + one.passes + one.is_safe - other.has_reserve - other.passes -
                other.is_safe;
@@ -234,44 +233,34 @@ CBF_API void cbf_choose_plan(const CbfFilter *filter, CbfWork *work, cbf_real *e
 
 /* Gives the chosen plan its `own` effort, in the inputs that the barriers depend on, and moves on
  * to the next sample. If the shield changes that effort, there must be a safe plan from where it
- * leads. A draft that does worse from there than the chosen plan begins again from that. */
+ * leads. */
 static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                             cbf_real *own, cbf_real *effort)
 {
     CbfPlanner *planner = &work->planner;
-    cbf_real point[CBF_MAX_POINT] = {0};
-    bool is_safe = planner->verdict.is_safe;
+    cbf_real point[CBF_MAX_POINT];
+    CbfVerdict chosen = planner->verdict;
     for (int j = 0; j < filter->inputs; j++)
         if (filter->planning.part[filter->states + j] == CBF_IGNORED)
             own[j] = cbf_within(desired[j], work->search.lower[j], work->search.upper[j]);
     cbf_assign(effort, own, filter->inputs);
-    cbf_shield(filter, work, is_safe, effort);
-    bool is_changed = !cbf_all_equal(effort, own, filter->inputs);
-    work->binding = planner->verdict.barrier;
+    cbf_shield(filter, work, chosen.is_safe, effort);
+    work->binding = chosen.barrier;
     cbf_advance(filter, work, effort);
     if (!cbf_next_point(filter, work, effort, point))
         return CBF_INVALID;
-
-    if (CBF_BRAKES(filter))
-        cbf_seed_brake(filter, work, point, CBF_AUTHORITY, &planner->draft);
-    CbfVerdict draft = cbf_judge(filter, work, &planner->draft, point);
-    if (!draft.passes && (!CBF_BRAKES(filter) || (is_safe && is_changed))) {
+    if (chosen.is_safe && !cbf_all_equal(effort, own, filter->inputs)) {
         cbf_roll_out(filter, work, &planner->next, point, 0);
-        CbfVerdict chosen = cbf_check(filter, work);
-        is_safe = is_safe && (!is_changed || chosen.is_safe || draft.is_safe);
-        if (!CBF_BRAKES(filter) && chosen.is_safe && cbf_is_better(chosen, draft)) {
-            cbf_copy_plan(filter, &planner->draft, &planner->next);
-            planner->is_off_grid = true;
-        }
-        cbf_judge(filter, work, &planner->draft, point);
+        chosen = cbf_check(filter, work);
     }
-    return is_safe ? CBF_FILTERED : CBF_INFEASIBLE;
+    cbf_carry_draft(filter, work, point, chosen);
+    return planner->verdict.is_safe && (chosen.is_safe || planner->judged.is_safe) ? CBF_FILTERED
+                                                                                   : CBF_INFEASIBLE;
 }
 
 /* ---- A sample ---- */
 
-/* Says whether the robot is in the safe set. */
-static bool cbf_open_sample(const CbfFilter *filter, CbfWork *work)
+static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
     cbf_real rest[CBF_MAX_INPUTS];
@@ -282,10 +271,10 @@ static bool cbf_open_sample(const CbfFilter *filter, CbfWork *work)
     cbf_efforts(filter, work->predictor.model, filter->upper, planner->upper);
     cbf_evaluate(work->context, CBF_BARRIERS, work->point, planner->h);
     cbf_age_models(filter, &planner->linear, planner->draft.horizon == 0);
-    bool is_inside = true;
+    planner->spent = 0;
+    planner->is_inside = true;
     for (int k = 0; k < filter->barriers; k++)
-        is_inside = is_inside && planner->h[k] >= 0;
-    return is_inside;
+        planner->is_inside = planner->is_inside && planner->h[k] >= 0;
 }
 
 /* Outside the safe set a step is infeasible unless it also returns as fast as alpha asks. */
@@ -293,7 +282,8 @@ CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const c
                                  cbf_real *effort)
 {
     CbfProposal proposal = {desired, effort, {0}, CBF_INFEASIBLE};
-    bool is_inside = cbf_open_sample(filter, work);
+    cbf_open_sample(filter, work);
+    bool is_inside = work->planner.is_inside;
     if (cbf_propose_efforts(filter, work, &proposal))
         return is_inside ? CBF_FILTERED : proposal.status;
     CbfStatus status = cbf_follow(filter, work, desired, proposal.own, effort);

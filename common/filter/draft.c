@@ -77,8 +77,9 @@ static bool cbf_is_coarse(const CbfFilter *filter, const CbfPath *path)
     return false;
 }
 
-/* The cost below which a rival beats a draft that passes or fails as it does. A longer plan was asked
- * for, and meets more barriers, so it need only pass. A shorter one must have time to spare. */
+/* The cost below which the rival, just judged, beats a draft that passes or fails as it does. A longer
+ * plan was asked for, and meets more barriers, so it need only pass. A shorter one must have time to
+ * spare. */
 static cbf_real cbf_bar(const CbfFilter *filter, const CbfWork *work, bool passes, cbf_real cost)
 {
     const CbfPlanner *planner = &work->planner;
@@ -94,22 +95,23 @@ static void cbf_race(const CbfFilter *filter, CbfWork *work, bool passes, cbf_re
 {
     CbfPlanner *planner = &work->planner;
     CbfPlan *rival = &planner->rival;
-    cbf_real damping = planner->damping;
-    cbf_judge(filter, work, rival, planner->draft.reference.node);
-    planner->damping = CBF_DAMPING;
-    cbf_real own = cbf_improve(filter, work, rival, cbf_appraise(filter, work));
     CbfVerdict verdict = cbf_judge(filter, work, rival, planner->draft.reference.node);
-    planner->rival_steps--;
-    if (rival->horizon > planner->draft.horizon && cbf_is_coarse(filter, &rival->reference)) {
-        planner->rival_steps = 0;
+    cbf_real damping = planner->damping, bar = cbf_bar(filter, work, passes, cost);
+    cbf_real before = cbf_appraise(filter, work);
+    planner->damping = CBF_DAMPING;
+    cbf_real own = cbf_improve(filter, work, rival, before);
+    if (own < before)
+        verdict = cbf_check(filter, work);
+    bool is_coarse =
+        rival->horizon > planner->draft.horizon && cbf_is_coarse(filter, &rival->reference);
+    planner->rival_steps = is_coarse ? 0 : planner->rival_steps - 1;
+    if (is_coarse || !(verdict.passes != passes ? verdict.passes : own < bar)) {
         planner->damping = damping;
-    } else if (verdict.passes != passes ? verdict.passes : own < cbf_bar(filter, work, passes, cost)) {
-        cbf_copy_plan(filter, &planner->draft, rival);
-        planner->rival_steps = planner->unfitted = planner->strained = 0;
-        planner->is_off_grid = false;
-    } else {
-        planner->damping = damping;
+        return;
     }
+    cbf_copy_plan(filter, &planner->draft, rival);
+    planner->rival_steps = planner->unfitted = planner->strained = 0;
+    planner->is_off_grid = false;
 }
 
 /* A rival is the draft on another grid, if it wants one, or else the next seed. A vehicle that turns
@@ -138,8 +140,8 @@ static void cbf_begin_rival(const CbfFilter *filter, CbfWork *work, bool passes,
     planner->rival_steps = CBF_RIVAL_STEPS;
 }
 
-/* Every other job is the rival's, if there is one. */
-static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work)
+/* Every other job is the rival's, if there is one. Unless there is time, a new one takes two. */
+static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work, bool has_time)
 {
     CbfPlanner *planner = &work->planner;
     CbfPlan *draft = &planner->draft;
@@ -155,9 +157,12 @@ static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work)
         cbf_seed(filter, work, planner->seeds++ % (filter->planning.laws + 1), work->point, draft);
         return cbf_judge(filter, work, draft, work->point);
     }
-    if (planner->is_rivals_turn && planner->rival_steps == 0)
+    bool is_new = planner->is_rivals_turn && planner->rival_steps == 0;
+    if (is_new)
         cbf_begin_rival(filter, work, passes, horizon);
-    if (planner->is_rivals_turn && planner->rival_steps > 0)
+    if (is_new && !has_time && planner->rival_steps > 0)
+        planner->is_rivals_turn = false;
+    else if (planner->is_rivals_turn && planner->rival_steps > 0)
         cbf_race(filter, work, passes, cost);
     else
         cbf_improve(filter, work, draft, cost);
@@ -176,7 +181,7 @@ static CbfVerdict cbf_recover_draft(const CbfFilter *filter, CbfWork *work)
     return cbf_judge(filter, work, &planner->draft, work->point);
 }
 
-/* One job, and another if the draft then fails; a first draft gets many. While it fails, it is
+/* One job, and another if that was short and the draft still fails; a first draft gets many. While it fails, it is
  * meant to use more and more of the inputs. */
 CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work)
 {
@@ -185,15 +190,39 @@ CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work)
     bool is_ruined = !planner->judged.is_safe && planner->verdict.is_safe && planner->kept.horizon > 0;
     CbfVerdict verdict = is_first    ? cbf_begin_draft(filter, work)
                          : is_ruined ? cbf_recover_draft(filter, work)
-                                     : cbf_do_job(filter, work);
+                                     : cbf_do_job(filter, work, false);
     for (int round = 0; round < (is_first ? CBF_FIRST_ROUNDS : 1); round++) {
         if (verdict.has_reserve || (verdict.passes && round >= CBF_PATIENCE))
             break;
         if (!verdict.passes && (!is_first || round >= CBF_PATIENCE))
             planner->authority =
                 cbf_smaller(planner->authority + (1 - CBF_AUTHORITY), 1 + CBF_EDGE);
-        verdict = cbf_do_job(filter, work);
+        if (!is_first && planner->spent > CBF_ROLLOUTS)
+            break;
+        verdict = cbf_do_job(filter, work, is_first);
     }
     if (verdict.passes)
         planner->authority = cbf_larger(CBF_AUTHORITY, planner->authority - CBF_RELAX);
+}
+
+/* A brake is made afresh from wherever it is to begin. An optimised draft has feedback for that. */
+CBF_API void cbf_lead_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point)
+{
+    if (CBF_BRAKES(filter))
+        cbf_seed_brake(filter, work, point, CBF_AUTHORITY, &work->planner.draft);
+}
+
+/* A draft that fails where the followed plan is safe, and does worse, begins again from that. */
+CBF_API void cbf_carry_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point,
+                             CbfVerdict followed)
+{
+    CbfPlanner *planner = &work->planner;
+    cbf_lead_draft(filter, work, point);
+    CbfVerdict verdict = cbf_judge(filter, work, &planner->draft, point);
+    if (CBF_BRAKES(filter) || verdict.passes || !followed.is_safe ||
+        !cbf_is_better(followed, verdict))
+        return;
+    cbf_copy_plan(filter, &planner->draft, &planner->next);
+    planner->is_off_grid = true;
+    cbf_judge(filter, work, &planner->draft, point);
 }

@@ -92,7 +92,8 @@ CBF_HOT static void cbf_carry_covariance(const CbfEstimation *estimation, CbfEst
                                          const cbf_real *fresh)
 {
     int n = cbf_states(estimation);
-    cbf_real weight[CBF_MAX_STATES] = {0}, *moved = estimator->spare;
+    cbf_real weight[CBF_MAX_STATES], *moved = estimator->spare;
+    cbf_clear(weight, n);
     for (int c = 0; c < cbf_tracked(estimation); c++) {
         cbf_real *column = CBF_COLUMN(estimator->factors, c);
         cbf_apply_slopes(estimation, estimator, column, c, moved);

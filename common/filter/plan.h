@@ -31,6 +31,7 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
     ONE(int, laws)                      /* the seeds that CBF_LAWS gives */                        \
     ONE(cbf_real, horizon)              /* seconds to the end, at least */                         \
     ONE(cbf_real, most_horizon)         /* and at most */                                          \
+    ONE(cbf_real, slew) /* of an input's scale: a change that no state feels much in a sample */ \
     MANY(cbf_real, share, (of)->knots)  /* of the horizon, in each span */                         \
     MANY(int, driven, (filter)->inputs) /* the speeds, or null if there is no brake */             \
     MANY(int, part, (filter)->states + (filter)->inputs)                                           \
@@ -108,9 +109,11 @@ typedef struct {
     int seeds, rival_steps;  /* begun so far, and the steps that the rival has left */
     cbf_real tried;        /* the last horizon, while the draft has been strained */
     int strained;          /* jobs in a row */
+    int spent;             /* rollouts, in this sample */
     int idle;              /* samples since the last job */
     int unfitted, failures; /* jobs since a new grid was tried, and since the draft passed */
     bool is_rivals_turn, was_grid; /* the last rival was the draft on another grid */
+    bool is_inside; /* the robot is in the safe set */
     bool is_off_grid;             /* the draft has the spans of a plan that was followed */
     bool is_current;              /* the draft's rollout is the one that was last kept */
     bool is_near, is_constrained; /* the last proposal had constraints; one of them decided it */

@@ -69,6 +69,11 @@ CBF_API CbfVerdict cbf_judge(const CbfFilter *filter, CbfWork *work, CbfPlan *pl
                              const cbf_real *start);
 /* Begins the draft, or works on one that has just been judged. It is left judged from here. */
 CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work);
+/* Readies the draft for a rollout from that point of the next sample. */
+CBF_API void cbf_lead_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point);
+/* The same after the next plan has been followed there. The draft is left judged from that point. */
+CBF_API void cbf_carry_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point,
+                             CbfVerdict followed);
 /* Counts a sample, and says whether it is time to tend the draft. */
 CBF_API bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work);
 
@@ -99,6 +104,7 @@ CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cb
 
 /* The effort for this sample, of a rollout from here. */
 CBF_API void cbf_plan_effort(const CbfFilter *filter, const CbfWork *work, cbf_real *effort);
+CBF_API bool cbf_is_better(CbfVerdict one, CbfVerdict other);
 /* Checks the draft from where an effort leads, and keeps it if it passes with its reserve. */
 CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_real *effort);
 /* Keeps the draft, which has just been judged from here, and gives its effort. If it has no

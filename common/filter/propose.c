@@ -95,12 +95,25 @@ static void cbf_search_near(const CbfFilter *filter, CbfWork *work, cbf_real *ef
         cbf_assign(effort, found, filter->inputs);
 }
 
+/* A plan that fails may be the fruit of a wrong belief. Where one sample of an input could throw the
+ * robot across its set, such a plan gets its way only by degrees. */
+static void cbf_slew(const CbfFilter *filter, const CbfWork *work, cbf_real *effort)
+{
+    const cbf_real *last = work->point + cbf_layout(filter).input;
+    for (int j = 0; j < filter->inputs; j++) {
+        cbf_real reach = filter->planning.slew * filter->planning.scale[cbf_planned(filter) + j];
+        effort[j] = cbf_within(effort[j], last[j] - reach, last[j] + reach);
+    }
+}
+
 /* An optimised plan wins back its own margins, and dodges what it can. A brake does neither. So its
  * effort wins back those of the speeds, and gives way as alpha asks once it is no longer safe. */
 CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cbf_real *effort)
 {
     CbfSearch *search = &work->search;
     search->constraints = 0;
+    if (!is_safe && work->planner.is_inside)
+        cbf_slew(filter, work, effort);
     if (!cbf_set_targets(filter, work, !CBF_BRAKES(filter)))
         return;
     for (int k = 0; k < filter->guards; k++) {
@@ -161,6 +174,7 @@ static bool cbf_propose_again(const CbfFilter *filter, CbfWork *work, CbfProposa
 {
     int count = CBF_BRAKES(filter) ? CBF_PROPOSALS - 1 : CBF_PROPOSALS;
     for (int left = count; left > 0 && proposal->status != CBF_INVALID; left--) {
+        left = work->planner.spent > 2 * CBF_ROLLOUTS ? 1 : left;
         int before = work->search.constraints;
         if (left > 1)
             cbf_constrain(filter, work, proposal->effort, true);

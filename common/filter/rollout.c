@@ -193,12 +193,12 @@ static void cbf_solve_rates(const CbfFilter *filter, CbfWork *work, const CbfPat
                             cbf_real *k, cbf_real *middle)
 {
     int n = cbf_layout(filter).time;
-    cbf_real span = path->span[index], step[CBF_MAX_STATES], last[CBF_MAX_STATES] = {0},
-             most = (cbf_real)INFINITY;
+    cbf_real span = path->span[index], step[CBF_MAX_STATES], last[CBF_MAX_STATES];
+    cbf_real most = (cbf_real)INFINITY;
     for (int round = 0; round < CBF_REFINEMENTS; round++) {
         cbf_correct_rates(filter, work, path, index, k, middle, step);
         cbf_real size = cbf_overlap(filter, span, step, step);
-        if (isfinite(most) || (round > 0 && cbf_overlap(filter, span, step, last) < 0))
+        if (round > 0 && (isfinite(most) || cbf_overlap(filter, span, step, last) < 0))
             most = cbf_smaller(most, cbf_overlap(filter, span, last, last)) / 4;
         cbf_real share = size > most ? CBF_MATH(sqrt)(most / size) : 1;
         cbf_add_scaled(k, share, step, n);
@@ -288,6 +288,7 @@ CBF_HOT CBF_API void cbf_roll_out(const CbfFilter *filter, CbfWork *work, const 
 {
     CbfPath *path = &work->planner.rollout.path;
     work->planner.rollout.error = 0;
+    work->planner.spent++;
     cbf_assign(path->node, start, cbf_layout(filter).size);
     cbf_assign(path->span, plan->reference.span, cbf_nodes(filter));
     for (int i = 0; i + 1 < cbf_nodes(filter); i++) {
@@ -328,7 +329,8 @@ CBF_API void cbf_interpolate(const CbfFilter *filter, const CbfWork *work, int s
     const cbf_real *node = CBF_NODE(filter, path, span), *next = CBF_NODE(filter, path, span + 1);
     CbfPlaces at = cbf_layout(filter);
     int n = cbf_planned(filter);
-    cbf_real move[CBF_MAX_PLANNED], bend[CBF_MAX_STATES + 1] = {0};
+    cbf_real move[CBF_MAX_PLANNED], bend[CBF_MAX_STATES + 1];
+    cbf_clear(bend, at.time + 1);
     for (int a = 0; a < n; a++)
         move[a] = next[filter->planning.place[a]] - node[filter->planning.place[a]];
     if (span < cbf_end(filter) || filter->planning.drifts) {
