@@ -62,9 +62,14 @@ static bool list_variables(Policy *policy, Error *error)
             continue;
         place[n] = i;
         scale[n] = scales->scale[i];
-        near[n] = scales->is_cyclic[i] ? INFINITY : nearness * sqrt(scale[n] * fmax(scale[n], fmin(scales->size[i] / 2, scales_radian(scales, i))));
+        near[n] = scales->is_cyclic[i]
+                      ? INFINITY
+                      : nearness * sqrt(scale[n] * fmax(scale[n], fmin(scales->size[i] / 2,
+                                                                       scales_radian(scales, i))));
         period[n] = scales->is_cyclic[i] && !system->is_angle[i] ? 0 : scales->period[i];
-        slew = fmin(slew, CBF_SLEW * scale[n] * (1 / system->dt + scales->pace[i] - 1 / scales->seconds) / scales->push[i]);
+        slew = fmin(slew, CBF_SLEW * scale[n] *
+                              (1 / system->dt + scales->pace[i] - 1 / scales->seconds) /
+                              scales->push[i]);
         speed[n] = usual_speed(scales, i, part[i], turns);
         steady[n++] = steady_rate(scales, i, part[i], turns);
     }

@@ -164,9 +164,11 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
     bool is_exact = planner->rollout.error <= cbf_square(CBF_INEXACT);
-    bool is_steady = is_exact && planner->rollout.unsteadiness <= 1;
-    CbfVerdict verdict = {is_steady, false, is_steady, (cbf_real)(is_exact ? -INFINITY : INFINITY),
-                          planner->rollout.unsteadiness, 0};
+    CbfVerdict verdict;
+    verdict.unsteadiness = planner->rollout.unsteadiness;
+    verdict.passes = verdict.is_safe = is_exact && verdict.unsteadiness <= 1;
+    verdict.shortfall = (cbf_real)(is_exact ? -INFINITY : INFINITY);
+    verdict.barrier = 0;
     for (int k = 0; k < filter->barriers; k++) {
         planner->least[k] = cbf_least(filter, work, k);
         cbf_real least = planner->least[k].h, now = planner->h[k];

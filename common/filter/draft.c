@@ -77,9 +77,9 @@ static bool cbf_is_coarse(const CbfFilter *filter, const CbfPath *path)
     return false;
 }
 
-/* The cost below which the rival, just judged, beats a draft that passes or fails as it does. A longer
- * plan was asked for, and meets more barriers, so it need only pass. A shorter one must have time to
- * spare. */
+/* The cost below which the rival, just judged, beats a draft that passes or fails as it does. A
+ * longer plan was asked for, and meets more barriers, so it need only pass. A shorter one must have
+ * time to spare. */
 static cbf_real cbf_bar(const CbfFilter *filter, const CbfWork *work, bool passes, cbf_real cost)
 {
     const CbfPlanner *planner = &work->planner;
@@ -114,15 +114,15 @@ static void cbf_race(const CbfFilter *filter, CbfWork *work, bool passes, cbf_re
     planner->is_off_grid = false;
 }
 
-/* A rival is the draft on another grid, if it wants one, or else the next seed. A vehicle that turns
- * has ways round that no small step leads to, so it has seeds whenever a plan constrains it. Others
- * have them only while they fail. */
-static void cbf_begin_rival(const CbfFilter *filter, CbfWork *work, bool passes, cbf_real horizon)
+/* A rival is the draft on another grid, if it wants one, or else the next seed. A vehicle that
+ * turns has ways round that no small step leads to, so it has seeds whenever a plan constrains it.
+ * Others have them only while they fail. */
+static bool cbf_begin_rival(const CbfFilter *filter, CbfWork *work, bool passes, cbf_real horizon)
 {
     CbfPlanner *planner = &work->planner;
     CbfPlan *draft = &planner->draft, *rival = &planner->rival;
-    bool wants_seed = passes ? cbf_turns(filter) && planner->is_constrained
-                             : planner->failures > CBF_PATIENCE;
+    bool wants_seed =
+        passes ? cbf_turns(filter) && planner->is_constrained : planner->failures > CBF_PATIENCE;
     bool wants_grid = (horizon != draft->horizon || planner->is_off_grid) && planner->unfitted > 1;
     if (wants_grid && !(wants_seed && planner->was_grid && planner->judged.shortfall > 0)) {
         planner->unfitted = 0;
@@ -131,17 +131,17 @@ static void cbf_begin_rival(const CbfFilter *filter, CbfWork *work, bool passes,
     } else if (wants_seed) {
         wants_grid = false;
         rival->horizon = draft->horizon;
-        cbf_seed(filter, work, planner->seeds++, draft->reference.node,
-                 rival);
+        cbf_seed(filter, work, planner->seeds++, draft->reference.node, rival);
     } else {
-        return;
+        return false;
     }
     planner->was_grid = wants_grid;
     planner->rival_steps = CBF_RIVAL_STEPS;
+    return true;
 }
 
-/* Every other job is the rival's, if there is one. Unless there is time, a new one takes two. */
-static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work, bool has_time)
+/* Every other job is the rival's, if there is one. To begin it is a job too. */
+static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work, bool has_rivals)
 {
     CbfPlanner *planner = &work->planner;
     CbfPlan *draft = &planner->draft;
@@ -150,22 +150,19 @@ static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work, bool has_ti
     planner->idle = 0;
     planner->unfitted++;
     planner->failures = passes ? 0 : planner->failures + 1;
-    planner->is_rivals_turn = !planner->is_rivals_turn;
+    bool is_rivals = has_rivals && planner->is_rivals_turn;
+    planner->is_rivals_turn = !is_rivals;
     if (!isfinite(cost + planner->judged.shortfall)) { /* its spans may be too long to follow */
         draft->horizon = cbf_larger(filter->planning.horizon, draft->horizon / 2);
         planner->is_off_grid = false;
         cbf_seed(filter, work, planner->seeds++ % (filter->planning.laws + 1), work->point, draft);
-        return cbf_judge(filter, work, draft, work->point);
-    }
-    bool is_new = planner->is_rivals_turn && planner->rival_steps == 0;
-    if (is_new)
-        cbf_begin_rival(filter, work, passes, horizon);
-    if (is_new && !has_time && planner->rival_steps > 0)
-        planner->is_rivals_turn = false;
-    else if (planner->is_rivals_turn && planner->rival_steps > 0)
+    } else if (is_rivals && planner->rival_steps > 0) {
         cbf_race(filter, work, passes, cost);
-    else
+    } else if (is_rivals && cbf_begin_rival(filter, work, passes, horizon)) {
+        planner->is_rivals_turn = true;
+    } else {
         cbf_improve(filter, work, draft, cost);
+    }
     return cbf_judge(filter, work, draft, work->point);
 }
 
@@ -181,23 +178,25 @@ static CbfVerdict cbf_recover_draft(const CbfFilter *filter, CbfWork *work)
     return cbf_judge(filter, work, &planner->draft, work->point);
 }
 
-/* One job, and another if that was short and the draft still fails; a first draft gets many. While it fails, it is
- * meant to use more and more of the inputs. */
+/* One job, and another if that was short and the draft still fails; a first draft gets many. While
+ * it fails, it is meant to use more and more of the inputs. */
 CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
     bool is_first = planner->draft.horizon == 0;
-    bool is_ruined = !planner->judged.is_safe && planner->verdict.is_safe && planner->kept.horizon > 0;
+    bool is_ruined =
+        !planner->judged.is_safe && planner->verdict.is_safe && planner->kept.horizon > 0;
     CbfVerdict verdict = is_first    ? cbf_begin_draft(filter, work)
                          : is_ruined ? cbf_recover_draft(filter, work)
-                                     : cbf_do_job(filter, work, false);
+                                     : cbf_do_job(filter, work, true);
     for (int round = 0; round < (is_first ? CBF_FIRST_ROUNDS : 1); round++) {
         if (verdict.has_reserve || (verdict.passes && round >= CBF_PATIENCE))
             break;
         if (!verdict.passes && (!is_first || round >= CBF_PATIENCE))
             planner->authority =
                 cbf_smaller(planner->authority + (1 - CBF_AUTHORITY), 1 + CBF_EDGE);
-        if (!is_first && planner->spent > CBF_ROLLOUTS)
+        planner->spent = is_first ? 0 : planner->spent;
+        if (planner->spent >= CBF_ROLLOUTS)
             break;
         verdict = cbf_do_job(filter, work, is_first);
     }

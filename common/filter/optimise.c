@@ -378,6 +378,8 @@ CBF_API cbf_real cbf_improve(const CbfFilter *filter, CbfWork *work, CbfPlan *pl
         if (lower < (1 + CBF_SETTLED) * cost)
             break;
         planner->damping = cbf_smaller(cost + 1, planner->damping * 2);
+        if (planner->spent > CBF_ROLLOUTS)
+            break;
     }
     return cost;
 }
@@ -392,10 +394,12 @@ CBF_API void cbf_stabilise(const CbfFilter *filter, CbfWork *work, CbfPlan *plan
     cbf_check(filter, work);
     cbf_appraise(filter, work);
     cbf_sweep(filter, work, plan, true);
-    cbf_roll_out(filter, work, plan, plan->reference.node, 0);
-    cbf_real tracking = cbf_plan_cost(filter, work, false);
     cbf_roll_out(filter, work, plan, plan->reference.node, 1);
-    if (tracking < cbf_plan_cost(filter, work, false))
+    cbf_real stepped = cbf_plan_cost(filter, work, false);
+    if (!cbf_check(filter, work).is_safe) { /* the feedback alone may do better */
         cbf_roll_out(filter, work, plan, plan->reference.node, 0);
+        if (stepped < cbf_plan_cost(filter, work, false))
+            cbf_roll_out(filter, work, plan, plan->reference.node, 1);
+    }
     cbf_copy_path(filter, &plan->reference, &work->planner.rollout.path);
 }

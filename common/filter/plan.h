@@ -25,13 +25,13 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
 #define CBF_PLANNING_FIELDS(ONE, MANY, of, filter)                                                 \
     ONE(int, states) /* among the variables; 0 if there is no look-ahead */                        \
     ONE(int, knots)                                                                                \
-    ONE(int, nodes)                     /* of a path, its tail included */                         \
-    ONE(int, is_rough)                  /* whether the rates may jump, or nearly */                \
-    ONE(int, drifts)                    /* whether anything moves on the tail */                   \
-    ONE(int, laws)                      /* the seeds that CBF_LAWS gives */                        \
-    ONE(cbf_real, horizon)              /* seconds to the end, at least */                         \
-    ONE(cbf_real, most_horizon)         /* and at most */                                          \
-    ONE(cbf_real, slew) /* of an input's scale: a change that no state feels much in a sample */ \
+    ONE(int, nodes)             /* of a path, its tail included */                                 \
+    ONE(int, is_rough)          /* whether the rates may jump, or nearly */                        \
+    ONE(int, drifts)            /* whether anything moves on the tail */                           \
+    ONE(int, laws)              /* the seeds that CBF_LAWS gives */                                \
+    ONE(cbf_real, horizon)      /* seconds to the end, at least */                                 \
+    ONE(cbf_real, most_horizon) /* and at most */                                                  \
+    ONE(cbf_real, slew) /* of an input's scale: a change that no state feels much in a sample */   \
     MANY(cbf_real, share, (of)->knots)  /* of the horizon, in each span */                         \
     MANY(int, driven, (filter)->inputs) /* the speeds, or null if there is no brake */             \
     MANY(int, part, (filter)->states + (filter)->inputs)                                           \
@@ -86,12 +86,12 @@ typedef struct {
 
 /* What the checker makes of a rollout. */
 typedef struct {
-    bool passes;        /* every barrier meets its target, and the end is steady */
-    bool has_reserve;   /* it passes, and leaves some of each input unused */
-    bool is_safe;       /* it would pass with no margin */
-    cbf_real shortfall; /* the most by which a target is missed, in rooms */
+    bool passes;           /* every barrier meets its target, and the end is steady */
+    bool has_reserve;      /* it passes, and leaves some of each input unused */
+    bool is_safe;          /* it would pass with no margin */
+    cbf_real shortfall;    /* the most by which a target is missed, in rooms */
     cbf_real unsteadiness; /* as in the rollout */
-    int barrier;        /* the one that is nearest to its target, or furthest below it */
+    int barrier;           /* the one that is nearest to its target, or furthest below it */
 } CbfVerdict;
 
 /* A local minimum of a barrier along a rollout: `share` of the way from `node` to the next. */
@@ -103,20 +103,20 @@ typedef struct {
 typedef struct {
     /* The plan that the checker last passed, and the one that will be so at the next sample. */
     CbfPlan kept, next;
-    CbfPlan draft, rival;  /* the optimiser's, and a seed that may take its place */
-    cbf_real authority;    /* the share of each input that those are meant to use */
-    cbf_real stop, strain; /* of the last brake: its seconds, and 1 where it has no reserve left */
-    int seeds, rival_steps;  /* begun so far, and the steps that the rival has left */
-    cbf_real tried;        /* the last horizon, while the draft has been strained */
-    int strained;          /* jobs in a row */
-    int spent;             /* rollouts, in this sample */
-    int idle;              /* samples since the last job */
+    CbfPlan draft, rival;   /* the optimiser's, and a seed that may take its place */
+    cbf_real authority;     /* the share of each input that those are meant to use */
+    cbf_real stop, strain;  /* of the last brake: its seconds, and 1 where it has no reserve left */
+    int seeds, rival_steps; /* begun so far, and the steps that the rival has left */
+    cbf_real tried;         /* the last horizon, while the draft has been strained */
+    int strained;           /* jobs in a row */
+    int spent;              /* rollouts, in this sample */
+    int idle;               /* samples since the last job */
     int unfitted, failures; /* jobs since a new grid was tried, and since the draft passed */
     bool is_rivals_turn, was_grid; /* the last rival was the draft on another grid */
-    bool is_inside; /* the robot is in the safe set */
-    bool is_off_grid;             /* the draft has the spans of a plan that was followed */
-    bool is_current;              /* the draft's rollout is the one that was last kept */
-    bool is_near, is_constrained; /* the last proposal had constraints; one of them decided it */
+    bool is_inside;                /* the robot is in the safe set */
+    bool is_off_grid;              /* the draft has the spans of a plan that was followed */
+    bool is_current;               /* the draft's rollout is the one that was last kept */
+    bool is_near, is_constrained;  /* the last proposal had constraints; one of them decided it */
 
     /* Of this sample. The fallback and the limits are efforts, and the others by barrier. */
     cbf_real rest[CBF_AHEAD(CBF_MAX_INPUTS)];

@@ -71,7 +71,8 @@ CBF_API CbfVerdict cbf_judge(const CbfFilter *filter, CbfWork *work, CbfPlan *pl
 CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work);
 /* Readies the draft for a rollout from that point of the next sample. */
 CBF_API void cbf_lead_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point);
-/* The same after the next plan has been followed there. The draft is left judged from that point. */
+/* The same after the next plan has been followed there. The draft is left judged from that point.
+ */
 CBF_API void cbf_carry_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point,
                              CbfVerdict followed);
 /* Counts a sample, and says whether it is time to tend the draft. */

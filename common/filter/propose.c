@@ -95,8 +95,8 @@ static void cbf_search_near(const CbfFilter *filter, CbfWork *work, cbf_real *ef
         cbf_assign(effort, found, filter->inputs);
 }
 
-/* A plan that fails may be the fruit of a wrong belief. Where one sample of an input could throw the
- * robot across its set, such a plan gets its way only by degrees. */
+/* A plan that fails may be the fruit of a wrong belief. Where one sample of an input could throw
+ * the robot across its set, such a plan gets its way only by degrees. */
 static void cbf_slew(const CbfFilter *filter, const CbfWork *work, cbf_real *effort)
 {
     const cbf_real *last = work->point + cbf_layout(filter).input;
@@ -118,7 +118,7 @@ CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cb
         return;
     for (int k = 0; k < filter->guards; k++) {
         cbf_real least = CBF_BRAKES(filter) ? cbf_smaller(search->target[k], work->margin[k])
-                         : !is_safe ? search->target[k]
+                         : !is_safe         ? search->target[k]
                                             : cbf_smaller(search->value[k], work->margin[k] / 2);
         search->target[k] = cbf_is_direct(filter, k) ? least : -(cbf_real)INFINITY;
     }
@@ -174,7 +174,7 @@ static bool cbf_propose_again(const CbfFilter *filter, CbfWork *work, CbfProposa
 {
     int count = CBF_BRAKES(filter) ? CBF_PROPOSALS - 1 : CBF_PROPOSALS;
     for (int left = count; left > 0 && proposal->status != CBF_INVALID; left--) {
-        left = work->planner.spent > 2 * CBF_ROLLOUTS ? 1 : left;
+        left = work->planner.spent > CBF_ROLLOUTS + 1 ? 1 : left;
         int before = work->search.constraints;
         if (left > 1)
             cbf_constrain(filter, work, proposal->effort, true);

@@ -113,8 +113,9 @@ CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cb
         cbf_efforts(filter, work->predictor.model, work->fallback, point + at.input);
         if (end >= 0)
             point[at.input + end / 2] =
-                planner->rest[end / 2] +
-                (end % 2 ? 2 : -2) * filter->planning.scale[cbf_planned(filter) + end / 2] / (cbf_real)(1 + 3 * turn);
+                planner->rest[end / 2] + (end % 2 ? 2 : -2) *
+                                             filter->planning.scale[cbf_planned(filter) + end / 2] /
+                                             (cbf_real)(1 + 3 * turn);
     }
     if (seed < filter->planning.laws)
         cbf_follow_law(filter, work, seed, plan);

@@ -24,7 +24,7 @@
  * left after so many. */
 #define CBF_EXACT ((cbf_real)0.003)
 #define CBF_INEXACT ((cbf_real)0.1)
-#define CBF_REFINEMENTS 6
+#define CBF_REFINEMENTS 8
 
 /* ---- Margins ---- */
 
@@ -97,8 +97,8 @@
 /* ---- The care of the draft, in jobs ---- */
 
 #define CBF_CALM_SPANS 4    /* first spans between jobs while no barrier is near; else it is one */
-#define CBF_FIRST_ROUNDS 48 /* on a first draft, until it passes */
-#define CBF_ROLLOUTS 4      /* in a sample, after which no second job is begun */
+#define CBF_FIRST_ROUNDS 64 /* on a first draft, until it passes */
+#define CBF_ROLLOUTS 5      /* in a sample, after which no further job, step or proposal is begun */
 #define CBF_PATIENCE 6      /* on a draft that fails, before it has rivals */
 #define CBF_RIVAL_STEPS 4   /* that a seed gets, one in so many jobs */
 #define CBF_CLEARLY ((cbf_real)0.7) /* of the draft's cost, at which a rival takes its place */
@@ -110,7 +110,7 @@
 #define CBF_STRETCH ((cbf_real)1.25)
 #define CBF_FIT_TURN 3
 #define CBF_SHORTEN_TURN 12
-#define CBF_SEED_TURNS 3   /* sizes of a held input, each smaller than the last */
+#define CBF_SEED_TURNS 3 /* sizes of a held input, each smaller than the last */
 #define CBF_LAW_PIECES 8 /* of a span, over each of which a backup law's input is held */
 
 /* ---- The brake ---- */
@@ -131,7 +131,7 @@
 #define CBF_MOST_ARRIVAL ((cbf_real)0.25)
 #define CBF_PLAN_ERROR ((cbf_real)0.003) /* scales: the least error of a state that they allow */
 #define CBF_GENTLE ((cbf_real)0.03) /* scales: a state's move in a sample, to win back a margin */
-#define CBF_SLEW 0.25 /* the same, by a change of effort while no plan is safe */
+#define CBF_SLEW 0.25               /* the same, by a change of effort while no plan is safe */
 #define CBF_PLAY ((cbf_real)0.01)   /* of what that gives: how far a constraint may be missed */
 #define CBF_PROPOSALS 3             /* more in one sample, after a rejection; one less on a brake */
 #define CBF_OVERSHOOT ((cbf_real)1.5)   /* of what a rejected effort lacked */

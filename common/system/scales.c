@@ -32,8 +32,8 @@ typedef struct {
     /* By state: the mean size of its rate's slope in each state and input; and that in itself is
      * signed. */
     double *slope, *square;
-    int layer[CBF_MAX_STATES];     /* how many rates lie between it and an input */
-    int rank[CBF_MAX_STATES];      /* above those of the states that lead to it; by layer in a loop */
+    int layer[CBF_MAX_STATES]; /* how many rates lie between it and an input */
+    int rank[CBF_MAX_STATES];  /* above those of the states that lead to it; by layer in a loop */
     double reach[CBF_MAX_STATES];  /* from the centre; 0 while it is not known */
     double drift[CBF_MAX_STATES];  /* the mean size of its rate */
     bool (*feeds)[CBF_MAX_STATES]; /* by rate and state */
@@ -269,8 +269,8 @@ static double barrier_seconds(const Survey *survey, const Barrier *barrier, cons
     return crossing > 0 ? fmax(own, fmin(crossing, of_alpha)) : own > 0 ? own : of_alpha;
 }
 
-/* A robot that cannot stop also needs the time to turn. A barrier that the inputs move at once needs
- * no time to be kept, so it counts only where all are such. */
+/* A robot that cannot stop also needs the time to turn. A barrier that the inputs move at once
+ * needs no time to be kept, so it counts only where all are such. */
 static double find_seconds(Survey *survey)
 {
     const System *system = survey->system;
