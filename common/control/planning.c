@@ -52,7 +52,9 @@ static bool list_variables(Policy *policy, Error *error)
     const bool *is_relevant = scales->is_relevant;
     double nearness = system->brakes ? CBF_BRAKE_NEAR : CBF_NEAR;
     double slew = INFINITY;
-    bool turns = false, drifts = false;
+    bool turns = false, drifts = false, is_read[CBF_MAX_STATES] = {false};
+    for (int k = 0; k < system->barriers; k++)
+        expr_mark_variables(system->graph, &system->barrier[k].h, 1, system->states, is_read);
     for (int i = 0; i < system->states; i++)
         turns = turns || (is_relevant[i] && part_of(scales, i) == CBF_HEADING);
     for (int i = 0; i < system->states; i++) {
@@ -67,6 +69,7 @@ static bool list_variables(Policy *policy, Error *error)
                       : nearness * sqrt(scale[n] * fmax(scale[n], fmin(scales->size[i] / 2,
                                                                        scales_radian(scales, i))));
         period[n] = scales->is_cyclic[i] && !system->is_angle[i] ? 0 : scales->period[i];
+        if (is_read[i])
         slew = fmin(slew, CBF_SLEW * scale[n] *
                               (1 / system->dt + scales->pace[i] - 1 / scales->seconds) /
                               scales->push[i]);

@@ -212,6 +212,17 @@ static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator
             cbf_inner(cbf_slopes_of(estimation, estimator, i), change, size);
 }
 
+/* The earlier readings were weighed by slopes at the parameters' earlier values. One that has moved
+ * is thus less well known than they say, and a wrong belief would set hard. */
+static void cbf_unsettle(const CbfEstimation *estimation, CbfEstimator *estimator)
+{
+    for (int c = cbf_states(estimation); c < cbf_states(estimation) + estimation->parameters; c++) {
+        cbf_real variance = cbf_square(CBF_UNSETTLED * estimator->change[c]);
+        if (variance > CBF_SETTLED * estimation->prior[c])
+            cbf_doubt_more(estimation, estimator, c, variance);
+    }
+}
+
 CBF_API bool cbf_take_readings(const CbfEstimation *estimation, CbfEstimator *estimator,
                                const cbf_real *readings)
 {
@@ -223,5 +234,6 @@ CBF_API bool cbf_take_readings(const CbfEstimation *estimation, CbfEstimator *es
         return false;
     cbf_check_fit(estimation, estimator, x);
     cbf_correct(estimation, estimator, x);
+    cbf_unsettle(estimation, estimator);
     return true;
 }
