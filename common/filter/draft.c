@@ -58,7 +58,7 @@ static cbf_real cbf_better_horizon(const CbfFilter *filter, CbfWork *work)
     if (planner->strained == 0 || planner->tried >= filter->planning.most_horizon)
         planner->tried = 0;
     if (planner->strained >= CBF_FIT_TURN)
-        return cbf_smaller(cbf_larger(horizon, planner->tried) * CBF_STRETCH,
+        return cbf_smaller(cbf_larger(horizon, planner->tried) * cbf_within(strain, CBF_STRETCH, 2),
                            filter->planning.most_horizon);
     if (strain < CBF_STRAINED / 4 && planner->unfitted >= CBF_SHORTEN_TURN)
         return cbf_larger(horizon / CBF_STRETCH, filter->planning.horizon);
@@ -192,7 +192,7 @@ CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work)
     for (int round = 0; round < (is_first ? CBF_FIRST_ROUNDS : 1); round++) {
         if (verdict.has_reserve || (verdict.passes && round >= CBF_PATIENCE))
             break;
-        if (!verdict.passes && (!is_first || round >= CBF_PATIENCE))
+        if (!verdict.is_safe && (!is_first || round >= CBF_PATIENCE))
             planner->authority =
                 cbf_smaller(planner->authority + (1 - CBF_AUTHORITY), 1 + CBF_EDGE);
         planner->spent = is_first ? 0 : planner->spent;
