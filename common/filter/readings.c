@@ -212,14 +212,14 @@ static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator
             cbf_inner(cbf_slopes_of(estimation, estimator, i), change, size);
 }
 
-/* The earlier readings were weighed by slopes at the parameters' earlier values. One that has moved
- * is thus less well known than they say, and a wrong belief would set hard. */
+/* The earlier readings were weighed by slopes at the parameters' earlier values, which is wrong to
+ * second order in their change. Unless their doubt grows by that, a wrong belief sets hard. */
 static void cbf_unsettle(const CbfEstimation *estimation, CbfEstimator *estimator)
 {
     for (int c = cbf_states(estimation); c < cbf_states(estimation) + estimation->parameters; c++) {
-        cbf_real variance = cbf_square(CBF_UNSETTLED * estimator->change[c]);
-        if (variance > CBF_SETTLED * estimation->prior[c])
-            cbf_doubt_more(estimation, estimator, c, variance);
+        cbf_real share = cbf_square(cbf_square(estimator->change[c]) / estimation->prior[c]);
+        if (share > cbf_square(CBF_SETTLED))
+            cbf_doubt_more(estimation, estimator, c, share * estimation->prior[c]);
     }
 }
 

@@ -181,7 +181,6 @@
 #define CBF_OF_ERROR ((cbf_real)0.1)
 #define CBF_LEAST_NOISE ((cbf_real)1e-6) /* of a state's size: no reading is better */
 #define CBF_WEAR ((cbf_real)1000) /* seconds in which a parameter may cross its range unnoticed */
-#define CBF_UNSETTLED ((cbf_real)0.4) /* of a parameter's change, that is added to its doubt */
 #define CBF_ALARM ((cbf_real)8)   /* standard deviations of a revision, that are a surprise */
 #define CBF_HARMLESS ((cbf_real)0.002) /* of a state's size: a revision that never is */
 #define CBF_SLOW_TO_EXPECT 4           /* horizons, before a new doubt excuses a revision */
