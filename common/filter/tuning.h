@@ -90,7 +90,7 @@
  * this weight beside its square. At a limit it would have no feedback left. */
 #define CBF_EDGE ((cbf_real)0.3)
 #define CBF_EDGE_WEIGHT ((cbf_real)5)
-#define CBF_DAMPING ((cbf_real)0.5) /* the least cost of moving a node by a scale in one step */
+#define CBF_DAMPING ((cbf_real)0.1) /* the least cost of moving a node by a scale in one step */
 #define CBF_PRICED_AT_ONCE 32       /* barriers */
 #define CBF_LINE_SEARCHES 3         /* each a quarter as long as the last */
 
