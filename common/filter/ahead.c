@@ -216,7 +216,8 @@ CBF_API void cbf_choose_plan(const CbfFilter *filter, CbfWork *work, cbf_real *e
     cbf_plan_effort(filter, work, effort);
     cbf_commit(filter, planner, &planner->draft);
     cbf_find_stay(filter, work);
-    if (planner->verdict.has_reserve || planner->kept.horizon == 0)
+    if ((CBF_BRAKES(filter) ? planner->verdict.is_safe : planner->verdict.has_reserve) ||
+        planner->kept.horizon == 0)
         return;
     cbf_roll_out(filter, work, &planner->kept, work->point, 0);
     CbfVerdict kept = cbf_check(filter, work);

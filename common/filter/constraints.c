@@ -62,6 +62,14 @@ static CbfDip cbf_find_dip(const CbfFilter *filter, CbfWork *work, int barrier, 
     return dip;
 }
 
+/* How far a dip is above its margin, where 1 is too far to constrain the effort. */
+static cbf_real cbf_clearance(const CbfFilter *filter, const CbfWork *work, int barrier, cbf_real h)
+{
+    cbf_real dip = cbf_h_at(filter, &work->planner.rollout, barrier, 0) - h;
+    return (h - cbf_margin(filter, work, barrier, dip)) /
+           ((CBF_BRAKES(filter) ? CBF_BRAKE_COMFORT : 1) * cbf_comfort(filter, barrier, dip));
+}
+
 /* Lists the dips that matter, the deepest first. A tried rollout's start counts
  * as one. An item is a barrier and the node after its dip. */
 static void cbf_list_dips(const CbfFilter *filter, CbfWork *work, bool is_tried, CbfShortlist *list)
@@ -70,12 +78,12 @@ static void cbf_list_dips(const CbfFilter *filter, CbfWork *work, bool is_tried,
     for (int k = 0; k < filter->barriers; k++) {
         cbf_real start = cbf_h_at(filter, &planner->rollout, k, 0);
         CbfDip dip = {start, 1, -1};
-        if (!cbf_matters(filter, work, k, planner->least[k].h))
+        if (cbf_clearance(filter, work, k, planner->least[k].h) >= 1)
             continue;
         for (bool more = is_tried || cbf_next_dip(filter, work, k, &dip); more;
              more = cbf_next_dip(filter, work, k, &dip)) {
             cbf_real margin = cbf_margin(filter, work, k, start - dip.h);
-            cbf_real z = (dip.h - margin) / cbf_comfort(filter, k, start - dip.h);
+            cbf_real z = cbf_clearance(filter, work, k, dip.h);
             if (is_tried ? dip.h < cbf_smaller(planner->h[k], margin / 2) : z < 1)
                 cbf_offer_item(list, k * CBF_MAX_NODES + dip.node + 1, -z);
         }
@@ -98,7 +106,7 @@ static cbf_real cbf_least_rise(const CbfFilter *filter, CbfWork *work, const Cbf
     }
     spread = cbf_larger(spread, cbf_smaller(least, CBF_DIP_ONSET * dip));
     spread = cbf_smaller(spread, filter->most_spread[barrier]) - work->h_margin[barrier];
-    cbf_real z = (h - margin) / cbf_comfort(filter, barrier, dip);
+    cbf_real z = cbf_clearance(filter, work, barrier, h);
     margin += cbf_larger(0, spread);
     if (now < 0)
         margin = now;

@@ -247,8 +247,7 @@ static inline cbf_real cbf_margin(const CbfFilter *filter, const CbfWork *work, 
 /* How far above its margin a barrier begins to matter to a plan that dips that far. */
 static inline cbf_real cbf_comfort(const CbfFilter *filter, int barrier, cbf_real dip)
 {
-    return (CBF_BRAKES(filter) ? CBF_BRAKE_COMFORT : 1) *
-           (CBF_COMFORT * filter->planning.room[barrier] + CBF_DIP_COMFORT * cbf_larger(0, dip));
+    return CBF_COMFORT * filter->planning.room[barrier] + CBF_DIP_COMFORT * cbf_larger(0, dip);
 }
 
 /* Whether a barrier matters at that h on the rollout. */

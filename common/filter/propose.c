@@ -48,6 +48,15 @@ static bool cbf_search_beside(const CbfFilter *filter, CbfWork *work, const cbf_
     return search->best.met;
 }
 
+/* Whether a direct guard is within its margin. Under a brake those are on the speeds. */
+static bool cbf_is_speeding(const CbfFilter *filter, const CbfWork *work)
+{
+    for (int k = 0; k < filter->barriers; k++)
+        if (cbf_is_direct(filter, k) && work->search.value[k] < work->margin[k])
+            return true;
+    return false;
+}
+
 /* Lowers the target of each direct guard that is within its margin to what an effort gives. */
 static void cbf_ask_no_more(const CbfFilter *filter, CbfWork *work, const cbf_real *own)
 {
@@ -140,7 +149,7 @@ static void cbf_find_effort(const CbfFilter *filter, CbfWork *work, CbfProposal 
     proposal->status = CBF_INVALID;
     if (!cbf_open_search(filter, work))
         return;
-    if (CBF_BRAKES(filter))
+    if (CBF_BRAKES(filter) && cbf_is_speeding(filter, work))
         cbf_ask_no_more(filter, work, proposal->own);
     bool is_found =
         cbf_search_beside(filter, work, proposal->desired, proposal->own, proposal->effort);
@@ -159,7 +168,7 @@ static bool cbf_propose(const CbfFilter *filter, CbfWork *work, CbfProposal *pro
     cbf_real planned[CBF_MAX_INPUTS];
     cbf_plan_effort(filter, work, planned);
     cbf_assign(proposal->own, planned, filter->inputs);
-    if (CBF_BRAKES(filter))
+    if (CBF_BRAKES(filter) && cbf_is_speeding(filter, work))
         cbf_shield(filter, work, true, proposal->own);
     work->search.constraints = 0;
     cbf_constrain(filter, work, planned, false);
@@ -266,7 +275,7 @@ static bool cbf_propose_on_brake(const CbfFilter *filter, CbfWork *work, CbfProp
         if (is_accepted)
             return true;
     }
-    if (!cbf_brake_here(filter, work, CBF_AUTHORITY).passes)
+    if (!cbf_brake_here(filter, work, CBF_AUTHORITY).is_safe)
         cbf_brake_here(filter, work, 1);
     cbf_choose_plan(filter, work, proposal->own);
     return false;

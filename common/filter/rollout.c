@@ -188,7 +188,8 @@ static cbf_real cbf_overlap(const CbfFilter *filter, cbf_real span, const cbf_re
 }
 
 /* Takes Newton's steps until they are small. Across a jump in the rates they would swing to and
- * fro, so each one that turns back is half the last, which makes them a bisection. */
+ * fro, so each one that turns back is half the last, which makes them a bisection. A brake's
+ * guess is all but exact, and is left so: an arm's light joints would blow a small step up. */
 static void cbf_solve_rates(const CbfFilter *filter, CbfWork *work, const CbfPath *path, int index,
                             cbf_real *k, cbf_real *middle)
 {
@@ -198,6 +199,8 @@ static void cbf_solve_rates(const CbfFilter *filter, CbfWork *work, const CbfPat
     for (int round = 0; round < CBF_REFINEMENTS; round++) {
         cbf_correct_rates(filter, work, path, index, k, middle, step);
         cbf_real size = cbf_overlap(filter, span, step, step);
+        if (CBF_BRAKES(filter) && size <= CBF_EXACT * CBF_EXACT)
+            return;
         if (round > 0 && (isfinite(most) || cbf_overlap(filter, span, step, last) < 0))
             most = cbf_smaller(most, cbf_overlap(filter, span, last, last)) / 4;
         cbf_real share = size > most ? CBF_MATH(sqrt)(most / size) : 1;
