@@ -70,9 +70,9 @@ static bool list_variables(Policy *policy, Error *error)
                                                                        scales_radian(scales, i))));
         period[n] = scales->is_cyclic[i] && !system->is_angle[i] ? 0 : scales->period[i];
         if (is_read[i])
-        slew = fmin(slew, CBF_SLEW * scale[n] *
-                              (1 / system->dt + scales->pace[i] - 1 / scales->seconds) /
-                              scales->push[i]);
+            slew = fmin(slew, CBF_SLEW * scale[n] *
+                                  (1 / system->dt + scales->pace[i] - 1 / scales->seconds) /
+                                  scales->push[i]);
         speed[n] = usual_speed(scales, i, part[i], turns);
         steady[n++] = steady_rate(scales, i, part[i], turns);
     }
