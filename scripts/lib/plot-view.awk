@@ -10,7 +10,8 @@
 BEGIN {
     CONVFMT = OFMT = "%.17g"
     GRID = 120     # cells along each side of the map: three or four pixels each
-    COARSE = 2     # of those cells to one of the saved set, where each costs a rollout
+    COARSE = 2     # of those cells to one of the saved set
+    COARSEST = 8   # and to one of its first draft
     OVERLAP = 0.1  # of a cell, between strips of the fill, or seams would show
     PAD = 1 / 12   # of an axis, left free at each end so that the set's edge is not on the border
     REACH = 5      # look for the set's edge this many spans of the data away
@@ -200,15 +201,38 @@ function map_set(    i, j, n, from, grid, fill) {
     }
 }
 
-function map_saved(    i, j, n, grid) {
-    grid = "saved-" h ".grid"
-    for (j = 0; j <= GRID; j += COARSE)
-        for (i = 0; i <= GRID; i += COARSE)
+# 1 or -1 if all the points within a step of (i, j), on the grid of twice that step, are so; else 0.
+function agreed(i, j, step,    a, b, count, sum) {
+    for (b = j - j % (2 * step); b <= j + step; b += 2 * step)
+        for (a = i - i % (2 * step); a <= i + step; a += 2 * step) {
+            sum += saved[a, b]
+            count++
+        }
+    return abs(sum) == count ? sum / count : 0
+}
+
+# Each point costs a search for a plan, so a finer grid is asked about only along the outline.
+function refine_saved(step,    i, j, n, place) {
+    for (j = 0; j <= GRID; j += step)
+        for (i = 0; i <= GRID; i += step) {
+            if ((i, j) in saved || step < COARSEST && (saved[i, j] = agreed(i, j, step)))
+                continue
             ask(closest, x, along(x, i), y, along(y, j))
-    get_answers(1)
+            place[++n] = i SUBSEP j
+        }
+    if (n)
+        get_answers(1)
+    for (; n; n--)
+        saved[place[n]] = inside(answer[n]) ? 1 : -1
+}
+
+function map_saved(    i, j, step, grid) {
+    grid = "saved-" h ".grid"
+    for (step = COARSEST; step >= COARSE; step /= 2)
+        refine_saved(step)
     for (j = 0; j <= GRID; j += COARSE) {
         for (i = 0; i <= GRID; i += COARSE)
-            print along(x, i), along(y, j), (inside(answer[++n]) ? 1 : -1) >grid
+            print along(x, i), along(y, j), saved[i, j] >grid
         print "" >grid
     }
 }
