@@ -53,3 +53,30 @@ kept() {
     own joint --set "barriers=$copies" --set duration=4
     kept 0.02
 }
+
+@test "a link behind a spring keeps off its stop" {
+    own joint --set 'states=["q", "v", "motor", "spin"]' --set duration=6 \
+        --set 'dynamics={"q": "v", "v": "40*(motor - q) - 0.2*v", "motor": "spin",
+            "spin": "a - 40*(motor - q) - 0.5*spin"}' --set 'initial={"q": [0, 0]}'
+    kept 0.05
+}
+
+@test "a vehicle that cannot stop keeps in a lane too narrow to turn in" {
+    own plane --set 'barriers={"lane": {"h": "25 - y^2", "alpha": 1}}' \
+        --set 'initial={"y": [-1, 1], "heading": [-0.02, 0.02]}'
+    kept 0.1
+}
+
+@test "a start at speed has a plan from its first sample, however long it takes to stop" {
+    own joint --set 'barriers={"gap": {"h": "q - 1.5*v", "alpha": 2}}' --set dynamics.q=-v \
+        --set 'initial={"q": [900, 900], "v": [60, 60]}' --set controller.a=4 --set duration=0.2
+    segsim "${system[@]}" | each 'c["status"] != "infeasible"'
+}
+
+@test "a balancer in a corner of its ranges is soon known well enough to be caught at full tilt" {
+    echo '{"format": "plant/1", "parameters": {"cart_mass": 14.4, "pole_mass": 3.2, "length": 0.345}}' \
+        >plant.json
+    segsim -c balancer --plant plant.json --set controller.force=-300 --set duration=1.5 \
+        --set 'barriers.track.h=1 - (x/track)^2' --set 'barriers.upright.h=1 - (tilt/tilt_max)^2' \
+        --runs 100 --summary | each 'c["min_h"] >= 0 && c["infeasible_rows"] == 0'
+}

@@ -14,8 +14,8 @@ static bool cbf_next_point(const CbfFilter *filter, CbfWork *work, const cbf_rea
     bool is_known = cbf_next_move(filter, work, effort, move, error);
     cbf_assign(point, work->point, at.size);
     cbf_assign(point + at.input, effort, filter->inputs);
-    cbf_add_scaled(point, 1, move, at.time);
-    point[at.time] += filter->dt;
+    for (int i = 0; i <= at.time; i++)
+        point[i] = work->point[i] + (i < at.time ? move[i] : filter->dt);
     return is_known;
 }
 

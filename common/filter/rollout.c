@@ -332,8 +332,7 @@ CBF_API void cbf_interpolate(const CbfFilter *filter, const CbfWork *work, int s
     const cbf_real *node = CBF_NODE(filter, path, span), *next = CBF_NODE(filter, path, span + 1);
     CbfPlaces at = cbf_layout(filter);
     int n = cbf_planned(filter);
-    cbf_real move[CBF_MAX_PLANNED], bend[CBF_MAX_STATES + 1];
-    cbf_clear(bend, at.time + 1);
+    cbf_real move[CBF_MAX_PLANNED], bend[CBF_MAX_STATES + 1] = {0};
     for (int a = 0; a < n; a++)
         move[a] = next[filter->planning.place[a]] - node[filter->planning.place[a]];
     if (span < cbf_end(filter) || filter->planning.drifts) {
