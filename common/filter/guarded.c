@@ -33,6 +33,28 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work)
     work->point[time] += filter->lead;
 }
 
+/* A robot that brakes may carry a load that is far from what is believed. A wrong mass also carries
+ * one joint's motion into another's, so each speed is off by a share of the fastest, in its size. */
+static void cbf_doubt_load(const CbfFilter *filter, CbfWork *work)
+{
+    const CbfPlanning *planning = &filter->planning;
+    cbf_real fastest = 0;
+    for (int a = 0; a < planning->states; a++) {
+        int i = planning->place[a];
+        work->error[i] = cbf_larger(work->error[i], CBF_BRAKE_ERROR * planning->scale[a]);
+    }
+    for (int j = 0; j < filter->inputs; j++) {
+        int i = planning->driven[j];
+        fastest = cbf_larger(fastest, cbf_magnitude(work->point[i]) / filter->size[i]);
+    }
+    for (int j = 0; j < filter->inputs; j++) {
+        int i = planning->driven[j];
+        cbf_real speed =
+            cbf_larger(cbf_magnitude(work->point[i]), CBF_COUPLING * fastest * filter->size[i]);
+        work->error[i] = cbf_larger(work->error[i], CBF_SPEED_ERROR * speed);
+    }
+}
+
 /* How far each state may be off: by the model's error, and by the estimator's doubt. */
 static void cbf_set_errors(const CbfFilter *filter, CbfWork *work)
 {
@@ -46,15 +68,8 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work)
                              : 0;
         work->error[i] = doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known;
     }
-    for (int a = 0; CBF_BRAKES(filter) && a < filter->planning.states; a++) {
-        int i = filter->planning.place[a];
-        work->error[i] = cbf_larger(work->error[i], CBF_BRAKE_ERROR * filter->planning.scale[a]);
-    }
-    for (int j = 0; CBF_BRAKES(filter) && j < filter->inputs; j++) {
-        int i = filter->planning.driven[j];
-        work->error[i] =
-            cbf_larger(work->error[i], CBF_SPEED_ERROR * cbf_magnitude(work->point[i]));
-    }
+    if (CBF_BRAKES(filter))
+        cbf_doubt_load(filter, work);
 }
 
 /* From the guards a chord up and a chord down one state. Either may be undefined. */

@@ -33,8 +33,9 @@
 #define CBF_LEAST_ERROR ((cbf_real)1e-7) /* of a state's size: no prediction is better */
 /* The least error of a robot that brakes, whose load may be far from what is believed: in scales,
  * and for a speed as a share of itself. */
-#define CBF_BRAKE_ERROR ((cbf_real)0.005)
+#define CBF_BRAKE_ERROR ((cbf_real)0.01)
 #define CBF_SPEED_ERROR ((cbf_real)0.05)
+#define CBF_COUPLING ((cbf_real)0.5) /* of the fastest speed, that counts for each of the others */
 /* A precaution and no bound: a model's errors are doubled a third beyond the edge of its data. */
 #define CBF_WIDENING_RATE ((cbf_real)3)
 #define CBF_MOST_WIDENING ((cbf_real)8)
