@@ -34,7 +34,8 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work)
 }
 
 /* A robot that brakes may carry a load that is far from what is believed. A wrong mass also carries
- * one joint's motion into another's, so each speed is off by a share of the fastest, in its size. */
+ * one joint's motion into another's, so each speed is off by a share of the fastest, in its size.
+ */
 static void cbf_doubt_load(const CbfFilter *filter, CbfWork *work)
 {
     const CbfPlanning *planning = &filter->planning;

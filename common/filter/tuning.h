@@ -34,8 +34,9 @@
 /* The least error of a robot that brakes, whose load may be far from what is believed: in scales,
  * and for a speed as a share of itself. */
 #define CBF_BRAKE_ERROR ((cbf_real)0.01)
-#define CBF_SPEED_ERROR ((cbf_real)0.05)
-#define CBF_COUPLING ((cbf_real)0.5) /* of the fastest speed, that counts for each of the others */
+#define CBF_SPEED_ERROR ((cbf_real)0.07)
+#define CBF_COUPLING ((cbf_real)0.5) /* of the fastest speed, that counts for each of the others   \
+                                      */
 /* A precaution and no bound: a model's errors are doubled a third beyond the edge of its data. */
 #define CBF_WIDENING_RATE ((cbf_real)3)
 #define CBF_MOST_WIDENING ((cbf_real)8)
@@ -116,9 +117,8 @@
 
 /* ---- The brake ---- */
 
-#define CBF_STOPS                                                                                  \
-    ((cbf_real)1.45)             /* its horizon over its time, so that its last knot is at rest    \
-                                  */
+/* Its horizon over its time to stop, so that its last knot is at rest. */
+#define CBF_STOPS ((cbf_real)1.45)
 #define CBF_BRAKE_ROUNDS 3       /* on the share that a knot takes off the speeds */
 #define CBF_LOAD ((cbf_real)0.8) /* of what an input has to spare at rest, that motion may take */
 #define CBF_FADE ((cbf_real)0.3) /* the last part of its reserve, over which the operator fades */
@@ -156,9 +156,8 @@
 /* Of what the barriers took from a wish: how far another way to the goals may be from it. Head-on
  * to an obstacle, the way round would else be infinitely fast. */
 #define CBF_DETOUR ((cbf_real)4)
-#define CBF_CLEARANCE                                                                              \
-    ((cbf_real)1.1) /* of a dead band: an end that jumps is never known exactly                    \
-                     */
+/* Of a dead band: an end that jumps is never known exactly. */
+#define CBF_CLEARANCE ((cbf_real)1.1)
 
 /* ---- Predictions of the next sample ---- */
 
@@ -166,9 +165,8 @@
 #define CBF_MOST_PIECES 32 /* stable for a mode that is 80 times as fast as the samples */
 #define CBF_BLOW_UP 16     /* a step's error over that of its first half, where it is unstable */
 #define CBF_STIFF_PIECES 4 /* of the implicit rule that then takes over */
-#define CBF_LEAST_GAIN                                                                             \
-    ((cbf_real)0.1) /* of what physics gives, for a gain that may not reverse                      \
-                     */
+/* Of what physics gives: the least of a gain that may not reverse. */
+#define CBF_LEAST_GAIN ((cbf_real)0.1)
 
 /* ---- The estimator ---- */
 
@@ -195,8 +193,8 @@
 #define CBF_BIAS_FADE ((cbf_real)0.9) /* a sample, of the sum of the innovations */
 #define CBF_USUAL ((cbf_real)3)       /* standard deviations of an innovation, or of their bias */
 #define CBF_DRIFT_SHARE ((cbf_real)0.25) /* of the blame for a misfit, beside the parameters' */
-#define CBF_NEAR_READING                                                                           \
-    ((cbf_real)4) /* standard deviations of the noise, that an estimate keeps */
+/* Standard deviations of the noise: an estimate keeps this near to its reading. */
+#define CBF_NEAR_READING ((cbf_real)4)
 /* A jump is a miss of more than this share of a state's size, or a fifth of it for a position, and
  * this many times its move and its noise besides. */
 #define CBF_JUMP_SHARE ((cbf_real)0.05)
