@@ -24,16 +24,42 @@ static void cbf_invert_dynamics(const CbfFilter *filter, CbfWork *work, const cb
     cbf_solve(rows, m, width);
 }
 
+/* The estimator's drift of each speed. */
+static void cbf_speed_drifts(const CbfFilter *filter, const CbfWork *work, cbf_real *drift)
+{
+    const CbfEstimation *estimation = &filter->estimation;
+    cbf_clear(drift, cbf_input_count(filter));
+    for (int k = estimation->parameters; CBF_ESTIMATES(filter) && k < estimation->beliefs; k++)
+        for (int j = 0; j < filter->inputs; j++)
+            if (filter->planning.driven[j] == estimation->drifting[k - estimation->parameters])
+                drift[j] = work->estimator.value[cbf_states(estimation) + k];
+}
+
+/* The hold that a brake with a reserve reckons with, from an input's row of M. Where little is
+ * spare, a small error in it makes a stop far longer. And a drift may stand for a wrong mass, and
+ * turn round when the effort does, so its help does not count. */
+static cbf_real cbf_worst_hold(const CbfFilter *filter, int j, const cbf_real *mass,
+                               const cbf_real *drift)
+{
+    int m = cbf_input_count(filter);
+    cbf_real way = mass[m + 1] > 0 ? 1 : -1;
+    cbf_real error = CBF_HOLD_ERROR * filter->planning.scale[cbf_planned(filter) + j];
+    return mass[m] + way * (error + cbf_larger(0, way * cbf_inner(mass, drift, m)));
+}
+
 /* The share of the speeds that a span can take off, and the input that sets it, or -1. Under a rate
  * limit the efforts must also be able to ramp back to the hold before the robot has stopped. */
 static cbf_real cbf_braking_share(const CbfFilter *filter, const CbfPlanner *planner,
-                                  const cbf_real *rows, cbf_real span, int *weakest)
+                                  const cbf_real *rows, const cbf_real *drift, cbf_real span,
+                                  int *weakest)
 {
     int m = cbf_input_count(filter);
     cbf_real share = 1, authority = planner->authority;
     *weakest = -1;
     for (int j = 0; j < m; j++) {
-        cbf_real hold = rows[j * (2 * m + 2) + 2 * m], impulse = rows[j * (2 * m + 2) + 2 * m + 1];
+        const cbf_real *mass = CBF_ROW(rows, j, 2 * m + 2) + m;
+        cbf_real hold = authority < 1 ? cbf_worst_hold(filter, j, mass, drift) : mass[m];
+        cbf_real impulse = mass[m + 1];
         cbf_real most =
             authority * ((impulse > 0 ? planner->upper[j] : planner->lower[j]) - hold) / impulse;
         if (CBF_PACED(filter))
@@ -106,12 +132,13 @@ static cbf_real cbf_lay_brake(const CbfFilter *filter, CbfWork *work, CbfPlan *p
     CbfPath *path = &plan->reference;
     const cbf_real *node = CBF_NODE(filter, path, knot);
     cbf_real rows[CBF_MAX_INPUTS * (2 * CBF_MAX_INPUTS + 2)], middle[CBF_MAX_POINT];
-    cbf_real rates[CBF_MAX_STATES], span = path->span[knot];
+    cbf_real rates[CBF_MAX_STATES], drift[CBF_MAX_INPUTS], span = path->span[knot];
     int m = cbf_input_count(filter), weakest;
+    cbf_speed_drifts(filter, work, drift);
     for (int round = 1;; round++) {
         cbf_find_middle(filter, work, node, span, guess, middle, rates);
         cbf_invert_dynamics(filter, work, middle, node, rows);
-        cbf_real share = cbf_braking_share(filter, &work->planner, rows, span, &weakest);
+        cbf_real share = cbf_braking_share(filter, &work->planner, rows, drift, span, &weakest);
         weakest = share > most ? -1 : weakest;
         share = cbf_smaller(share, most);
         if (round == CBF_BRAKE_ROUNDS || !(cbf_magnitude(share - guess) > CBF_PLAY * share))

@@ -35,8 +35,9 @@
  * and for a speed as a share of itself. */
 #define CBF_BRAKE_ERROR ((cbf_real)0.01)
 #define CBF_SPEED_ERROR ((cbf_real)0.07)
-#define CBF_COUPLING ((cbf_real)0.5) /* of the fastest speed, that counts for each of the others   \
-                                      */
+#define CBF_COUPLING                                                                               \
+    ((cbf_real)0.5) /* of the fastest speed, that counts for each of the others                    \
+                     */
 /* A precaution and no bound: a model's errors are doubled a third beyond the edge of its data. */
 #define CBF_WIDENING_RATE ((cbf_real)3)
 #define CBF_MOST_WIDENING ((cbf_real)8)
@@ -119,7 +120,8 @@
 
 /* Its horizon over its time to stop, so that its last knot is at rest. */
 #define CBF_STOPS ((cbf_real)1.45)
-#define CBF_BRAKE_ROUNDS 3       /* on the share that a knot takes off the speeds */
+#define CBF_HOLD_ERROR ((cbf_real)0.07) /* scales, in the effort that keeps the speeds */
+#define CBF_BRAKE_ROUNDS 3              /* on the share that a knot takes off the speeds */
 #define CBF_LOAD ((cbf_real)0.8) /* of what an input has to spare at rest, that motion may take */
 #define CBF_FADE ((cbf_real)0.3) /* the last part of its reserve, over which the operator fades */
 
