@@ -3,10 +3,15 @@
 #include "system/fields.h"
 #include "system/load.h"
 #include "system/room.h"
+#include "system/scales.h"
 
 #include <math.h>
+#include <string.h>
 
-static const double default_gain = 1;
+/* An automatic gain is so many over the time in which the robot crosses its set: out of a plan's
+ * way until it has all but stopped. With no plan it must be slow enough to brake by itself. */
+static const double auto_beside_plan = 8, auto_alone = 1;
+static const double most_auto_share = 0.25; /* of h, that may go in one sample */
 /* Where the shape of an alpha is examined: near zero, since h may be on any scale. */
 static const double near_zero = 1e-6;
 
@@ -51,7 +56,7 @@ static bool read_alpha(Loader *loader, const json_t *value, Expr *alpha, Error *
 {
     const System *system = loader->system;
     Expr h = expr_variable(system->graph, system->at.argument);
-    *alpha = expr_constant(system->graph, default_gain);
+    *alpha = expr_constant(system->graph, DEFAULT_GAIN);
     if (value && !scope_read(&loader->scope, value, alpha, error))
         return false;
 
@@ -133,6 +138,14 @@ static bool compile_barriers(System *system, Error *error)
     return system->h && system->hdot;
 }
 
+/* A system that gives the name a meaning of its own keeps that. */
+static bool says_auto(const Scope *scope, const json_t *alpha)
+{
+    const char *text = json_string_value(alpha);
+    return text && strcmp(text, "auto") == 0 && !json_object_get(scope->parameters, text) &&
+           !json_object_get(scope->lets, text);
+}
+
 /* In an alpha, h is the argument, whatever else has that name. */
 static bool read_all_alphas(Loader *loader, Error *error)
 {
@@ -143,7 +156,8 @@ static bool read_all_alphas(Loader *loader, Error *error)
     for (int i = 0; ok && i < system->barriers; i++) {
         Barrier *barrier = &system->barrier[i];
         const json_t *alpha = json_object_get(barrier_json(system, barrier), "alpha");
-        ok = read_alphas(loader, alpha, barrier, error) ||
+        barrier->is_auto = says_auto(scope, alpha);
+        ok = read_alphas(loader, barrier->is_auto ? NULL : alpha, barrier, error) ||
              FAIL_AT(error, "barriers.%s.alpha", barrier->name);
     }
     if (hidden)
@@ -177,6 +191,30 @@ static bool find_decays(System *system, Error *error)
     return true;
 }
 
+static bool choose_gains(System *system, Error *error)
+{
+    bool any = false;
+    for (int k = 0; k < system->barriers; k++)
+        any |= system->barrier[k].is_auto;
+    if (!any)
+        return true;
+    Scales scales;
+    if (!scales_find(system, NULL, &scales, error))
+        return false;
+    double gain = fmin((system->wants_no_backup ? auto_alone : auto_beside_plan) / scales.seconds,
+                       most_auto_share / system->dt);
+    Expr alpha = expr_multiply(system->graph, expr_constant(system->graph, gain),
+                               expr_variable(system->graph, system->at.argument));
+    for (Barrier *barrier = system->barrier; barrier < system->barrier + system->barriers;
+         barrier++) {
+        for (int which = 0; which < 2 && barrier->is_auto; which++) {
+            barrier->alpha[which] = alpha;
+            barrier->decay[which] = gain;
+        }
+    }
+    return true;
+}
+
 bool load_barriers(Loader *loader, Error *error)
 {
     System *system = loader->system;
@@ -184,7 +222,8 @@ bool load_barriers(Loader *loader, Error *error)
         if (!read_function(loader, &system->barrier[i], error))
             return false;
     return find_degrees(system, error) && read_all_alphas(loader, error) &&
-           compile_barriers(system, error) && find_decays(system, error);
+           compile_barriers(system, error) && find_decays(system, error) &&
+           choose_gains(system, error);
 }
 
 bool load_start_test(Loader *loader, Error *error)

@@ -7,6 +7,8 @@
 
 #include <jansson.h>
 
+#define DEFAULT_GAIN 1.0 /* per second: a barrier's alpha, if it has none */
+
 typedef struct {
     const char *name;
     Expr h;
@@ -15,6 +17,7 @@ typedef struct {
      * of psi = dh/dt + alpha[0](h). Each is an expression in the point's `argument`. */
     Expr alpha[2];
     double decay[2]; /* per second: each alpha over its argument, at a typical value */
+    bool is_auto;    /* the gain was chosen from the robot's scales */
     double priority;
 } Barrier;
 
