@@ -22,8 +22,7 @@ typedef double cbf_real;
 #define CBF_METHOD(filter) ((filter)->method)
 
 /* The size of an array that only the look-ahead uses, and whether there is one. In an exported
- * header with none these are 1 and 0, and it lacks the files that include filter/planner.h. */
-#define CBF_HAS_PLANNER 1
+ * header with none these are 1 and 0, and it lacks that code: see export/prune.c. */
 #define CBF_AHEAD(size) (size)
 #define CBF_LOOKS_AHEAD(filter) ((filter)->planning.states > 0)
 /* The same for the estimator. */
@@ -54,13 +53,12 @@ typedef double cbf_real;
 #define CBF_MAX_VARIED CBF_MAX_BELIEFS /* of those, that CBF_VARIED reads */
 #define CBF_MAX_GUARDS (2 * CBF_MAX_BARRIERS)
 #define CBF_MAX_GROUPS (CBF_MAX_GUARDS + CBF_MAX_CONSTRAINTS) /* of rows, ranked together */
-#define CBF_MAX_VALUES                                                                             \
-    (CBF_MAX_BARRIERS * (CBF_MAX_STATES + CBF_MAX_INPUTS + 1)) /* of a program                     \
-                                                                */
-#define CBF_MAX_OUTPUTS CBF_MAX_GUARDS                         /* of one that runs on a batch */
-#define CBF_MAX_ROWS 2048  /* constraints in a QP, besides the limits */
-#define CBF_MAX_DELAY 256  /* samples */
-#define CBF_MAX_LAYERS 33  /* of a network, the output layer included */
-#define CBF_MAX_WIDTH 8192 /* of any layer, the features included */
+/* Of a program. */
+#define CBF_MAX_VALUES (CBF_MAX_BARRIERS * (CBF_MAX_STATES + CBF_MAX_INPUTS + 1))
+#define CBF_MAX_OUTPUTS CBF_MAX_GUARDS /* of one that runs on a batch */
+#define CBF_MAX_ROWS 2048              /* constraints in a QP, besides the limits */
+#define CBF_MAX_DELAY 256              /* samples */
+#define CBF_MAX_LAYERS 33              /* of a network, the output layer included */
+#define CBF_MAX_WIDTH 8192             /* of any layer, the features included */
 
 #endif

@@ -6,7 +6,7 @@
 #include "base/version.h"
 #include "control/method.h"
 #include "export/fields.h"
-#include "export/source.h"
+#include "export/prune.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -96,7 +96,6 @@ static void print_macros(const Export *export)
         const char *name;
         int value;
     } numbers[] = {{"METHOD(filter)", filter->method},
-                   {"HAS_PLANNER", CBF_LOOKS_AHEAD(filter)},
                    {"LOOKS_AHEAD(filter)", CBF_LOOKS_AHEAD(filter)},
                    {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
@@ -133,7 +132,6 @@ static void print_macros(const Export *export)
     for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)
         source_print(source, "#define CBF_%s(size) %s\n", parts[k].name,
                      parts[k].value ? "(size)" : "1");
-    source_print(source, "\n");
 }
 
 /* What stands for core/config.h, then the other files. */
@@ -149,7 +147,8 @@ static void print_filter(Export *export)
                  "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
                  source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
     print_macros(export);
-    source_filter(source, CBF_LOOKS_AHEAD(&export->policy->filter));
+    if (!prune_print_filter(source, &export->policy->filter, source_find("export/header.in")))
+        export->failed = !FAIL_MEMORY(export->error);
 }
 
 /* A table, not a switch: inlined into one, each program would seem to overrun others' arrays. */

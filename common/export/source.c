@@ -8,15 +8,14 @@
 #include <stdarg.h>
 #include <string.h>
 
-enum { MOST_FILES = 256 };
-
 static const struct {
     const char *from, *to;
     bool capitals;
-} renamings[] = {{"public_", "_", false},          {"PUBLIC_", "_", true},
-                 {"cbf_", "_private_", false},     {"CBF_", "_PRIVATE_", true},
-                 {"Cbf", "_Private", false},       {"FILTER_", "_PRIVATE_FILTER_", true},
-                 {"CORE_", "_PRIVATE_CORE_", true}};
+} renamings[] = {{"public_", "_", false},
+                 {"PUBLIC_", "_", true},
+                 {"cbf_", "_private_", false},
+                 {"CBF_", "_PRIVATE_", true},
+                 {"Cbf", "_Private", false}};
 
 Source source_new(FILE *stream, const char *prefix, bool single)
 {
@@ -93,54 +92,16 @@ bool source_real(const Source *source, double value)
     return !source->single || isfinite((float)value);
 }
 
-/* The path ends at a quote or a NUL. */
-static int find_file(const char *path)
-{
-    size_t length = strcspn(path, "\"");
-    for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
-        if (strlen(embedded_files[i].path) == length && starts_with(path, embedded_files[i].path))
-            return i;
-    return -1;
-}
-
 const char *source_find(const char *path)
 {
-    int file = find_file(path);
-    return file < 0 ? NULL : embedded_files[file].text;
+    const EmbeddedFile *file = embedded_files;
+    while (file->path && strcmp(file->path, path) != 0)
+        file++;
+    return file->text;
 }
 
 const char *source_next_line(const char *line)
 {
     const char *end = strchrnul(line, '\n');
     return *end ? end + 1 : end;
-}
-
-static void join_file(const Source *source, int file, bool *joined)
-{
-    static const char include[] = "#include \"";
-    if (joined[file])
-        return;
-    joined[file] = true;
-    for (const char *line = embedded_files[file].text, *end; *line; line = end) {
-        end = source_next_line(line);
-        int included = starts_with(line, include) ? find_file(line + strlen(include)) : -1;
-        if (included >= 0)
-            join_file(source, included, joined);
-        else
-            source_write(source, line, (size_t)(end - line));
-    }
-}
-
-void source_filter(const Source *source, bool with_planner)
-{
-    bool joined[MOST_FILES] = {false};
-    for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
-        joined[i] =
-            strcmp(embedded_files[i].path, "core/config.h") == 0 ||
-            (!with_planner && (strcmp(embedded_files[i].path, "filter/planner.h") == 0 ||
-                               strstr(embedded_files[i].text, "#include \"filter/planner.h\"")));
-    for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
-        if (starts_with(embedded_files[i].path, "core/") ||
-            starts_with(embedded_files[i].path, "filter/"))
-            join_file(source, i, joined);
 }

@@ -28,9 +28,6 @@ void source_comment_text(const Source *source, const char *text);
 /* A constant of the source's type, as exact as that allows. False if it overflows the type. */
 bool source_real(const Source *source, double value);
 
-/* The files of common/filter but config.h, joined, each header once and before its first use. */
-void source_filter(const Source *source, bool with_planner);
-
 /* The embedded file at `path`, or NULL. */
 const char *source_find(const char *path);
 const char *source_next_line(const char *line);

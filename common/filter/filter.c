@@ -84,7 +84,6 @@ static cbf_real cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
 /* The method paper takes readings as they are, and every method the signals. */
 static void cbf_take_state(const CbfFilter *filter, CbfWork *work, const cbf_real *x)
 {
-    int estimated = CBF_ESTIMATES(filter) ? cbf_states(&filter->estimation) : 0;
     cbf_assign(work->seen, x, filter->states);
     if (CBF_ESTIMATES(filter)) {
         cbf_efforts(filter, cbf_trusted(filter), work->fallback,
@@ -92,8 +91,9 @@ static void cbf_take_state(const CbfFilter *filter, CbfWork *work, const cbf_rea
         cbf_estimate_from(&filter->estimation, &work->estimator, work->context, work->seen, x);
     }
     for (int i = 0; i < filter->states; i++) {
-        cbf_real estimate = i < estimated ? work->estimator.value[i] : x[i];
-        work->seen[i] = i < estimated && filter->estimation.hidden[i] ? estimate : x[i];
+        bool is_estimated = CBF_ESTIMATES(filter) && i < cbf_states(&filter->estimation);
+        cbf_real estimate = is_estimated ? work->estimator.value[i] : x[i];
+        work->seen[i] = is_estimated && filter->estimation.hidden[i] ? estimate : x[i];
         work->state[i] = CBF_METHOD(filter) == CBF_GUARDED ? estimate : work->seen[i];
     }
 }

@@ -50,15 +50,10 @@ static inline void cbf_forget_plans(CbfPlanner *planner)
     cbf_forget_draft(planner);
 }
 
-#if CBF_HAS_PLANNER
 CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner);
 /* In place of cbf_nearest_effort: one from which there is a checked plan, or else that plan's. */
 CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                  cbf_real *effort);
-#else
-#define cbf_keep_next_plan(filter, planner) ((void)0)
-#define cbf_look_ahead(filter, work, desired, effort) CBF_INVALID
-#endif
 
 /* The guards of a search, its constraints included. */
 static inline int cbf_searched(const CbfFilter *filter, const CbfWork *work)

@@ -225,7 +225,7 @@ static void cbf_soften(const CbfFilter *filter, CbfWork *work, cbf_real *wish)
 {
     const CbfPlanning *planning = &filter->planning;
     const cbf_real *last = work->point + cbf_layout(filter).input;
-    int m = filter->inputs;
+    int m = cbf_input_count(filter);
     cbf_real change[CBF_MAX_INPUTS], leeway = (cbf_real)INFINITY, share = 1;
     for (int k = 0; k < filter->barriers; k++)
         if (cbf_is_direct(filter, k))

@@ -1,4 +1,5 @@
 /* How the estimator takes in readings. cbf_take_readings, at the end, lists the stages. */
+#include "core/linear.h"
 #include "filter/estimate.h"
 
 /* Noise makes the model's miss of one step differ from its miss of the next, by six times the
@@ -110,6 +111,7 @@ static void cbf_reopen(const CbfEstimation *estimation, CbfEstimator *estimator,
     int n = cbf_states(estimation), given = n + estimation->parameters;
     cbf_real *more = estimator->change, blame[CBF_MAX_STATES], doubt[CBF_MAX_STATES],
              share[CBF_MAX_STATES];
+    cbf_clear(doubt, n);
     for (int i = 0; i < n; i++) {
         const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
         cbf_real prior = 0;

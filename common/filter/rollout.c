@@ -196,6 +196,7 @@ static void cbf_solve_rates(const CbfFilter *filter, CbfWork *work, const CbfPat
     int n = cbf_layout(filter).time;
     cbf_real span = path->span[index], step[CBF_MAX_STATES], last[CBF_MAX_STATES];
     cbf_real most = (cbf_real)INFINITY;
+    cbf_clear(last, n);
     for (int round = 0; round < CBF_REFINEMENTS; round++) {
         cbf_correct_rates(filter, work, path, index, k, middle, step);
         cbf_real size = cbf_overlap(filter, span, step, step);

@@ -1,0 +1,67 @@
+#!/usr/bin/env bats
+# The exported header as a reviewer meets it.
+
+load ../../testdata/helpers
+
+STRICT=(-std=c99 -pedantic -Wall -Wextra -Wshadow -Werror)
+
+# Links filter.h with a call to nowhere in each function that was emptied.
+link_without_emptied() {
+    sed 's|/\* This filter never calls it. \*/|nowhere();|' filter.h >probed.h
+    cat >main.c <<'END'
+void nowhere(void);
+#include "probed.h"
+cbf_filter filter;
+cbf_real x[CBF_STATES], u[CBF_INPUTS];
+int main(void) { return (int)cbf_step(&filter, x[0], x, u, u); }
+END
+    cc "${STRICT[@]}" -O1 main.c -o main -lm
+}
+
+defines() {
+    grep -A4 -E "^[A-Za-z].* cbf_private_$1\(" filter.h | grep -q '^{'
+}
+
+@test "a header lacks the parts that its filter cannot run" {
+    cbfqp -c pendulum --method paper --emit-c >filter.h
+    (($(wc -l <filter.h) < 2400))
+    defines qp_solve
+    for part in check take_readings predict; do run ! defines "$part"; done
+
+    cbfqp -c pendulum --emit-c >filter.h
+    for part in check improve take_readings; do defines "$part"; done
+    run ! defines lay_brake
+
+    cbfqp -c "$TESTDATA/systems/joint.json" --set 'backup="brake"' --no-adapt --emit-c >filter.h
+    for part in check lay_brake; do defines "$part"; done
+    for part in improve take_readings; do run ! defines "$part"; done
+}
+
+@test "the compiler proves that no emptied function is called" {
+    local joint=$TESTDATA/systems/joint.json formats=$TESTDATA/formats
+    for options in "pendulum --method paper" "pendulum --no-adapt --set backup=false" pendulum \
+        "$joint --set backup=\"brake\"" \
+        "$formats/system-1-angles.json -m $formats/model-1-guarded-physics.json --trust 0.5"; do
+        # shellcheck disable=SC2086
+        cbfqp -c $options --emit-c >filter.h
+        grep -q 'never calls it' filter.h
+        link_without_emptied
+    done
+
+    sed -i 's/^\(#define CBF_PRIVATE_HAS_GOALS(filter)\) 0/\1 1/' filter.h
+    run ! link_without_emptied
+    [[ $output == *nowhere* ]]
+}
+
+@test "cppcheck reads a whole header and finds no fault" {
+    command -v cppcheck || skip 'no cppcheck'
+    cbfqp -c segway --emit-c --float >filter.h
+    cat >step.c <<'END'
+#include "filter.h"
+int step(cbf_filter *filter, cbf_real *x) { return (int)cbf_step(filter, 0, x, 0, x); }
+END
+    local check=(cppcheck --quiet '--enable=warning,portability' --error-exitcode=3 -DCHECKED step.c)
+    "${check[@]}"
+    sed -i 's/^    filter->ready = true;/& int past[1]; past[1] = 0;/' filter.h
+    run -3 "${check[@]}"
+}

@@ -1,0 +1,182 @@
+/* An item is kept if a kept one names it. That alone would keep everything, since a part that a
+ * filter lacks is still called, behind a condition that is constant. So the way into such a part
+ * keeps its heading and loses its body. */
+#include "export/prune.h"
+
+#include "export/items.h"
+
+#include <ctype.h>
+#include <jansson.h>
+#include <string.h>
+
+enum { LONGEST_NAME = 64 };
+
+typedef struct {
+    const char *name, *result; /* the second is NULL for a void function */
+    bool is_called;
+} Entry;
+
+typedef struct {
+    const Entry *entries; /* ends with a null name */
+    json_t *wanted;       /* the set of names that kept items use */
+    bool failed;
+} Pruning;
+
+static const char *text_of(Name name, char *text)
+{
+    snprintf(text, LONGEST_NAME, "%.*s", (int)(name.end - name.start), name.start);
+    return text;
+}
+
+/* The brace that opens a function's body, or NULL. */
+static const char *body_of(const Item *item)
+{
+    const char *brace = memmem(item->start, (size_t)(item->end - item->start), ")\n{\n", 4);
+    return brace ? brace + 2 : NULL;
+}
+
+/* Whether a name in an item is one that it defines: a macro, a function, a type or a constant. */
+static bool is_defined(const Item *item, Name name)
+{
+    if (*item->start == '#')
+        return name.start - item->start >= 8 && strncmp(name.start - 8, "#define ", 8) == 0;
+    if (strncmp(item->start, "enum", 4) == 0 || strncmp(item->start, "typedef enum", 12) == 0)
+        return true;
+    if (strncmp(item->start, "typedef", 7) == 0)
+        return name.end[0] == ';' && name.start[-2] == '}';
+    return name.end == strchr(item->start, '(');
+}
+
+static bool is_wanted(const Pruning *pruning, const Item *item)
+{
+    char text[LONGEST_NAME];
+    for (Name name = {.end = item->start}; next_name(&name, item->end);)
+        if (is_defined(item, name) && json_object_get(pruning->wanted, text_of(name, text)))
+            return true;
+    return false;
+}
+
+/* If the item is the definition of a way in that is never taken. */
+static const Entry *closed_entry(const Pruning *pruning, const Item *item)
+{
+    char text[LONGEST_NAME];
+    const char *body = body_of(item);
+    for (Name name = {.end = item->start}; body && next_name(&name, body);)
+        for (const Entry *entry = pruning->entries; entry->name && is_defined(item, name); entry++)
+            if (!entry->is_called && strcmp(entry->name, text_of(name, text)) == 0)
+                return entry;
+    return NULL;
+}
+
+static void want_names(Pruning *pruning, const char *start, const char *end)
+{
+    char text[LONGEST_NAME];
+    for (Name name = {.end = start}; next_name(&name, end);)
+        pruning->failed |= json_object_set_new(pruning->wanted, text_of(name, text), json_true());
+}
+
+static void mark_code(Pruning *pruning, Item *items, int count)
+{
+    for (bool again = true; again;) {
+        again = false;
+        for (Item *item = items + count; item-- > items;) {
+            if (item->kind != ITEM_CODE || item->is_used || !is_wanted(pruning, item))
+                continue;
+            again = item->is_used = true;
+            want_names(pruning, item->start,
+                       closed_entry(pruning, item) ? body_of(item) : item->end);
+        }
+    }
+}
+
+/* A comment is kept with any of the code that it speaks for, unless that has lost its body. */
+static void mark_comments(const Pruning *pruning, Item *items, int count)
+{
+    Item *open[ITEM_BLANK] = {NULL};
+    for (Item *item = items; item < items + count; item++) {
+        if (item->kind == ITEM_BLANK) {
+            open[ITEM_NOTE] = NULL;
+        } else if (item->kind != ITEM_CODE) {
+            for (int kind = (int)item->kind; kind < ITEM_BLANK; kind++)
+                open[kind] = kind == (int)item->kind ? item : NULL;
+        } else if (item->is_used && !closed_entry(pruning, item)) {
+            for (int kind = 0; kind < ITEM_BLANK; kind++)
+                if (open[kind])
+                    open[kind]->is_used = true;
+        }
+    }
+}
+
+static void print_closed(const Source *source, const Item *item, const Entry *entry)
+{
+    const char *body = body_of(item), *word = NULL, *separator = "";
+    source_write(source, item->start, (size_t)(body - item->start));
+    source_print(source, "{\n    /* This filter never calls it. */\n    ");
+    for (const char *c = strchr(item->start, '('); c < body; c++) {
+        if (word && (*c == ',' || *c == ')')) {
+            source_print(source, "%s(void)%.*s", separator, (int)(c - word), word);
+            separator = ", ";
+        }
+        word = !isalnum((unsigned char)*c) && *c != '_' ? NULL : word ? word : c;
+    }
+    if (entry->result)
+        source_print(source, ";\n    return %s", entry->result);
+    source_print(source, ";\n}\n");
+}
+
+static void print_items(const Source *source, const Pruning *pruning, const Item *items, int count)
+{
+    bool wants_blank = false;
+    for (const Item *item = items; item < items + count; item++) {
+        wants_blank = wants_blank || item->kind == ITEM_BLANK || item->kind == ITEM_FILE;
+        if (!item->is_used || item->start == item->end)
+            continue;
+        if (wants_blank)
+            source_print(source, "\n");
+        wants_blank = false;
+        const Entry *entry = closed_entry(pruning, item);
+        if (entry)
+            print_closed(source, item, entry);
+        else
+            source_write(source, item->start, (size_t)(item->end - item->start));
+    }
+}
+
+bool prune_print_filter(const Source *source, const CbfFilter *filter, const char *user)
+{
+    /* Each condition is the one that guards the calls, and a constant in the header. */
+    bool estimates = CBF_ESTIMATES(filter), plans = CBF_LOOKS_AHEAD(filter);
+    bool brakes = CBF_BRAKES(filter);
+    const Entry entries[] = {{"cbf_paper", "CBF_INVALID", CBF_METHOD(filter) == CBF_PAPER},
+                             {"cbf_guarded", "CBF_INVALID", CBF_METHOD(filter) == CBF_GUARDED},
+                             {"cbf_pursue_goals", "CBF_INVALID", CBF_HAS_GOALS(filter)},
+                             {"cbf_run_network", NULL, CBF_HAS_NETWORK(&filter->guarded)},
+                             {"cbf_estimate_reset", NULL, estimates},
+                             {"cbf_estimate_from", NULL, estimates},
+                             {"cbf_track", NULL, estimates},
+                             {"cbf_vary", NULL, CBF_VARIES(&filter->estimation)},
+                             {"cbf_look_ahead", "CBF_INVALID", plans},
+                             {"cbf_keep_next_plan", NULL, plans},
+                             {"cbf_propose_on_draft", "false", !brakes},
+                             {"cbf_look_around", NULL, !brakes},
+                             {"cbf_propose_on_brake", "false", brakes},
+                             {"cbf_seed_brake", NULL, brakes},
+                             {"cbf_win_back_margins", NULL, brakes},
+                             {"cbf_ask_no_more", NULL, brakes},
+                             {"cbf_doubt_load", NULL, brakes},
+                             {0}};
+    Pool pool = {0};
+    int count;
+    Item *items = items_of_filter(&pool, &count);
+    Pruning pruning = {.entries = entries, .wanted = json_object(), .failed = !items};
+    want_names(&pruning, user, user + strlen(user));
+    if (!pruning.failed)
+        mark_code(&pruning, items, count);
+    if (!pruning.failed) {
+        mark_comments(&pruning, items, count);
+        print_items(source, &pruning, items, count);
+    }
+    json_decref(pruning.wanted);
+    pool_free(&pool);
+    return !pruning.failed;
+}
