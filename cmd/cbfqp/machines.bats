@@ -80,3 +80,24 @@ kept() {
         --set 'barriers.track.h=1 - (x/track)^2' --set 'barriers.upright.h=1 - (tilt/tilt_max)^2' \
         --runs 100 --summary | each 'c["min_h"] >= 0 && c["infeasible_rows"] == 0'
 }
+
+@test "an arm that brakes does not lower a load to where it could only just hold it" {
+    own joint --set 'backup="brake"' --set 'dynamics.v=a - 4.1*cos(q)' --set 'initial={"q": [1.3, 1.3]}' \
+        --set 'barriers={"low": {"h": "q + 1", "alpha": 10}, "high": {"h": "2 - q", "alpha": 10}}' \
+        --set controller.a=-4 --set duration=8
+    segsim "${system[@]}" >run.csv
+    each 'c["status"] != "infeasible" && 4.1 * cos(c["q"]) < 0.95 * 4' <run.csv
+    run -1 each 'c["q"] > 0.7' <run.csv
+}
+
+@test "an arm that is wedged in one joint gives way with another, while to stay would still be safe" {
+    cat >wedged.json <<'END'
+{"format": "system/1", "states": ["x", "y", "vx", "vy"], "inputs": ["ax", "ay"],
+ "dynamics": {"x": "vx", "y": "vy", "vx": "ax", "vy": "ay"},
+ "limits": {"ax": [-4, 4], "ay": [-4, 4]}, "backup": "brake", "dt": 0.01, "duration": 3,
+ "barriers": {"obstacle": {"h": "x + 6 - t", "alpha": 0.25}, "far": {"h": "9 - x", "alpha": 3},
+  "slot": {"h": "0.002 - abs(y)", "alpha": 10}}}
+END
+    segsim -c wedged.json --margin 0.01 >run.csv
+    each 'c["status"] != "infeasible" && (c["t"] < 3 || c["x"] > 0.05)' <run.csv
+}

@@ -190,7 +190,7 @@ CBF_HOT CBF_API void cbf_seed_brake(const CbfFilter *filter, CbfWork *work, cons
         cbf_real share = cbf_lay_brake(filter, work, plan, knot, guess, most,
                                        CBF_ROW(holds, knot, filter->inputs));
         if (knot + 1 == cbf_end(filter) && left > 0)
-            seconds = cbf_larger(seconds, plan->horizon);
+            seconds = cbf_larger(seconds, share > 0 ? plan->horizon : planning->most_horizon);
         pace = left * share / span;
         seconds += span * left * (2 - share);
         left *= 1 - share;

@@ -5,16 +5,27 @@
 
 /* ---- The search beside a plan ---- */
 
+/* Whether a barrier comes on by itself: it still falls on the tail, where the robot rests. */
+static bool cbf_comes_on(const CbfFilter *filter, const CbfPlanner *planner, int k)
+{
+    return cbf_h_at(filter, &planner->rollout, k, cbf_nodes(filter) - 1) <
+           cbf_h_at(filter, &planner->rollout, k, cbf_end(filter)) -
+               CBF_COMING * filter->planning.room[k];
+}
+
 /* Gives up that share of what the best effort so far lacks, and a little more. A barrier that the
- * robot is outside keeps its target, unless it is on a speed that a brake takes off. */
+ * robot is outside keeps its target, unless it is on a speed that a brake takes off. So does one
+ * that comes on towards a brake. */
 static void cbf_concede(const CbfFilter *filter, CbfWork *work, cbf_real share)
 {
     CbfSearch *search = &work->search;
     cbf_real *given = work->values;
     search->best.met = true;
     for (int k = 0; k < cbf_searched(filter, work); k++) {
-        bool is_kept = !(CBF_BRAKES(filter) && cbf_is_direct(filter, k)) && k < filter->guards &&
-                       !(work->planner.h[filter->owner[k]] >= 0);
+        bool is_kept =
+            !(CBF_BRAKES(filter) && cbf_is_direct(filter, k)) && k < filter->guards &&
+            (!(work->planner.h[filter->owner[k]] >= 0) ||
+             (CBF_BRAKES(filter) && cbf_comes_on(filter, &work->planner, filter->owner[k])));
         given[k] = is_kept ? 0
                            : share * (1 + CBF_PLAY) *
                                  cbf_larger(0, 2 * search->aim[k] - search->best.slack[k]);
@@ -115,8 +126,29 @@ static void cbf_slew(const CbfFilter *filter, const CbfWork *work, cbf_real *eff
     }
 }
 
+/* A brake that is safe for now would wait for an obstacle until it was too late. So those that come
+ * on are given way to as alpha asks, at no cost to any other guard. */
+static void cbf_give_way(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
+{
+    CbfSearch *search = &work->search;
+    bool any = false, is_needed = false;
+    for (int k = 0; k < filter->barriers; k++)
+        any = any || cbf_comes_on(filter, &work->planner, k);
+    if (!any || !cbf_set_targets(filter, work, false))
+        return;
+    cbf_begin_search(filter, work, effort);
+    for (int k = 0; k < filter->guards; k++) {
+        if (cbf_comes_on(filter, &work->planner, filter->owner[k]))
+            is_needed = is_needed || search->best.slack[k] < 0;
+        else
+            search->target[k] += cbf_smaller(0, search->best.slack[k] - 2 * search->aim[k]);
+    }
+    if (is_needed)
+        cbf_search_near(filter, work, effort);
+}
+
 /* An optimised plan wins back its own margins, and dodges what it can. A brake does neither. So its
- * effort wins back those of the speeds, and gives way as alpha asks once it is no longer safe. */
+ * effort wins back those of the speeds, and gives way as alpha asks. */
 CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cbf_real *effort)
 {
     CbfSearch *search = &work->search;
@@ -136,7 +168,9 @@ CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cb
         return;
     }
     cbf_win_back_margins(filter, work, effort);
-    if (!is_safe && cbf_set_targets(filter, work, false)) {
+    if (is_safe) {
+        cbf_give_way(filter, work, effort);
+    } else if (cbf_set_targets(filter, work, false)) {
         cbf_ask_no_more(filter, work, effort);
         cbf_search_near(filter, work, effort);
     }
@@ -275,7 +309,8 @@ static bool cbf_propose_on_brake(const CbfFilter *filter, CbfWork *work, CbfProp
         if (is_accepted)
             return true;
     }
-    if (!cbf_brake_here(filter, work, CBF_AUTHORITY).is_safe)
+    if (!cbf_brake_here(filter, work, CBF_AUTHORITY).is_safe ||
+        planner->stop >= filter->planning.most_horizon)
         cbf_brake_here(filter, work, 1);
     cbf_choose_plan(filter, work, proposal->own);
     return false;

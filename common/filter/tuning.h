@@ -121,7 +121,9 @@
 /* Its horizon over its time to stop, so that its last knot is at rest. */
 #define CBF_STOPS ((cbf_real)1.45)
 #define CBF_HOLD_ERROR ((cbf_real)0.07) /* scales, in the effort that keeps the speeds */
-#define CBF_BRAKE_ROUNDS 3              /* on the share that a knot takes off the speeds */
+#define CBF_COMING                                                                                 \
+    ((cbf_real)1e-4)             /* rooms: a fall along its tail that shows an obstacle to move */
+#define CBF_BRAKE_ROUNDS 3       /* on the share that a knot takes off the speeds */
 #define CBF_LOAD ((cbf_real)0.8) /* of what an input has to spare at rest, that motion may take */
 #define CBF_FADE ((cbf_real)0.3) /* the last part of its reserve, over which the operator fades */
 
