@@ -162,7 +162,7 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_propose_on_brake", "false", brakes},
                              {"cbf_seed_brake", NULL, brakes},
                              {"cbf_win_back_margins", NULL, brakes},
-                             {"cbf_give_way", NULL, brakes},
+                             {"cbf_dodge", NULL, brakes},
         {"cbf_ask_no_more", NULL, brakes},
                              {"cbf_doubt_load", NULL, brakes},
                              {0}};

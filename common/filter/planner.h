@@ -98,7 +98,8 @@ typedef struct {
  * in `own`. */
 CBF_API bool cbf_propose_efforts(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal);
 /* A plan's first span is coarse beside the predictor. This changes its effort as little as keeps
- * the next sample from going deeper into the margins of the direct guards. */
+ * the next sample from going deeper into the margins of the direct guards. A brake's also dodges.
+ */
 CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cbf_real *effort);
 
 /* ---- ahead.c ---- */

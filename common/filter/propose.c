@@ -78,6 +78,19 @@ static void cbf_ask_no_more(const CbfFilter *filter, CbfWork *work, const cbf_re
             search->target[k] += cbf_smaller(0, search->best.slack[k] - 2 * search->aim[k]);
 }
 
+static void cbf_find_effort(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
+{
+    proposal->status = CBF_INVALID;
+    if (!cbf_open_search(filter, work))
+        return;
+    if (CBF_BRAKES(filter) && cbf_is_speeding(filter, work))
+        cbf_ask_no_more(filter, work, proposal->own);
+    bool is_found =
+        cbf_search_beside(filter, work, proposal->desired, proposal->own, proposal->effort);
+    proposal->status =
+        cbf_nearest_effort(filter, work, is_found, proposal->desired, proposal->effort);
+}
+
 /* ---- The shield ---- */
 
 /* Changes a brake's effort, within the reserve, so that the most that a direct guard lacks is
@@ -126,35 +139,11 @@ static void cbf_slew(const CbfFilter *filter, const CbfWork *work, cbf_real *eff
     }
 }
 
-/* A brake that is safe for now would wait for an obstacle until it was too late. So those that come
- * on are given way to as alpha asks, at no cost to any other guard. */
-static void cbf_give_way(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
-{
-    CbfSearch *search = &work->search;
-    bool any = false, is_needed = false;
-    for (int k = 0; k < filter->barriers; k++)
-        any = any || cbf_comes_on(filter, &work->planner, k);
-    if (!any || !cbf_set_targets(filter, work, false))
-        return;
-    cbf_begin_search(filter, work, effort);
-    for (int k = 0; k < filter->guards; k++) {
-        if (cbf_comes_on(filter, &work->planner, filter->owner[k]))
-            is_needed = is_needed || search->best.slack[k] < 0;
-        else
-            search->target[k] += cbf_smaller(0, search->best.slack[k] - 2 * search->aim[k]);
-    }
-    if (is_needed)
-        cbf_search_near(filter, work, effort);
-}
-
-/* An optimised plan wins back its own margins, and dodges what it can. A brake does neither. So its
- * effort wins back those of the speeds, and gives way as alpha asks. */
-CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cbf_real *effort)
+/* Leaves targets for the direct guards alone, and changes the effort to meet them. */
+static void cbf_keep_direct(const CbfFilter *filter, CbfWork *work, bool is_safe, cbf_real *effort)
 {
     CbfSearch *search = &work->search;
     search->constraints = 0;
-    if (!is_safe && work->planner.is_inside)
-        cbf_slew(filter, work, effort);
     if (!cbf_set_targets(filter, work, !CBF_BRAKES(filter)))
         return;
     for (int k = 0; k < filter->guards; k++) {
@@ -163,33 +152,44 @@ CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cb
                                             : cbf_smaller(search->value[k], work->margin[k] / 2);
         search->target[k] = cbf_is_direct(filter, k) ? least : -(cbf_real)INFINITY;
     }
-    if (!CBF_BRAKES(filter)) {
+    if (CBF_BRAKES(filter))
+        cbf_win_back_margins(filter, work, effort);
+    else
         cbf_search_near(filter, work, effort);
+}
+
+/* An optimised plan wins back its own margins, and dodges what it can. A brake does neither. So its
+ * effort is filtered as an operator's would be, under the constraints of its own rollout. */
+static void cbf_dodge(const CbfFilter *filter, CbfWork *work, const cbf_real *planned,
+                      cbf_real *effort)
+{
+    cbf_real found[CBF_MAX_INPUTS];
+    CbfProposal dodge = {effort, found, {0}, CBF_INVALID};
+    cbf_assign(dodge.own, effort, filter->inputs);
+    cbf_constrain(filter, work, planned, false);
+    cbf_find_effort(filter, work, &dodge);
+    if (dodge.status != CBF_INVALID)
+        cbf_assign(effort, found, filter->inputs);
+}
+
+CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cbf_real *effort)
+{
+    cbf_real planned[CBF_MAX_INPUTS];
+    cbf_assign(planned, effort, filter->inputs);
+    if (!is_safe && work->planner.is_inside)
+        cbf_slew(filter, work, effort);
+    cbf_keep_direct(filter, work, is_safe, effort);
+    if (!CBF_BRAKES(filter))
         return;
-    }
-    cbf_win_back_margins(filter, work, effort);
-    if (is_safe) {
-        cbf_give_way(filter, work, effort);
-    } else if (cbf_set_targets(filter, work, false)) {
+    cbf_dodge(filter, work, planned, effort);
+    work->search.constraints = 0;
+    if (!is_safe && cbf_set_targets(filter, work, false)) { /* alpha is all that is left */
         cbf_ask_no_more(filter, work, effort);
         cbf_search_near(filter, work, effort);
     }
 }
 
 /* ---- Proposals ---- */
-
-static void cbf_find_effort(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
-{
-    proposal->status = CBF_INVALID;
-    if (!cbf_open_search(filter, work))
-        return;
-    if (CBF_BRAKES(filter) && cbf_is_speeding(filter, work))
-        cbf_ask_no_more(filter, work, proposal->own);
-    bool is_found =
-        cbf_search_beside(filter, work, proposal->desired, proposal->own, proposal->effort);
-    proposal->status =
-        cbf_nearest_effort(filter, work, is_found, proposal->desired, proposal->effort);
-}
 
 static bool cbf_is_accepted(const CbfFilter *filter, CbfWork *work, const CbfProposal *proposal)
 {
@@ -203,7 +203,7 @@ static bool cbf_propose(const CbfFilter *filter, CbfWork *work, CbfProposal *pro
     cbf_plan_effort(filter, work, planned);
     cbf_assign(proposal->own, planned, filter->inputs);
     if (CBF_BRAKES(filter) && cbf_is_speeding(filter, work))
-        cbf_shield(filter, work, true, proposal->own);
+        cbf_keep_direct(filter, work, true, proposal->own);
     work->search.constraints = 0;
     cbf_constrain(filter, work, planned, false);
     cbf_find_effort(filter, work, proposal);

@@ -27,7 +27,7 @@ def judge(log: str) -> tuple[float, int, float, float]:
     return min(least.values()), int((rows["status"] == "infeasible").sum()), table, ball
 
 
-def main(folder: Path, runs: int = 100, seed: int = 2029) -> int:
+def main(folder: Path, runs: int = 100, seed: int = 2031) -> int:
     system, results = panda.write_system(folder / "panda.json", *panda.SCENE), []
     print("run,lowest_h,infeasible_rows,hand_to_table,hand_to_ball")
     for run in range(1, runs + 1):
