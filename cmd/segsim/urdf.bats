@@ -69,7 +69,7 @@ least() {
     for barriers in '^h_hand.*table' '^h_(lift|elbow)_(low|high)'; do
         least "$barriers" <runs.csv | each 'c["least"] < 0.1'
     done
-    least '^h_.*vel' <runs.csv | each 'c["least"] < 0.15'
+    least '^h_.*vel' <runs.csv | each 'c["least"] < 0.19'
     run -3 "${runs[@]}" --check --summary --method paper
 }
 

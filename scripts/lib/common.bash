@@ -202,5 +202,5 @@ lowest_barriers() {
 
 # Whether the exported header on standard input has a look-ahead.
 has_planner() {
-    grep '^#define .*_HAS_PLANNER 1$' >/dev/null
+    grep '^#define .*_LOOKS_AHEAD(filter) 1$' >/dev/null
 }
