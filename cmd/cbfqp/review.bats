@@ -38,10 +38,10 @@ defines() {
 }
 
 @test "the compiler proves that no emptied function is called" {
-    local joint=$TESTDATA/systems/joint.json formats=$TESTDATA/formats
+    local formats=$TESTDATA/formats
+    jq '.backup = "brake"' "$TESTDATA/systems/joint.json" >brake.json
     for options in "pendulum --method paper" "pendulum --no-adapt --set backup=false" pendulum \
-        "$joint --set backup=\"brake\"" \
-        "$formats/system-1-angles.json -m $formats/model-1-guarded-physics.json --trust 0.5"; do
+        brake.json "$formats/system-1-angles.json -m $formats/model-1-guarded-physics.json"; do
         # shellcheck disable=SC2086
         cbfqp -c $options --emit-c >filter.h
         grep -q 'never calls it' filter.h

@@ -163,7 +163,7 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_seed_brake", NULL, brakes},
                              {"cbf_win_back_margins", NULL, brakes},
                              {"cbf_dodge", NULL, brakes},
-        {"cbf_ask_no_more", NULL, brakes},
+                             {"cbf_ask_no_more", NULL, brakes},
                              {"cbf_doubt_load", NULL, brakes},
                              {0}};
     Pool pool = {0};
