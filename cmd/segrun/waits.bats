@@ -69,7 +69,7 @@ killed_host() {
 }
 
 deaf_device() {
-    exits 1 segrun -c "$SYSTEM" --timeout 1 --exec 'exec <&-; echo t,x
+    exits 1 segrun -c "$SYSTEM" --timeout 1 --max-lost 1 --exec 'exec <&-; echo t,x
         for t in $(seq 150); do echo "${t}e-2,2"; sleep 0.01; done'
     said 'link lost: the device no longer takes answers'
 }
