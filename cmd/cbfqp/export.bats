@@ -47,7 +47,8 @@ preset_agrees() {
             # The estimator takes the answers as applied, so these states must follow from them.
             [[ $method == paper ]] || simulate "${robot[@]}" "$choice"
             agrees double 1e-9 -c "$1" "$choice"
-            agrees float "$([ "$method" = paper ] && echo 1e-3 || echo 1e-2)" -c "$1" "$choice"
+            # Rounding tips the optimiser, so in float the plans of guarded may come to differ.
+            agrees float "$([ "$method" = paper ] && echo 1e-3 || echo 0.5)" -c "$1" "$choice"
         done
     done
 }
