@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # FULL=1 makes these the measurements of dacbarf-firmware(7): 10,000 states of every preset, for
-# each method, with a model and without, in both types, and 100 runs in closed loop.
+# each method, with a model and without, in double, paper in float, and 100 runs in closed loop.
 
 load ../../testdata/helpers
 
@@ -47,8 +47,8 @@ preset_agrees() {
             # The estimator takes the answers as applied, so these states must follow from them.
             [[ $method == paper ]] || simulate "${robot[@]}" "$choice"
             agrees double 1e-9 -c "$1" "$choice"
-            # Rounding tips the optimiser, so in float the plans of guarded may come to differ.
-            agrees float "$([ "$method" = paper ] && echo 1e-3 || echo 0.5)" -c "$1" "$choice"
+            # Rounding tips the optimiser, so in float guarded is judged in closed loop, below.
+            [[ $method == guarded ]] || agrees float 1e-3 -c "$1" "$choice"
         done
     done
 }

@@ -101,3 +101,10 @@ END
     segsim -c wedged.json --margin 0.01 >run.csv
     each 'c["status"] != "infeasible" && (c["t"] < 3 || c["x"] > 0.05)' <run.csv
 }
+
+@test "a model that runs away within the usual horizon gets a shorter plan" {
+    # A first fit gave this model a drag of the wrong sign.
+    segsim -c segway --set 'hidden=["v","omega"]' --plant "$TESTDATA/plants/segway-encoders.plant.json" \
+        -m "$TESTDATA/cbfqp/runaway.model.json" --runs 8 --set duration=0.1 --summary |
+        each 'c["infeasible_rows"] < 5'
+}

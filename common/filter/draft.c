@@ -152,8 +152,10 @@ static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work, bool has_ri
     planner->failures = passes ? 0 : planner->failures + 1;
     bool is_rivals = has_rivals && planner->is_rivals_turn;
     planner->is_rivals_turn = !is_rivals;
-    if (!isfinite(cost + planner->judged.shortfall)) { /* its spans may be too long to follow */
-        draft->horizon = cbf_larger(filter->planning.horizon, draft->horizon / 2);
+    /* Its spans may be too long to follow, or the model may run away within even the usual time. */
+    if (!isfinite(cost + planner->judged.shortfall)) {
+        cbf_real least = planner->failures > CBF_PATIENCE ? CBF_SHORTEST : 1;
+        draft->horizon = cbf_larger(least * filter->planning.horizon, draft->horizon / 2);
         planner->is_off_grid = false;
         cbf_seed(filter, work, planner->seeds++ % (filter->planning.laws + 1), work->point, draft);
     } else if (is_rivals && planner->rival_steps > 0) {

@@ -111,6 +111,7 @@
  * of their scale. It is shortened more rarely. */
 #define CBF_STRAINED ((cbf_real)0.5)
 #define CBF_STRETCH ((cbf_real)1.25)
+#define CBF_SHORTEST ((cbf_real)0.25) /* horizons, for a draft that keeps running away */
 #define CBF_FIT_TURN 3
 #define CBF_SHORTEN_TURN 12
 #define CBF_SEED_TURNS 3 /* sizes of a held input, each smaller than the last */
