@@ -7,8 +7,6 @@
 #include <string.h>
 #include <strings.h>
 
-enum { MOST_FILES = 256 };
-
 static const char include[] = "#include \"";
 
 typedef struct {
@@ -16,11 +14,6 @@ typedef struct {
     int count;
     bool is_joined[MOST_FILES];
 } List;
-
-static bool starts_with(const char *text, const char *start)
-{
-    return strncmp(text, start, strlen(start)) == 0;
-}
 
 static const char *past_comment(const char *text)
 {
@@ -69,16 +62,6 @@ static Item item_at(const char *start)
                   .kind = starts_with(start, "/* ----") ? ITEM_SECTION : ITEM_NOTE};
 }
 
-/* The path ends at a quote or a NUL. */
-static int find_file(const char *path)
-{
-    size_t length = strcspn(path, "\"");
-    for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
-        if (strlen(embedded_files[i].path) == length && starts_with(path, embedded_files[i].path))
-            return i;
-    return -1;
-}
-
 static void add_item(List *list, Item item)
 {
     if (list->items)
@@ -93,7 +76,7 @@ static void add_file(List *list, int file)
     list->is_joined[file] = true;
     const char *text = embedded_files[file].text;
     for (const char *line = text; (line = strstr(line, include)); line += strlen(include))
-        add_file(list, find_file(line + strlen(include)));
+        add_file(list, source_index(line + strlen(include)));
 
     const char *line = source_next_line(past_comment(text));
     line = starts_with(text, "/*") ? line : text;

@@ -26,11 +26,6 @@ Source source_new(FILE *stream, const char *prefix, bool single)
     return source;
 }
 
-static bool starts_with(const char *text, const char *start)
-{
-    return strncmp(text, start, strlen(start)) == 0;
-}
-
 /* Gives the length of the start of the name that it has replaced. */
 static size_t rename_start(const Source *source, const char *name)
 {
@@ -92,12 +87,19 @@ bool source_real(const Source *source, double value)
     return !source->single || isfinite((float)value);
 }
 
+int source_index(const char *path)
+{
+    size_t length = strcspn(path, "\"");
+    for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
+        if (strlen(embedded_files[i].path) == length && starts_with(path, embedded_files[i].path))
+            return i;
+    return -1;
+}
+
 const char *source_find(const char *path)
 {
-    const EmbeddedFile *file = embedded_files;
-    while (file->path && strcmp(file->path, path) != 0)
-        file++;
-    return file->text;
+    int file = source_index(path);
+    return file < 0 ? NULL : embedded_files[file].text;
 }
 
 const char *source_next_line(const char *line)

@@ -8,8 +8,14 @@
 #include "base/error.h"
 
 #include <stdio.h>
+#include <string.h>
 
-enum { SOURCE_PREFIX_SIZE = 32 };
+enum { SOURCE_PREFIX_SIZE = 32, MOST_FILES = 256 };
+
+static inline bool starts_with(const char *text, const char *start)
+{
+    return strncmp(text, start, strlen(start)) == 0;
+}
 
 typedef struct {
     FILE *stream;
@@ -28,6 +34,8 @@ void source_comment_text(const Source *source, const char *text);
 /* A constant of the source's type, as exact as that allows. False if it overflows the type. */
 bool source_real(const Source *source, double value);
 
+/* The place of an embedded file, or -1. The path ends at a quote or a NUL. */
+int source_index(const char *path);
 /* The embedded file at `path`, or NULL. */
 const char *source_find(const char *path);
 const char *source_next_line(const char *line);
