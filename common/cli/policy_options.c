@@ -8,6 +8,7 @@
 #include "formats/model_file.h"
 #include "formats/trajectory.h"
 
+#include <limits.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
@@ -31,6 +32,8 @@ const Option *policy_options_table(PolicyOptions *options)
              .text = &options->dither},
             {"margin", 0, "M", "keep h above M, BARRIER=M,... (default: from the model)",
              .text = &options->margin},
+            {"budget", 0, "N", "the most instructions of a step, on a Cortex-M4",
+             .integer = &options->budget, .min = 1, .max = INT_MAX},
             {"seed", 0, "N", "the seed of starts, noise and dither", .seed = &options->seed},
             {"explain", 0, NULL, "add columns: the barrier that binds, each margin, and surprise",
              .flag = &options->explain},
@@ -121,7 +124,8 @@ int policy_options_load(PolicyOptions *options, const System *system)
                                .no_adapt = options->no_adapt,
                                .dither = options->dither ? dither : NULL,
                                .margin = options->margin ? margin : NULL,
-                               .seed = options->seed};
+                               .seed = options->seed,
+                               .budget = options->budget};
     if (options->model) {
         options->loaded = model_load(options->model, system, &error);
         if (!options->loaded)

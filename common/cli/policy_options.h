@@ -1,5 +1,5 @@
-/* -m, --method, --trust, --no-filter, --no-adapt, --dither, --margin, --seed and --explain: the
- * options of the tools that run the filter. */
+/* -m, --method, --trust, --no-filter, --no-adapt, --dither, --margin, --budget, --seed and
+ * --explain: the options of the tools that run the filter. */
 #ifndef CLI_POLICY_OPTIONS_H
 #define CLI_POLICY_OPTIONS_H
 
@@ -12,7 +12,8 @@ typedef struct {
     double trust;
     bool no_filter, no_adapt, explain;
     uint64_t seed;
-    Option table[10];
+    int budget;
+    Option table[11];
 
     Model *loaded;
     Policy *policy;

@@ -28,14 +28,15 @@ static CbfVerdict judge(double x, double y, double speed, double braking)
         held[1] = 0;
         speed += held[0] * span;
     }
-    return cbf_judge(filter, &work, plan, work.point);
+    CHECK(cbf_judge_draft(filter, &work, work.point));
+    return plan->verdict;
 }
 
 static void a_stop_short_of_the_wall_passes(void)
 {
     CbfVerdict verdict = judge(8, 0, 1, 0.5);
-    CHECK(verdict.passes && verdict.has_reserve && verdict.is_safe && verdict.shortfall < 0);
-    CHECK_NEAR(work.planner.least[0].h, 1, 0.01);
+    CHECK(verdict.passes && verdict.is_safe && verdict.shortfall < 0);
+    CHECK_NEAR(work.planner.rollout->least[0].h, 1, 0.01);
 }
 
 static void one_past_it_fails_and_names_it(void)
@@ -50,10 +51,11 @@ static void one_within_the_margin_is_only_safe(void)
     CHECK(!verdict.passes && verdict.is_safe);
 }
 
-static void one_on_all_of_the_input_has_no_reserve(void)
+static void one_that_needs_all_of_the_input_backs_no_proposal(void)
 {
-    CbfVerdict verdict = judge(8, 0, 1, 1);
-    CHECK(verdict.passes && !verdict.has_reserve);
+    const double coast[2] = {0};
+    CHECK(judge(8, 0, 1, 0.85).passes && cbf_try_effort(filter, &work, coast));
+    CHECK(judge(9.42, 0, 1, 1).passes && !cbf_try_effort(filter, &work, coast));
 }
 
 static void one_that_still_brakes_at_its_end_fails_far_from_the_wall(void)
@@ -117,7 +119,7 @@ int main(void)
     RUN(a_stop_short_of_the_wall_passes);
     RUN(one_past_it_fails_and_names_it);
     RUN(one_within_the_margin_is_only_safe);
-    RUN(one_on_all_of_the_input_has_no_reserve);
+    RUN(one_that_needs_all_of_the_input_backs_no_proposal);
     RUN(one_that_still_brakes_at_its_end_fails_far_from_the_wall);
     RUN(a_slow_drift_meets_the_wall_on_the_tail);
     RUN(no_span_steps_over_a_post);

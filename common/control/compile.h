@@ -27,6 +27,9 @@ void compile_gains(const Policy *policy, Outputs table, int first, const Expr *e
 /* CBF_RATES and CBF_GAINS. */
 bool compile_dynamics(Policy *policy, Error *error);
 
+/* CBF_JACOBIAN, once the plan has its variables; unless it would be too large. */
+bool compile_jacobian(Policy *policy, Error *error);
+
 /* Finds the scales. If the policy needs an estimator, makes the believed dynamics follow its
  * beliefs. `model` is NULL unless it is guarded and has some trust. */
 bool adapt_open(Policy *policy, const Model *model, Error *error);
@@ -35,6 +38,9 @@ bool compile_given(Policy *policy, Error *error);
 
 /* After the method, on the dynamics that it believes. */
 bool compile_goals(Policy *policy, Error *error);
+
+/* Last of all: sets the filter's costs and its budget. Fails if that is too small. */
+bool costs_find(Policy *policy, Error *error);
 
 /* See Method. */
 bool paper_compile(Policy *policy, const Model *model, Error *error);

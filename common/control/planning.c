@@ -42,7 +42,7 @@ static bool list_variables(Policy *policy, Error *error)
     const Scales *scales = &policy->scales;
     CbfPlanning *planning = &policy->filter.planning;
     Pool *pool = &policy->pool;
-    int most = system->states + system->inputs, n = 0;
+    int most = system->states + system->inputs, n = 0, read = 0;
     int *part = POOL_NEW(pool, int, most), *place = POOL_NEW(pool, int, most);
     double *scale = POOL_NEW(pool, double, most), *period = POOL_NEW(pool, double, most);
     double *steady = POOL_NEW(pool, double, most), *speed = POOL_NEW(pool, double, most),
@@ -60,8 +60,12 @@ static bool list_variables(Policy *policy, Error *error)
     for (int i = 0; i < system->states; i++) {
         part[i] = is_relevant[i] ? part_of(scales, i) : CBF_IGNORED;
         drifts = drifts || part[i] >= CBF_POSE;
-        if (!is_relevant[i] || system_is_signal(system, i))
+    }
+    for (int turn = 0; turn < 2 * system->own_states; turn++) { /* those that are read go first */
+        int i = turn % system->own_states;
+        if (!is_relevant[i] || is_read[i] != (turn == i))
             continue;
+        read += is_read[i];
         place[n] = i;
         scale[n] = scales->scale[i];
         near[n] = scales->is_cyclic[i]
@@ -82,18 +86,17 @@ static bool list_variables(Policy *policy, Error *error)
         scale[n + j] = scales->span[j];
         near[n + j] = nearness * scale[n + j];
     }
-    *planning =
-        (CbfPlanning){.states = n,
-                      .part = part,
-                      .place = place,
-                      .scale = scale,
-                      .period = period,
-                      .steady = steady,
-                      .speed = speed,
-                      .near = near,
-                      .drifts = drifts,
-                      .slew = slew,
-                      .is_rough = expr_is_rough(system->graph, system->rate, system->states)};
+    *planning = (CbfPlanning){.states = n,
+                              .read = read,
+                              .part = part,
+                              .place = place,
+                              .scale = scale,
+                              .period = period,
+                              .steady = steady,
+                              .speed = speed,
+                              .near = near,
+                              .drifts = drifts,
+                              .slew = slew};
     return true;
 }
 
@@ -120,7 +123,7 @@ static bool lay_knots(Policy *policy, Error *error)
 }
 
 /* As long as the robot needs, unless its spans would then be too long to follow it. */
-static void set_horizon(const Scales *scales, int states, CbfPlanning *planning)
+static void set_horizon(const Scales *scales, int states, double dt, CbfPlanning *planning)
 {
     double longest = planning->share[planning->knots - 1];
     double accurate = (planning->driven ? CBF_BRAKE_UNSTABLE_SPAN : CBF_UNSTABLE_SPAN) /
@@ -136,6 +139,7 @@ static void set_horizon(const Scales *scales, int states, CbfPlanning *planning)
              fmin(accurate, turning));
     planning->most_horizon =
         fmin(CBF_MOST_STRETCH * planning->horizon, fmin(accurate, 2 * turning));
+    planning->smoothness = fmin(CBF_SMOOTH_SAMPLES * dt, CBF_SMOOTH_SHARE * planning->horizon);
 }
 
 static bool find_rooms(Policy *policy, Error *error)
@@ -236,7 +240,7 @@ bool planning_compile(Policy *policy, const Model *model, Error *error)
     if (!list_variables(policy, error) || !lay_knots(policy, error) || !find_rooms(policy, error) ||
         !find_importance(policy, error))
         return false;
-    set_horizon(&policy->scales, system->states, &filter->planning);
+    set_horizon(&policy->scales, system->states, system->dt, &filter->planning);
     filter->constraints = 4 * (1 + system->barriers);
     if (filter->constraints > CBF_MAX_CONSTRAINTS)
         filter->constraints = CBF_MAX_CONSTRAINTS;
@@ -244,5 +248,5 @@ bool planning_compile(Policy *policy, const Model *model, Error *error)
         compile_put(policy, system->barrier[k].h);
     return compile_finish_as(policy, CBF_BARRIERS,
                              (ProgramShape){.groups = system->barriers, .is_wide = true}, error) &&
-           compile_laws(policy, model, error);
+           compile_laws(policy, model, error) && compile_jacobian(policy, error);
 }

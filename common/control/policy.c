@@ -95,7 +95,8 @@ static bool build(Policy *policy, const Model *model, Error *error)
            describe_barriers(policy, model, error) &&
            (!settings->dither || prepare_dither(policy, error)) &&
            method->compile(policy, model, error) && compile_fallback(policy, error) &&
-           compile_goals(policy, error) && compile_given(policy, error);
+           compile_goals(policy, error) && compile_given(policy, error) &&
+           costs_find(policy, error);
 }
 
 Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,

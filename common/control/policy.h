@@ -15,6 +15,7 @@ typedef struct {
     const double *dither; /* amplitude by input, NAN to choose one; NULL for none */
     const double *margin; /* by barrier, NAN for the model's; NULL for the model's throughout */
     uint64_t seed;
+    int budget; /* instructions of a step; 0 for none */
 } PolicySettings;
 
 typedef struct Policy {
@@ -27,6 +28,8 @@ typedef struct Policy {
     const Program *programs[CBF_PROGRAMS]; /* NULL for those that the method never calls */
     Hoisted hoisted;                       /* what those take from the estimator's beliefs */
     const double *given;                   /* its values when a run starts, or NULL */
+    /* The least budget that would do, and the one that stands for none. */
+    cbf_count least_budget, free_budget;
 
     /* For dither alone. */
     const Program *grip;  /* x, t -> by barrier: its guard and that guard's input gains */

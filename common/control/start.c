@@ -30,6 +30,7 @@ static Trial *trial_new(const Policy *policy, Pool *pool)
     filter->estimation.states = filter->goals = 0;
     filter->trust = filter->trust > 0;
     filter->in_flight = 0;
+    filter->cost.budget = policy->free_budget;
     trial->programs = programs_new(policy->programs, policy->given, pool);
     trial->work.context = &trial->programs;
     return pool->failed ? NULL : trial;
@@ -47,13 +48,13 @@ static double shortfall_from(Trial *trial, const double *x)
     for (int k = 0; k < trial->filter.barriers; k++)
         if (!(planner->h[k] >= 0))
             return -INFINITY;
-    return planner->verdict.shortfall;
+    return planner->next.verdict.shortfall;
 }
 
 static void blame_limit(Trial *trial, const double *x, double shortfall, Error *why)
 {
     const System *system = trial->policy->system;
-    const char *name = system->barrier[trial->work.planner.verdict.barrier].name;
+    const char *name = system->barrier[trial->work.planner.next.verdict.barrier].name;
     int culprit = -1;
     if (shortfall <= 0) {
         error_set(why, "no backup was found that ends where the robot can stay");

@@ -17,6 +17,7 @@ typedef double cbf_real;
 #else
 #define CBF_HOT
 #endif
+#define CBF_UNROLLED /* before an inner loop; in an exported header, a hint to the compiler */
 /* A constant in an exported header, so that a compiler drops the other method at once, and does not
  * warn of the arrays that only that one has. */
 #define CBF_METHOD(filter) ((filter)->method)
@@ -25,13 +26,16 @@ typedef double cbf_real;
  * header with none these are 1 and 0, and it lacks that code: see export/prune.c. */
 #define CBF_AHEAD(size) (size)
 #define CBF_LOOKS_AHEAD(filter) ((filter)->planning.states > 0)
-/* The same for the estimator. */
+/* The same for the optimiser, which a brake does without, and for the estimator. */
+#define CBF_OPTIMISED(size) (size)
 #define CBF_ADAPT(size) (size)
 #define CBF_ESTIMATES(filter) ((filter)->estimation.states > 0)
 #define CBF_VARIES(estimation) ((estimation)->varies > 0)
 #define CBF_BRAKES(filter) ((filter)->planning.driven != 0) /* whether it has that seed */
-/* Whether a guarded model has a network, the system goals, and its inputs limits on their rates. */
+/* Whether a guarded model has a network, a plan the program CBF_JACOBIAN, the system goals, and its
+ * inputs limits on their rates. */
 #define CBF_HAS_NETWORK(model) ((model)->net.a.layers + (model)->net.b.layers > 0)
+#define CBF_HAS_JACOBIAN(filter) ((filter)->planning.has_jacobian)
 #define CBF_HAS_GOALS(filter) ((filter)->goals > 0)
 #define CBF_PACED(of) ((of)->fastest != 0)
 /* A size that an exported header knows to be `exact`. */
@@ -43,10 +47,10 @@ typedef double cbf_real;
 #define CBF_MAX_GOALS 32
 #define CBF_MAX_BARRIERS 2048
 #define CBF_MAX_PLANNED CBF_MAX_STATES /* the states that a plan has feedback on */
-#define CBF_MAX_FED_BACK (CBF_MAX_PLANNED + CBF_MAX_INPUTS)
-#define CBF_MAX_KNOTS 23       /* of a plan */
-#define CBF_MAX_TAIL 16        /* nodes of its tail */
-#define CBF_MAX_MODELS 40      /* of its spans, that have a linear model */
+#define CBF_MAX_KNOTS 23               /* of a plan */
+#define CBF_MAX_TAIL 16                /* nodes of its tail */
+#define CBF_MAX_MODELS 40              /* of its spans, that have a linear model */
+#define CBF_MAX_ROLLOUTS 2
 #define CBF_MAX_CONSTRAINTS 64 /* that a plan puts on an effort */
 #define CBF_MAX_BELIEFS (2 * CBF_MAX_STATES)
 #define CBF_MAX_GIVEN (8 * CBF_MAX_BELIEFS)

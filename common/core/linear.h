@@ -14,7 +14,10 @@ static inline void cbf_clear(cbf_real *values, int count)
 static inline void cbf_add_scaled(cbf_real *CBF_RESTRICT sum, cbf_real factor,
                                   const cbf_real *CBF_RESTRICT row, int count)
 {
-    for (int c = factor != 0 ? 0 : count; c < count; c++)
+    if (factor == 0)
+        return;
+    CBF_UNROLLED
+    for (int c = 0; c < count; c++)
         sum[c] += factor * row[c];
 }
 

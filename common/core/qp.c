@@ -11,8 +11,6 @@
 #include "core/qp.h"
 #include "core/qp_active.h"
 
-#define CBF_QP_STEPS_EACH 12 /* the bound on steps, for each constraint */
-
 typedef struct {
     int count;
     int member[CBF_MAX_INPUTS + 2];
@@ -313,7 +311,8 @@ static CbfQpOutcome cbf_qp_solve_in_units(const CbfQp *qp, CbfQpWork *work, cbf_
 
     cbf_qp_start(qp, work, u);
     for (int left = CBF_QP_STEPS_EACH * (qp->rows + 2 * qp->inputs); entering >= 0; left--) {
-        int entered = left > 0 ? cbf_qp_enter(qp, work, entering, u) : -1;
+        bool may = left > 0 && cbf_afford(work->meter, cbf_qp_step_cost(qp->inputs, qp->rows));
+        int entered = may ? cbf_qp_enter(qp, work, entering, u) : -1;
         if (entered < 0)
             return CBF_QP_FAILED;
         if (entered)
@@ -331,6 +330,8 @@ static CbfQpOutcome cbf_qp_solve_in_units(const CbfQp *qp, CbfQpWork *work, cbf_
 
 CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u)
 {
+    if (!cbf_afford(work->meter, cbf_qp_first_cost(qp->inputs, qp->rows)))
+        return CBF_QP_FAILED;
     if (!qp->unit)
         return cbf_qp_solve_in_units(qp, work, u);
     cbf_real desired[CBF_MAX_INPUTS] = {0}, lower[CBF_MAX_INPUTS] = {0},

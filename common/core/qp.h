@@ -12,12 +12,14 @@
 #define CORE_QP_H
 
 #include "core/config.h"
+#include "core/meter.h"
 
 typedef enum {
     CBF_QP_FREE,    /* no row binds: u is the desired input within its limits */
     CBF_QP_SOLVED,  /* every row holds, and some bind */
     CBF_QP_RELAXED, /* the rows cannot all hold */
-    CBF_QP_FAILED   /* a number was not finite, or the iterations ran out: u is not to be used */
+    CBF_QP_FAILED /* a number was not finite, or the steps or the meter ran out: u is not to be used
+                   */
 } CbfQpOutcome;
 
 typedef struct {
@@ -38,6 +40,7 @@ typedef struct {
 #define CBF_QP_HEIGHT CBF_QP_PADDED(CBF_MAX_ROWS)
 
 typedef struct {
+    CbfMeter *meter;    /* optional; the caller sets it */
     cbf_real violation; /* the largest that is left, among rows that an input affects */
 
     /* The rest is the solver's own. Constraints are numbered: the rows, then each input's lower and
@@ -66,6 +69,20 @@ typedef struct {
 static inline cbf_real cbf_unit(const cbf_real *unit, int input)
 {
     return unit ? unit[input] : 1;
+}
+
+/* What the meter is charged: for setting out, and for each step, of which there are at most so many
+ * for each constraint. */
+#define CBF_QP_STEPS_EACH 12
+
+static inline cbf_count cbf_qp_first_cost(int inputs, int rows)
+{
+    return 500 + 160 * inputs + 20 * inputs * inputs + rows * (140 + 45 * inputs);
+}
+
+static inline cbf_count cbf_qp_step_cost(int inputs, int rows)
+{
+    return 700 + inputs * (300 + inputs * (90 + 20 * inputs)) + rows * (50 + 10 * inputs);
 }
 
 CBF_API CbfQpOutcome cbf_qp_solve(const CbfQp *qp, CbfQpWork *work, cbf_real *u);

@@ -28,6 +28,11 @@ CBF_API cbf_real cbf_row_clearance(const CbfQp *qp, int row, const cbf_real *u)
     return slack == 0 ? 0 : slack / cbf_row_length(qp, row);
 }
 
+static bool cbf_may_go_on(const CbfRanked *work)
+{
+    return !work->qp.meter || !work->qp.meter->is_spent;
+}
+
 static bool cbf_is_hopeless(const CbfQp *qp, CbfRanked *work, int group)
 {
     cbf_real alone[CBF_MAX_INPUTS];
@@ -42,7 +47,7 @@ static void cbf_drop_hopeless(const CbfQp *qp, int groups, CbfRanked *work, cons
     for (int row = 0; row < qp->rows; row++)
         if (cbf_row_value(qp, row, u) < qp->b[row])
             work->level[work->group[row]] = work->rank[work->group[row]] + CBF_HOPELESS;
-    for (int group = 0; group < groups; group++)
+    for (int group = 0; group < groups && cbf_may_go_on(work); group++)
         if (work->level[group] != work->rank[group] && !cbf_is_hopeless(qp, work, group))
             work->level[group] = work->rank[group];
 }
@@ -102,7 +107,8 @@ CBF_API CbfQpOutcome cbf_ranked_solve(const CbfQp *qp, int groups, CbfRanked *wo
     cbf_drop_hopeless(&ranked, groups, work, u);
     for (int row = 0; row < qp->rows; row++)
         work->give[row] = CBF_LEFT_OUT;
-    for (int done = -1, level; (level = cbf_admit_next(&ranked, work, done)) > done; done = level)
+    for (int done = -1, level;
+         cbf_may_go_on(work) && (level = cbf_admit_next(&ranked, work, done)) > done; done = level)
         cbf_settle_level(&ranked, work, u);
     return CBF_QP_RELAXED;
 }

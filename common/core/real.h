@@ -41,6 +41,7 @@ static inline cbf_real cbf_within(cbf_real x, cbf_real low, cbf_real high)
 static inline cbf_real cbf_inner(const cbf_real *a, const cbf_real *b, int count)
 {
     cbf_real sum = 0;
+    CBF_UNROLLED
     for (int i = 0; i < count; i++)
         sum += a[i] * b[i];
     return sum;
@@ -59,10 +60,20 @@ static inline cbf_real cbf_length(const cbf_real *x, int count)
     return largest * CBF_MATH(sqrt)(squares);
 }
 
+/* Forwards, so `to` may lie before `from` in one array. A plain loop would become a call of the C
+ * library, which on a small board may copy byte by byte. */
 static inline void cbf_assign(cbf_real *to, const cbf_real *from, int count)
 {
-    for (int i = 0; i < count; i++)
-        to[i] = from[i];
+    for (; count >= 4; count -= 4, to += 4, from += 4) {
+        cbf_real a = from[0], b = from[1], c = from[2], d = from[3];
+        to[0] = a, to[1] = b, to[2] = c, to[3] = d;
+    }
+    if (count > 0)
+        to[0] = from[0];
+    if (count > 1)
+        to[1] = from[1];
+    if (count > 2)
+        to[2] = from[2];
 }
 
 static inline bool cbf_all_finite(const cbf_real *values, int count)

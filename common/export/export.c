@@ -19,9 +19,10 @@ typedef struct {
     Source source;
     const Policy *policy;
     const char *const *command;
-    int arrays;      /* met so far, on this walk over the fields */
-    int depth;       /* of the braces that are open */
-    uint64_t digest; /* of the header with a digest of 0 */
+    const char *programs; /* their code, before its names are changed */
+    int arrays;           /* met so far, on this walk over the fields */
+    int depth;            /* of the braces that are open */
+    uint64_t digest;      /* of the header with a digest of 0 */
     bool failed;
     Error *error;
 } Export;
@@ -92,6 +93,7 @@ static void print_macros(const Export *export)
     int planned = CBF_LOOKS_AHEAD(filter) ? filter->planning.states : 1;
     int knots = CBF_LOOKS_AHEAD(filter) ? filter->planning.knots : 1;
     int tail = CBF_LOOKS_AHEAD(filter) ? filter->planning.nodes - 1 - knots : CBF_BATCH;
+    bool optimises = CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter);
     const struct {
         const char *name;
         int value;
@@ -100,6 +102,7 @@ static void print_macros(const Export *export)
                    {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
                    {"HAS_NETWORK(model)", CBF_HAS_NETWORK(&filter->guarded)},
+                   {"HAS_JACOBIAN(filter)", CBF_HAS_JACOBIAN(filter)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
                    {"MAX_STATES", filter->states},
@@ -108,7 +111,7 @@ static void print_macros(const Export *export)
                    {"MAX_GOALS", filter->goals},
                    {"MAX_BARRIERS", filter->barriers},
                    {"MAX_PLANNED", planned},
-                   {"MAX_FED_BACK", planned + (CBF_PACED(filter) ? filter->inputs : 0)},
+                   {"MAX_ROLLOUTS", optimises ? 2 : 1},
                    {"MAX_KNOTS", knots},
                    {"MAX_TAIL", tail},
                    {"BRAKES(filter)", CBF_BRAKES(filter)},
@@ -126,7 +129,9 @@ static void print_macros(const Export *export)
                    {"MAX_DELAY", filter->in_flight > 0 ? filter->in_flight : 1},
                    {"MAX_LAYERS", sizes.layers},
                    {"MAX_WIDTH", sizes.width}},
-      parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)}, {"ADAPT", CBF_ESTIMATES(filter)}};
+      parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)},
+                 {"OPTIMISED", optimises},
+                 {"ADAPT", CBF_ESTIMATES(filter)}};
     for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
         source_print(source, "#define CBF_%s %d\n", numbers[k].name, numbers[k].value);
     for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)
@@ -138,17 +143,44 @@ static void print_macros(const Export *export)
 static void print_filter(Export *export)
 {
     const Source *source = &export->source;
-    source_print(source,
-                 "#include <float.h>\n#include <math.h>\n#include <stdbool.h>\n\n"
-                 "typedef public_real cbf_real;\n"
-                 "#define CBF_EPSILON %s\n"
-                 "#define CBF_MATH(function) function%s\n"
-                 "#define CBF_API static inline\n#define CBF_HOT\n"
-                 "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
-                 source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
+    source_print(
+        source,
+        "#include <float.h>\n#include <math.h>\n#include <stdbool.h>\n\n"
+        "typedef public_real cbf_real;\n"
+        "#define CBF_EPSILON %s\n"
+        "#define CBF_MATH(function) function%s\n"
+        "#define CBF_API static inline\n#define CBF_HOT\n"
+        "#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)\n"
+        "#define CBF_UNROLLED _Pragma(\"GCC unroll 4\")\n#else\n#define CBF_UNROLLED\n#endif\n"
+        "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
+        source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
     print_macros(export);
-    if (!prune_print_filter(source, &export->policy->filter, source_find("export/header.in")))
+    const char *users[] = {source_find("export/header.in"), export->programs, NULL};
+    if (!prune_print_filter(source, &export->policy->filter, users))
         export->failed = !FAIL_MEMORY(export->error);
+}
+
+/* The caller frees it. */
+static char *write_programs(const Policy *policy, bool single, Error *error)
+{
+    MemoryText code;
+    FILE *stream = memory_text_open(&code);
+    bool ok = stream != NULL;
+    for (int k = 0; k < CBF_PROGRAMS && ok; k++) {
+        if (!policy->programs[k])
+            continue;
+        fprintf(stream,
+                "static void cbf_program_%d(const cbf_real *in, const cbf_real *given, const int "
+                "*groups,\n    int count, cbf_real *out)\n{\n"
+                "    (void)given, (void)groups, (void)count;\n",
+                k);
+        ok = program_print_c(policy->programs[k], single ? "float" : "double", single, stream);
+        fputs("}\n\n", stream);
+    }
+    if (stream && memory_text_close(&code) && ok)
+        return code.text;
+    free(stream ? code.text : NULL);
+    return error_set(error, "out of memory"), NULL;
 }
 
 /* A table, not a switch: inlined into one, each program would seem to overrun others' arrays. */
@@ -156,19 +188,7 @@ static void print_programs(Export *export)
 {
     const Source *source = &export->source;
     const Program *const *programs = export->policy->programs;
-    for (int k = 0; k < CBF_PROGRAMS; k++) {
-        if (!programs[k])
-            continue;
-        source_print(
-            source,
-            "static void cbf_program_%d(const cbf_real *in, const cbf_real *given, const int "
-            "*groups,\n"
-            "    int count, cbf_real *out)\n{\n    (void)given, (void)groups, (void)count;\n",
-            k);
-        if (!program_print_c(programs[k], real_type(export), source->single, source->stream))
-            export->failed = !FAIL_MEMORY(export->error);
-        source_print(source, "}\n\n");
-    }
+    source_write(source, export->programs, strlen(export->programs));
     source_print(
         source,
         "static void (*const cbf_programs[CBF_PROGRAMS])(const cbf_real *, const cbf_real *,\n"
@@ -187,6 +207,10 @@ static void print_value(Export *export, const Field *field, size_t index)
 {
     if (field->kind == FIELD_INT || field->kind == FIELD_INT_ARRAY) {
         source_print(&export->source, "%d", ((const int *)field->values)[index]);
+        return;
+    }
+    if (field->kind == FIELD_COUNT) {
+        source_print(&export->source, "%lld", *(const cbf_count *)field->values);
         return;
     }
     double value = ((const double *)field->values)[index];
@@ -342,8 +366,8 @@ bool export_prefix_is_valid(const char *prefix)
     return isalpha((unsigned char)*prefix) && strlen(prefix) < SOURCE_PREFIX_SIZE;
 }
 
-static char *write_header(const Policy *policy, const ExportSettings *settings, uint64_t digest,
-                          Error *error)
+static char *write_header(const Policy *policy, const ExportSettings *settings,
+                          const char *programs, uint64_t digest, Error *error)
 {
     MemoryText header;
     FILE *stream = memory_text_open(&header);
@@ -352,6 +376,7 @@ static char *write_header(const Policy *policy, const ExportSettings *settings, 
     Export export = {.source = source_new(stream, settings->prefix, settings->single),
                      .policy = policy,
                      .command = settings->command,
+                     .programs = programs,
                      .digest = digest,
                      .error = error};
     for (const char *line = source_find("export/header.in"), *end; *line; line = end) {
@@ -368,10 +393,11 @@ static char *write_header(const Policy *policy, const ExportSettings *settings, 
 
 char *export_header(const Policy *policy, const ExportSettings *settings, Error *error)
 {
-    char *draft = write_header(policy, settings, 0, error);
-    if (!draft)
-        return NULL;
-    uint64_t digest = text_digest(draft);
+    char *programs = write_programs(policy, settings->single, error);
+    char *draft = programs ? write_header(policy, settings, programs, 0, error) : NULL;
+    char *header =
+        draft ? write_header(policy, settings, programs, text_digest(draft), error) : NULL;
     free(draft);
-    return write_header(policy, settings, digest, error);
+    free(programs);
+    return header;
 }

@@ -86,6 +86,11 @@ void policy_fields(const Policy *policy, FieldVisitor *visit, void *context)
 #define MANY_ESTIMATION(type, member, count) SHOW_ALL(&walk, &filter->estimation, member, count)
     CBF_ESTIMATION_FIELDS(ONE_ESTIMATION, MANY_ESTIMATION, &filter->estimation)
     CLOSE(&walk)
+
+    OPEN(&walk, "cost")
+#define ONE_COST(member) show(&walk, #member, FIELD_COUNT, &filter->cost.member, 1);
+    CBF_COST_FIELDS(ONE_COST)
+    CLOSE(&walk)
 }
 
 static void make_room(FilterSizes *sizes, const CbfNet *net)

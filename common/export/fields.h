@@ -6,6 +6,7 @@
 
 typedef enum {
     FIELD_INT,
+    FIELD_COUNT,
     FIELD_REAL,
     FIELD_INT_ARRAY,
     FIELD_REAL_ARRAY,
@@ -17,7 +18,7 @@ typedef enum {
 typedef struct {
     const char *name;
     FieldKind kind;
-    const void *values; /* `count` ints or doubles, which may be infinite; an array is a pointer */
+    const void *values; /* `count` numbers, which may be infinite; an array is a pointer */
     size_t count;       /* 0 for a null pointer */
 } Field;
 

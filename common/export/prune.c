@@ -43,7 +43,7 @@ static bool is_defined(const Item *item, Name name)
     if (strncmp(item->start, "enum", 4) == 0 || strncmp(item->start, "typedef enum", 12) == 0)
         return true;
     if (strncmp(item->start, "typedef", 7) == 0)
-        return name.end[0] == ';' && name.start[-2] == '}';
+        return name.end[0] == ';' && (name.start[-2] == '}' || name.end + 2 == item->end);
     return name.end == strchr(item->start, '(');
 }
 
@@ -142,7 +142,7 @@ static void print_items(const Source *source, const Pruning *pruning, const Item
     }
 }
 
-bool prune_print_filter(const Source *source, const CbfFilter *filter, const char *user)
+bool prune_print_filter(const Source *source, const CbfFilter *filter, const char *const *users)
 {
     /* Each condition is the one that guards the calls, and a constant in the header. */
     bool estimates = CBF_ESTIMATES(filter), plans = CBF_LOOKS_AHEAD(filter);
@@ -158,6 +158,12 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_look_ahead", "CBF_INVALID", plans},
                              {"cbf_keep_next_plan", NULL, plans},
                              {"cbf_propose_on_draft", "false", !brakes},
+                             {"cbf_draft_is_due", "false", plans && !brakes},
+                             {"cbf_tend_draft", NULL, plans && !brakes},
+                             {"cbf_ease", NULL, !brakes && !CBF_PACED(filter)},
+                             {"cbf_renew_reserve", NULL, estimates},
+                             {"cbf_follow_law", "true", filter->planning.laws > 0},
+                             {"cbf_look_at_next", "CBF_INVALID", !plans},
                              {"cbf_look_around", NULL, !brakes},
                              {"cbf_propose_on_brake", "false", brakes},
                              {"cbf_seed_brake", NULL, brakes},
@@ -170,7 +176,8 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
     int count;
     Item *items = items_of_filter(&pool, &count);
     Pruning pruning = {.entries = entries, .wanted = json_object(), .failed = !items};
-    want_names(&pruning, user, user + strlen(user));
+    for (; *users; users++)
+        want_names(&pruning, *users, *users + strlen(*users));
     if (!pruning.failed)
         mark_code(&pruning, items, count);
     if (!pruning.failed) {

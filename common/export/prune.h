@@ -6,6 +6,6 @@
 #include "filter/filter.h"
 
 /* Writes what the names in `user` need. False without memory. */
-bool prune_print_filter(const Source *source, const CbfFilter *filter, const char *user);
+bool prune_print_filter(const Source *source, const CbfFilter *filter, const char *const *users);
 
 #endif

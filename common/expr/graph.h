@@ -52,8 +52,8 @@ int expr_size(Graph *graph, const Expr *exprs, int count);
 /* Whether it has the form a + b * v in the `count` variables v from `first` on. */
 bool expr_is_affine(Graph *graph, Expr expr, int first, int count);
 
-/* Whether one of them has a jump or a kink, or a tanh, which may be as sharp. */
-bool expr_is_rough(Graph *graph, const Expr *exprs, int count);
+/* Whether one of them has a jump or a kink in a variable, or a tanh, which may be as sharp. */
+bool expr_is_rough(Graph *graph, const Expr *exprs, int count, int variable);
 /* The least size of the slope in a variable of what they take a sine or a cosine of, where that is
  * constant; or 0. */
 double expr_frequency(Graph *graph, const Expr *exprs, int count, int variable);

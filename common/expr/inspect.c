@@ -47,11 +47,15 @@ bool expr_is_affine(Graph *graph, Expr expr, int first, int count)
     return degree(graph, expr, first, count) != NONLINEAR;
 }
 
-bool expr_is_rough(Graph *graph, const Expr *exprs, int count)
+bool expr_is_rough(Graph *graph, const Expr *exprs, int count, int variable)
 {
     for (int i = 0, length = graph_walk(graph, exprs, count); i < length; i++) {
-        Op op = graph->nodes[graph->order[i]].op;
-        if (op == OP_TANH || (op >= OP_MIN && op <= OP_ROUND))
+        const Node *node = &graph->nodes[graph->order[i]];
+        bool depends = operations[node->op].operands == 0
+                           ? node->op == OP_VARIABLE && node->a == variable
+                           : graph->marks[node->a].result || graph->marks[node->b].result;
+        graph->marks[graph->order[i]].result = depends;
+        if (depends && (node->op == OP_TANH || (node->op >= OP_MIN && node->op <= OP_ROUND)))
             return true;
     }
     return false;

@@ -65,7 +65,10 @@ static void print_register(Printer *printer, int index)
 /* In a formula a capital is an operand, and what stands before '(' is a function of <math.h>. */
 static void print_formula(Printer *printer, const Instruction *instruction)
 {
-    for (const char *c = operations[instruction->op].formula; *c; c++) {
+    Op op = instruction->op;
+    if (printer->single && (op == OP_SIN || op == OP_COS || op == OP_TAN || op == OP_TANH))
+        fputs("cbf_", printer->stream);
+    for (const char *c = operations[op].formula; *c; c++) {
         if (*c == '(' && printer->single)
             fputc('f', printer->stream);
         if (*c == 'A' || *c == 'B')

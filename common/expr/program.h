@@ -27,6 +27,15 @@ const Program *program_compile_as(Graph *graph, const Expr *outputs, ProgramShap
                                   Error *error);
 
 int program_length(const Program *program); /* in operations, for all its outputs */
+
+/* The most instructions of a run on a Cortex-M4, for all the groups and for any one; and the values
+ * that it may have to keep. All are 0 for NULL. */
+typedef struct {
+    long long all, one;
+    int terms;
+} ProgramCost;
+
+ProgramCost program_cost(const Program *program);
 bool program_is_wide(const Program *program);
 
 /* Registers for this program alone, in `pool`; NULL when there is no memory. */
@@ -52,7 +61,8 @@ void program_run_batch(const Program *program, double *registers, const double *
 
 /* Prints the body of a C99 function from `in` and `given` to `out` that does the same operations in
  * the same order, on values of the type named, which is a float when `single` is set. With groups
- * it also reads `groups` and `count`, as above. Fails without memory. */
+ * it also reads `groups` and `count`, as above. In float it calls those of core/single.h. Fails
+ * without memory. */
 bool program_print_c(const Program *program, const char *type, bool single, FILE *stream);
 
 #endif

@@ -104,8 +104,8 @@ CBF_API CbfStatus cbf_leave_gaps(const CbfFilter *filter, CbfWork *work, const C
                                  CbfStatus status, const cbf_real *desired, cbf_real *effort)
 {
     /* Settling one input may move another into its gap, but never one that is settled. */
-    for (int pass = 0; pass < filter->inputs; pass++) {
-        for (int j = 0; j < filter->inputs && status != CBF_INVALID; j++) {
+    for (int pass = 0; pass < filter->inputs && !work->meter.is_spent; pass++) {
+        for (int j = 0; j < filter->inputs && status != CBF_INVALID && !work->meter.is_spent; j++) {
             const cbf_real *band = CBF_ROW(model->band, j, CBF_BAND);
             cbf_real end = CBF_CLEARANCE * band[effort[j] > 0];
             if (band[CBF_BAND_JUMPS] == 0 || effort[j] == 0 || effort[j] == desired[j] ||

@@ -1,8 +1,10 @@
 /* The kept plan, and the look-ahead's course through a sample: see cbf_look_ahead, at the end.
  *
  * There are two ways to an effort. cbf_try_effort accepts one that was proposed, if a plan from
- * where it leads passes the check. Otherwise cbf_choose_plan checks the draft and the kept plan
- * from here, and the better is followed. Nothing else keeps a plan or sets the status. */
+ * where it leads passes the check. Otherwise the draft and the kept plan are checked from here, and
+ * the better is followed. Nothing else keeps a plan or sets the status.
+ *
+ * A check that the meter cuts short has failed. Only the kept plan then stands on its last one. */
 #include "filter/planner.h"
 
 /* The point at the next sample. */
@@ -24,16 +26,18 @@ static bool cbf_next_point(const CbfFilter *filter, CbfWork *work, const cbf_rea
  *
  * A plan's efforts act on the lead point at once, as those with the longest lag do. One with a
  * shorter lag must ask for less. */
-CBF_API void cbf_plan_effort(const CbfFilter *filter, const CbfWork *work, cbf_real *effort)
+CBF_API void cbf_plan_effort(const CbfFilter *filter, const CbfWork *work, const CbfPlan *plan,
+                             cbf_real *effort)
 {
-    const CbfPath *path = &work->planner.rollout.path;
-    const cbf_real *level = work->actuator.level;
+    const CbfPath *path = &plan->reference;
+    const cbf_real *level = work->actuator.level, *last = work->point + cbf_layout(filter).input;
     cbf_real early = (path->span[0] - filter->dt) / 2;
+    cbf_feed_back(filter, plan, 0, work->point, effort);
     for (int j = 0; j < filter->inputs; j++) {
-        cbf_real mean = CBF_HELD(filter, path, 0)[j];
-        cbf_real before = 2 * (mean - CBF_HELD(filter, path, -1)[j]) / (path->span[0] + filter->dt);
-        cbf_real after =
-            2 * (CBF_HELD(filter, path, 1)[j] - mean) / (path->span[0] + path->span[1]);
+        cbf_real mean = cbf_within(effort[j], work->planner.lower[j], work->planner.upper[j]);
+        cbf_real before = 2 * (mean - last[j]) / (path->span[0] + filter->dt);
+        cbf_real after = 2 * (CBF_HELD(filter, path, 1)[j] - CBF_HELD(filter, path, 0)[j]) /
+                         (path->span[0] + path->span[1]);
         effort[j] =
             mean - early * cbf_within(0, cbf_smaller(before, after), cbf_larger(before, after));
         if (work->predictor.model && filter->lead > 0)
@@ -60,7 +64,7 @@ static bool cbf_rests(const CbfFilter *filter, int a)
 static void cbf_find_stay(const CbfFilter *filter, CbfWork *work)
 {
     const CbfPlanning *planning = &filter->planning;
-    const CbfPath *path = &work->planner.rollout.path;
+    const CbfPath *path = &work->planner.rollout->path;
     int n = cbf_planned(filter), w = cbf_variables(filter), last = cbf_end(filter) - 1;
     cbf_real *matrix = work->planner.square, row[CBF_MAX_VARIABLES + 1];
     cbf_clear(matrix, w * (w + 1));
@@ -69,7 +73,8 @@ static void cbf_find_stay(const CbfFilter *filter, CbfWork *work)
         for (int c = 0; c < w; c++)
             row[c] = c < n && planning->part[planning->place[c]] != CBF_SHAPE
                          ? 0
-                         : weight * cbf_move_slopes(filter, work, last)[a * w + c] *
+                         : weight *
+                               CBF_MOVE_SLOPES(filter, work->planner.rollout, last)[a * w + c] *
                                planning->scale[c] / path->span[last];
         row[w] = -weight * cbf_mean_rate(filter, path, last, a);
         for (int c = 0; c < w; c++)
@@ -92,7 +97,7 @@ static bool cbf_split_knot(const CbfFilter *filter, CbfWork *work, CbfPlan *plan
 {
     CbfPath *path = &plan->reference;
     CbfPlaces at = cbf_layout(filter);
-    int gains = filter->inputs * cbf_fed_back(filter), knot = 0;
+    int gains = filter->inputs * cbf_variables(filter), knot = 0;
     cbf_real begins = filter->dt, most = 0, home[CBF_MAX_POINT], move[CBF_MAX_STATES],
              error[CBF_MAX_STATES];
     for (int i = 1; i + 1 < cbf_end(filter); i++) {
@@ -126,7 +131,7 @@ static void cbf_drop_knot(const CbfFilter *filter, CbfPlan *plan)
 {
     const CbfPlanning *planning = &filter->planning;
     CbfPath *path = &plan->reference;
-    int size = cbf_layout(filter).size, m = filter->inputs, gains = m * cbf_fed_back(filter);
+    int size = cbf_layout(filter).size, m = filter->inputs, gains = m * cbf_variables(filter);
     int n = cbf_planned(filter), end = cbf_end(filter);
     cbf_assign(path->node, path->node + size, end * size);
     cbf_assign(path->span, path->span + 1, end - 1);
@@ -143,29 +148,33 @@ static void cbf_drop_knot(const CbfFilter *filter, CbfPlan *plan)
     }
 }
 
-/* Keeps a plan that has just been checked. Its gains on the pose do not hold round a turn. */
-static void cbf_commit(const CbfFilter *filter, CbfPlanner *planner, const CbfPlan *plan)
+/* Keeps the draft, which has just been checked. Its gains on the pose do not hold round a turn.
+ * Until it is followed, it is taken to stay where it ends. */
+static void cbf_commit(const CbfFilter *filter, CbfPlanner *planner)
 {
-    int fed = cbf_fed_back(filter);
-    bool turns = cbf_turns(filter);
-    cbf_copy_plan(filter, &planner->next, plan);
-    for (int at = 0; at < filter->inputs * fed; at++) {
-        bool is_pose = at % fed < cbf_planned(filter) &&
-                       filter->planning.part[filter->planning.place[at % fed]] >= CBF_POSE;
-        planner->next.stay[at] =
-            turns && is_pose ? 0 : CBF_GAIN(filter, plan, cbf_end(filter) / 2, 0)[at];
+    const CbfPlanning *planning = &filter->planning;
+    CbfPlan *plan = &planner->next;
+    cbf_copy_plan(filter, plan, &planner->draft);
+    plan->unchecked = 0;
+    for (int a = 0, w = cbf_variables(filter); a < w; a++) {
+        bool is_lost = cbf_turns(filter) && a < cbf_planned(filter) &&
+                       planning->part[planning->place[a]] >= CBF_POSE;
+        for (int j = 0; j < filter->inputs; j++)
+            plan->stay[j * w + a] = is_lost ? 0 : CBF_GAIN(filter, plan, cbf_end(filter) / 2, j)[a];
+        plan->steady[a] = CBF_NODE(filter, &plan->reference, cbf_end(filter))[planning->place[a]];
     }
 }
 
-/* Moves the next plan, which begins here with this effort, on by a sample. It stays on its own
+/* Moves the next plan, which begins here, on to that point of the next sample. It stays on its own
  * clock: a plan that is laid on another grid is another plan, which nobody has checked. */
-static void cbf_advance(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
+static void cbf_advance(const CbfFilter *filter, CbfWork *work, const cbf_real *point)
 {
     CbfPlan *plan = &work->planner.next;
     cbf_real left = plan->reference.span[0] -= filter->dt;
     cbf_real *mean = CBF_HELD(filter, &plan->reference, 0);
+    const cbf_real *effort = point + cbf_layout(filter).input;
     if (left >= filter->dt / 2) {
-        cbf_next_point(filter, work, effort, plan->reference.node);
+        cbf_assign(plan->reference.node, point, cbf_layout(filter).size);
         for (int j = 0; j < filter->inputs && !CBF_PACED(filter) && filter->lead == 0; j++)
             mean[j] += (mean[j] - effort[j]) * filter->dt / left;
         return;
@@ -183,80 +192,161 @@ CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner)
 
 /* ---- The two ways to an effort ---- */
 
+static CbfVerdict cbf_judge(const CbfFilter *filter, CbfWork *work, const CbfPlan *plan,
+                            const cbf_real *start, bool is_sparing)
+{
+    CbfPlanner *planner = &work->planner;
+    cbf_count before = work->meter.left;
+    planner->has_checked = true;
+    planner->is_current = false;
+    cbf_begin_rollout(filter, planner->rollout, plan, start, is_sparing);
+    cbf_roll_on(filter, work, planner->rollout, plan, 0);
+    CbfVerdict verdict = cbf_check(filter, work, planner->rollout);
+    planner->check_cost = verdict.is_known ? before - work->meter.left : planner->check_cost;
+    return verdict;
+}
+
+static void cbf_rest_draft_on(const CbfFilter *filter, CbfPlanner *planner, CbfVerdict verdict)
+{
+    cbf_copy_path(filter, &planner->draft.reference, &planner->rollout->path);
+    planner->draft.verdict = verdict;
+    planner->is_current = true;
+    planner->care.is_shifted = false;
+}
+
+CBF_API bool cbf_judge_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *start)
+{
+    if (work->planner.draft.horizon == 0 || (!CBF_BRAKES(filter) && !cbf_may_check(work, 0)) ||
+        !cbf_afford(&work->meter, filter->cost.choose))
+        return false;
+    CbfVerdict verdict = cbf_judge(filter, work, &work->planner.draft, start, false);
+    if (verdict.is_known)
+        cbf_rest_draft_on(filter, &work->planner, verdict);
+    return verdict.is_known;
+}
+
 CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
 {
     CbfPlanner *planner = &work->planner;
     cbf_real point[CBF_MAX_POINT];
+    if (!cbf_afford(&work->meter, filter->cost.attempt))
+        return false;
     bool is_known = cbf_next_point(filter, work, effort, point);
     cbf_lead_draft(filter, work, point);
-    cbf_roll_out(filter, work, &planner->draft, point, 0);
-    CbfVerdict verdict = cbf_check(filter, work);
+    CbfVerdict verdict = cbf_judge(filter, work, &planner->draft, point, !CBF_BRAKES(filter));
     if (!is_known || !verdict.has_reserve)
         return false;
-    planner->verdict = planner->judged = verdict;
-    cbf_copy_path(filter, &planner->draft.reference, &planner->rollout.path);
-    cbf_commit(filter, planner, &planner->draft);
+    cbf_rest_draft_on(filter, planner, verdict);
+    cbf_commit(filter, planner);
     return true;
 }
 
 CBF_API bool cbf_is_better(CbfVerdict one, CbfVerdict other)
 {
-    int lead = one.has_reserve + one.passes + one.is_safe - other.has_reserve - other.passes -
-               other.is_safe;
+    int lead = one.has_reserve + one.passes + one.is_safe - other.has_reserve - other.passes - other.is_safe;
     if (lead != 0 || one.passes)
         return lead > 0;
     return one.shortfall <= 0 && other.shortfall <= 0 ? one.unsteadiness < other.unsteadiness
                                                       : one.shortfall < other.shortfall;
 }
 
-CBF_API void cbf_choose_plan(const CbfFilter *filter, CbfWork *work, cbf_real *effort)
+/* Whether a plan needs no other beside it. A brake is made afresh, and is never mended. */
+static bool cbf_will_do(const CbfFilter *filter, const CbfPlan *plan)
 {
-    CbfPlanner *planner = &work->planner;
-    planner->verdict = planner->judged;
-    cbf_plan_effort(filter, work, effort);
-    cbf_commit(filter, planner, &planner->draft);
-    cbf_find_stay(filter, work);
-    if ((CBF_BRAKES(filter) ? planner->verdict.is_safe : planner->verdict.has_reserve) ||
-        planner->kept.horizon == 0)
-        return;
-    cbf_roll_out(filter, work, &planner->kept, work->point, 0);
-    CbfVerdict kept = cbf_check(filter, work);
-    if (CBF_BRAKES(filter) ? !cbf_is_better(kept, planner->verdict)
-                           : cbf_is_better(planner->verdict, kept))
-        return;
-    planner->verdict = kept;
-    cbf_plan_effort(filter, work, effort);
-    cbf_copy_plan(filter, &planner->next, &planner->kept);
-    cbf_find_stay(filter, work);
-    cbf_assign(CBF_HELD(filter, &planner->next.reference, 0),
-               CBF_HELD(filter, &planner->rollout.path, 0), filter->inputs);
+    (void)filter;
+    return CBF_BRAKES(filter) ? plan->verdict.is_safe : plan->verdict.has_reserve;
 }
 
-/* Gives the chosen plan its `own` effort, in the inputs that the barriers depend on, and moves on
- * to the next sample. If the shield changes that effort, there must be a safe plan from where it
- * leads. */
-static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                            cbf_real *own, cbf_real *effort)
+CBF_API void cbf_offer_draft(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
-    cbf_real point[CBF_MAX_POINT];
-    CbfVerdict chosen = planner->verdict;
-    for (int j = 0; j < filter->inputs; j++)
-        if (filter->planning.part[filter->states + j] == CBF_IGNORED)
-            own[j] = cbf_within(desired[j], work->search.lower[j], work->search.upper[j]);
-    cbf_assign(effort, own, filter->inputs);
-    cbf_shield(filter, work, chosen.is_safe, effort);
-    work->binding = chosen.barrier;
-    cbf_advance(filter, work, effort);
-    if (!cbf_next_point(filter, work, effort, point))
-        return CBF_INVALID;
-    if (chosen.is_safe && !cbf_all_equal(effort, own, filter->inputs)) {
-        cbf_roll_out(filter, work, &planner->next, point, 0);
-        chosen = cbf_check(filter, work);
+    if (!cbf_judge_draft(filter, work, work->point) ||
+        (planner->has_chosen && !cbf_will_do(filter, &planner->draft) &&
+         !cbf_is_better(planner->draft.verdict, planner->next.verdict)))
+        return;
+    planner->has_chosen = true;
+    cbf_commit(filter, planner);
+    cbf_find_stay(filter, work);
+}
+
+CBF_API void cbf_offer_kept(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    CbfPlan *next = &planner->next;
+    if (planner->kept.horizon == 0 || planner->has_offered_kept ||
+        (planner->has_chosen && cbf_will_do(filter, next)))
+        return;
+    planner->has_offered_kept = true;
+    CbfVerdict verdict = planner->kept.verdict;
+    verdict.is_known = false;
+    if (cbf_may_check(work, 0))
+        verdict = cbf_judge(filter, work, &planner->kept, work->point, false);
+    bool is_known = verdict.is_known;
+    verdict = is_known ? verdict : planner->kept.verdict;
+    if (planner->has_chosen && cbf_is_better(next->verdict, verdict))
+        return;
+    planner->has_chosen = true;
+    cbf_copy_plan(filter, next, &planner->kept);
+    next->verdict = verdict;
+    next->unchecked = is_known ? 0 : next->unchecked + 1;
+    if (is_known)
+        cbf_find_stay(filter, work);
+}
+
+/* The chosen plan's effort, in the inputs that the barriers depend on; or with no plan yet, the
+ * fallback. The plan's first knot becomes what its feedback gives here. */
+static void cbf_own_effort(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                           cbf_real *own)
+{
+    CbfPlanner *planner = &work->planner;
+    cbf_real mean[CBF_MAX_INPUTS];
+    cbf_efforts(filter, work->predictor.model, work->fallback, own);
+    if (planner->has_chosen) {
+        cbf_plan_effort(filter, work, &planner->next, own);
+        cbf_feed_back(filter, &planner->next, 0, work->point, mean);
     }
-    cbf_carry_draft(filter, work, point, chosen);
-    return planner->verdict.is_safe && (chosen.is_safe || planner->judged.is_safe) ? CBF_FILTERED
-                                                                                   : CBF_INFEASIBLE;
+    for (int j = 0; j < filter->inputs; j++) {
+        bool is_free = filter->planning.part[filter->states + j] == CBF_IGNORED;
+        own[j] =
+            cbf_within(is_free ? desired[j] : own[j], work->search.lower[j], work->search.upper[j]);
+        if (planner->has_chosen)
+            CBF_HELD(filter, &planner->next.reference, 0)
+            [j] = cbf_within(mean[j], planner->lower[j], planner->upper[j]);
+    }
+}
+
+/* Follows the chosen plan, and moves it on to the next sample. If the shield changes its effort,
+ * there must be a safe plan from where that leads. */
+static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *effort)
+{
+    CbfPlanner *planner = &work->planner;
+    CbfPlan *next = &planner->next;
+    cbf_real own[CBF_MAX_INPUTS], point[CBF_MAX_POINT];
+    bool is_safe = planner->has_chosen && next->verdict.is_safe;
+    cbf_own_effort(filter, work, desired, own);
+    cbf_assign(effort, own, filter->inputs);
+    cbf_shield(filter, work, is_safe, effort);
+    bool is_known = cbf_next_point(filter, work, effort, point);
+    if (!planner->has_chosen)
+        return is_known ? CBF_INFEASIBLE : CBF_INVALID;
+    work->binding = next->verdict.barrier;
+    cbf_advance(filter, work, is_known ? point : work->point);
+    if (!is_known)
+        return CBF_INVALID;
+    bool is_astray = false;
+    if (is_safe && !cbf_all_equal(effort, own, filter->inputs)) {
+        bool may_check = cbf_may_check(work, 0);
+        is_astray = may_check && !cbf_judge(filter, work, next, point, false).is_safe;
+        if (!may_check || work->meter.is_spent) {
+            is_astray = false;
+            next->unchecked += next->unchecked == 0;
+        }
+    }
+    cbf_carry_draft(filter, work, point);
+    if (is_astray)
+        is_safe = cbf_judge_draft(filter, work, point) && planner->draft.verdict.is_safe;
+    return is_safe && next->unchecked <= CBF_MOST_UNCHECKED ? CBF_FILTERED : CBF_INFEASIBLE;
 }
 
 /* ---- A sample ---- */
@@ -271,8 +361,13 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
     cbf_efforts(filter, work->predictor.model, filter->lower, planner->lower);
     cbf_efforts(filter, work->predictor.model, filter->upper, planner->upper);
     cbf_evaluate(work->context, CBF_BARRIERS, work->point, planner->h);
-    cbf_age_models(filter, &planner->linear, planner->draft.horizon == 0);
-    planner->spent = 0;
+    for (int end = 0; end < 2 * filter->inputs; end++) {
+        cbf_real limit = (end % 2 ? planner->upper : planner->lower)[end / 2];
+        cbf_real share = 1 - planner->reserve[end];
+        planner->spared[end] = planner->rest[end / 2] + share * (limit - planner->rest[end / 2]);
+    }
+    cbf_age_models(filter, planner, planner->draft.horizon == 0);
+    planner->has_checked = planner->has_chosen = planner->has_offered_kept = false;
     planner->is_inside = true;
     for (int k = 0; k < filter->barriers; k++)
         planner->is_inside = planner->is_inside && planner->h[k] >= 0;
@@ -282,11 +377,15 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
 CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                  cbf_real *effort)
 {
-    CbfProposal proposal = {desired, effort, {0}, CBF_INFEASIBLE};
+    CbfProposal proposal = {desired, effort, {0}, 0, CBF_INFEASIBLE};
     cbf_open_sample(filter, work);
     bool is_inside = work->planner.is_inside;
-    if (cbf_propose_efforts(filter, work, &proposal))
+    bool is_accepted = cbf_propose_efforts(filter, work, &proposal);
+    if (!is_accepted)
+        cbf_offer_kept(filter, work);
+    cbf_release(&work->meter, filter->cost.search);
+    if (is_accepted)
         return is_inside ? CBF_FILTERED : proposal.status;
-    CbfStatus status = cbf_follow(filter, work, desired, proposal.own, effort);
+    CbfStatus status = cbf_follow(filter, work, desired, effort);
     return is_inside || status == CBF_INVALID ? status : CBF_INFEASIBLE;
 }

@@ -54,7 +54,7 @@ static cbf_real cbf_braking_share(const CbfFilter *filter, const CbfPlanner *pla
                                   int *weakest)
 {
     int m = cbf_input_count(filter);
-    cbf_real share = 1, authority = planner->authority;
+    cbf_real share = 1, authority = planner->urgency > 0 ? 1 : 1 - CBF_RESERVE;
     *weakest = -1;
     for (int j = 0; j < m; j++) {
         const cbf_real *mass = CBF_ROW(rows, j, 2 * m + 2) + m;
@@ -86,7 +86,7 @@ static void cbf_set_brake(const CbfFilter *filter, CbfWork *work, CbfPlan *plan,
         const cbf_real *row = CBF_ROW(rows, j, 2 * m + 2) + 2 * m;
         effort[j] =
             cbf_within(row[0] + rate * row[1], work->planner.lower[j], work->planner.upper[j]);
-        cbf_input_range(filter, work, &plan->reference, knot, j, range);
+        cbf_input_range(filter, &work->planner, &plan->reference, false, knot, j, range);
         cbf_real reached = cbf_within(effort[j], range[0], range[1]);
         if (reached != effort[j])
             part = cbf_smaller(part, (reached - before[j]) / (effort[j] - before[j]));
@@ -94,7 +94,7 @@ static void cbf_set_brake(const CbfFilter *filter, CbfWork *work, CbfPlan *plan,
     for (int j = 0; j < m; j++) {
         cbf_real *gain = CBF_GAIN(filter, plan, knot, j);
         effort[j] += (1 - part) * (before[j] - effort[j]);
-        cbf_clear(gain, cbf_fed_back(filter));
+        cbf_clear(gain, cbf_variables(filter));
         const cbf_real *mass = CBF_ROW(rows, j, 2 * m + 2) + m;
         const cbf_real *limited = CBF_ROW(rows, weakest < 0 ? j : weakest, 2 * m + 2) + m;
         cbf_real ratio = weakest < 0 ? 0 : mass[m + 1] / limited[m + 1];
@@ -136,6 +136,8 @@ static cbf_real cbf_lay_brake(const CbfFilter *filter, CbfWork *work, CbfPlan *p
     int m = cbf_input_count(filter), weakest;
     cbf_speed_drifts(filter, work, drift);
     for (int round = 1;; round++) {
+        if (!cbf_afford(&work->meter, filter->cost.brake))
+            return 0;
         cbf_find_middle(filter, work, node, span, guess, middle, rates);
         cbf_invert_dynamics(filter, work, middle, node, rows);
         cbf_real share = cbf_braking_share(filter, &work->planner, rows, drift, span, &weakest);
@@ -149,8 +151,9 @@ static cbf_real cbf_lay_brake(const CbfFilter *filter, CbfWork *work, CbfPlan *p
         hold[j] = rows[j * (2 * m + 2) + 2 * m];
     cbf_set_brake(filter, work, plan, knot, rows, guess / span, weakest);
     cbf_assign(middle + cbf_layout(filter).input, CBF_HELD(filter, path, knot), m);
-    cbf_foresee_span(filter, work, path, knot, middle, rates);
-    cbf_integrate_span(filter, work, path, knot, CBF_NODE(filter, path, knot + 1));
+    if (cbf_foresee_span(filter, work, path, knot, middle, rates))
+        cbf_integrate_span(filter, work, work->planner.rollout, path, knot,
+                           CBF_NODE(filter, path, knot + 1));
     return guess;
 }
 
@@ -171,14 +174,17 @@ static cbf_real cbf_load(const CbfFilter *filter, const CbfPlanner *planner, con
 /* Unless it may use all of the inputs, it is no quicker than the shortest horizon allows. A robot
  * that stopped dead could not be giving way to anything. */
 CBF_HOT CBF_API void cbf_seed_brake(const CbfFilter *filter, CbfWork *work, const cbf_real *start,
-                                    cbf_real authority, CbfPlan *plan)
+                                    cbf_real authority)
 {
     const CbfPlanning *planning = &filter->planning;
     CbfPlanner *planner = &work->planner;
+    CbfPlan *plan = &planner->draft;
     cbf_real holds[CBF_MAX_KNOTS * CBF_MAX_INPUTS] = {0};
     cbf_real left = 1, pace = 0, seconds = 0; /* of the speeds, and what a second takes off that */
     cbf_real fastest = authority < 1 ? CBF_STOPS / planning->horizon : (cbf_real)INFINITY;
-    planner->authority = authority;
+    cbf_count before = work->meter.left;
+    planner->urgency = authority < 1 ? 0 : CBF_RESERVE;
+    planner->is_current = false;
     plan->horizon =
         cbf_within(CBF_STOPS * planner->stop, planning->horizon, planning->most_horizon);
     cbf_lay_spans(filter, plan);
@@ -189,13 +195,16 @@ CBF_HOT CBF_API void cbf_seed_brake(const CbfFilter *filter, CbfWork *work, cons
         cbf_real most = left > fastest * span ? fastest * span / left : 1;
         cbf_real share = cbf_lay_brake(filter, work, plan, knot, guess, most,
                                        CBF_ROW(holds, knot, filter->inputs));
+        if (work->meter.is_spent)
+            return;
         if (knot + 1 == cbf_end(filter) && left > 0)
             seconds = cbf_larger(seconds, share > 0 ? plan->horizon : planning->most_horizon);
         pace = left * share / span;
         seconds += span * left * (2 - share);
         left *= 1 - share;
     }
-    seconds *= authority / CBF_AUTHORITY;
+    planner->brake_cost = before - work->meter.left;
+    seconds *= authority / (1 - CBF_RESERVE);
     planner->stop = isfinite(seconds) ? seconds : 0;
     planner->strain = cbf_larger(cbf_load(filter, planner, holds) / CBF_LOAD,
                                  CBF_STOPS * seconds / planning->most_horizon);

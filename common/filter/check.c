@@ -25,12 +25,13 @@ static CbfDip cbf_bound(const cbf_real *h, const cbf_real *span)
 
 /* The same from a batch of points within the span, which is some 25 times as tight. The first and
  * the last lie just outside. */
-static CbfDip cbf_bound_closely(const CbfFilter *filter, CbfWork *work, int barrier, int span)
+static CbfDip cbf_bound_closely(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
+                                int barrier, int span)
 {
     const cbf_real even[3] = {1, 1, 1}, pieces = CBF_BATCH - 3;
     cbf_real in[CBF_MAX_POINT * CBF_BATCH], h[CBF_BATCH];
     CbfDip lowest = {(cbf_real)INFINITY, 0, 0};
-    cbf_interpolate(filter, work, span, -1 / pieces, 1 / pieces, in);
+    cbf_interpolate(filter, rollout, span, -1 / pieces, 1 / pieces, in);
     cbf_evaluate_batch(work->context, CBF_BARRIERS, &barrier, 1, CBF_BATCH, in, h);
     for (int piece = 0; piece + 3 < CBF_BATCH; piece++) {
         CbfDip dip = cbf_bound(h + piece, even);
@@ -43,18 +44,18 @@ static CbfDip cbf_bound_closely(const CbfFilter *filter, CbfWork *work, int barr
 
 /* The first span has no chord before it. It is short, so the least of a batch of points will do.
  * One that holds no sample needs none. */
-static void cbf_bound_first_span(const CbfFilter *filter, CbfWork *work, int barrier,
-                                 CbfDip *lowest)
+static void cbf_bound_first_span(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
+                                 int barrier, CbfDip *lowest)
 {
-    const CbfRollout *rollout = &work->planner.rollout;
     const cbf_real *span = rollout->path.span, step = (cbf_real)1 / (CBF_BATCH + 1);
     cbf_real in[CBF_MAX_POINT * CBF_BATCH], h[CBF_BATCH],
         end = cbf_h_at(filter, rollout, barrier, 1);
     cbf_real bound = end - (cbf_h_at(filter, rollout, barrier, 2) - end) * span[0] / span[1];
     if (2 * span[0] < 3 * filter->dt || !(bound < lowest->h) ||
-        !cbf_matters(filter, work, barrier, bound))
+        !cbf_matters(filter, work, rollout, barrier, bound) ||
+        !cbf_afford(&work->meter, filter->cost.closely))
         return;
-    cbf_interpolate(filter, work, 0, step, step, in);
+    cbf_interpolate(filter, rollout, 0, step, step, in);
     cbf_evaluate_batch(work->context, CBF_BARRIERS, &barrier, 1, CBF_BATCH, in, h);
     for (int lane = 0; lane < CBF_BATCH; lane++) {
         CbfDip dip = {h[lane], (cbf_real)(lane + 1) * step, 0};
@@ -64,12 +65,11 @@ static void cbf_bound_first_span(const CbfFilter *filter, CbfWork *work, int bar
 }
 
 /* Lowers a dip to the bound over a span, if that is lower. */
-static void cbf_bound_span(const CbfFilter *filter, CbfWork *work, int barrier, int i,
-                           CbfDip *lowest)
+static void cbf_bound_span(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
+                           int barrier, int i, CbfDip *lowest)
 {
-    const CbfRollout *rollout = &work->planner.rollout;
     if (i == 0)
-        cbf_bound_first_span(filter, work, barrier, lowest);
+        cbf_bound_first_span(filter, work, rollout, barrier, lowest);
     if (i == 0 || i + 2 >= cbf_nodes(filter))
         return;
     cbf_real h[4], room = filter->planning.room[barrier];
@@ -77,21 +77,24 @@ static void cbf_bound_span(const CbfFilter *filter, CbfWork *work, int barrier, 
         h[a] = cbf_h_at(filter, rollout, barrier, i - 1 + a);
     CbfDip dip = cbf_bound(h, rollout->path.span + i - 1);
     if (dip.h < cbf_smaller(h[1], h[2]) - CBF_LOOSE * room &&
-        cbf_matters(filter, work, barrier, dip.h))
-        dip = cbf_bound_closely(filter, work, barrier, i);
+        cbf_matters(filter, work, rollout, barrier, dip.h) &&
+        cbf_afford(&work->meter, filter->cost.closely))
+        dip = cbf_bound_closely(filter, work, rollout, barrier, i);
     dip.node = i;
     if (!(dip.h >= lowest->h))
         *lowest = dip;
 }
 
-CBF_API bool cbf_next_dip(const CbfFilter *filter, CbfWork *work, int barrier, CbfDip *dip)
+CBF_API bool cbf_next_dip(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
+                          int barrier, CbfDip *dip)
 {
-    const CbfRollout *rollout = &work->planner.rollout;
     int last = cbf_nodes(filter) - 1;
     if (dip->node < 0) {
+        if (!cbf_afford(&work->meter, filter->cost.scan))
+            return false;
         dip->h = cbf_h_at(filter, rollout, barrier, 0);
         if (dip->h <= cbf_h_at(filter, rollout, barrier, 1))
-            cbf_bound_span(filter, work, barrier, 0, dip);
+            cbf_bound_span(filter, work, rollout, barrier, 0, dip);
         if (dip->node == 0)
             return true;
     }
@@ -100,11 +103,13 @@ CBF_API bool cbf_next_dip(const CbfFilter *filter, CbfWork *work, int barrier, C
         if (!(h < cbf_h_at(filter, rollout, barrier, i - 1)) ||
             (i < last && h > cbf_h_at(filter, rollout, barrier, i + 1)))
             continue;
+        if (!cbf_afford(&work->meter, filter->cost.dip))
+            return false;
         dip->h = h;
         dip->share = 1;
         dip->node = i - 1;
-        cbf_bound_span(filter, work, barrier, i - 1, dip);
-        cbf_bound_span(filter, work, barrier, i, dip);
+        cbf_bound_span(filter, work, rollout, barrier, i - 1, dip);
+        cbf_bound_span(filter, work, rollout, barrier, i, dip);
         return true;
     }
     return false;
@@ -113,9 +118,9 @@ CBF_API bool cbf_next_dip(const CbfFilter *filter, CbfWork *work, int barrier, C
 /* The least h on the rollout, or minus infinity if it has no value somewhere. No span is more than
  * twice as long as both its neighbours, so no dip is deeper than twice the range of the nodes. A
  * barrier that is far off even so needs no closer look. */
-static CbfDip cbf_least(const CbfFilter *filter, CbfWork *work, int barrier)
+static CbfDip cbf_least(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
+                        int barrier)
 {
-    const CbfRollout *rollout = &work->planner.rollout;
     cbf_real low[CBF_BATCH], high[CBF_BATCH], zero[CBF_BATCH];
     const cbf_real *h = CBF_ROW(rollout->h, barrier, CBF_BATCH);
     for (int lane = 0; lane < CBF_BATCH; lane++)
@@ -135,44 +140,46 @@ static CbfDip cbf_least(const CbfFilter *filter, CbfWork *work, int barrier)
         defined += zero[lane];
     }
     CbfDip lowest = {defined == 0 ? least : -(cbf_real)INFINITY, 1, -1};
-    if (defined != 0 || !cbf_matters(filter, work, barrier, least - 2 * (most - least)))
+    if (defined != 0 || !cbf_matters(filter, work, rollout, barrier, least - 2 * (most - least)))
         return lowest;
-    for (CbfDip next = {0, 0, -1}; cbf_next_dip(filter, work, barrier, &next);)
+    for (CbfDip next = {0, 0, -1}; cbf_next_dip(filter, work, rollout, barrier, &next);)
         if (!(next.h >= lowest.h))
             lowest = next;
     return lowest;
 }
 
-/* Whether half of each input's reserve is left at every knot. The other half is play, too. A
- * brake counts on a share of what the inputs have to spare, and says when that is too little. */
-static bool cbf_keeps_reserve(const CbfFilter *filter, const CbfPlanner *planner)
+/* A brake counts on a share of what the inputs have to spare, and says when that is too little. */
+static bool cbf_keeps_reserve(const CbfFilter *filter, const CbfPlanner *planner,
+                              const CbfRollout *rollout)
 {
     if (CBF_BRAKES(filter))
         return planner->strain <= 1;
-    for (int knot = 0; knot < cbf_end(filter); knot++) {
-        for (int j = 0; j < filter->inputs; j++) {
-            cbf_real effort = CBF_HELD(filter, &planner->rollout.path, knot)[j];
-            if ((effort - planner->rest[j]) / cbf_way_to_limit(planner, j, effort) >
-                (1 + CBF_AUTHORITY) / 2)
+    for (int knot = 0; knot < cbf_end(filter) && !rollout->is_sparing; knot++) {
+        for (int j = 0; j < cbf_input_count(filter); j++) {
+            cbf_real effort = CBF_HELD(filter, &rollout->path, knot)[j];
+            if (effort < planner->spared[2 * j] || effort > planner->spared[2 * j + 1])
                 return false;
         }
     }
     return true;
 }
 
-CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work)
+CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout)
 {
-    CbfPlanner *planner = &work->planner;
-    bool is_exact = planner->rollout.error <= cbf_square(CBF_INEXACT);
-    CbfVerdict verdict;
-    verdict.unsteadiness = planner->rollout.unsteadiness;
+    const CbfVerdict unknown = {false, false, false, false, (cbf_real)INFINITY, 0, 0};
+    const CbfPlanner *planner = &work->planner;
+    if (!cbf_afford(&work->meter, filter->cost.verdict))
+        return unknown;
+    bool is_exact = rollout->error <= cbf_square(CBF_INEXACT);
+    CbfVerdict verdict = unknown;
+    verdict.is_known = true;
+    verdict.unsteadiness = rollout->unsteadiness;
     verdict.passes = verdict.is_safe = is_exact && verdict.unsteadiness <= 1;
     verdict.shortfall = (cbf_real)(is_exact ? -INFINITY : INFINITY);
-    verdict.barrier = 0;
     for (int k = 0; k < filter->barriers; k++) {
-        planner->least[k] = cbf_least(filter, work, k);
-        cbf_real least = planner->least[k].h, now = planner->h[k];
-        cbf_real dip = cbf_h_at(filter, &planner->rollout, k, 0) - least;
+        rollout->least[k] = cbf_least(filter, work, rollout, k);
+        cbf_real least = rollout->least[k].h, now = planner->h[k];
+        cbf_real dip = cbf_h_at(filter, rollout, k, 0) - least;
         cbf_real target = cbf_smaller(now, cbf_margin(filter, work, k, dip) / 2);
         cbf_real shortfall = (target - least) / filter->planning.room[k];
         verdict.passes = verdict.passes && least >= target;
@@ -182,6 +189,7 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work)
             verdict.barrier = k;
         }
     }
-    verdict.has_reserve = verdict.passes && cbf_keeps_reserve(filter, planner);
-    return verdict;
+    verdict.has_reserve = verdict.passes && cbf_keeps_reserve(filter, planner, rollout);
+    rollout->is_checked = !work->meter.is_spent;
+    return rollout->is_checked ? verdict : unknown;
 }

@@ -16,8 +16,8 @@
 static void cbf_carry_back(const CbfFilter *filter, CbfWork *work, const CbfPlan *plan, int span,
                            cbf_real *gradient)
 {
-    const CbfPath *path = &work->planner.rollout.path;
-    const cbf_real *move = cbf_move_slopes(filter, work, span);
+    const CbfPath *path = &work->planner.rollout->path;
+    const cbf_real *move = CBF_MOVE_SLOPES(filter, work->planner.rollout, span);
     int n = cbf_planned(filter), w = cbf_variables(filter);
     cbf_real open[CBF_MAX_VARIABLES], range[2];
     cbf_assign(open, gradient, w);
@@ -29,10 +29,11 @@ static void cbf_carry_back(const CbfFilter *filter, CbfWork *work, const CbfPlan
     cbf_clear(gradient + n, w - n);
     for (int j = 0; j < w - n; j++) {
         cbf_real held = CBF_HELD(filter, path, span)[j];
-        cbf_input_range(filter, work, path, span, j, range);
+        cbf_input_range(filter, &work->planner, path, work->planner.rollout->is_sparing, span, j,
+                        range);
         if (CBF_PACED(filter) || (held > range[0] && held < range[1]))
             cbf_add_scaled(gradient, open[n + j], CBF_GAIN(filter, plan, span, j),
-                           cbf_fed_back(filter));
+                           cbf_variables(filter));
     }
 }
 
@@ -44,9 +45,9 @@ static void cbf_dip_slopes(const CbfFilter *filter, CbfWork *work, const CbfPlan
     for (int node = dip.node + 1; node >= 0; node--) {
         cbf_real share = node > dip.node ? dip.share : node == dip.node ? 1 - dip.share : 0;
         if (share > 0) {
-            cbf_barrier_slopes(filter, work, CBF_NODE(filter, &work->planner.rollout.path, node),
+            cbf_barrier_slopes(filter, work, CBF_NODE(filter, &work->planner.rollout->path, node),
                                &barrier, 1, work->values);
-            cbf_add_scaled(gradient, share, work->values, cbf_planned(filter));
+            cbf_add_scaled(gradient, share, work->values, filter->planning.read);
         }
         if (node > 0)
             cbf_carry_back(filter, work, plan, node - 1, gradient);
@@ -56,8 +57,8 @@ static void cbf_dip_slopes(const CbfFilter *filter, CbfWork *work, const CbfPlan
 /* The dip that ends at that node or after it. */
 static CbfDip cbf_find_dip(const CbfFilter *filter, CbfWork *work, int barrier, int node)
 {
-    CbfDip dip = {cbf_h_at(filter, &work->planner.rollout, barrier, 0), 1, -1};
-    while (dip.node + 1 < node && cbf_next_dip(filter, work, barrier, &dip))
+    CbfDip dip = {cbf_h_at(filter, work->planner.rollout, barrier, 0), 1, node > 2 ? node - 3 : -1};
+    while (dip.node + 1 < node && cbf_next_dip(filter, work, work->planner.rollout, barrier, &dip))
         continue;
     return dip;
 }
@@ -65,7 +66,7 @@ static CbfDip cbf_find_dip(const CbfFilter *filter, CbfWork *work, int barrier, 
 /* How far a dip is above its margin, where 1 is too far to constrain the effort. */
 static cbf_real cbf_clearance(const CbfFilter *filter, const CbfWork *work, int barrier, cbf_real h)
 {
-    cbf_real dip = cbf_h_at(filter, &work->planner.rollout, barrier, 0) - h;
+    cbf_real dip = cbf_h_at(filter, work->planner.rollout, barrier, 0) - h;
     return (h - cbf_margin(filter, work, barrier, dip)) /
            ((CBF_BRAKES(filter) ? CBF_BRAKE_COMFORT : 1) * cbf_comfort(filter, barrier, dip));
 }
@@ -75,13 +76,13 @@ static cbf_real cbf_clearance(const CbfFilter *filter, const CbfWork *work, int 
 static void cbf_list_dips(const CbfFilter *filter, CbfWork *work, bool is_tried, CbfShortlist *list)
 {
     const CbfPlanner *planner = &work->planner;
-    for (int k = 0; k < filter->barriers; k++) {
-        cbf_real start = cbf_h_at(filter, &planner->rollout, k, 0);
+    for (int k = 0; k < filter->barriers && !work->meter.is_spent; k++) {
+        cbf_real start = cbf_h_at(filter, planner->rollout, k, 0);
         CbfDip dip = {start, 1, -1};
-        if (cbf_clearance(filter, work, k, planner->least[k].h) >= 1)
+        if (cbf_clearance(filter, work, k, planner->rollout->least[k].h) >= 1)
             continue;
-        for (bool more = is_tried || cbf_next_dip(filter, work, k, &dip); more;
-             more = cbf_next_dip(filter, work, k, &dip)) {
+        for (bool more = is_tried || cbf_next_dip(filter, work, work->planner.rollout, k, &dip);
+             more; more = cbf_next_dip(filter, work, work->planner.rollout, k, &dip)) {
             cbf_real margin = cbf_margin(filter, work, k, start - dip.h);
             cbf_real z = cbf_clearance(filter, work, k, dip.h);
             if (is_tried ? dip.h < cbf_smaller(planner->h[k], margin / 2) : z < 1)
@@ -96,7 +97,7 @@ static cbf_real cbf_least_rise(const CbfFilter *filter, CbfWork *work, const Cbf
                                int barrier, cbf_real h, const cbf_real *gradient, bool is_tried)
 {
     const CbfPlanner *planner = &work->planner;
-    cbf_real dip = cbf_h_at(filter, &planner->rollout, barrier, 0) - h, spread = 0, least = 0;
+    cbf_real dip = cbf_h_at(filter, planner->rollout, barrier, 0) - h, spread = 0, least = 0;
     cbf_real margin = cbf_margin(filter, work, barrier, dip), now = planner->h[barrier];
     if (is_tried)
         return CBF_OVERSHOOT * (cbf_smaller(now, margin / 2) - h);
@@ -116,7 +117,7 @@ static cbf_real cbf_least_rise(const CbfFilter *filter, CbfWork *work, const Cbf
                                                                 CBF_MOST_ARRIVAL / filter->dt));
     if (h < margin)
         rate = cbf_larger(rate, 1 / filter->guarded.horizon);
-    return (margin - h) * rate * filter->dt / (1 - cbf_larger(0, z) + rate * filter->dt);
+    return (margin - h) * rate * filter->dt / (1 - cbf_within(z, 0, 1) + rate * filter->dt);
 }
 
 /* What the reserve can raise a dip by. It is used gently, since the optimiser may do better. */
@@ -126,7 +127,7 @@ static cbf_real cbf_most_rise(const CbfFilter *filter, const CbfWork *work, cons
     int n = cbf_planned(filter), m = cbf_input_count(filter);
     cbf_real rise = 0;
     for (int j = 0; j < m; j++) {
-        cbf_real change = (1 - CBF_AUTHORITY) * planning->scale[n + j], slope = row[n + j];
+        cbf_real change = CBF_RESERVE * planning->scale[n + j], slope = row[n + j];
         for (int a = 0; a < n; a++) {
             cbf_real effect = work->search.slope[planning->place[a] * m + j];
             change = cbf_smaller(change, CBF_GENTLE * planning->scale[a] / cbf_magnitude(effect));
@@ -137,28 +138,35 @@ static cbf_real cbf_most_rise(const CbfFilter *filter, const CbfWork *work, cons
     return rise;
 }
 
-CBF_HOT CBF_API void cbf_constrain(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
-                                   bool is_tried)
+CBF_HOT CBF_API void cbf_constrain(const CbfFilter *filter, CbfWork *work, const CbfPlan *plan,
+                                   const cbf_real *effort, bool is_tried)
 {
-    const CbfPlan *plan = &work->planner.draft;
     CbfSearch *search = &work->search;
     int item[CBF_MAX_CONSTRAINTS];
     cbf_real score[CBF_MAX_CONSTRAINTS], move[CBF_MAX_STATES], error[CBF_MAX_STATES];
     CbfShortlist list = {0, (filter->constraints - search->constraints) / 2, item, score};
-    cbf_list_dips(filter, work, is_tried, &list);
+    if (cbf_afford(&work->meter, filter->cost.listing))
+        cbf_list_dips(filter, work, is_tried, &list);
     if (list.count == 0 || !cbf_find_slope(filter, work) ||
+        !cbf_afford(&work->meter, filter->cost.trial) ||
         !cbf_next_move(filter, work, effort, move, error))
         return;
     for (int r = 0; r < list.count; r++) {
         int barrier = item[r] / CBF_MAX_NODES, at = search->constraints;
         CbfDip dip = cbf_find_dip(filter, work, barrier, item[r] % CBF_MAX_NODES);
         cbf_real *row = CBF_ROW(search->row, at, cbf_variables(filter));
+        if (!cbf_afford(&work->meter,
+                        filter->cost.constraint + (dip.node + 1) * filter->cost.carry))
+            return;
         cbf_dip_slopes(filter, work, plan, barrier, dip, row);
-        cbf_real rise = cbf_least_rise(filter, work, plan, barrier, dip.h, row, is_tried);
+        cbf_real h = dip.h;
+        for (int a = 0; a < cbf_variables(filter) && !is_tried; a++)
+            h += row[a] * cbf_deviation(filter, a, work->point, work->planner.rollout->path.node);
+        cbf_real rise = cbf_least_rise(filter, work, plan, barrier, h, row, is_tried);
         /* A dip at the very end of the tail goes on falling by itself. */
         if (!is_tried && dip.node + 2 == cbf_nodes(filter))
-            rise += (cbf_h_at(filter, &work->planner.rollout, barrier, dip.node) - dip.h) *
-                    filter->dt / work->planner.rollout.path.span[dip.node];
+            rise += (cbf_h_at(filter, work->planner.rollout, barrier, dip.node) - dip.h) *
+                    filter->dt / work->planner.rollout->path.span[dip.node];
         cbf_real most = cbf_most_rise(filter, work, row);
         rise = is_tried ? rise : cbf_smaller(rise, most);
         search->bound[at] = cbf_constraint_value(filter, row, move, effort) + rise;

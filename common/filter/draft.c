@@ -1,71 +1,182 @@
-/* The care of the draft, one job at a time: a step of the optimiser, a try at another horizon, or a
- * step on a *rival*, which is a seed that takes the draft's place if it does clearly better. */
+/* The care of the draft, one job at a time. A job is a step on the draft itself, or on a *rival*: a
+ * seed, or the draft on another grid, which takes its place if it does clearly better. */
 #include "filter/planner.h"
 
-CBF_API CbfVerdict cbf_judge(const CbfFilter *filter, CbfWork *work, CbfPlan *plan,
-                             const cbf_real *start)
+/* How hard a plan is still at work at its end, where 1 is as hard as can be. */
+static cbf_real cbf_strain(const CbfFilter *filter, const CbfPlan *plan)
 {
-    cbf_roll_out(filter, work, plan, start, 0);
-    cbf_copy_path(filter, &plan->reference, &work->planner.rollout.path);
-    return work->planner.judged = cbf_check(filter, work);
-}
-
-static CbfVerdict cbf_begin_draft(const CbfFilter *filter, CbfWork *work)
-{
-    CbfPlanner *planner = &work->planner;
-    planner->draft.horizon = filter->planning.horizon;
-    planner->authority = CBF_AUTHORITY;
-    planner->damping = CBF_DAMPING;
-    planner->idle = planner->failures = planner->rival_steps = planner->unfitted = 0;
-    planner->strained = 0;
-    planner->seeds = 1;
-    planner->is_off_grid = planner->is_rivals_turn = planner->was_grid = false;
-    cbf_seed(filter, work, 0, work->point, &planner->draft);
-    return cbf_judge(filter, work, &planner->draft, work->point);
-}
-
-/* How hard the rollout is still at work at its end, where 1 is as hard as can be. */
-static cbf_real cbf_strain(const CbfFilter *filter, const CbfWork *work)
-{
-    const CbfRollout *rollout = &work->planner.rollout;
-    const cbf_real *before = CBF_HELD(filter, &rollout->path, cbf_end(filter) - 2);
-    const cbf_real *last = CBF_HELD(filter, &rollout->path, cbf_end(filter) - 1);
-    cbf_real strain = CBF_MATH(sqrt)(rollout->unsteadiness);
+    const cbf_real *before = CBF_HELD(filter, &plan->reference, cbf_end(filter) - 2);
+    const cbf_real *last = CBF_HELD(filter, &plan->reference, cbf_end(filter) - 1);
+    cbf_real strain = CBF_MATH(sqrt)(plan->verdict.unsteadiness);
     for (int j = 0; j < filter->inputs; j++)
         strain = cbf_larger(strain, cbf_magnitude(before[j] - last[j]) /
                                         filter->planning.scale[cbf_planned(filter) + j]);
     return strain;
 }
 
-/* A plan changes little within its first span, and needs little care while nothing constrains it.
- */
-CBF_API bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work)
+static void cbf_copy_rollout(const CbfFilter *filter, CbfRollout *to, const CbfRollout *from)
+{
+    cbf_copy_path(filter, &to->path, &from->path);
+    cbf_assign(to->h, from->h, cbf_nodes(filter) * filter->barriers);
+    for (int k = 0; k < filter->barriers; k++)
+        to->least[k] = from->least[k];
+    to->is_sparing = from->is_sparing;
+    to->is_checked = from->is_checked;
+    to->unsteadiness = from->unsteadiness;
+    to->error = from->error;
+}
+
+static void cbf_copy_models(const CbfFilter *filter, CbfRollout *to, const CbfRollout *from)
+{
+    int models = cbf_model_of(filter, cbf_nodes(filter) - 2) + 1, w = cbf_variables(filter);
+    cbf_assign(to->rates, from->rates, cbf_nodes(filter) * cbf_layout(filter).time);
+    cbf_assign(to->move, from->move, models * cbf_planned(filter) * w);
+    cbf_assign(to->anchor, from->anchor, models * (w + 1));
+}
+
+/* ---- Which job is next ---- */
+
+static void cbf_begin_first(const CbfFilter *filter, CbfWork *work)
+{
+    const CbfCare fresh = {CBF_FORCED, 0, CBF_DAMPING, 0, 0,     1,     0,     0,
+                           0,          0, 0,           0, false, false, false, false};
+    work->planner.care = fresh;
+    work->planner.urgency = 0;
+    work->planner.job.plan.horizon = filter->planning.horizon;
+    cbf_seed(filter, work, 0, work->point);
+}
+
+/* A change of belief can ruin a draft that was safe a sample ago, past what a step could mend. The
+ * kept plan still has the path that it meant to take, and gets new inputs and gains for that.
+ *
+ * Or the draft's spans may be too long to follow, or the model may run away within even the usual
+ * time. It then begins again, half as long. */
+static bool cbf_begin_again(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
-    cbf_real waited = (cbf_real)++planner->idle * filter->dt;
-    bool is_calm = !planner->is_near && cbf_strain(filter, work) < CBF_STRAINED;
-    return waited >=
-           filter->planning.share[0] * planner->draft.horizon * (is_calm ? CBF_CALM_SPANS : 1);
+    CbfCare *care = &planner->care;
+    const CbfPlan *draft = &planner->draft, *kept = &planner->kept;
+    if (!draft->verdict.is_safe && kept->horizon > 0 && kept->verdict.is_safe &&
+        care->role != CBF_FORCED) {
+        planner->job.plan.horizon = kept->horizon;
+        cbf_resample(filter, &planner->job, kept);
+        care->damping = CBF_DAMPING;
+    } else if (!isfinite(care->cost + draft->verdict.shortfall)) {
+        cbf_real least = care->failures > CBF_PATIENCE ? CBF_SHORTEST : 1;
+        planner->job.plan.horizon =
+            cbf_larger(least * filter->planning.horizon, draft->horizon / 2);
+        cbf_seed(filter, work, care->seeds++ % (filter->planning.laws + 1), work->point);
+    } else {
+        return false;
+    }
+    care->role = CBF_FORCED;
+    return true;
 }
 
 /* The horizon to try next: longer for a draft that stays strained, and now and then shorter for one
  * that is idle at its end. */
-static cbf_real cbf_better_horizon(const CbfFilter *filter, CbfWork *work)
+static cbf_real cbf_better_horizon(const CbfFilter *filter, CbfPlanner *planner)
 {
-    CbfPlanner *planner = &work->planner;
-    cbf_real strain = cbf_strain(filter, work), horizon = planner->draft.horizon;
-    planner->strained = strain > CBF_STRAINED ? planner->strained + 1 : 0;
-    if (planner->strained == 0 || planner->tried >= filter->planning.most_horizon)
-        planner->tried = 0;
-    if (planner->strained >= CBF_FIT_TURN)
-        return cbf_smaller(cbf_larger(horizon, planner->tried) * cbf_within(strain, CBF_STRETCH, 2),
+    CbfCare *care = &planner->care;
+    cbf_real strain = cbf_strain(filter, &planner->draft), horizon = planner->draft.horizon;
+    care->strained = strain > CBF_STRAINED ? care->strained + 1 : 0;
+    if (care->strained == 0 || care->tried >= filter->planning.most_horizon)
+        care->tried = 0;
+    if (care->strained >= CBF_FIT_TURN)
+        return cbf_smaller(cbf_larger(horizon, care->tried) * cbf_within(strain, CBF_STRETCH, 2),
                            filter->planning.most_horizon);
-    if (strain < CBF_STRAINED / 4 && planner->unfitted >= CBF_SHORTEN_TURN)
+    if (strain < CBF_STRAINED / 4 && care->unfitted >= CBF_SHORTEN_TURN)
         return cbf_larger(horizon / CBF_STRETCH, filter->planning.horizon);
     return horizon;
 }
 
-/* Whether some span of the rollout turns an angle by more than the integrator can follow. */
+/* A rival is the draft on another grid, if it wants one, or else the next seed. A vehicle that
+ * turns has ways round that no small step leads to, so it has seeds whenever a plan constrains it.
+ * Others have them only while they fail. */
+static bool cbf_begin_rival(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    CbfCare *care = &planner->care;
+    const CbfPlan *draft = &planner->draft;
+    cbf_real horizon = cbf_better_horizon(filter, planner);
+    bool wants_seed = draft->verdict.passes ? cbf_turns(filter) && planner->is_constrained
+                                            : care->failures > CBF_PATIENCE;
+    bool wants_grid = (horizon != draft->horizon || care->is_off_grid) && care->unfitted > 1;
+    if (care->own < CBF_RIVAL_STEPS || !(wants_seed || wants_grid))
+        return false;
+    care->was_grid = wants_grid && !(wants_seed && care->was_grid && draft->verdict.shortfall > 0);
+    if (care->was_grid) {
+        care->unfitted = 0;
+        care->tried = planner->job.plan.horizon = horizon;
+        cbf_resample(filter, &planner->job, draft);
+    } else {
+        planner->job.plan.horizon = draft->horizon;
+        cbf_seed(filter, work, care->seeds++, draft->reference.node);
+    }
+    care->role = CBF_RIVAL;
+    care->rival_steps = CBF_RIVAL_STEPS + 1;
+    care->own = 0;
+    return true;
+}
+
+static void cbf_begin_own(const CbfFilter *filter, CbfPlanner *planner)
+{
+    cbf_copy_plan(filter, &planner->job.plan, &planner->draft);
+    if (planner->is_current)
+        cbf_copy_rollout(filter, cbf_job_rollout(planner), planner->rollout);
+    planner->job.stage =
+        planner->is_current && !planner->care.is_shifted ? CBF_APPRAISING : CBF_ROLLING;
+    planner->care.role = CBF_OWN;
+    planner->care.own++;
+}
+
+/* A rival goes on from where the draft now starts, and is held against the draft's cost there. */
+static void cbf_resume_rival(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    planner->job.stage = CBF_ROLLING;
+    if (!planner->is_current)
+        return;
+    cbf_set_prices(filter, work, planner->rollout);
+    cbf_plan_cost(filter, work, planner->rollout, true, &planner->care.cost);
+}
+
+static void cbf_begin_job(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    CbfCare *care = &planner->care;
+    CbfJob *job = &planner->job;
+    bool is_first = planner->draft.horizon == 0, is_resumed = false;
+    job->stands = job->is_astray = false;
+    if (is_first) {
+        cbf_begin_first(filter, work);
+    } else {
+        care->unfitted++;
+        care->failures = planner->draft.verdict.passes ? 0 : care->failures + 1;
+        if (cbf_begin_again(filter, work))
+            care->rival_steps = 0;
+        else if ((is_resumed = care->rival_steps > 0))
+            cbf_resume_rival(filter, work);
+        else if (!cbf_begin_rival(filter, work))
+            cbf_begin_own(filter, planner);
+    }
+    if (!is_resumed)
+        cbf_copy_models(filter, cbf_job_rollout(planner), planner->rollout);
+    if (job->stage == CBF_ROLLING)
+        cbf_begin_rollout(filter, cbf_job_rollout(planner), &job->plan,
+                          planner->draft.reference.node, false);
+    if (CBF_ESTIMATES(filter))
+        cbf_renew_reserve(filter, work);
+    job->has_gaps = job->stage < CBF_ROLLING;
+    job->owes_step = true;
+    job->at = job->refined = job->tries = care->age = care->shifts = 0;
+    job->error = 0;
+    job->damping = care->role == CBF_OWN ? care->damping : CBF_DAMPING;
+}
+
+/* ---- What becomes of it ---- */
+
+/* Whether some span of a path turns an angle by more than the integrator can follow. */
 static bool cbf_is_coarse(const CbfFilter *filter, const CbfPath *path)
 {
     for (int a = 0; a < cbf_planned(filter); a++) {
@@ -77,153 +188,124 @@ static bool cbf_is_coarse(const CbfFilter *filter, const CbfPath *path)
     return false;
 }
 
-/* The cost below which the rival, just judged, beats a draft that passes or fails as it does. A
- * longer plan was asked for, and meets more barriers, so it need only pass. A shorter one must have
- * time to spare. */
-static cbf_real cbf_bar(const CbfFilter *filter, const CbfWork *work, bool passes, cbf_real cost)
+/* The cost below which a rival beats a draft that passes or fails as it does. A longer plan was
+ * asked for, and meets more barriers, so it need only pass. A shorter one must have time to spare.
+ */
+static cbf_real cbf_bar(const CbfFilter *filter, const CbfPlanner *planner)
 {
-    const CbfPlanner *planner = &work->planner;
-    if (planner->rival.horizon > planner->draft.horizon)
-        return passes ? (cbf_real)INFINITY : cost * CBF_LENIENT;
-    if (planner->rival.horizon < planner->draft.horizon)
-        return cbf_strain(filter, work) > CBF_STRAINED / 2 ? 0 : (cbf_real)INFINITY;
-    return planner->is_off_grid ? cost / CBF_CLEARLY : cost * CBF_CLEARLY;
+    const CbfPlan *rival = &planner->job.plan, *draft = &planner->draft;
+    cbf_real cost = planner->care.cost;
+    if (rival->horizon > draft->horizon)
+        return draft->verdict.passes ? (cbf_real)INFINITY : cost * CBF_LENIENT;
+    if (rival->horizon < draft->horizon)
+        return cbf_strain(filter, rival) > CBF_STRAINED / 2 ? 0 : (cbf_real)INFINITY;
+    return planner->care.is_off_grid ? cost / CBF_CLEARLY : cost * CBF_CLEARLY;
 }
 
-/* Gives the rival a step. It wins by passing alone, or else by its cost. */
-static void cbf_race(const CbfFilter *filter, CbfWork *work, bool passes, cbf_real cost)
+/* A rival wins by passing alone, or else by its cost, once it has one. */
+static bool cbf_rival_wins(const CbfFilter *filter, CbfPlanner *planner)
 {
-    CbfPlanner *planner = &work->planner;
-    CbfPlan *rival = &planner->rival;
-    CbfVerdict verdict = cbf_judge(filter, work, rival, planner->draft.reference.node);
-    cbf_real damping = planner->damping, bar = cbf_bar(filter, work, passes, cost);
-    cbf_real before = cbf_appraise(filter, work);
-    planner->damping = CBF_DAMPING;
-    cbf_real own = cbf_improve(filter, work, rival, before);
-    if (own < before)
-        verdict = cbf_check(filter, work);
+    const CbfJob *job = &planner->job;
+    bool passes = job->plan.verdict.passes;
     bool is_coarse =
-        rival->horizon > planner->draft.horizon && cbf_is_coarse(filter, &rival->reference);
-    planner->rival_steps = is_coarse ? 0 : planner->rival_steps - 1;
-    if (is_coarse || !(verdict.passes != passes ? verdict.passes : own < bar)) {
-        planner->damping = damping;
-        return;
-    }
-    cbf_copy_plan(filter, &planner->draft, rival);
-    planner->rival_steps = planner->unfitted = planner->strained = 0;
-    planner->is_off_grid = false;
+        job->plan.horizon > planner->draft.horizon && cbf_is_coarse(filter, &job->plan.reference);
+    planner->care.rival_steps = is_coarse && !job->has_gaps ? 0 : planner->care.rival_steps - 1;
+    if (is_coarse || passes != planner->draft.verdict.passes)
+        return !is_coarse && passes;
+    return !job->has_gaps && job->cost < cbf_bar(filter, planner);
 }
 
-/* A rival is the draft on another grid, if it wants one, or else the next seed. A vehicle that
- * turns has ways round that no small step leads to, so it has seeds whenever a plan constrains it.
- * Others have them only while they fail. */
-static bool cbf_begin_rival(const CbfFilter *filter, CbfWork *work, bool passes, cbf_real horizon)
+/* The checker's models are the newer, if the job has taken some samples. */
+static void cbf_adopt(const CbfFilter *filter, CbfPlanner *planner)
+{
+    CbfCare *care = &planner->care;
+    cbf_copy_plan(filter, &planner->draft, &planner->job.plan);
+    cbf_copy_rollout(filter, planner->rollout, cbf_job_rollout(planner));
+    if (care->age == 0 || care->role != CBF_OWN)
+        cbf_copy_models(filter, planner->rollout, cbf_job_rollout(planner));
+    planner->is_current = true;
+    care->is_shifted = care->age > 0;
+    care->cost = care->role == CBF_FORCED ? 0 : planner->job.cost;
+    care->damping = planner->job.damping;
+    if (care->role == CBF_RIVAL)
+        care->rival_steps = care->unfitted = care->strained = 0;
+    care->is_off_grid = care->is_off_grid && care->role == CBF_OWN;
+    if (planner->draft.verdict.passes)
+        planner->urgency = cbf_larger(0, planner->urgency - CBF_RELAX);
+}
+
+/* Begins a job or goes on with one, and says whether it is done. Its plan is moved on as the draft
+ * has been meanwhile. */
+static bool cbf_do_job(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
-    CbfPlan *draft = &planner->draft, *rival = &planner->rival;
-    bool wants_seed =
-        passes ? cbf_turns(filter) && planner->is_constrained : planner->failures > CBF_PATIENCE;
-    bool wants_grid = (horizon != draft->horizon || planner->is_off_grid) && planner->unfitted > 1;
-    if (wants_grid && !(wants_seed && planner->was_grid && planner->judged.shortfall > 0)) {
-        planner->unfitted = 0;
-        planner->tried = rival->horizon = horizon;
-        cbf_resample(filter, work, draft, rival);
-    } else if (wants_seed) {
-        wants_grid = false;
-        rival->horizon = draft->horizon;
-        cbf_seed(filter, work, planner->seeds++, draft->reference.node, rival);
-    } else {
-        return false;
+    if (planner->job.stage == CBF_IDLE) {
+        if (!cbf_afford(&work->meter, filter->cost.begin))
+            return false;
+        cbf_begin_job(filter, work);
     }
-    planner->was_grid = wants_grid;
-    planner->rival_steps = CBF_RIVAL_STEPS;
+    if (!cbf_work_on_job(filter, work))
+        return false;
+    for (; planner->care.shifts > 0 && cbf_afford(&work->meter, filter->cost.shift);
+         planner->care.shifts--)
+        cbf_shift(filter, &planner->job.plan);
+    if (!cbf_afford(&work->meter, filter->cost.adopt))
+        return false;
+    if (planner->care.role != CBF_RIVAL || cbf_rival_wins(filter, planner))
+        cbf_adopt(filter, planner);
+    planner->job.stage = CBF_IDLE;
     return true;
 }
 
-/* Every other job is the rival's, if there is one. To begin it is a job too. */
-static CbfVerdict cbf_do_job(const CbfFilter *filter, CbfWork *work, bool has_rivals)
+/* ---- When ---- */
+
+/* While no plan is even safe, the draft is meant to use more and more of the inputs. Any sooner,
+ * and it would spend the reserve on comfort. */
+static void cbf_urge(CbfPlanner *planner)
+{
+    if (!planner->draft.verdict.is_safe &&
+        (planner->kept.horizon == 0 || !planner->kept.verdict.is_safe))
+        planner->urgency = cbf_smaller(planner->urgency + CBF_RESERVE, CBF_MOST_URGENCY);
+}
+
+/* Two jobs, if the first is not enough; a first draft gets many. */
+CBF_API bool cbf_mend_draft(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
-    CbfPlan *draft = &planner->draft;
-    bool passes = planner->judged.passes;
-    cbf_real cost = cbf_appraise(filter, work), horizon = cbf_better_horizon(filter, work);
-    planner->idle = 0;
-    planner->unfitted++;
-    planner->failures = passes ? 0 : planner->failures + 1;
-    bool is_rivals = has_rivals && planner->is_rivals_turn;
-    planner->is_rivals_turn = !is_rivals;
-    /* Its spans may be too long to follow, or the model may run away within even the usual time. */
-    if (!isfinite(cost + planner->judged.shortfall)) {
-        cbf_real least = planner->failures > CBF_PATIENCE ? CBF_SHORTEST : 1;
-        draft->horizon = cbf_larger(least * filter->planning.horizon, draft->horizon / 2);
-        planner->is_off_grid = false;
-        cbf_seed(filter, work, planner->seeds++ % (filter->planning.laws + 1), work->point, draft);
-    } else if (is_rivals && planner->rival_steps > 0) {
-        cbf_race(filter, work, passes, cost);
-    } else if (is_rivals && cbf_begin_rival(filter, work, passes, horizon)) {
-        planner->is_rivals_turn = true;
-    } else {
-        cbf_improve(filter, work, draft, cost);
+    cbf_count later = filter->cost.choose + 2 * cbf_check_cost(planner);
+    int first = planner->draft.horizon == 0 ? CBF_FIRST_ROUNDS : 0, done = 0;
+    cbf_hold_back(&work->meter, later);
+    while (done < first + 2 && cbf_do_job(filter, work)) {
+        done++;
+        if (planner->draft.verdict.passes)
+            break;
+        if (first ? done > CBF_PATIENCE : done == 1)
+            cbf_urge(planner);
     }
-    return cbf_judge(filter, work, draft, work->point);
+    cbf_release(&work->meter, later);
+    planner->care.has_mended = done > 0 && planner->job.stage == CBF_IDLE;
+    return done > 0;
 }
 
-/* A change of belief can ruin a draft that was safe a sample ago, past what a step could mend. The
- * kept plan still has the path that it meant to take, and gets new inputs and gains for that. */
-static CbfVerdict cbf_recover_draft(const CbfFilter *filter, CbfWork *work)
+/* A plan changes little within its first span, and needs little care while nothing constrains it.
+ */
+CBF_API bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
-    planner->draft.horizon = planner->kept.horizon;
-    planner->is_off_grid = false;
-    planner->damping = CBF_DAMPING;
-    cbf_resample(filter, work, &planner->kept, &planner->draft);
-    return cbf_judge(filter, work, &planner->draft, work->point);
+    const CbfPlan *draft = &planner->draft;
+    planner->care.has_mended = false;
+    planner->care.age = draft->horizon == 0 ? 1 : planner->care.age + 1;
+    if (draft->horizon == 0 || !draft->verdict.passes || planner->job.stage != CBF_IDLE ||
+        planner->care.rival_steps > 0)
+        return true;
+    bool is_calm = !planner->is_near && cbf_strain(filter, draft) < CBF_STRAINED;
+    return (cbf_real)planner->care.age * filter->dt >=
+           filter->planning.share[0] * draft->horizon * (is_calm ? CBF_CALM_SPANS : 1);
 }
 
-/* One job, and another if that was short and the draft still fails; a first draft gets many. While
- * it fails, it is meant to use more and more of the inputs. */
 CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
-    bool is_first = planner->draft.horizon == 0;
-    bool is_ruined =
-        !planner->judged.is_safe && planner->verdict.is_safe && planner->kept.horizon > 0;
-    CbfVerdict verdict = is_first    ? cbf_begin_draft(filter, work)
-                         : is_ruined ? cbf_recover_draft(filter, work)
-                                     : cbf_do_job(filter, work, true);
-    for (int round = 0; round < (is_first ? CBF_FIRST_ROUNDS : 1); round++) {
-        if (verdict.has_reserve || (verdict.passes && round >= CBF_PATIENCE))
-            break;
-        if (!verdict.is_safe && (!is_first || round >= CBF_PATIENCE))
-            planner->authority =
-                cbf_smaller(planner->authority + (1 - CBF_AUTHORITY), 1 + CBF_EDGE);
-        planner->spent = is_first ? 0 : planner->spent;
-        if (planner->spent >= CBF_ROLLOUTS)
-            break;
-        verdict = cbf_do_job(filter, work, is_first);
-    }
-    if (verdict.passes)
-        planner->authority = cbf_larger(CBF_AUTHORITY, planner->authority - CBF_RELAX);
-}
-
-/* A brake is made afresh from wherever it is to begin. An optimised draft has feedback for that. */
-CBF_API void cbf_lead_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point)
-{
-    if (CBF_BRAKES(filter))
-        cbf_seed_brake(filter, work, point, CBF_AUTHORITY, &work->planner.draft);
-}
-
-/* A draft that fails where the followed plan is safe, and does worse, begins again from that. */
-CBF_API void cbf_carry_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point,
-                             CbfVerdict followed)
-{
-    CbfPlanner *planner = &work->planner;
-    cbf_lead_draft(filter, work, point);
-    CbfVerdict verdict = cbf_judge(filter, work, &planner->draft, point);
-    if (CBF_BRAKES(filter) || verdict.passes || !followed.is_safe ||
-        !cbf_is_better(followed, verdict))
-        return;
-    cbf_copy_plan(filter, &planner->draft, &planner->next);
-    planner->is_off_grid = true;
-    cbf_judge(filter, work, &planner->draft, point);
+    if (!planner->care.has_mended && cbf_do_job(filter, work) && planner->care.age > 0)
+        cbf_urge(planner);
 }

@@ -40,6 +40,16 @@ static void cbf_vary(const CbfEstimation *estimation, CbfEstimator *estimator, v
     cbf_differentiate(&of, context, in, size + estimation->parameters, batch, estimator->slopes);
 }
 
+/* Leaves a row in `slopes` for each state: its rate's slope in each state and parameter. */
+static void cbf_find_rate_slopes(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                 void *context, const cbf_real *point)
+{
+    if (CBF_VARIES(estimation))
+        cbf_vary(estimation, estimator, context, point);
+    else
+        cbf_evaluate(context, CBF_SLOPES, point, estimator->slopes);
+}
+
 /* The slopes of a move of that many seconds through `point`. They are linearly implicit, so that a
  * stiff robot does not blow them up. */
 CBF_HOT static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimator *estimator,
@@ -49,10 +59,7 @@ CBF_HOT static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimato
     int n = cbf_states(estimation), given = n + estimation->parameters,
         size = cbf_tracked(estimation);
     estimator->seconds = seconds;
-    if (CBF_VARIES(estimation))
-        cbf_vary(estimation, estimator, context, point);
-    else
-        cbf_evaluate(context, CBF_SLOPES, point, estimator->slopes);
+    cbf_find_rate_slopes(estimation, estimator, context, point);
     for (int i = n - 1; i >= 0; i--) { /* backwards, since the rows grow where they lie */
         cbf_real *row = cbf_slopes_of(estimation, estimator, i);
         for (int c = size - 1; c >= 0; c--) {
@@ -77,9 +84,11 @@ static inline void cbf_apply_slopes(const CbfEstimation *estimation, CbfEstimato
     for (; i + 4 <= n; i += 4) {
         const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
         cbf_real sum[4] = {0};
-        for (int c = 0; c < count; c++)
+        for (int c = 0; c < count; c++) {
+            CBF_UNROLLED
             for (int k = 0; k < 4; k++)
                 sum[k] += slopes[k * width + c] * vector[c];
+        }
         cbf_assign(product + i, sum, 4);
     }
     for (; i < n; i++)
@@ -114,6 +123,7 @@ CBF_API void cbf_doubt_more(const CbfEstimation *estimation, CbfEstimator *estim
                             cbf_real variance)
 {
     int n = cbf_states(estimation);
+    estimator->spent += cbf_doubt_cost(cbf_tracked(estimation), index);
     if (index >= n && index < n + estimation->parameters)
         variance = cbf_smaller(variance, estimation->prior[index] -
                                              cbf_own_variance(estimation, estimator, index));
@@ -193,6 +203,22 @@ CBF_API cbf_real cbf_move_variance(const CbfEstimation *estimation, CbfEstimator
     if (estimation->finds_delay) /* its misses undo one another, and do not add up */
         weight[cbf_delay_place(estimation)] = slopes[cbf_delay_place(estimation)];
     return cbf_variance_along(estimator->factors, size, state, own, n, weight);
+}
+
+CBF_API void cbf_rate_variances(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                void *context, const cbf_real *point, const bool *wanted,
+                                cbf_real *variance)
+{
+    int n = cbf_states(estimation), given = n + estimation->parameters;
+    int size = cbf_tracked(estimation);
+    cbf_real *weight = estimator->spare;
+    cbf_find_rate_slopes(estimation, estimator, context, point);
+    for (int i = 0; i < n; i++) {
+        for (int c = n; c < size && wanted[i]; c++)
+            weight[c] = c < given ? estimator->slopes[i * given + c]
+                                  : (cbf_real)(estimation->drifting[c - given] == i);
+        variance[i] = wanted[i] ? cbf_variance_along(estimator->factors, size, i, 0, n, weight) : 0;
+    }
 }
 
 /* What has just begun will have learned again after a sample, so it looks no further than its age.

@@ -68,6 +68,7 @@ typedef struct {
     cbf_real doubt[CBF_ADAPT(CBF_MAX_STATES)];
     cbf_real revised[CBF_ADAPT(CBF_MAX_STATES)], expected[CBF_ADAPT(CBF_MAX_STATES)];
     cbf_real surprise;
+    cbf_count spent; /* on the corrections that only some samples need; the caller clears it */
 } CbfEstimator;
 
 /* Forgets all, so that the next readings start it afresh. */
@@ -85,6 +86,33 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
 CBF_API void cbf_estimate_from(const CbfEstimation *estimation, CbfEstimator *estimator,
                                void *context, cbf_real *point, const cbf_real *x);
 
+/* The variance of each state's rate at a point, that comes of the beliefs. It is found only for the
+ * states that are `wanted`, and the slopes of the latest prediction are lost. */
+CBF_API void cbf_rate_variances(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                void *context, const cbf_real *point, const bool *wanted,
+                                cbf_real *variance);
+
+/* The most that it costs to doubt the tracked value at an index more, or to take in a reading of
+ * it.
+ */
+static inline cbf_count cbf_doubt_cost(int tracked, int index)
+{
+    return 150 + 14 * tracked + index * (60 + 4 * index);
+}
+
+static inline cbf_count cbf_reading_cost(int tracked, int index)
+{
+    return 150 + 45 * tracked + (tracked - index) * (50 + 4 * (tracked + index));
+}
+
+/* The same for finding what is to blame for a misfit. */
+static inline cbf_count cbf_reopening_cost(int states, int tracked)
+{
+    int beliefs = tracked - states;
+    return 200 + 30 * tracked +
+           (cbf_count)states * (150 + 20 * states + beliefs * (75 + 3 * beliefs));
+}
+
 /* ---- Shared by estimate.c and readings.c ---- */
 
 static inline int cbf_states(const CbfEstimation *estimation)
@@ -94,7 +122,7 @@ static inline int cbf_states(const CbfEstimation *estimation)
 
 static inline int cbf_tracked(const CbfEstimation *estimation)
 {
-    return estimation->states + estimation->beliefs;
+    return cbf_states(estimation) + CBF_SIZE(estimation->beliefs, CBF_MAX_BELIEFS);
 }
 
 /* The delay's place among the tracked values, or -1. */

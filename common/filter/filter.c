@@ -25,6 +25,7 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
     work->started = work->actuator.has_last = false;
     work->nudge = 0;
     cbf_forget_plans(&work->planner);
+    work->predictor.cost = &filter->cost;
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
     work->predictor.context = work->context;
@@ -37,7 +38,8 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
 }
 
 /* Carries the estimate and the actuator over the `seconds` since the last sample. Times that are
- * whole samples but for their rounding are taken as such. */
+ * whole samples but for their rounding are taken as such. The samples that the meter cannot pay for
+ * are taken in one stride. */
 static void cbf_track(const CbfFilter *filter, CbfWork *work, cbf_real seconds, int samples,
                       cbf_real rounding)
 {
@@ -46,13 +48,16 @@ static void cbf_track(const CbfFilter *filter, CbfWork *work, cbf_real seconds, 
     bool is_even = seconds < 0 || off <= rounding + CBF_EVEN * filter->dt;
     work->predictor.model = cbf_trusted(filter);
     work->predictor.held = filter->held;
-    for (int k = 0; k < samples; k++) {
+    for (int left = samples, stride; left > 0; left -= stride) {
         cbf_real if_later[CBF_MAX_INPUTS];
+        stride = left > 1 && !cbf_afford(&work->meter, filter->cost.track) ? left : 1;
         cbf_acting(filter, work, work->seen + at.input, if_later);
         cbf_estimate_ahead(&filter->estimation, &work->estimator, &work->predictor, work->seen,
-                           if_later, is_even ? filter->dt : seconds / (cbf_real)samples);
+                           if_later,
+                           (cbf_real)stride * (is_even ? filter->dt : seconds / (cbf_real)samples));
+        work->estimator.spent = 0;
         if (cbf_has_actuator(filter))
-            cbf_actuator_advance(filter, &work->actuator, 1);
+            cbf_actuator_advance(filter, &work->actuator, (cbf_real)stride);
     }
 }
 
@@ -111,14 +116,26 @@ static void cbf_renew_fallback(const CbfFilter *filter, CbfWork *work)
         cbf_fill_actuator(filter, work);
 }
 
+/* Takes off the budget all that a step cannot do without. */
+static void cbf_open_meter(const CbfFilter *filter, CbfWork *work)
+{
+    const CbfCosts *cost = &filter->cost;
+    work->meter.left = cost->budget - cost->step - cbf_blend_cost(filter) - cost->corrections;
+    work->meter.is_spent = false;
+    work->estimator.spent = 0;
+    work->predictor.meter = work->ranked.qp.meter = &work->meter;
+}
+
 CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x)
 {
     CbfPlaces at = cbf_places(filter->states, filter->inputs);
+    cbf_open_meter(filter, work);
     work->seen[at.learned] = 1;
     bool is_next = work->started && t != work->last_t;
     cbf_real samples = cbf_catch_up(filter, work, t), seconds = samples * filter->dt;
     work->seen[at.time] = t;
     cbf_take_state(filter, work, x);
+    cbf_release(&work->meter, filter->cost.corrections - work->estimator.spent);
     if (!is_next || samples > CBF_LONGEST_GAP)
         cbf_forget_plans(&work->planner);
     else if (CBF_LOOKS_AHEAD(filter))
@@ -151,7 +168,10 @@ CBF_API CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, const cbf_re
     if (filter->trust <= 0 || filter->trust >= 1)
         return cbf_run_method(filter, work, filter->trust > 0, desired, u);
     cbf_real nominal[CBF_MAX_INPUTS];
+    cbf_count half = work->meter.left / 2;
+    cbf_hold_back(&work->meter, half);
     CbfStatus other = cbf_run_method(filter, work, false, desired, nominal);
+    cbf_release(&work->meter, half);
     CbfStatus status = cbf_run_method(filter, work, true, desired, u);
     if (other > status)
         status = other;
@@ -166,7 +186,8 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_re
 {
     CbfStatus status = CBF_HAS_GOALS(filter) ? cbf_pursue_goals(filter, work, desired, u)
                                              : cbf_blend(filter, work, desired, u);
-    if (!work->nudge || status != CBF_FILTERED || cbf_all_equal(u, desired, filter->inputs))
+    if (!work->nudge || status != CBF_FILTERED || cbf_all_equal(u, desired, filter->inputs) ||
+        !cbf_afford_blend(filter, work))
         return status;
     cbf_real nudged[CBF_MAX_INPUTS];
     for (int j = 0; j < filter->inputs; j++)
@@ -175,7 +196,8 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_re
 }
 
 /* Decides by the method, holds the answer to the limits, and remembers it as in flight. Whatever is
- * not finite on the way ends in the fallback input. */
+ * not finite on the way ends in the fallback input. What is left on the meter is the optimiser's.
+ */
 CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *u)
 {
@@ -188,6 +210,9 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     cbf_real wish[CBF_MAX_INPUTS];
     cbf_assign(wish, wished ? desired : work->fallback, m);
 
+    bool optimises = CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter);
+    bool is_due = optimises && cbf_draft_is_due(filter, work);
+    cbf_hold_back(&work->meter, is_due ? filter->cost.slice : 0);
     work->binding = -1;
     if (isfinite(t) && cbf_all_finite(work->seen, filter->states))
         status = cbf_decide(filter, work, wish, u);
@@ -198,6 +223,9 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     for (int j = 0; j < m; j++)
         u[j] = cbf_within(u[j], work->lower[j], work->upper[j]);
     cbf_applied(filter, work, u);
+    cbf_release(&work->meter, is_due ? filter->cost.slice : 0);
+    if (is_due && status != CBF_INVALID)
+        cbf_tend_draft(filter, work);
 
     if (!wished)
         return CBF_INVALID;

@@ -62,6 +62,7 @@ typedef struct {
     CbfLearned guarded;
     CbfPlanning planning;
     CbfEstimation estimation;
+    CbfCosts cost;
 } CbfFilter;
 
 /* The inputs that were sent and are still to act, or still acting. A dead band, a lag and a delay
@@ -120,6 +121,7 @@ typedef struct {
     cbf_real last_t;
     cbf_real fallback[CBF_MAX_INPUTS];                     /* at the last sample that had one */
     cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS]; /* what this sample's input can reach */
+    CbfMeter meter;
     CbfActuator actuator;
     CbfEstimator estimator;
     cbf_real seen[CBF_MAX_POINT];   /* the last sample, with the hidden states filled in */

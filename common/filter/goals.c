@@ -78,7 +78,7 @@ CBF_API CbfStatus cbf_pursue_goals(const CbfFilter *filter, CbfWork *work, const
     CbfStatus status = cbf_blend(filter, work, wish, u);
     for (int detour = 0; detour < CBF_DETOURS && filter->inputs > 1; detour++) {
         if (status != CBF_FILTERED || cbf_all_equal(u, wish, filter->inputs) ||
-            !cbf_misses_goal(filter, &goals, u))
+            !cbf_misses_goal(filter, &goals, u) || !cbf_afford_blend(filter, work))
             break;
         int binding = work->binding;
         cbf_add_plane(filter, &goals, wish, u);

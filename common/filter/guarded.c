@@ -4,14 +4,16 @@
 #include "filter/methods.h"
 
 /* Starts the predictor where the input now being chosen will begin to act, and moves the point on
- * to where the lag then leads. The oldest input in flight may have only part of a sample left. */
-static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work)
+ * to where the lag then leads. The oldest input in flight may have only part of a sample left.
+ * Gives the error of the steps that the meter left rough. */
+static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work, cbf_real *rough)
 {
     CbfPredictor *predictor = &work->predictor;
     const CbfActuator *actuator = &work->actuator;
     int n = filter->states, time = cbf_places(n, filter->inputs).time;
     cbf_real move[CBF_MAX_STATES] = {0}, error[CBF_MAX_STATES], part;
     int count = cbf_in_flight(filter, work, &part);
+    cbf_clear(rough, n);
     if (predictor->model != cbf_trusted(filter)) /* the nominal side of a blend */
         count = 0;
     for (int age = count - (part <= 0); age > 0; age--) {
@@ -20,6 +22,7 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work)
         cbf_predict(predictor, cbf_sent_before(filter, actuator, age), step, move, error);
         for (int i = 0; i < n; i++)
             work->point[i] += move[i];
+        cbf_add_scaled(rough, (cbf_real)work->meter.is_spent, error, n);
         work->point[time] += step;
     }
     cbf_predict_from(predictor, work->point);
@@ -57,7 +60,7 @@ static void cbf_doubt_load(const CbfFilter *filter, CbfWork *work)
 }
 
 /* How far each state may be off: by the model's error, and by the estimator's doubt. */
-static void cbf_set_errors(const CbfFilter *filter, CbfWork *work)
+static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_real *rough)
 {
     const CbfLearned *model = work->predictor.model;
     int n = filter->states;
@@ -67,7 +70,8 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work)
         cbf_real doubt = CBF_ESTIMATES(filter) && i < n - filter->signals
                              ? CBF_COVER * work->estimator.doubt[i]
                              : 0;
-        work->error[i] = doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known;
+        work->error[i] =
+            rough[i] + (doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known);
     }
     if (CBF_BRAKES(filter))
         cbf_doubt_load(filter, work);
@@ -220,6 +224,8 @@ CBF_HOT CBF_API bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, boo
 {
     CbfSearch *search = &work->search;
     cbf_real *excess = search->aim, *alpha = search->target, *h = work->batch;
+    if (!cbf_afford(&work->meter, filter->cost.targets))
+        return false;
     for (int k = 0; k < filter->guards; k++) {
         cbf_real value = search->value[k];
         excess[k] = value < 0 ? value : value - work->margin[k];
@@ -265,7 +271,8 @@ static bool cbf_steer_back(const CbfFilter *filter, CbfWork *work, const cbf_rea
             cbf_is_coasting(filter, k) && search->best.slack[own] < 0 && search->value[own] < 0;
         any = any || lost[k];
     }
-    if (!any || !cbf_survey_guards(filter, work, 1 / CBF_COAST, work->search.bend) ||
+    if (!any || !cbf_afford(&work->meter, filter->cost.survey) ||
+        !cbf_survey_guards(filter, work, 1 / CBF_COAST, work->search.bend) ||
         !cbf_set_targets(filter, work, false))
         return any;
     for (int k = filter->barriers; k < filter->guards; k++)
@@ -290,7 +297,8 @@ static bool cbf_meet_plain_targets(const CbfFilter *filter, CbfWork *work, cbf_r
 CBF_API bool cbf_open_search(const CbfFilter *filter, CbfWork *work)
 {
     bool has_coasted = work->point[cbf_places(filter->states, filter->inputs).coasting] != 1;
-    return (!has_coasted || cbf_survey_guards(filter, work, 1, work->search.bend)) &&
+    return (!has_coasted || (cbf_afford(&work->meter, filter->cost.survey) &&
+                             cbf_survey_guards(filter, work, 1, work->search.bend))) &&
            cbf_set_targets(filter, work, false);
 }
 
@@ -310,18 +318,28 @@ CBF_API CbfStatus cbf_nearest_effort(const CbfFilter *filter, CbfWork *work, boo
     return status;
 }
 
+/* With no plans. The fallback stands until the search has found an effort. */
+static CbfStatus cbf_look_at_next(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                                  cbf_real *effort)
+{
+    cbf_efforts(filter, work->predictor.model, work->fallback, effort);
+    cbf_release(&work->meter, filter->cost.search);
+    return cbf_open_search(filter, work) ? cbf_nearest_effort(filter, work, false, desired, effort)
+                                         : CBF_INVALID;
+}
+
 /* One step of the guarded filter: predict through the inputs in flight, find the nearest effort
  * that is safe from there, and turn it into an input. */
 CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learned,
                               const cbf_real *desired, cbf_real *u)
 {
     const CbfLearned *model = learned ? &filter->guarded : 0;
-    cbf_real wish[CBF_MAX_INPUTS];
+    cbf_real wish[CBF_MAX_INPUTS], rough[CBF_MAX_STATES];
     work->predictor.model = model;
     work->predictor.held = learned ? filter->held : 0;
     cbf_efforts(filter, model, desired, wish);
-    cbf_predict_through_delay(filter, work);
-    cbf_set_errors(filter, work);
+    cbf_predict_through_delay(filter, work, rough);
+    cbf_set_errors(filter, work, rough);
     cbf_efforts(filter, model, work->lower, work->search.lower);
     cbf_efforts(filter, model, work->upper, work->search.upper);
     work->search.constraints = 0;
@@ -329,9 +347,7 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     if (!cbf_set_margins(filter, work))
         return CBF_INVALID;
     CbfStatus status = CBF_LOOKS_AHEAD(filter) ? cbf_look_ahead(filter, work, wish, u)
-                       : cbf_open_search(filter, work)
-                           ? cbf_nearest_effort(filter, work, false, wish, u)
-                           : CBF_INVALID;
+                                               : cbf_look_at_next(filter, work, wish, u);
     if (model && status != CBF_INVALID)
         cbf_inputs(filter, model, desired, u);
     return status;

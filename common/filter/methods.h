@@ -11,6 +11,22 @@ CBF_API CbfStatus cbf_pursue_goals(const CbfFilter *filter, CbfWork *work, const
 CBF_API CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                             cbf_real *u);
 
+/* What a blend cannot do without. Each of its passes releases a search's worth when it needs it. */
+static inline cbf_count cbf_blend_cost(const CbfFilter *filter)
+{
+    return (filter->trust > 0 && filter->trust < 1 ? 2 : 1) *
+           (filter->cost.pass + filter->cost.search);
+}
+
+/* Pays for a further one in this step, if enough would be left for it to check a proposal. */
+static inline bool cbf_afford_blend(const CbfFilter *filter, CbfWork *work)
+{
+    cbf_count check =
+        CBF_LOOKS_AHEAD(filter) ? work->planner.check_cost + work->planner.brake_cost : 0;
+    return work->meter.left >= 2 * (cbf_blend_cost(filter) + check) &&
+           cbf_afford(&work->meter, cbf_blend_cost(filter));
+}
+
 /* Both start from the state and time in work->point. */
 CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned,
                             const cbf_real *desired, cbf_real *u);
@@ -29,7 +45,8 @@ CBF_API void cbf_add_sensitivity(const CbfFilter *filter, const CbfWork *work,
                                  const cbf_real *change, cbf_real *CBF_RESTRICT sum);
 
 /* Needs the guards at work->point, the predictor started, and the search's targets and limits and
- * their ranks. Leaves the effort that it chose, and its slacks, in `best`. */
+ * their ranks. Leaves the effort that it chose, and its slacks, in `best`. If the meter is spent
+ * before it has begun, it is infeasible and leaves `effort` as it was. */
 CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *effort);
 
@@ -40,17 +57,25 @@ CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_rea
 static inline void cbf_forget_draft(CbfPlanner *planner)
 {
     planner->draft.horizon = 0;
-    planner->is_current = false;
+    planner->is_current = planner->has_wished = false;
+    planner->job.stage = CBF_IDLE;
 }
 
 /* A sample begins with this, or with cbf_keep_next_plan if it follows from the last. */
 static inline void cbf_forget_plans(CbfPlanner *planner)
 {
     planner->kept.horizon = planner->next.horizon = 0;
+    planner->reserve_turn = 0;
+    planner->check_cost = planner->brake_cost = 0;
+    for (int end = 0; end < CBF_AHEAD(2 * CBF_MAX_INPUTS); end++)
+        planner->reserve[end] = CBF_FIRST_RESERVE;
     cbf_forget_draft(planner);
 }
 
 CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner);
+/* Counts a sample, and says whether the optimiser has work to do. The second does some of it. */
+CBF_API bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work);
+CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work);
 /* In place of cbf_nearest_effort: one from which there is a checked plan, or else that plan's. */
 CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                  cbf_real *effort);

@@ -1,7 +1,8 @@
 /* The optimiser: Gauss-Newton steps on a plan, each by one sweep of Riccati's recursion (iterative
  * LQR), with the inputs kept within their limits. It lowers the cost
  *
- *     sum over nodes and barriers of price(z) + mean of (u - fallback)^2 + unsteadiness of the end,
+ *     sum over nodes and barriers of price(z) + unsteadiness of the end
+ *         + mean of (u - fallback)^2 + (smoothness du/dt)^2,
  *
  * each with its weight, where z = (h - base) / comfort is 0 at the margin and 1 where a barrier
  * ceases to matter. The sweep also gives the plan its feedback.
@@ -21,27 +22,33 @@ static cbf_real cbf_price(cbf_real z, cbf_real *slope, cbf_real *bend)
     return inverse + edge - 2 + beyond * (*slope - *bend * beyond / 2);
 }
 
-static cbf_real cbf_depth(const CbfFilter *filter, const CbfPlanner *planner, int barrier, int node)
+static cbf_real cbf_depth(const CbfFilter *filter, const CbfJob *job, const CbfRollout *rollout,
+                          int barrier, int node)
 {
-    int past = node - planner->least[barrier].node;
-    cbf_real base = planner->base[barrier] + (past == 0 || past == 1 ? planner->sag[barrier] : 0);
-    return (cbf_h_at(filter, &planner->rollout, barrier, node) - base) / planner->comfort[barrier];
+    int past = node - job->lowest[barrier];
+    cbf_real base = job->base[barrier] + (past == 0 || past == 1 ? job->sag[barrier] : 0);
+    return (cbf_h_at(filter, rollout, barrier, node) - base) / job->comfort[barrier];
 }
 
-static cbf_real cbf_far(const CbfPlanner *planner, int barrier)
+/* So is an h that has no value. */
+static inline bool cbf_is_priced(const CbfFilter *filter, const CbfJob *job,
+                                 const CbfRollout *rollout, int barrier, int node)
 {
-    return planner->base[barrier] + planner->sag[barrier] + planner->comfort[barrier];
+    return !(cbf_h_at(filter, rollout, barrier, node) >=
+                 job->base[barrier] + job->sag[barrier] + job->comfort[barrier] ||
+             cbf_depth(filter, job, rollout, barrier, node) >= 1 - CBF_SOFTNESS);
 }
 
 /* A barrier gives way to those that outrank it, once no plan has passed on the whole of the inputs.
  */
 static cbf_real cbf_importance(const CbfFilter *filter, const CbfPlanner *planner, int barrier)
 {
-    return planner->authority > 1 ? filter->planning.importance[barrier] : 1;
+    return planner->urgency > CBF_RESERVE ? filter->planning.importance[barrier] : 1;
 }
 
 /* What an input costs at a knot, with the slopes and curvatures of that in the input itself and in
- * its change from the last. The cost rises towards the limits, where no feedback is left. */
+ * its change from the last. The cost rises towards the limits, where no feedback is left. An
+ * urgent plan may be abrupt. */
 typedef struct {
     cbf_real cost, slope, bend, change_slope, change_bend;
 } CbfInputCost;
@@ -53,13 +60,17 @@ static CbfInputCost cbf_input_cost(const CbfFilter *filter, const CbfPlanner *pl
     cbf_real share =
         CBF_EFFORT_WEIGHT * cbf_last_share(filter) * span / path->span[cbf_end(filter) - 1];
     cbf_real weight = share / cbf_square(filter->planning.scale[cbf_planned(filter) + j]);
-    cbf_real pace = CBF_PACED(filter) ? share / cbf_square(filter->fastest[j] * span) : 0;
+    cbf_real smoothness = filter->planning.smoothness * (1 - planner->urgency / CBF_MOST_URGENCY);
+    cbf_real pace = weight * cbf_square(smoothness / span) +
+                    (CBF_PACED(filter) ? share / cbf_square(filter->fastest[j] * span) : 0);
     cbf_real held = CBF_HELD(filter, path, knot)[j], off = held - planner->rest[j];
     cbf_real change = held - CBF_HELD(filter, path, knot - 1)[j];
     CbfInputCost cost = {weight * off * off + pace * change * change, 2 * weight * off, 2 * weight,
                          2 * pace * change, 2 * pace};
     cbf_real way = cbf_way_to_limit(planner, j, held), slope, bend;
-    cbf_real z = (planner->authority - off / way) / CBF_EDGE, comfort = CBF_EDGE * way;
+    cbf_real reserve = planner->reserve[2 * j + (off > 0)];
+    cbf_real authority = 1 - reserve - cbf_smaller(reserve, CBF_FIRST_RESERVE) + planner->urgency;
+    cbf_real z = (authority - off / way) / CBF_EDGE, comfort = CBF_EDGE * way;
     if (z < 1 - CBF_SOFTNESS) {
         cost.cost += CBF_EDGE_WEIGHT * share * cbf_price(z, &slope, &bend);
         cost.slope -= CBF_EDGE_WEIGHT * share * slope / comfort;
@@ -80,59 +91,64 @@ static cbf_real cbf_motion_weight(const CbfFilter *filter, const CbfPath *path, 
                : weight + CBF_END_WEIGHT / cbf_square(cbf_steady_rate(filter, path, a));
 }
 
-/* The rollout's cost. To `weigh` is to make each node's prices add up to their highest, so that
- * many barriers in one place count as one. */
-static cbf_real cbf_plan_cost(const CbfFilter *filter, CbfWork *work, bool weigh)
+static bool cbf_pays_for_motion(const CbfFilter *filter, int span, int a)
+{
+    return span + 1 == cbf_end(filter) || !isinf(filter->planning.speed[a]);
+}
+
+/* To weigh is to make each node's prices add up to their highest, so that many barriers in one
+ * place count as one. */
+CBF_HOT CBF_API bool cbf_plan_cost(const CbfFilter *filter, CbfWork *work,
+                                   const CbfRollout *rollout, bool weigh, cbf_real *cost)
 {
     CbfPlanner *planner = &work->planner;
-    const CbfPath *path = &planner->rollout.path;
-    cbf_real sum[CBF_MAX_NODES], most[CBF_MAX_NODES], slope, bend;
-    cbf_real cost = 0;
-    cbf_clear(sum, CBF_MAX_NODES);
-    cbf_clear(most, CBF_MAX_NODES);
-    for (int k = 0; k < filter->barriers; k++) {
-        cbf_real far = cbf_far(planner, k);
-        for (int i = 1; i < cbf_nodes(filter); i++) {
-            if (cbf_h_at(filter, &planner->rollout, k, i) >= far ||
-                cbf_depth(filter, planner, k, i) >= 1 - CBF_SOFTNESS)
-                continue;
-            cbf_real price = cbf_importance(filter, planner, k) *
-                             cbf_price(cbf_depth(filter, planner, k, i), &slope, &bend);
-            sum[i] += price;
-            most[i] = cbf_larger(most[i], price);
-        }
-    }
+    const CbfPath *path = &rollout->path;
+    cbf_real total = 0, slope, bend;
+    if (!cbf_afford(&work->meter, filter->cost.appraise))
+        return false;
     for (int i = 1; i < cbf_nodes(filter); i++) {
+        cbf_real sum = 0, most = 0;
+        for (int k = 0; k < filter->barriers; k++) {
+            if (!cbf_is_priced(filter, &planner->job, rollout, k, i))
+                continue;
+            if (!cbf_afford(&work->meter, filter->cost.price))
+                return false;
+            cbf_real price =
+                cbf_importance(filter, planner, k) *
+                cbf_price(cbf_depth(filter, &planner->job, rollout, k, i), &slope, &bend);
+            sum += price;
+            most = cbf_larger(most, price);
+        }
         if (weigh)
-            planner->weight[i] = sum[i] > 0 ? most[i] / sum[i] : 1;
-        cost += planner->weight[i] * sum[i];
+            planner->job.weight[i] = sum > 0 ? most / sum : 1;
+        total += planner->job.weight[i] * sum;
     }
     for (int knot = 0; knot < cbf_end(filter); knot++)
         for (int j = 0; j < filter->inputs; j++)
-            cost += cbf_input_cost(filter, planner, path, knot, j).cost;
+            total += cbf_input_cost(filter, planner, path, knot, j).cost;
     for (int a = 0; a < cbf_planned(filter); a++)
-        for (int span = isinf(filter->planning.speed[a]) ? cbf_end(filter) - 1 : 0;
-             span < cbf_end(filter); span++)
-            cost += cbf_motion_weight(filter, path, span, a) *
-                    cbf_square(cbf_mean_rate(filter, path, span, a));
-    return isnan(cost) ? (cbf_real)INFINITY : cost;
+        for (int span = cbf_end(filter) - 1; span >= 0 && cbf_pays_for_motion(filter, span, a);
+             span--)
+            total += cbf_motion_weight(filter, path, span, a) *
+                     cbf_square(cbf_mean_rate(filter, path, span, a));
+    *cost = isnan(total) ? (cbf_real)INFINITY : total;
+    return true;
 }
 
-CBF_HOT CBF_API cbf_real cbf_appraise(const CbfFilter *filter, CbfWork *work)
+CBF_API void cbf_set_prices(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout)
 {
-    CbfPlanner *planner = &work->planner;
+    CbfJob *job = &work->planner.job;
     for (int k = 0; k < filter->barriers; k++) {
-        cbf_real now = planner->h[k],
-                 dip = now - cbf_larger(planner->least[k].h, cbf_smaller(now, 0));
-        planner->base[k] = cbf_smaller(now, cbf_margin(filter, work, k, dip));
-        planner->comfort[k] = cbf_comfort(filter, k, dip);
-        int node = planner->least[k].node;
-        planner->sag[k] = node < 0 ? 0
-                                   : cbf_smaller(cbf_h_at(filter, &planner->rollout, k, node),
-                                                 cbf_h_at(filter, &planner->rollout, k, node + 1)) -
-                                         planner->least[k].h;
+        CbfDip least = rollout->least[k];
+        cbf_real now = work->planner.h[k], dip = now - cbf_larger(least.h, cbf_smaller(now, 0));
+        job->base[k] = cbf_smaller(now, cbf_margin(filter, work, k, dip));
+        job->comfort[k] = cbf_comfort(filter, k, dip);
+        job->lowest[k] = least.node;
+        job->sag[k] = least.node < 0 ? 0
+                                     : cbf_smaller(cbf_h_at(filter, rollout, k, least.node),
+                                                   cbf_h_at(filter, rollout, k, least.node + 1)) -
+                                           least.h;
     }
-    return cbf_plan_cost(filter, work, true);
 }
 
 /* ---- The sweep ---- */
@@ -140,19 +156,20 @@ CBF_HOT CBF_API cbf_real cbf_appraise(const CbfFilter *filter, CbfWork *work)
 static void cbf_add_prices(const CbfFilter *filter, CbfWork *work, int node, const int *some,
                            int count)
 {
-    CbfPlanner *planner = &work->planner;
-    int n = cbf_planned(filter), w = cbf_variables(filter);
-    cbf_barrier_slopes(filter, work, CBF_NODE(filter, &planner->rollout.path, node), some, count,
+    CbfJob *job = &work->planner.job;
+    const CbfRollout *rollout = cbf_job_rollout(&work->planner);
+    int read = filter->planning.read, w = cbf_variables(filter);
+    cbf_barrier_slopes(filter, work, CBF_NODE(filter, &rollout->path, node), some, count,
                        work->values);
     for (int r = 0; r < count; r++) {
-        const cbf_real *gradient = CBF_ROW(work->values, r, n);
-        cbf_real slope, bend, comfort = planner->comfort[some[r]];
+        const cbf_real *gradient = CBF_ROW(work->values, r, read);
+        cbf_real slope, bend, comfort = job->comfort[some[r]];
         cbf_real weight =
-            planner->weight[node] * cbf_importance(filter, planner, some[r]) / comfort;
-        cbf_price(cbf_depth(filter, planner, some[r], node), &slope, &bend);
-        for (int a = 0; a < n; a++) {
-            cbf_real *row = CBF_ROW(planner->square, a, w + 1);
-            cbf_add_scaled(row, weight * bend / comfort * gradient[a], gradient, n);
+            job->weight[node] * cbf_importance(filter, &work->planner, some[r]) / comfort;
+        cbf_price(cbf_depth(filter, job, rollout, some[r], node), &slope, &bend);
+        for (int a = 0; a < read; a++) {
+            cbf_real *row = CBF_ROW(job->value, a, w + 1);
+            cbf_add_scaled(row, weight * bend / comfort * gradient[a], gradient, read);
             row[w] += weight * slope * gradient[a];
         }
     }
@@ -160,24 +177,24 @@ static void cbf_add_prices(const CbfFilter *filter, CbfWork *work, int node, con
 
 /* Adds a node's own cost to the value. The shape also pays for leaving the reference, which keeps
  * a step short and the feedback firm. */
-static void cbf_add_node(const CbfFilter *filter, CbfWork *work, int node)
+static void cbf_add_node(const CbfFilter *filter, CbfWork *work, int node, int priced)
 {
     const CbfPlanning *planning = &filter->planning;
-    CbfPlanner *planner = &work->planner;
-    int some[CBF_PRICED_AT_ONCE] = {0}, count = 0;
-    for (int k = 0; k < filter->barriers; k++) {
-        some[count] = k;
-        count += cbf_h_at(filter, &planner->rollout, k, node) < cbf_far(planner, k) &&
-                 cbf_depth(filter, planner, k, node) < 1 - CBF_SOFTNESS;
-        if (count == CBF_PRICED_AT_ONCE || (count > 0 && k + 1 == filter->barriers)) {
+    CbfJob *job = &work->planner.job;
+    int some[CBF_PRICED_AT_ONCE], count = 0;
+    for (int k = 0; priced > 0; k++) {
+        if (!cbf_is_priced(filter, job, cbf_job_rollout(&work->planner), k, node))
+            continue;
+        some[count++] = k;
+        if (--priced == 0 || count == CBF_PRICED_AT_ONCE) {
             cbf_add_prices(filter, work, node, some, count);
             count = 0;
         }
     }
     for (int a = 0; a < cbf_planned(filter) && node <= cbf_end(filter); a++)
         if (planning->part[planning->place[a]] != CBF_POSE)
-            planner->square[a * (cbf_variables(filter) + 2)] +=
-                planner->damping / cbf_square(planning->scale[a]);
+            job->value[a * (cbf_variables(filter) + 2)] +=
+                job->damping / cbf_square(planning->scale[a]);
 }
 
 /* Takes the value back over a span, to its node and its input: V <- G' V G, where G is the identity
@@ -185,8 +202,8 @@ static void cbf_add_node(const CbfFilter *filter, CbfWork *work, int node)
 static void cbf_step_back(const CbfFilter *filter, CbfWork *work, int span, const cbf_real *gap)
 {
     int n = cbf_planned(filter), w = cbf_variables(filter);
-    const cbf_real *move = cbf_move_slopes(filter, work, span);
-    cbf_real *value = work->planner.square, *half = CBF_ROW(value, w, w + 1);
+    const cbf_real *move = CBF_MOVE_SLOPES(filter, cbf_job_rollout(&work->planner), span);
+    cbf_real *value = work->planner.job.value, *half = work->planner.square;
     for (int a = 0; a < w; a++) {
         cbf_real *row = CBF_ROW(value, a, w + 1), *next = CBF_ROW(half, a, w + 1);
         row[w] += gap ? cbf_inner(row, gap, n) : 0;
@@ -200,17 +217,18 @@ static void cbf_step_back(const CbfFilter *filter, CbfWork *work, int span, cons
 
 static void cbf_add_motion(const CbfFilter *filter, CbfWork *work, int span, const cbf_real *gap)
 {
-    const CbfPath *path = &work->planner.rollout.path;
+    const CbfPath *path = &work->planner.job.plan.reference;
     int w = cbf_variables(filter);
     cbf_real row[CBF_MAX_VARIABLES + 1], seconds = path->span[span];
     for (int a = 0; a < cbf_planned(filter); a++) {
-        if (isinf(filter->planning.speed[a]) && span + 1 < cbf_end(filter))
+        if (!cbf_pays_for_motion(filter, span, a))
             continue;
         cbf_real weight = cbf_motion_weight(filter, path, span, a) / (seconds * seconds);
-        cbf_assign(row, CBF_ROW(cbf_move_slopes(filter, work, span), a, w), w);
+        cbf_assign(
+            row, CBF_ROW(CBF_MOVE_SLOPES(filter, cbf_job_rollout(&work->planner), span), a, w), w);
         row[w] = seconds * cbf_mean_rate(filter, path, span, a) + (gap ? gap[a] : 0);
         for (int c = 0; c < w; c++)
-            cbf_add_scaled(CBF_ROW(work->planner.square, c, w + 1), 2 * weight * row[c], row,
+            cbf_add_scaled(CBF_ROW(work->planner.job.value, c, w + 1), 2 * weight * row[c], row,
                            w + 1);
     }
 }
@@ -232,11 +250,11 @@ static void cbf_open_choice(const CbfFilter *filter, CbfWork *work, const CbfPla
     CbfPlanner *planner = &work->planner;
     int n = cbf_planned(filter), m = cbf_input_count(filter), w = n + m;
     choice->width = m + w + 1;
-    choice->terms = CBF_ROW(planner->square, w, w + 1);
+    choice->terms = planner->square;
     choice->law = CBF_ROW(choice->terms, m, choice->width);
     for (int j = 0; j < m; j++) {
         cbf_real *row = CBF_ROW(choice->terms, j, choice->width);
-        cbf_real *value = CBF_ROW(planner->square, n + j, w + 1), *range = choice->range[j];
+        cbf_real *value = CBF_ROW(planner->job.value, n + j, w + 1), *range = choice->range[j];
         cbf_real held = CBF_HELD(filter, &plan->reference, knot)[j];
         CbfInputCost own = cbf_input_cost(filter, planner, &plan->reference, knot, j);
         cbf_assign(row, value + n, m);
@@ -244,13 +262,13 @@ static void cbf_open_choice(const CbfFilter *filter, CbfWork *work, const CbfPla
         cbf_clear(row + m + n, m);
         cbf_clear(value, w + 1);
         row[j] += own.bend + own.change_bend +
-                  (planner->damping - CBF_DAMPING) / cbf_square(filter->planning.scale[n + j]);
+                  (planner->job.damping - CBF_DAMPING) / cbf_square(filter->planning.scale[n + j]);
         row[m + n + j] = -own.change_bend;
         row[m + w] += own.slope + own.change_slope;
         value[n + j] = own.change_bend;
         value[w] = -own.change_slope;
 
-        cbf_input_range(filter, work, &plan->reference, knot, j, range);
+        cbf_input_range(filter, planner, &plan->reference, false, knot, j, range);
         choice->is_paced[j][0] = range[0] != planner->lower[j];
         choice->is_paced[j][1] = range[1] != planner->upper[j];
         range[0] -= held;
@@ -259,7 +277,7 @@ static void cbf_open_choice(const CbfFilter *filter, CbfWork *work, const CbfPla
         choice->pinned[j] = presses && m > 1 ? row[m + w] <= 0 : -1;
     }
     for (int a = 0; a < n; a++)
-        cbf_clear(CBF_ROW(planner->square, a, w + 1) + n, m);
+        cbf_clear(CBF_ROW(planner->job.value, a, w + 1) + n, m);
 }
 
 /* Solves for the law, in which a pinned input follows its end. */
@@ -281,11 +299,12 @@ static void cbf_solve_law(const CbfFilter *filter, CbfChoice *choice)
     cbf_solve(choice->law, m, width);
 }
 
-/* An input that would pass a limit is pinned there, and the others are solved for again. */
-static void cbf_solve_choice(const CbfFilter *filter, CbfChoice *choice)
+/* An input that would pass a limit is pinned there, and the others are solved for again. Gives how
+ * many times that was. */
+static int cbf_solve_choice(const CbfFilter *filter, CbfChoice *choice)
 {
     int n = cbf_planned(filter), m = cbf_input_count(filter), width = choice->width;
-    for (bool again = true; again;) {
+    for (int again = 0;; again++) {
         cbf_solve_law(filter, choice);
         int worst = -1;
         cbf_real most = 0;
@@ -296,110 +315,76 @@ static void cbf_solve_choice(const CbfFilter *filter, CbfChoice *choice)
             worst = choice->pinned[j] < 0 && excess > most ? j : worst;
             most = worst == j ? excess : most;
         }
-        again = worst >= 0;
-        if (again)
-            choice->pinned[worst] =
-                choice->law[worst * width + width - 1] > choice->range[worst][1];
+        if (worst < 0)
+            return again;
+        choice->pinned[worst] = choice->law[worst * width + width - 1] > choice->range[worst][1];
     }
 }
 
-/* With the law L and the terms Quu and Q, V <- V + L' (Quu L + Q) + Q' L. */
+/* With the law L and the terms Quu and Q, V <- V + Q' L + L' (Quu L + Q). The last is zero but for
+ * an input that is pinned to a rate limit, whose gain is 1 on the input before. */
 static void cbf_choose_input(const CbfFilter *filter, CbfWork *work, CbfPlan *plan, int knot)
 {
-    int m = cbf_input_count(filter), w = cbf_variables(filter), fed = cbf_fed_back(filter);
-    cbf_real left[CBF_MAX_VARIABLES + 1], *value = work->planner.square;
+    int m = cbf_input_count(filter), w = cbf_variables(filter), width = m + w + 1;
+    cbf_real left[CBF_MAX_VARIABLES + 1], *value = work->planner.job.value;
     CbfChoice choice;
     cbf_open_choice(filter, work, plan, knot, &choice);
-    cbf_solve_choice(filter, &choice);
+    cbf_release(&work->meter, (m - cbf_solve_choice(filter, &choice)) * filter->cost.solve);
+    for (int a = 0; a < w; a++)
+        cbf_add_rows(CBF_ROW(value, a, w + 1), choice.terms + m + a, width, choice.law + m, m,
+                     width, w + 1);
     for (int j = 0; j < m; j++) {
-        const cbf_real *terms = CBF_ROW(choice.terms, j, choice.width);
-        const cbf_real *law = CBF_ROW(choice.law, j, choice.width) + m;
+        const cbf_real *terms = CBF_ROW(choice.terms, j, width);
+        const cbf_real *law = CBF_ROW(choice.law, j, width) + m;
         bool is_sound = cbf_all_finite(law, w + 1);
-        for (int a = 0; a < fed; a++)
+        for (int a = 0; a < w; a++)
             CBF_GAIN(filter, plan, knot, j)[a] = is_sound ? law[a] : 0;
-        work->planner.offset[knot * m + j] = is_sound ? law[w] : 0;
+        work->planner.job.offset[knot * m + j] = is_sound ? law[w] : 0;
+        if (choice.pinned[j] < 0 || !choice.is_paced[j][choice.pinned[j]])
+            continue;
         cbf_assign(left, terms + m, w + 1);
-        for (int c = 0; c < m; c++)
-            cbf_add_scaled(left, terms[c], CBF_ROW(choice.law, c, choice.width) + m, w + 1);
-        for (int a = 0; a < fed; a++) {
-            cbf_add_scaled(CBF_ROW(value, a, w + 1), law[a], left, w + 1);
-            cbf_add_scaled(CBF_ROW(value, a, w + 1), terms[m + a], law, w + 1);
-        }
+        cbf_add_rows(left, terms, 1, choice.law + m, m, width, w + 1);
+        cbf_add_scaled(CBF_ROW(value, w - m + j, w + 1), 1, left, w + 1);
     }
-    for (int a = 0; a < fed; a++)
+    for (int a = 0; a < w; a++)
         for (int c = 0; c < a; c++)
             value[a * (w + 1) + c] = value[c * (w + 1) + a] =
                 (value[a * (w + 1) + c] + value[c * (w + 1) + a]) / 2;
 }
 
-static void cbf_find_gap(const CbfFilter *filter, CbfWork *work, const CbfPath *path, int span,
-                         cbf_real *gap)
+/* The most that the value's step back over a span may cost, where its end has so many prices. */
+static cbf_count cbf_span_cost(const CbfFilter *filter, int span, int priced)
 {
-    const cbf_real *next = CBF_NODE(filter, path, span + 1);
-    cbf_real reached[CBF_MAX_POINT];
-    cbf_assign(reached, next, cbf_layout(filter).size);
-    cbf_integrate_span(filter, work, path, span, reached);
-    for (int a = 0; a < cbf_planned(filter); a++)
-        gap[a] = reached[filter->planning.place[a]] - next[filter->planning.place[a]];
+    const CbfCosts *cost = &filter->cost;
+    cbf_count apart = priced * cost->gradient;
+    cbf_count together = (priced + CBF_PRICED_AT_ONCE - 1) / CBF_PRICED_AT_ONCE * cost->gradients;
+    cbf_count sum = cost->node + priced * cost->priced + (apart < together ? apart : together);
+    if (span < cbf_end(filter) || filter->planning.drifts)
+        sum += cost->back;
+    for (int a = 0; a < cbf_planned(filter) && span < cbf_end(filter); a++)
+        sum += cbf_pays_for_motion(filter, span, a) ? cost->motion : 0;
+    return sum + (span < cbf_end(filter) ? cost->choice + filter->inputs * cost->solve : 0);
 }
 
-/* Sets the plan's gains, and the offsets of its inputs. */
-CBF_HOT static void cbf_sweep(const CbfFilter *filter, CbfWork *work, CbfPlan *plan, bool has_gaps)
+CBF_HOT CBF_API bool cbf_sweep(const CbfFilter *filter, CbfWork *work)
 {
-    cbf_clear(work->planner.square, cbf_variables(filter) * (cbf_variables(filter) + 1));
-    for (int i = cbf_nodes(filter) - 2; i >= 0; i--) {
-        cbf_add_node(filter, work, i + 1);
-        const cbf_real *gap = has_gaps ? CBF_ROW(work->planner.gap, i, cbf_planned(filter)) : 0;
+    CbfJob *job = &work->planner.job;
+    if (job->at == 0)
+        cbf_clear(job->value, cbf_variables(filter) * (cbf_variables(filter) + 1));
+    for (int i = cbf_nodes(filter) - 2 - job->at; i >= 0; i--, job->at++) {
+        int priced = 0;
+        for (int k = 0; k < filter->barriers; k++)
+            priced += cbf_is_priced(filter, job, cbf_job_rollout(&work->planner), k, i + 1);
+        if (!cbf_afford(&work->meter, cbf_span_cost(filter, i, priced)))
+            return false;
+        cbf_add_node(filter, work, i + 1, priced);
+        const cbf_real *gap = job->has_gaps ? CBF_ROW(job->gap, i, cbf_planned(filter)) : 0;
         if (i < cbf_end(filter) || filter->planning.drifts)
             cbf_step_back(filter, work, i, gap);
-        if (i < cbf_end(filter))
+        if (i < cbf_end(filter)) {
             cbf_add_motion(filter, work, i, gap);
-        if (i < cbf_end(filter))
-            cbf_choose_input(filter, work, plan, i);
-    }
-}
-
-CBF_API cbf_real cbf_improve(const CbfFilter *filter, CbfWork *work, CbfPlan *plan, cbf_real cost)
-{
-    CbfPlanner *planner = &work->planner;
-    if (!isfinite(cost))
-        return cost;
-    cbf_sweep(filter, work, plan, false);
-    for (int tries = 0; tries < CBF_LINE_SEARCHES; tries++) {
-        cbf_real share = 1 / (cbf_real)(1 << 2 * tries);
-        cbf_roll_out(filter, work, plan, plan->reference.node, share);
-        cbf_real lower = cbf_plan_cost(filter, work, false);
-        if (lower < cost) {
-            if (tries == 0)
-                planner->damping = cbf_larger(CBF_DAMPING, planner->damping / 2);
-            cbf_copy_path(filter, &plan->reference, &work->planner.rollout.path);
-            return lower;
+            cbf_choose_input(filter, work, &job->plan, i);
         }
-        if (lower < (1 + CBF_SETTLED) * cost)
-            break;
-        planner->damping = cbf_smaller(cost + 1, planner->damping * 2);
-        if (planner->spent > CBF_ROLLOUTS)
-            break;
     }
-    return cost;
-}
-
-CBF_API void cbf_stabilise(const CbfFilter *filter, CbfWork *work, CbfPlan *plan)
-{
-    for (int i = 0; i + 1 < cbf_nodes(filter); i++)
-        cbf_find_gap(filter, work, &plan->reference, i,
-                     CBF_ROW(work->planner.gap, i, cbf_planned(filter)));
-    cbf_copy_path(filter, &work->planner.rollout.path, &plan->reference);
-    cbf_measure(filter, work);
-    cbf_check(filter, work);
-    cbf_appraise(filter, work);
-    cbf_sweep(filter, work, plan, true);
-    cbf_roll_out(filter, work, plan, plan->reference.node, 1);
-    cbf_real stepped = cbf_plan_cost(filter, work, false);
-    if (!cbf_check(filter, work).is_safe) { /* the feedback alone may do better */
-        cbf_roll_out(filter, work, plan, plan->reference.node, 0);
-        if (stepped < cbf_plan_cost(filter, work, false))
-            cbf_roll_out(filter, work, plan, plan->reference.node, 1);
-    }
-    cbf_copy_path(filter, &plan->reference, &work->planner.rollout.path);
+    return true;
 }

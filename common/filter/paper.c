@@ -21,6 +21,7 @@ CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned
                             const cbf_real *desired, cbf_real *u)
 {
     int m = filter->inputs;
+    cbf_release(&work->meter, filter->cost.search);
     cbf_evaluate(work->context, CBF_CONDITIONS, work->point, work->values);
     for (int k = 0; k < filter->barriers; k++) {
         cbf_real *condition =

@@ -2,7 +2,9 @@
  *
  * Each of its *knots* holds one input for its span, with feedback about a reference:
  *
- *     u = reference input + gain (x - reference state),  within the limits.
+ *     u = reference input + gain (x - reference x),  within the limits,
+ *
+ * where x is the state and the input before.
  *
  * Over the last knot the robot must be steady. From that *end* the last input is held along the
  * *tail*, on which only the pose moves: at rest, in a line or round a circle. */
@@ -24,13 +26,15 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
  * robot's own states that are not ignored, and then the inputs. */
 #define CBF_PLANNING_FIELDS(ONE, MANY, of, filter)                                                 \
     ONE(int, states) /* among the variables; 0 if there is no look-ahead */                        \
+    ONE(int, read)   /* the first so many of those are what the barriers read */                   \
     ONE(int, knots)                                                                                \
     ONE(int, nodes)             /* of a path, its tail included */                                 \
-    ONE(int, is_rough)          /* whether the rates may jump, or nearly */                        \
+    ONE(int, has_jacobian)      /* else the slopes are differences of the rates */                 \
     ONE(int, drifts)            /* whether anything moves on the tail */                           \
     ONE(int, laws)              /* the seeds that CBF_LAWS gives */                                \
     ONE(cbf_real, horizon)      /* seconds to the end, at least */                                 \
     ONE(cbf_real, most_horizon) /* and at most */                                                  \
+    ONE(cbf_real, smoothness) /* seconds: a change of input in that time costs as its size does */ \
     ONE(cbf_real, slew) /* of an input's scale: a change that no state feels much in a sample */   \
     MANY(cbf_real, share, (of)->knots)  /* of the horizon, in each span */                         \
     MANY(int, driven, (filter)->inputs) /* the speeds, or null if there is no brake */             \
@@ -56,43 +60,28 @@ typedef struct {
     cbf_real span[CBF_AHEAD(CBF_MAX_NODES)];
 } CbfPath;
 
-typedef struct {
-    cbf_real horizon; /* seconds to the end, as it was laid out; 0 if there is no plan */
-    CbfPath reference;
-    /* By knot and input: on the variables' deviations. Only a rate limit gives the inputs' any. */
-    cbf_real gain[CBF_AHEAD(CBF_MAX_KNOTS * CBF_MAX_INPUTS * CBF_MAX_FED_BACK)];
-    /* Past the end: the same, and the variables at which the robot stays. */
-    cbf_real stay[CBF_AHEAD(CBF_MAX_INPUTS * CBF_MAX_FED_BACK)],
-        steady[CBF_AHEAD(CBF_MAX_VARIABLES)];
-} CbfPlan;
-
-/* The model about a path, for n states and m inputs. */
-typedef struct {
-    int turn;
-    cbf_real anchor[CBF_AHEAD(CBF_MAX_MODELS * (CBF_MAX_VARIABLES + 1))]; /* and the span there */
-    cbf_real rates[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_STATES)]; /* the last means, by span */
-    /* By span: the integrator's matrix, n x n, and the slopes of the move, n x (n + m). */
-    cbf_real implicit[CBF_AHEAD(CBF_MAX_MODELS * CBF_MAX_PLANNED * CBF_MAX_PLANNED)];
-    cbf_real move[CBF_AHEAD(CBF_MAX_MODELS * CBF_MAX_PLANNED * CBF_MAX_VARIABLES)];
-} CbfLinear;
-
-/* A *rollout* is the path that a plan takes from some state, on the model. */
-typedef struct {
-    CbfPath path;
-    cbf_real h[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_BARRIERS)]; /* see cbf_h_at */
-    cbf_real unsteadiness; /* the sum of the squares of the last rates, over those allowed */
-    cbf_real error; /* the square of the largest that a span's solution has left, in scales */
-} CbfRollout;
-
 /* What the checker makes of a rollout. */
 typedef struct {
+    bool is_known;         /* the meter lasted; if not, the plan has failed */
     bool passes;           /* every barrier meets its target, and the end is steady */
-    bool has_reserve;      /* it passes, and leaves some of each input unused */
+    bool has_reserve; /* it passes, and keeps out of the reserve */
     bool is_safe;          /* it would pass with no margin */
     cbf_real shortfall;    /* the most by which a target is missed, in rooms */
     cbf_real unsteadiness; /* as in the rollout */
     int barrier;           /* the one that is nearest to its target, or furthest below it */
 } CbfVerdict;
+
+typedef struct {
+    cbf_real horizon;   /* seconds to the end, as it was laid out; 0 if there is no plan */
+    CbfVerdict verdict; /* the last that was known */
+    int unchecked;      /* samples in which it has been followed since then */
+    CbfPath reference;
+    /* By knot and input: on the variables' deviations. */
+    cbf_real gain[CBF_AHEAD(CBF_MAX_KNOTS * CBF_MAX_INPUTS * CBF_MAX_VARIABLES)];
+    /* Past the end: the same, and the variables at which the robot stays. */
+    cbf_real stay[CBF_AHEAD(CBF_MAX_INPUTS * CBF_MAX_VARIABLES)];
+    cbf_real steady[CBF_AHEAD(CBF_MAX_VARIABLES)];
+} CbfPlan;
 
 /* A local minimum of a barrier along a rollout: `share` of the way from `node` to the next. */
 typedef struct {
@@ -100,40 +89,111 @@ typedef struct {
     int node;
 } CbfDip;
 
+/* A *rollout* is the path that a plan takes from some state, on the model. */
 typedef struct {
-    /* The plan that the checker last passed, and the one that will be so at the next sample. */
-    CbfPlan kept, next;
-    CbfPlan draft, rival;   /* the optimiser's, and a seed that may take its place */
-    cbf_real authority;     /* the share of each input that those are meant to use */
-    cbf_real stop, strain;  /* of the last brake: its seconds, and 1 where it has no reserve left */
+    CbfPath path;
+    int rolled;      /* spans, so far */
+    bool is_sparing; /* its inputs keep out of the reserve */
+    bool is_checked;
+    cbf_real h[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_BARRIERS)]; /* see cbf_h_at */
+    cbf_real unsteadiness; /* the sum of the squares of the last rates, over those allowed */
+    cbf_real error; /* the square of the largest that a span's solution has left, in scales */
+    CbfDip least[CBF_AHEAD(CBF_MAX_BARRIERS)]; /* of its check; node -1 if it is no dip */
+
+    /* By span, and kept from one rollout to the next: the last mean rates; and a linear model,
+     * which is the slopes of the move, n x (n + m), with the variables and the span where it was
+     * taken. */
+    cbf_real rates[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_STATES)];
+    cbf_real move[CBF_AHEAD(CBF_MAX_MODELS * CBF_MAX_PLANNED * CBF_MAX_VARIABLES)];
+    cbf_real anchor[CBF_AHEAD(CBF_MAX_MODELS * (CBF_MAX_VARIABLES + 1))];
+} CbfRollout;
+
+/* The stages of a job, in their order: see job.c. */
+typedef enum {
+    CBF_IDLE,
+    CBF_LAYING,
+    CBF_JOINING,
+    CBF_REFINING,
+    CBF_RESTORING,
+    CBF_ROLLING,
+    CBF_JUDGING,
+    CBF_APPRAISING,
+    CBF_SWEEPING,
+    CBF_STEPPING,
+    CBF_WEIGHING,
+    CBF_DONE
+} CbfStage;
+
+/* A *job* is one step of the optimiser on a plan of its own. It shares no memory with the checker,
+ * so it can stop wherever the meter runs out, and go on at the next sample. */
+typedef struct {
+    CbfPlan plan;
+    CbfStage stage;
+    int at, tries;  /* the span within that stage, and the lengths of step so far */
+    int law;        /* that lays the plan */
+    bool owes_step; /* it has yet to take one */
+    bool has_gaps;  /* the plan is a guess, whose nodes need not follow from one another */
+    bool stands;    /* that guess is the robot standing where it is */
+    bool is_astray; /* its step has run away, so it is to be refined */
+    int refined;    /* so many times */
+    cbf_real cost, error, damping;
+
+    /* The optimiser's: see optimise.c. */
+    cbf_real offset[CBF_OPTIMISED(CBF_MAX_KNOTS * CBF_MAX_INPUTS)];
+    cbf_real base[CBF_OPTIMISED(CBF_MAX_BARRIERS)], comfort[CBF_OPTIMISED(CBF_MAX_BARRIERS)];
+    cbf_real sag[CBF_OPTIMISED(CBF_MAX_BARRIERS)];
+    int lowest[CBF_OPTIMISED(CBF_MAX_BARRIERS)]; /* the span that sags */
+    cbf_real gap[CBF_OPTIMISED(CBF_MAX_NODES * CBF_MAX_PLANNED)];
+    cbf_real weight[CBF_OPTIMISED(CBF_MAX_NODES)];
+    cbf_real value[CBF_OPTIMISED(CBF_MAX_VARIABLES * (CBF_MAX_VARIABLES + 1))];
+} CbfJob;
+
+/* What a job's plan is to the draft: itself, one that takes its place, or one that may. */
+typedef enum { CBF_OWN, CBF_FORCED, CBF_RIVAL } CbfRole;
+
+/* The care of the draft: see draft.c. Its counts are of jobs. */
+typedef struct {
+    CbfRole role;
+    cbf_real cost, damping; /* the draft's, at its last job */
+    int age, shifts;        /* samples since the job began, and those that the draft moved on by */
     int seeds, rival_steps; /* begun so far, and the steps that the rival has left */
     cbf_real tried;         /* the last horizon, while the draft has been strained */
-    int strained;           /* jobs in a row */
-    int spent;              /* rollouts, in this sample */
-    int idle;               /* samples since the last job */
-    int unfitted, failures; /* jobs since a new grid was tried, and since the draft passed */
-    bool is_rivals_turn, was_grid; /* the last rival was the draft on another grid */
-    bool is_inside;                /* the robot is in the safe set */
-    bool is_off_grid;              /* the draft has the spans of a plan that was followed */
-    bool is_current;               /* the draft's rollout is the one that was last kept */
-    bool is_near, is_constrained;  /* the last proposal had constraints; one of them decided it */
+    int strained, own;      /* in a row: with that strain, and on the draft itself */
+    int unfitted, failures; /* since a new grid was tried, and since the draft passed */
+    bool was_grid;          /* the last rival was the draft on another grid */
+    bool is_off_grid;       /* the draft has the spans of a plan that was followed */
+    bool is_shifted;        /* it may have moved on since its rollout */
+    bool has_mended;        /* this sample has had its jobs */
+} CbfCare;
 
-    /* Of this sample. The fallback and the limits are efforts, and the others by barrier. */
+typedef struct {
+    /* The plan that was last chosen, the one that will be so at the next sample, and the one that
+     * proposals are tried on. */
+    CbfPlan kept, next, draft;
+    /* By input, at its lower end and its upper: the share of the way there that plans leave. */
+    cbf_real reserve[CBF_AHEAD(2 * CBF_MAX_INPUTS)];
+    cbf_real urgency;      /* the share that they are to use besides, while they fail */
+    cbf_real stop, strain; /* of the last brake: its seconds, and 1 where it has no reserve left */
+    int model_turn, reserve_turn;
+    cbf_count check_cost, brake_cost; /* what the checker's last rollout took, and the last brake */
+    bool is_current;                  /* the checker's rollout is the draft's */
+    bool is_near, is_constrained; /* the last proposal had constraints; one of them decided it */
+    bool has_wished;
+    cbf_real wished[CBF_AHEAD(CBF_MAX_INPUTS)]; /* the desired effort of that proposal */
+
+    /* Of this sample. The fallback and the limits are efforts, and h is by barrier. */
+    bool is_inside;                    /* the robot is in the safe set */
+    bool has_checked;                  /* the checker has begun a rollout */
+    bool has_chosen, has_offered_kept; /* `next` is a plan from here; the kept one was offered */
     cbf_real rest[CBF_AHEAD(CBF_MAX_INPUTS)];
     cbf_real lower[CBF_AHEAD(CBF_MAX_INPUTS)], upper[CBF_AHEAD(CBF_MAX_INPUTS)];
+    cbf_real spared[CBF_AHEAD(2 * CBF_MAX_INPUTS)]; /* the same, short of the reserve */
     cbf_real h[CBF_AHEAD(CBF_MAX_BARRIERS)];
-    CbfDip least[CBF_AHEAD(CBF_MAX_BARRIERS)]; /* of the last check; node -1 if it is no dip */
 
-    CbfVerdict verdict, judged; /* on the next plan, and on the draft */
-    CbfLinear linear;
-    CbfRollout rollout;
-    /* The optimiser's: see optimise.c. */
-    cbf_real offset[CBF_AHEAD(CBF_MAX_KNOTS * CBF_MAX_INPUTS)];
-    cbf_real base[CBF_AHEAD(CBF_MAX_BARRIERS)], comfort[CBF_AHEAD(CBF_MAX_BARRIERS)];
-    cbf_real sag[CBF_AHEAD(CBF_MAX_BARRIERS)], damping;
-    cbf_real gap[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_PLANNED)];
-    cbf_real weight[CBF_AHEAD(CBF_MAX_NODES)];
-    cbf_real square[CBF_AHEAD(5 * CBF_MAX_VARIABLES * (CBF_MAX_VARIABLES + 1))];
+    CbfRollout rollout[CBF_MAX_ROLLOUTS]; /* the checker's, and the job's if there are any */
+    CbfJob job;
+    CbfCare care;
+    cbf_real square[CBF_AHEAD(4 * CBF_MAX_VARIABLES * (CBF_MAX_VARIABLES + 1))]; /* scratch */
 } CbfPlanner;
 
 #endif

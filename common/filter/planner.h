@@ -6,112 +6,143 @@
 #include "core/linear.h"
 #include "filter/search.h"
 
+/* Those that give a bool say whether the meter lasted. If not, they can be called again. */
+
 /* ---- rollout.c ---- */
 
-/* Once a sample: makes one span's model due, in turn, for the estimator's beliefs and the time. */
-CBF_API void cbf_age_models(const CbfFilter *filter, CbfLinear *linear, bool all);
-/* One span, from a path's node to `next`, whose input is set. It renews the span's model if that
- * was taken elsewhere, for which the span before must have its own. */
-CBF_API void cbf_integrate_span(const CbfFilter *filter, CbfWork *work, const CbfPath *path,
-                                int index, cbf_real *next);
+/* Makes one span's model due, in turn, for the estimator's beliefs and the time; or all. */
+CBF_API void cbf_age_models(const CbfFilter *filter, CbfPlanner *planner, bool all);
+/* One span, from a path's node to `next`, whose input is set. It renews the rollout's model of the
+ * span if that was taken elsewhere, for which the span before must have its own. */
+CBF_API bool cbf_integrate_span(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout,
+                                const CbfPath *path, int index, cbf_real *next);
 /* Gives that a first guess: the span's middle, with its input, and its mean rates. */
-CBF_API void cbf_foresee_span(const CbfFilter *filter, CbfWork *work, const CbfPath *path,
+CBF_API bool cbf_foresee_span(const CbfFilter *filter, CbfWork *work, const CbfPath *path,
                               int index, const cbf_real *middle, const cbf_real *rates);
-/* The plan's rollout from `start`, with that share of the optimiser's offsets on its inputs. */
-CBF_API void cbf_roll_out(const CbfFilter *filter, CbfWork *work, const CbfPlan *plan,
-                          const cbf_real *start, cbf_real share);
-/* A batch of points within a span of the rollout, at the shares `first`, `first + step` and so on.
- */
-CBF_API void cbf_interpolate(const CbfFilter *filter, const CbfWork *work, int span, cbf_real first,
-                             cbf_real step, cbf_real *batch);
-/* Fills the rest of the rollout from its path. */
-CBF_API void cbf_measure(const CbfFilter *filter, CbfWork *work);
+/* What a plan's feedback gives at a knot, from that node and before any limit. */
+CBF_API void cbf_feed_back(const CbfFilter *filter, const CbfPlan *plan, int knot,
+                           const cbf_real *node, cbf_real *effort);
+CBF_API void cbf_begin_rollout(const CbfFilter *filter, CbfRollout *rollout, const CbfPlan *plan,
+                               const cbf_real *start, bool is_sparing);
+/* Goes on to the rollout's end, with that share of the job's offsets on the plan's inputs. */
+CBF_API bool cbf_roll_on(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout,
+                         const CbfPlan *plan, cbf_real share);
+/* Fills the rest of a rollout from its path. */
+CBF_API bool cbf_measure(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout);
+/* A batch of points within a span, at the shares `first`, `first + step` and so on. */
+CBF_API void cbf_interpolate(const CbfFilter *filter, const CbfRollout *rollout, int span,
+                             cbf_real first, cbf_real step, cbf_real *batch);
+/* The gradients of some barriers at a node, a row for each, in the states that they read. */
+CBF_API void cbf_barrier_slopes(const CbfFilter *filter, CbfWork *work, const cbf_real *node,
+                                const int *some, int count, cbf_real *slopes);
 
 /* ---- check.c ---- */
 
-CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work);
-/* Moves `dip` on to the barrier's next after dip->node, which begins at -1, if there is one. */
-CBF_API bool cbf_next_dip(const CbfFilter *filter, CbfWork *work, int barrier, CbfDip *dip);
+CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout);
+/* Moves `dip` on to the barrier's next after dip->node, which begins at -1, if there is one and the
+ * meter lasts. */
+CBF_API bool cbf_next_dip(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
+                          int barrier, CbfDip *dip);
 
-/* ---- optimise.c ---- */
+/* ---- ahead.c ---- */
 
-/* Both take a plan whose reference is the checked rollout. The second makes one step of Newton's
- * method on it. They give its cost before and after. */
-CBF_API cbf_real cbf_appraise(const CbfFilter *filter, CbfWork *work);
-CBF_API cbf_real cbf_improve(const CbfFilter *filter, CbfWork *work, CbfPlan *plan, cbf_real cost);
-/* Gives feedback to a guess whose nodes need not follow from one another, and rolls it out. */
-CBF_API void cbf_stabilise(const CbfFilter *filter, CbfWork *work, CbfPlan *plan);
-
-/* ---- seeds.c ---- */
-
-CBF_API void cbf_lay_spans(const CbfFilter *filter, CbfPlan *plan);
-CBF_API int cbf_seed_count(const CbfFilter *filter);
-/* Begins a plan from `start`, with the horizon that it has. */
-CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cbf_real *start,
-                      CbfPlan *plan);
-/* Begins one from another's reference. */
-CBF_API void cbf_resample(const CbfFilter *filter, CbfWork *work, const CbfPlan *from,
-                          CbfPlan *plan);
-/* Moves a plan on by a sample, with the same spans. That makes it another plan. */
-CBF_API void cbf_shift(const CbfFilter *filter, CbfPlan *plan);
-
-/* ---- brake.c ---- */
-
-/* Begins a plan from `start`, on that share of what the inputs have to spare. Its horizon follows
- * the time that the last took. */
-CBF_API void cbf_seed_brake(const CbfFilter *filter, CbfWork *work, const cbf_real *start,
-                            cbf_real authority, CbfPlan *plan);
-
-/* ---- draft.c ---- */
-
-/* Rolls a plan out from `start`, and checks it. The rollout becomes its reference. */
-CBF_API CbfVerdict cbf_judge(const CbfFilter *filter, CbfWork *work, CbfPlan *plan,
-                             const cbf_real *start);
-/* Begins the draft, or works on one that has just been judged. It is left judged from here. */
-CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work);
-/* Readies the draft for a rollout from that point of the next sample. */
-CBF_API void cbf_lead_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point);
-/* The same after the next plan has been followed there. The draft is left judged from that point.
- */
-CBF_API void cbf_carry_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point,
-                             CbfVerdict followed);
-/* Counts a sample, and says whether it is time to tend the draft. */
-CBF_API bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work);
-
-/* ---- constraints.c ---- */
-
-/* Adds constraints on this sample's effort to the search, from the draft's rollout. That began
- * where `effort` leads if it has been tried, and else here with that effort. */
-CBF_API void cbf_constrain(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
-                           bool is_tried);
+/* A plan's effort for this sample. */
+CBF_API void cbf_plan_effort(const CbfFilter *filter, const CbfWork *work, const CbfPlan *plan,
+                             cbf_real *effort);
+CBF_API bool cbf_is_better(CbfVerdict one, CbfVerdict other);
+/* Checks the draft from `start`. The rollout becomes its reference. */
+CBF_API bool cbf_judge_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *start);
+/* Checks the draft from where an effort leads, and keeps it if it passes without the reserve. */
+CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_real *effort);
+/* These check a plan from here. The best that is offered is followed, if no effort is accepted. */
+CBF_API void cbf_offer_draft(const CbfFilter *filter, CbfWork *work);
+CBF_API void cbf_offer_kept(const CbfFilter *filter, CbfWork *work);
 
 /* ---- propose.c ---- */
 
 typedef struct {
     const cbf_real *desired;
     cbf_real *effort;
-    cbf_real own[CBF_MAX_INPUTS];
-    CbfStatus status; /* whether the effort meets alpha */
+    cbf_real own[CBF_MAX_INPUTS]; /* the draft's */
+    cbf_real moved;               /* the desired effort, since the last sample; in scales */
+    CbfStatus status;             /* whether the effort meets alpha */
 } CbfProposal;
 
-/* Says whether the checker has accepted an effort. If not, a plan has been chosen, whose effort is
- * in `own`. */
+/* Says whether the checker has accepted an effort. If not, it has offered the plans. */
 CBF_API bool cbf_propose_efforts(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal);
-/* A plan's first span is coarse beside the predictor. This changes its effort as little as keeps
- * the next sample from going deeper into the margins of the direct guards. A brake's also dodges.
- */
+/* Readies the draft for a rollout from that point of the next sample. */
+CBF_API void cbf_lead_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point);
+/* The same after the next plan has been followed there. */
+CBF_API void cbf_carry_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point);
+
+/* ---- nearest.c ---- */
+
+/* The nearest effort that meets the search's constraints, and alpha as far as it can. */
+CBF_API void cbf_find_effort(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal);
+/* Whether a direct guard is within its margin. Under a brake those are on the speeds. */
+CBF_API bool cbf_is_speeding(const CbfFilter *filter, const CbfWork *work);
+/* Lowers the target of each direct guard that is within its margin to what an effort gives. */
+CBF_API void cbf_ask_no_more(const CbfFilter *filter, CbfWork *work, const cbf_real *own);
+
+/* ---- shield.c ---- */
+
+/* Leaves targets for the direct guards alone, and changes the effort to meet them. */
+CBF_API void cbf_keep_direct(const CbfFilter *filter, CbfWork *work, bool is_safe,
+                             cbf_real *effort);
 CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cbf_real *effort);
 
-/* ---- ahead.c ---- */
+/* ---- constraints.c ---- */
 
-/* The effort for this sample, of a rollout from here. */
-CBF_API void cbf_plan_effort(const CbfFilter *filter, const CbfWork *work, cbf_real *effort);
-CBF_API bool cbf_is_better(CbfVerdict one, CbfVerdict other);
-/* Checks the draft from where an effort leads, and keeps it if it passes with its reserve. */
-CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_real *effort);
-/* Keeps the draft, which has just been judged from here, and gives its effort. If it has no
- * reserve, the plan that was kept before stays, unless that does worse from here. */
-CBF_API void cbf_choose_plan(const CbfFilter *filter, CbfWork *work, cbf_real *effort);
+/* Adds constraints on this sample's effort to the search, from the checker's rollout. That began
+ * where `effort` leads if it has been tried, and else near here, where it would have that effort.
+ */
+CBF_API void cbf_constrain(const CbfFilter *filter, CbfWork *work, const CbfPlan *plan,
+                           const cbf_real *effort, bool is_tried);
+
+/* ---- reserve.c ---- */
+
+/* Brings the reserve at one end of one input up to date, in turn. */
+CBF_API void cbf_renew_reserve(const CbfFilter *filter, CbfWork *work);
+
+/* ---- draft.c ---- */
+
+/* Begins the draft, or works at once on one that fails. Says whether it has changed. */
+CBF_API bool cbf_mend_draft(const CbfFilter *filter, CbfWork *work);
+
+/* ---- job.c ---- */
+
+/* Takes the job on from its stage until it is done. Its plan then has a verdict, and its rollout
+ * for a reference. */
+CBF_API bool cbf_work_on_job(const CbfFilter *filter, CbfWork *work);
+
+/* ---- optimise.c ---- */
+
+/* Sets the prices from a rollout that has been checked. */
+CBF_API void cbf_set_prices(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout);
+/* A rollout's cost at those. The first one after them must `weigh` the nodes. */
+CBF_API bool cbf_plan_cost(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
+                           bool weigh, cbf_real *cost);
+/* Goes back from the job's span, and sets its plan's gains and the offsets of its inputs. */
+CBF_API bool cbf_sweep(const CbfFilter *filter, CbfWork *work);
+
+/* ---- seeds.c ---- */
+
+CBF_API void cbf_lay_spans(const CbfFilter *filter, CbfPlan *plan);
+/* These begin the job on a guess with the horizon that its plan has: a seed from `start`, or
+ * another plan's reference. */
+CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cbf_real *start);
+CBF_API void cbf_resample(const CbfFilter *filter, CbfJob *job, const CbfPlan *from);
+/* Lays the job's plan by its law, from its span on. */
+CBF_API bool cbf_follow_law(const CbfFilter *filter, CbfWork *work);
+/* Moves a plan on by a sample, with the same spans. That makes it another plan. */
+CBF_API void cbf_shift(const CbfFilter *filter, CbfPlan *plan);
+
+/* ---- brake.c ---- */
+
+/* Begins the draft from `start`, on that share of what the inputs have to spare. Its horizon
+ * follows the time that the last took. */
+CBF_API void cbf_seed_brake(const CbfFilter *filter, CbfWork *work, const cbf_real *start,
+                            cbf_real authority);
 
 /* ---- Sizes and places ---- */
 
@@ -130,9 +161,15 @@ static inline int cbf_variables(const CbfFilter *filter)
     return cbf_planned(filter) + cbf_input_count(filter);
 }
 
-static inline int cbf_fed_back(const CbfFilter *filter)
+/* How far a variable is from another value of it, within half a turn. */
+static inline cbf_real cbf_deviation(const CbfFilter *filter, int a, const cbf_real *node,
+                                     const cbf_real *reference)
 {
-    return CBF_PACED(filter) ? cbf_variables(filter) : cbf_planned(filter);
+    cbf_real period = a < cbf_planned(filter) ? filter->planning.period[a] : 0;
+    cbf_real off = node[filter->planning.place[a]] - reference[filter->planning.place[a]];
+    if (period > 0 && cbf_magnitude(off) > period / 2)
+        off -= period * CBF_MATH(floor)(off / period + (cbf_real)0.5);
+    return off;
 }
 
 /* The count of the knots, and so the node at their end. */
@@ -161,7 +198,7 @@ static inline CbfPlaces cbf_layout(const CbfFilter *filter)
 #define CBF_HELD(filter, path, index)                                                              \
     (CBF_NODE(filter, path, (index) + 1) + cbf_layout(filter).input)
 #define CBF_GAIN(filter, plan, knot, input)                                                        \
-    CBF_ROW((plan)->gain, (knot)*cbf_input_count(filter) + (input), cbf_fed_back(filter))
+    CBF_ROW((plan)->gain, (knot)*cbf_input_count(filter) + (input), cbf_variables(filter))
 
 /* Whether the robot has a heading, and so a tail that may be a circle. */
 static inline bool cbf_turns(const CbfFilter *filter)
@@ -175,11 +212,13 @@ static inline int cbf_model_of(const CbfFilter *filter, int span)
     return span < cbf_end(filter) || cbf_turns(filter) ? span : cbf_end(filter);
 }
 
-static inline const cbf_real *cbf_move_slopes(const CbfFilter *filter, const CbfWork *work,
-                                              int span)
+#define CBF_MOVE_SLOPES(filter, rollout, span)                                                     \
+    CBF_ROW((rollout)->move, cbf_model_of(filter, span),                                           \
+            cbf_planned(filter) * cbf_variables(filter))
+
+static inline CbfRollout *cbf_job_rollout(CbfPlanner *planner)
 {
-    return CBF_ROW(work->planner.linear.move, cbf_model_of(filter, span),
-                   cbf_planned(filter) * cbf_variables(filter));
+    return &planner->rollout[CBF_MAX_ROLLOUTS - 1];
 }
 
 /* The barriers are evaluated a batch of nodes at a time, and lie so. */
@@ -190,19 +229,20 @@ static inline cbf_real cbf_h_at(const CbfFilter *filter, const CbfRollout *rollo
         ->h[((node / CBF_BATCH) * filter->barriers + barrier) * CBF_BATCH + node % CBF_BATCH];
 }
 
-/* What an input may be at a knot, under an authority and after the input at its node. Under a rate
- * limit the knots' inputs are the means of a ramp, so they have half of each span to change in. */
-static inline void cbf_input_range(const CbfFilter *filter, const CbfWork *work,
-                                   const CbfPath *path, int knot, int j, cbf_real *range)
+/* What an input may be at a knot of a rollout, after the input at its node. Under a rate limit the
+ * knots' inputs are the means of a ramp, so they have half of each span to change in. */
+static inline void cbf_input_range(const CbfFilter *filter, const CbfPlanner *planner,
+                                   const CbfPath *path, bool is_sparing, int knot, int j,
+                                   cbf_real *range)
 {
-    const CbfPlanner *planner = &work->planner;
-    range[0] = planner->lower[j];
-    range[1] = planner->upper[j];
+    range[0] = is_sparing ? planner->spared[2 * j] : planner->lower[j];
+    range[1] = is_sparing ? planner->spared[2 * j + 1] : planner->upper[j];
     if (!CBF_PACED(filter))
         return;
     cbf_real before = CBF_HELD(filter, path, knot - 1)[j];
     cbf_real seconds = (knot > 0 ? path->span[knot - 1] : filter->dt) + path->span[knot];
-    cbf_real reach = cbf_smaller(1, planner->authority) * filter->fastest[j] * seconds / 2;
+    cbf_real share = cbf_smaller(1, 1 - CBF_RESERVE + planner->urgency);
+    cbf_real reach = share * filter->fastest[j] * seconds / 2;
     range[0] = cbf_within(range[0], before - reach, before + reach);
     range[1] = cbf_within(range[1], before - reach, before + reach);
 }
@@ -219,6 +259,30 @@ static inline cbf_real cbf_mean_rate(const CbfFilter *filter, const CbfPath *pat
     int i = filter->planning.place[variable];
     return (CBF_NODE(filter, path, span + 1)[i] - CBF_NODE(filter, path, span)[i]) /
            path->span[span];
+}
+
+/* How far one effort is from another, in scales. */
+static inline cbf_real cbf_change(const CbfFilter *filter, const cbf_real *one,
+                                  const cbf_real *other)
+{
+    cbf_real sum = 0;
+    for (int j = 0; j < filter->inputs; j++)
+        sum += cbf_square((one[j] - other[j]) / filter->planning.scale[cbf_planned(filter) + j]);
+    return CBF_MATH(sqrt)(sum);
+}
+
+/* What to keep on the meter for a rollout of the checker's. */
+static inline cbf_count cbf_check_cost(const CbfPlanner *planner)
+{
+    cbf_count last = planner->check_cost + planner->brake_cost;
+    return last + (last >> 2);
+}
+
+/* Whether to begin one, and something before it. A sample's first is always begun. */
+static inline bool cbf_may_check(const CbfWork *work, cbf_count before)
+{
+    return !work->planner.has_checked ||
+           (!work->meter.is_spent && work->meter.left >= before + cbf_check_cost(&work->planner));
 }
 
 /* A longer plan may take on more speed, by this factor. */
@@ -252,10 +316,10 @@ static inline cbf_real cbf_comfort(const CbfFilter *filter, int barrier, cbf_rea
 }
 
 /* Whether a barrier matters at that h on the rollout. */
-static inline bool cbf_matters(const CbfFilter *filter, const CbfWork *work, int barrier,
-                               cbf_real h)
+static inline bool cbf_matters(const CbfFilter *filter, const CbfWork *work,
+                               const CbfRollout *rollout, int barrier, cbf_real h)
 {
-    cbf_real dip = cbf_h_at(filter, &work->planner.rollout, barrier, 0) - h;
+    cbf_real dip = cbf_h_at(filter, rollout, barrier, 0) - h;
     return !(h >= cbf_margin(filter, work, barrier, dip) + cbf_comfort(filter, barrier, dip));
 }
 
@@ -268,14 +332,13 @@ static inline void cbf_copy_path(const CbfFilter *filter, CbfPath *to, const Cbf
 static inline void cbf_copy_plan(const CbfFilter *filter, CbfPlan *to, const CbfPlan *from)
 {
     to->horizon = from->horizon;
+    to->verdict = from->verdict;
+    to->unchecked = from->unchecked;
     cbf_copy_path(filter, &to->reference, &from->reference);
     cbf_assign(to->gain, from->gain,
-               cbf_end(filter) * cbf_input_count(filter) * cbf_fed_back(filter));
-    cbf_assign(to->stay, from->stay, cbf_input_count(filter) * cbf_fed_back(filter));
+               cbf_end(filter) * cbf_input_count(filter) * cbf_variables(filter));
+    cbf_assign(to->stay, from->stay, cbf_input_count(filter) * cbf_variables(filter));
+    cbf_assign(to->steady, from->steady, cbf_variables(filter));
 }
-
-/* The gradients of some barriers at a node, a row for each, in the planned states. */
-CBF_API void cbf_barrier_slopes(const CbfFilter *filter, CbfWork *work, const cbf_real *node,
-                                const int *some, int count, cbf_real *slopes);
 
 #endif

@@ -58,6 +58,7 @@ typedef enum {
                        its gradient */
     CBF_RATES,      /* point, with efforts for inputs -> the states' rates */
     CBF_GAINS,      /* point -> g */
+    CBF_JACOBIAN,   /* point, with efforts -> by planned state: its rate's slope in each variable */
     CBF_GUARDS,     /* point -> by guard: its value */
     CBF_ALPHAS,     /* a value by guard -> alpha of each */
     CBF_LAWS,       /* point -> by backup law: its inputs */

@@ -147,15 +147,24 @@ static void cbf_integrate_stiffly(CbfPredictor *predictor, cbf_real step, int pi
     }
 }
 
+static bool cbf_afford_pieces(const CbfPredictor *predictor, int pieces)
+{
+    return !predictor->meter || cbf_afford(predictor->meter, pieces * predictor->cost->piece);
+}
+
 CBF_API void cbf_predict(CbfPredictor *predictor, const cbf_real *effort, cbf_real step,
                          cbf_real *move, cbf_real *error)
 {
     CbfQuality quality;
     cbf_hold_effort(predictor, effort);
+    if (predictor->pieces > 1 && !cbf_afford_pieces(predictor, predictor->pieces - 1))
+        predictor->pieces = 1;
     while ((quality = cbf_integrate(predictor, step, move, error)) != CBF_ACCURATE &&
-           !predictor->held && predictor->pieces < CBF_MOST_PIECES)
+           !predictor->held && predictor->pieces < CBF_MOST_PIECES &&
+           cbf_afford_pieces(predictor, 2 * predictor->pieces))
         predictor->pieces *= 2;
-    if (quality != CBF_UNSTABLE || predictor->held)
+    if (quality != CBF_UNSTABLE || predictor->held ||
+        (predictor->meter && !cbf_afford(predictor->meter, predictor->cost->stiff)))
         return;
     cbf_integrate_stiffly(predictor, step, CBF_STIFF_PIECES / 2, error);
     cbf_integrate_stiffly(predictor, step, CBF_STIFF_PIECES, move);

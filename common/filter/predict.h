@@ -3,6 +3,7 @@
 #define FILTER_PREDICT_H
 
 #include "core/net.h"
+#include "filter/costs.h"
 #include "filter/point.h"
 #include "filter/tuning.h"
 
@@ -40,13 +41,16 @@ typedef struct {
 } CbfLearned;
 
 typedef struct {
-    /* The caller sets these five. */
+    /* The caller sets these seven. */
     int states, inputs;
     void *context;           /* for cbf_evaluate */
     const CbfLearned *model; /* or null */
     /* Null, or by state: whether its rate is held over a step. A model that has no dt learned the
      * error of such a step along with the rest, so it must be stepped that way. */
     const int *held;
+    /* Both null, or what pays for each piece of a step but the first, and at which price. */
+    CbfMeter *meter;
+    const CbfCosts *cost;
 
     int pieces; /* of a step. It grows as accuracy demands; the caller may set it back to 1. */
     cbf_real start[CBF_MAX_POINT], point[CBF_MAX_POINT];
@@ -66,7 +70,8 @@ static inline bool cbf_has_network(const CbfPredictor *predictor)
 /* Takes the point that predictions start from. The networks are run once, here. */
 CBF_API void cbf_predict_from(CbfPredictor *predictor, const cbf_real *point);
 
-/* Gives how far each state moves in `step` seconds, and a bound on the integrator's error. */
+/* Gives how far each state moves in `step` seconds, and a bound on the integrator's error. That
+ * may be large, if the meter is spent. */
 CBF_API void cbf_predict(CbfPredictor *predictor, const cbf_real *effort, cbf_real step,
                          cbf_real *move, cbf_real *error);
 

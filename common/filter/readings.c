@@ -112,6 +112,7 @@ static void cbf_reopen(const CbfEstimation *estimation, CbfEstimator *estimator,
     cbf_real *more = estimator->change, blame[CBF_MAX_STATES], doubt[CBF_MAX_STATES],
              share[CBF_MAX_STATES];
     cbf_clear(doubt, n);
+    estimator->spent += cbf_reopening_cost(n, cbf_tracked(estimation));
     for (int i = 0; i < n; i++) {
         const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
         cbf_real prior = 0;
@@ -174,6 +175,7 @@ CBF_HOT static void cbf_weigh_in(const CbfEstimation *estimation, CbfEstimator *
                                  int index, cbf_real reading, cbf_real noise)
 {
     cbf_real miss = reading - estimator->value[index] - estimator->change[index];
+    estimator->spent += cbf_reading_cost(cbf_tracked(estimation), index);
     cbf_take_measurement(estimator->factors, cbf_tracked(estimation), index, noise,
                          estimator->spare);
     for (int c = 0; c < cbf_tracked(estimation); c++)

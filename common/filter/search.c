@@ -27,6 +27,8 @@ static bool cbf_slope_about_anchor(const CbfFilter *filter, CbfWork *work)
     CbfSearch *search = &work->search;
     CbfPredictor *predictor = &work->predictor;
     cbf_real move[CBF_MAX_STATES], error[CBF_MAX_STATES], effort[CBF_MAX_INPUTS] = {0};
+    if (!cbf_afford(&work->meter, filter->cost.slope))
+        return false;
     cbf_assign(effort, search->anchor, m);
     predictor->pieces = 1;
     if (!cbf_next_move(filter, work, effort, search->base, error))
@@ -101,7 +103,7 @@ static void cbf_list_misses(const CbfFilter *filter, CbfWork *work, const CbfTri
                             CbfShortlist *list)
 {
     for (int k = 0; k < cbf_searched(filter, work); k++)
-        if (trial->slack[k] < 0)
+        if (trial->slack[k] < 0 && cbf_afford(&work->meter, filter->cost.miss))
             cbf_offer_item(list, k, cbf_miss(filter, &work->search, trial, k));
 }
 
@@ -114,7 +116,8 @@ CBF_API void cbf_first_cuts(const CbfFilter *filter, CbfWork *work)
     cbf_real score[CBF_NEW_CUTS], room[CBF_MAX_STATES] = {0};
     CbfShortlist list = {0, CBF_NEW_CUTS, item, score};
     cbf_clear(search->grip, cbf_searched(filter, work));
-    cbf_list_misses(filter, work, &search->best, &list);
+    if (cbf_afford(&work->meter, filter->cost.round))
+        cbf_list_misses(filter, work, &search->best, &list);
     for (search->cuts = 0; search->cuts < list.count; search->cuts++) {
         int k = item[search->cuts];
         const cbf_real *gradient = cbf_gradient_now(filter, search, k, room);
@@ -172,14 +175,15 @@ static bool cbf_renew_cuts(const CbfFilter *filter, CbfWork *work, const CbfQp *
         cbf_real allowed = 64 * search->aim[k] + CBF_SETTLED * cbf_magnitude(predicted);
         if (predicted > 2 * search->aim[k] || trial->slack[k] <= predicted + allowed)
             continue;
-        cbf_cut_at_trial(filter, work, cut, k);
+        if (cbf_afford(&work->meter, filter->cost.cut))
+            cbf_cut_at_trial(filter, work, cut, k);
         right = false;
     }
     for (int k = 0; k < cbf_searched(filter, work); k++)
         right = right && -trial->slack[k] <= conceded[k] * (1 + CBF_SETTLED);
     if (!right)
         cbf_list_misses(filter, work, trial, &list);
-    for (int r = 0; r < list.count; r++)
+    for (int r = 0; r < list.count && cbf_afford(&work->meter, filter->cost.cut); r++)
         cbf_cut_at_trial(filter, work, cbf_spare_cut(filter, work, qp, trial->effort), item[r]);
     return right;
 }
@@ -194,6 +198,8 @@ CBF_API void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf
     cbf_real last[CBF_MAX_INPUTS] = {0};
     for (int round = 0; round < (CBF_LOOKS_AHEAD(filter) ? CBF_PLANNED_ROUNDS : CBF_ROUNDS);
          round++) {
+        if (!cbf_afford(&work->meter, filter->cost.round))
+            return;
         qp.rows = search->cuts;
         qp.give = conflict == CBF_GO_ON ? work->ranked.give : 0;
         for (int cut = 0; cut < qp.rows && qp.give; cut++)
@@ -240,7 +246,7 @@ static void cbf_look_around(const CbfFilter *filter, CbfWork *work)
     cbf_assign(bad, search->best.effort, m);
     cbf_assign(effort, search->anchor, m);
     cbf_offer(filter, work);
-    for (int end = 0; end < 2 * m; end++) {
+    for (int end = 0; end < 2 * m && !work->meter.is_spent; end++) {
         int j = end / 2;
         cbf_real limit = end % 2 ? search->lower[j] : search->upper[j];
         cbf_real far = (end % 2 ? -CBF_FAR_CHORDS : CBF_FAR_CHORDS) * search->reach[j];
@@ -248,7 +254,8 @@ static void cbf_look_around(const CbfFilter *filter, CbfWork *work)
         effort[j] = isfinite(limit) ? limit : search->anchor[j] + far;
         cbf_offer(filter, work);
     }
-    for (int halvings = 0; search->best.met && halvings < CBF_HALVINGS; halvings++) {
+    for (int halvings = 0; search->best.met && halvings < CBF_HALVINGS && !work->meter.is_spent;
+         halvings++) {
         for (int j = 0; j < m; j++)
             effort[j] = (search->best.effort[j] + bad[j]) / 2;
         if (cbf_try(filter, work) && search->trial.met)
@@ -265,10 +272,11 @@ CBF_API void cbf_name_binding(const CbfFilter *filter, CbfWork *work)
     for (int cut = 0; cut < work->search.cuts; cut++) {
         int k = work->ranked.group[cut];
         cbf_real clearance = work->search.best.slack[k] / work->search.grip[k];
+        if (k >= filter->guards && work->search.best.slack[k] < 2 * work->search.aim[k])
+            work->search.is_constrained = true;
         if (!(clearance < least))
             continue;
         least = clearance;
-        work->search.is_constrained = k >= filter->guards;
         work->binding =
             k < filter->guards ? filter->owner[k] : work->search.barrier[k - filter->guards];
     }
@@ -280,8 +288,8 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
     CbfSearch *search = &work->search;
     cbf_begin_search(filter, work, desired);
     if (!search->best.met) {
-        if (!cbf_find_slope(filter, work))
-            return CBF_INVALID;
+        if (!cbf_find_slope(filter, work) || work->meter.is_spent)
+            return work->meter.is_spent ? CBF_INFEASIBLE : CBF_INVALID;
         cbf_first_cuts(filter, work);
         cbf_cut_and_solve(filter, work, desired, CBF_SETTLE);
         if (!search->best.met && !CBF_BRAKES(filter))

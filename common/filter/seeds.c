@@ -10,9 +10,9 @@ CBF_API void cbf_lay_spans(const CbfFilter *filter, CbfPlan *plan)
 }
 
 /* Each node is where the old path was at that time, and each input what it had half way there. */
-CBF_API void cbf_resample(const CbfFilter *filter, CbfWork *work, const CbfPlan *from,
-                          CbfPlan *plan)
+CBF_API void cbf_resample(const CbfFilter *filter, CbfJob *job, const CbfPlan *from)
 {
+    CbfPlan *plan = &job->plan;
     const CbfPath *old = &from->reference;
     CbfPath *path = &plan->reference;
     CbfPlaces at = cbf_layout(filter);
@@ -28,11 +28,11 @@ CBF_API void cbf_resample(const CbfFilter *filter, CbfWork *work, const CbfPlan 
                 cbf_assign(CBF_HELD(filter, path, i), CBF_HELD(filter, old, span), filter->inputs);
         }
         const cbf_real *node = CBF_NODE(filter, old, span);
+        cbf_real *next = CBF_NODE(filter, path, i + 1), share = (time - begun) / old->span[span];
         for (int c = 0; c <= at.time; c++)
-            CBF_NODE(filter, path, i + 1)
-        [c] = node[c] + (node[at.size + c] - node[c]) * (time - begun) / old->span[span];
+            next[c] = node[c] + (node[at.size + c] - node[c]) * share;
     }
-    cbf_stabilise(filter, work, plan);
+    job->stage = CBF_JOINING;
 }
 
 /* Each input becomes its mean over the later span, and each node moves along the parabola through
@@ -55,27 +55,30 @@ CBF_API void cbf_shift(const CbfFilter *filter, CbfPlan *plan)
     }
 }
 
-CBF_API int cbf_seed_count(const CbfFilter *filter)
+static int cbf_seed_count(const CbfFilter *filter)
 {
     return filter->planning.laws + 1 + 2 * filter->inputs;
 }
 
 /* A law may switch within a span, so the knot takes the mean of its inputs. */
-static void cbf_follow_law(const CbfFilter *filter, CbfWork *work, int law, CbfPlan *plan)
+CBF_API bool cbf_follow_law(const CbfFilter *filter, CbfWork *work)
 {
+    CbfJob *job = &work->planner.job;
     CbfPlaces at = cbf_layout(filter);
-    CbfPath *path = &plan->reference;
+    CbfPath *path = &job->plan.reference;
     int m = cbf_input_count(filter);
     cbf_real home[CBF_MAX_POINT], point[CBF_MAX_POINT], effort[CBF_MAX_INPUTS], range[2];
     cbf_real move[CBF_MAX_STATES], error[CBF_MAX_STATES];
     cbf_assign(home, work->predictor.start, at.size);
-    cbf_assign(point, path->node, at.size);
-    for (int i = 0; i + 1 < cbf_nodes(filter); i++) {
+    for (int i = job->at; i + 1 < cbf_nodes(filter); i = ++job->at) {
         cbf_real *mean = CBF_HELD(filter, path, i), seconds = path->span[i] / CBF_LAW_PIECES;
+        if (!cbf_afford(&work->meter, filter->cost.law))
+            return false;
+        cbf_assign(point, CBF_NODE(filter, path, i), at.size);
         for (int piece = 0; piece < CBF_LAW_PIECES && i < cbf_end(filter); piece++) {
-            cbf_evaluate_some(work->context, CBF_LAWS, &law, 1, point, effort);
+            cbf_evaluate_some(work->context, CBF_LAWS, &job->law, 1, point, effort);
             for (int j = 0; j < m; j++) {
-                cbf_input_range(filter, work, path, i, j, range);
+                cbf_input_range(filter, &work->planner, path, false, i, j, range);
                 effort[j] = cbf_within(effort[j], range[0], range[1]);
                 mean[j] = (piece > 0 ? mean[j] : 0) + effort[j] / CBF_LAW_PIECES;
             }
@@ -84,16 +87,17 @@ static void cbf_follow_law(const CbfFilter *filter, CbfWork *work, int law, CbfP
             cbf_add_scaled(point, 1, move, at.time);
             point[at.time] += seconds;
         }
+        cbf_predict_from(&work->predictor, home);
         cbf_assign(CBF_NODE(filter, path, i + 1), point, at.input);
         if (i >= cbf_end(filter))
             cbf_assign(mean, CBF_HELD(filter, path, i - 1), m);
     }
-    cbf_predict_from(&work->predictor, home);
+    return true;
 }
 
-CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cbf_real *start,
-                      CbfPlan *plan)
+CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cbf_real *start)
 {
+    CbfPlan *plan = &work->planner.job.plan;
     CbfPlanner *planner = &work->planner;
     CbfPlaces at = cbf_layout(filter);
     CbfPath *path = &plan->reference;
@@ -102,7 +106,7 @@ CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cb
     int end = seed - filter->planning.laws - 1;
     cbf_real point[CBF_MAX_POINT];
     cbf_lay_spans(filter, plan);
-    cbf_clear(plan->gain, cbf_end(filter) * cbf_input_count(filter) * cbf_fed_back(filter));
+    cbf_clear(plan->gain, cbf_end(filter) * cbf_input_count(filter) * cbf_variables(filter));
     cbf_assign(point, start, at.size);
     for (int i = 0; i < cbf_nodes(filter); i++) {
         cbf_assign(CBF_NODE(filter, path, i), point, at.size);
@@ -117,12 +121,7 @@ CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cb
                                              filter->planning.scale[cbf_planned(filter) + end / 2] /
                                              (cbf_real)(1 + 3 * turn);
     }
-    if (seed < filter->planning.laws)
-        cbf_follow_law(filter, work, seed, plan);
-    if (end < 0) {
-        cbf_stabilise(filter, work, plan);
-        return;
-    }
-    cbf_roll_out(filter, work, plan, start, 0);
-    cbf_copy_path(filter, path, &planner->rollout.path);
+    planner->job.law = seed;
+    planner->job.stands = end == -1;
+    planner->job.stage = end >= 0 ? CBF_ROLLING : end == -1 ? CBF_JOINING : CBF_LAYING;
 }

@@ -58,12 +58,13 @@ CBF_HOT CBF_API bool cbf_try(const CbfFilter *filter, CbfWork *work)
     CbfSearch *search = &work->search;
     CbfTrial *trial = &search->trial;
     cbf_real move[CBF_MAX_STATES], error[CBF_MAX_STATES], share = 1;
-    if (!cbf_next_move(filter, work, trial->effort, move, error))
+    if (!cbf_afford(&work->meter, filter->cost.trial) ||
+        !cbf_next_move(filter, work, trial->effort, move, error))
         return false;
     bool bends =
         CBF_ESTIMATES(filter) && cbf_guards_along(filter, work, move, (cbf_real)0.5, search->bend);
     for (int halvings = 0; !cbf_guards_along(filter, work, move, share, trial->slack); halvings++) {
-        if (halvings == CBF_HALVINGS)
+        if (halvings == CBF_HALVINGS || !cbf_afford(&work->meter, filter->cost.trial))
             return false;
         share /= 4;
     }

@@ -12,12 +12,16 @@
 #define CBF_LEAST_MARGIN ((cbf_real)0.008)
 #define CBF_DIP_MARGIN ((cbf_real)0.04)
 #define CBF_DIP_ONSET ((cbf_real)4)
-/* Of each input's range about the fallback: what a plan counts on while the operator has a say. The
- * rest is a reserve for what the model has wrong. */
-#define CBF_AUTHORITY ((cbf_real)0.8)
-#define CBF_SPARE ((cbf_real)0.05)      /* of that range, where the fallback itself is at a limit */
-#define CBF_TAIL ((cbf_real)2)          /* horizons past the end, unless a turn closes sooner */
-#define CBF_BRAKE_TAIL ((cbf_real)0.05) /* the same for a brake, which ends at rest */
+/* The *reserve* is the share of the way from the fallback to a limit that a proposal's plan must
+ * leave, for what the model has wrong. This is each input's until it has been estimated. The
+ * optimiser aims to leave as much again, up to this. */
+#define CBF_FIRST_RESERVE ((cbf_real)0.1)
+#define CBF_RESERVE ((cbf_real)0.2) /* that of a rate limit, and of a brake */
+/* Samples in a row, in which a plan may be followed on a verdict that the meter left standing. */
+#define CBF_MOST_UNCHECKED 2
+#define CBF_SPARE ((cbf_real)0.05)        /* of that way, where the fallback itself is at a limit */
+#define CBF_TAIL ((cbf_real)2)            /* horizons past the end, unless a turn closes sooner */
+#define CBF_BRAKE_TAIL ((cbf_real)0.05)   /* the same for a brake, which ends at rest */
 #define CBF_STAY_DAMPING ((cbf_real)0.01) /* the cost of a scale, on the way to a steady state */
 #define CBF_LOOSE ((cbf_real)0.002) /* rooms: a bound between nodes that needs a closer look */
 /* Scales: the step of Newton's method at which a span counts as solved, and the most that may be
@@ -38,6 +42,12 @@
 #define CBF_COUPLING                                                                               \
     ((cbf_real)0.5) /* of the fastest speed, that counts for each of the others                    \
                      */
+/* A reserve is the least, and so many standard deviations of what the input gives at its limit. It
+ * falls towards that over a share of the horizon. */
+#define CBF_LEAST_RESERVE ((cbf_real)0.05)
+#define CBF_MOST_RESERVE ((cbf_real)0.5)
+#define CBF_RESERVE_COVER ((cbf_real)1.5)
+#define CBF_RESERVE_FADE ((cbf_real)0.15)
 /* A precaution and no bound: a model's errors are doubled a third beyond the edge of its data. */
 #define CBF_WIDENING_RATE ((cbf_real)3)
 #define CBF_MOST_WIDENING ((cbf_real)8)
@@ -93,20 +103,30 @@
  * this weight beside its square. At a limit it would have no feedback left. */
 #define CBF_EDGE ((cbf_real)0.3)
 #define CBF_EDGE_WEIGHT ((cbf_real)5)
+/* A plan that is as quick as the samples makes the filter chatter. So a change of input costs as
+ * its size does, when made in so many samples or in this share of the horizon, whichever is less.
+ */
+#define CBF_SMOOTH_SAMPLES 30
+#define CBF_SMOOTH_SHARE 0.3
 #define CBF_DAMPING ((cbf_real)0.1) /* the least cost of moving a node by a scale in one step */
 #define CBF_PRICED_AT_ONCE 32       /* barriers */
-#define CBF_LINE_SEARCHES 3         /* each a quarter as long as the last */
+/* A guess is refined, at most so many times, while its step misses a target by this many rooms. */
+#define CBF_GUESSES 4
+#define CBF_ASTRAY ((cbf_real)1)
+#define CBF_LINE_SEARCHES 3 /* each a quarter as long as the last */
 
 /* ---- The care of the draft, in jobs ---- */
 
 #define CBF_CALM_SPANS 4    /* first spans between jobs while no barrier is near; else it is one */
 #define CBF_FIRST_ROUNDS 64 /* on a first draft, until it passes */
-#define CBF_ROLLOUTS 5      /* in a sample, after which no further job, step or proposal is begun */
 #define CBF_PATIENCE 6      /* on a draft that fails, before it has rivals */
-#define CBF_RIVAL_STEPS 4   /* that a seed gets, one in so many jobs */
+#define CBF_RIVAL_STEPS 4   /* that a seed gets, and the draft before the next */
 #define CBF_CLEARLY ((cbf_real)0.7) /* of the draft's cost, at which a rival takes its place */
 #define CBF_LENIENT ((cbf_real)1.1) /* the same for a longer one */
-#define CBF_RELAX ((cbf_real)0.02)  /* of the inputs, that a passing draft gives back in a job */
+/* Of the inputs: the most that a failing draft is to use beyond its usual share, which frees all of
+ * them from their price; and what a passing one gives back in a job. */
+#define CBF_MOST_URGENCY (CBF_RESERVE + CBF_EDGE)
+#define CBF_RELAX ((cbf_real)0.02)
 /* A plan is stretched by a factor, once in so many jobs, while its last inputs differ by this share
  * of their scale. It is shortened more rarely. */
 #define CBF_STRAINED ((cbf_real)0.5)
@@ -139,7 +159,9 @@
 #define CBF_GENTLE ((cbf_real)0.03) /* scales: a state's move in a sample, to win back a margin */
 #define CBF_SLEW 0.25               /* the same, by a change of effort while no plan is safe */
 #define CBF_PLAY ((cbf_real)0.01)   /* of what that gives: how far a constraint may be missed */
-#define CBF_PROPOSALS 3             /* more in one sample, after a rejection; one less on a brake */
+#define CBF_PROPOSALS 2             /* more in one sample, after a rejection */
+#define CBF_EASE ((cbf_real)0.3) /* of the way to the nearest effort, that a sample goes at least  \
+                                  */
 #define CBF_OVERSHOOT ((cbf_real)1.5)   /* of what a rejected effort lacked */
 #define CBF_CONCESSION ((cbf_real)0.75) /* of a lack, that is first given up beside a brake */
 

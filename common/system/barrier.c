@@ -10,8 +10,8 @@
 
 /* An automatic gain is so many over the time in which the robot crosses its set: out of a plan's
  * way until it has all but stopped. With no plan it must be slow enough to brake by itself. */
-static const double auto_beside_plan = 8, auto_alone = 1;
-static const double most_auto_share = 0.25; /* of h, that may go in one sample */
+static const double auto_beside_plan = 16, auto_alone = 1;
+static const double most_auto_share = 0.5; /* the gain, times a sample */
 /* Where the shape of an alpha is examined: near zero, since h may be on any scale. */
 static const double near_zero = 1e-6;
 

@@ -18,10 +18,12 @@ DRIVERS = BUILD / "bench"
 COMMIT = os.environ.get("BENCH_COMMIT", "4efa608")
 
 
-def output(*command: object) -> str:
+def output(*command: object, quiet: bool = False) -> str:
     """Runs a command, which must succeed, and gives its standard output."""
     words = [str(word) for word in command]
-    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+    errors = subprocess.DEVNULL if quiet else None
+    done = subprocess.run(words, check=True, stdout=subprocess.PIPE, stderr=errors, text=True)
+    return done.stdout
 
 
 def build_earlier(folder: Path) -> Path:

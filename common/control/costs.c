@@ -1,0 +1,495 @@
+/* The prices on a filter's meter, and the least budget that would do.
+ *
+ * Each price bounds the instructions of a piece of the export on a Cortex-M4, in float, as
+ * arm-none-eabi-gcc 12 compiles it at -O2. Its terms follow that piece's loops, and their factors
+ * were counted under an emulator, with some to spare. cmd/cbfqp/budget.bats holds them to that, so
+ * a change to the filter's loops needs one here. */
+#include "control/compile.h"
+#include "model/programs.h"
+
+#include <math.h>
+
+/* The budget that stands for none, over the least: more than any step has been seen to want. */
+enum { FREE_BUDGETS = 1000 };
+/* The optimiser must get through a job on a new plan in this share of the horizon. It is sure of
+ * that pace, or of this share of what a budget has beyond the least. */
+static const double job_share = 0.03, surplus_share = 0.25;
+
+typedef struct {
+    cbf_count states, inputs, point, barriers, guards, searched;
+    cbf_count planned, variables, knots, nodes, models, read;
+    ProgramCost program[CBF_PROGRAMS];
+} Sizes;
+
+static cbf_count larger(cbf_count one, cbf_count other)
+{
+    return one > other ? one : other;
+}
+
+/* ---- Shared pieces ---- */
+
+static cbf_count copy_cost(cbf_count values)
+{
+    return 12 + 3 * values;
+}
+
+static cbf_count inner_cost(cbf_count values)
+{
+    return 10 + 4 * values;
+}
+
+static cbf_count add_scaled_cost(cbf_count values)
+{
+    return 16 + 5 * values;
+}
+
+static cbf_count add_rows_cost(cbf_count rows, cbf_count values)
+{
+    return 10 + rows / 4 * (30 + 13 * values) + rows % 4 * add_scaled_cost(values);
+}
+
+static cbf_count solve_cost(cbf_count size, cbf_count width)
+{
+    cbf_count mean = width - (size + 1) / 2;
+    return 20 + size * (30 + 9 * mean + size * 8 + (size - 1) * (8 + add_scaled_cost(mean)));
+}
+
+/* A program at one of a batch's points. */
+static cbf_count lane_cost(cbf_count program, cbf_count reads, cbf_count outputs)
+{
+    return 20 + program + 4 * reads + 6 * outputs;
+}
+
+static cbf_count differences_cost(cbf_count program, cbf_count reads, cbf_count columns,
+                                  cbf_count outputs)
+{
+    return 80 + 14 * reads + (columns / CBF_BATCH + 1) * (60 + 25 * outputs) +
+           (columns + 1) * (30 + 14 * outputs + lane_cost(program, reads, outputs));
+}
+
+static cbf_count net_cost(const CbfNet *net)
+{
+    cbf_count cost = 50 + 10 * net->width[0];
+    for (int layer = 0; layer < net->layers; layer++)
+        cost += 50 + 25 * net->width[layer + 1] +
+                net->width[layer] * (30 + 8 * (cbf_count)net->width[layer + 1]);
+    return cost;
+}
+
+static cbf_count pair_cost(const CbfNetPair *pair)
+{
+    return net_cost(&pair->a) + net_cost(&pair->b);
+}
+
+/* ---- Predictions ---- */
+
+/* cbf_predict_from. */
+static cbf_count start_cost(const CbfFilter *filter, const Sizes *size)
+{
+    cbf_count cost = 30 + 2 * copy_cost(size->point);
+    if (CBF_HAS_NETWORK(&filter->guarded))
+        cost += pair_cost(&filter->guarded.net) + size->program[CBF_GAINS].all +
+                size->states * (80 + 35 * size->inputs);
+    return cost;
+}
+
+static cbf_count rates_cost(const Sizes *size)
+{
+    return 45 + 20 * size->states + size->program[CBF_RATES].all;
+}
+
+/* cbf_predict in one piece. */
+static cbf_count prediction_cost(const CbfFilter *filter, const Sizes *size)
+{
+    return 80 +
+           size->states *
+               (10 + (CBF_HAS_NETWORK(&filter->guarded) ? inner_cost(size->inputs) : 0)) +
+           filter->cost.piece;
+}
+
+/* cbf_next_move. */
+static cbf_count move_cost(const CbfFilter *filter, const Sizes *size)
+{
+    cbf_count lead = 100 + 15 * size->inputs + size->states * (25 + inner_cost(size->inputs));
+    return 30 + 8 * size->states + prediction_cost(filter, size) +
+           (filter->lead > 0 ? lead + rates_cost(size) : 0);
+}
+
+static void price_predictions(CbfFilter *filter, const Sizes *size)
+{
+    cbf_count n = size->states, pieces = 3 * CBF_STIFF_PIECES / 2;
+    filter->cost.piece = 90 + 70 * n + 3 * rates_cost(size);
+    filter->cost.stiff =
+        100 + 30 * n + pieces * ((n + 1) * (60 + 14 * n + rates_cost(size)) + solve_cost(n, n + 1));
+}
+
+/* ---- The estimator ---- */
+
+static cbf_count slopes_cost(const CbfFilter *filter, const Sizes *size)
+{
+    const CbfEstimation *estimation = &filter->estimation;
+    cbf_count columns = estimation->states + estimation->parameters;
+    return !CBF_VARIES(estimation)
+               ? size->program[CBF_SLOPES].all
+               : 50 * columns + differences_cost(size->program[CBF_VARIED].all,
+                                                 size->point + estimation->parameters, columns,
+                                                 estimation->states);
+}
+
+/* cbf_move_variance. */
+static cbf_count variance_cost(const CbfEstimation *estimation)
+{
+    cbf_count beliefs = estimation->beliefs;
+    return 60 + 18 * estimation->states + beliefs * (45 + 2 * beliefs);
+}
+
+/* Gives what it adds to every step. Its readings are charged as they come, with the corrections. */
+static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
+{
+    const CbfEstimation *estimation = &filter->estimation;
+    int n = estimation->states, tracked = n + estimation->beliefs;
+    if (!CBF_ESTIMATES(filter))
+        return 0;
+    cbf_count slopes =
+        slopes_cost(filter, size) + n * (30 + 24 * tracked + 10 * n) + solve_cost(n, n + tracked);
+    cbf_count carry = tracked * (60 + n * (28 + 2 * tracked)) + n * (cbf_doubt_cost(0, n) + 8 * n);
+    cbf_count delay = 2 * size->program[CBF_RATES].all + 150 + n * (40 + 8 * tracked);
+    filter->cost.track = 400 + 70 * n + 90 * size->inputs + start_cost(filter, size) +
+                         prediction_cost(filter, size) + (estimation->finds_delay ? delay : 0) +
+                         slopes + carry + cbf_doubt_cost(tracked, tracked - 1);
+    cbf_count *worst = &filter->cost.corrections;
+    *worst = cbf_reopening_cost(n, tracked);
+    for (int c = 0; c < tracked; c++)
+        *worst += c < n + estimation->parameters
+                      ? 2 * cbf_doubt_cost(tracked, c) + cbf_reading_cost(tracked, c)
+                      : cbf_doubt_cost(tracked, c);
+    return filter->cost.track + 2 * size->program[CBF_GIVEN].all + 400 + 75 * tracked +
+           estimation->parameters * 10 * tracked +
+           n * (600 + 22 * tracked + 2 * variance_cost(estimation));
+}
+
+/* ---- The search ---- */
+
+static void price_search(CbfFilter *filter, const Sizes *size)
+{
+    CbfCosts *cost = &filter->cost;
+    cbf_count m = size->inputs, guarded = filter->guarded_states;
+    cbf_count guards = size->program[CBF_GUARDS].all, constraints = filter->constraints;
+    cbf_count sensitivity = 20 + guarded * (15 + 8 * size->guards);
+    cbf_count row = 120 + 40 * m + larger(guarded, size->planned) * (10 + add_scaled_cost(m));
+    cost->survey =
+        100 + guards + (guarded / 4 + 1) * (60 + 14 * size->point) +
+        guarded * (70 + 50 * size->guards + 2 * lane_cost(guards, size->point, size->guards));
+    cost->targets = 100 + size->program[CBF_ALPHAS].all + 12 * size->states + sensitivity +
+                    size->guards * (CBF_BRAKES(filter) ? 380 : 280);
+    cost->trial = 150 + move_cost(filter, size) + 2 * guards + 22 * size->states + sensitivity +
+                  70 * size->guards + constraints * (45 + 7 * size->variables);
+    cost->slope = 100 + size->program[CBF_GAINS].all + (m + 1) * move_cost(filter, size) +
+                  m * (60 + 30 * size->states);
+    cost->cut = 100 + row + 35 * guarded + 10 * m +
+                differences_cost(size->program[CBF_GUARDS].one, size->point, guarded, 1);
+    cost->round = 300 + 40 * m + size->searched * 60;
+    cost->miss = 2 * row + 100;
+    cost->search = cost->targets + 3 * cost->trial + cost->slope + 3 * cost->round +
+                   2 * cost->miss + 2 * cost->cut +
+                   2 * (cbf_qp_first_cost((int)m, 4) + cbf_qp_step_cost((int)m, 4));
+}
+
+/* The paper's QP is never cut short. With priorities it is solved again for each row, twice. */
+static cbf_count price_paper(CbfFilter *filter, const Sizes *size)
+{
+    int m = filter->inputs, rows = filter->barriers;
+    cbf_count pass = size->program[CBF_CONDITIONS].all + rows * (300 + 90 * m), solves = 1;
+    for (int k = 0; k < rows; k++) {
+        pass += filter->paper ? 10 * size->point + pair_cost(&filter->paper[k]) : 0;
+        solves = filter->outranked[k] > 0 ? 1 + 3 * rows : solves;
+    }
+    filter->cost.search = solves * (cbf_qp_first_cost(m, rows) +
+                                    CBF_QP_STEPS_EACH * (rows + 2 * m) * cbf_qp_step_cost(m, rows));
+    return pass;
+}
+
+/* ---- The look-ahead ---- */
+
+static cbf_count plan_copy_cost(const Sizes *size)
+{
+    return 80 + copy_cost(size->nodes * (size->point + 1) +
+                          (size->knots + 2) * size->inputs * size->variables);
+}
+
+static cbf_count feedback_cost(const Sizes *size)
+{
+    return 30 + 14 * size->variables + size->inputs * (8 + inner_cost(size->variables));
+}
+
+static void price_rollouts(CbfFilter *filter, const Sizes *size)
+{
+    CbfCosts *cost = &filter->cost;
+    cbf_count n = size->planned, w = size->variables, m = size->inputs, states = size->states;
+    cbf_count rates = 20 + size->program[CBF_RATES].all + 7 * states;
+    cbf_count implicit = 15 + n * (14 + inner_cost(n));
+    cbf_count slopes =
+        CBF_HAS_JACOBIAN(filter)
+            ? size->program[CBF_JACOBIAN].all
+            : 6 * w + differences_cost(size->program[CBF_RATES].all, size->point, w, states);
+    cost->span = 90 + 8 * size->point + (filter->planning.drifts ? 10 * w + 14 * states : 0) +
+                 (rates + 20 * size->nodes) / (size->nodes - size->knots - 1);
+    cost->knot = 90 + 4 * size->point + 10 * w + 12 * states + feedback_cost(size) +
+                 m * (CBF_PACED(filter) ? 70 : 35);
+    cost->newton = 70 + rates + implicit + 20 * states + 18 * n;
+    cost->model = 150 + rates + 2 * implicit + slopes + 8 * size->point + 8 * w +
+                  n * (40 + 15 * w + 5 * n) + solve_cost(n, n + w);
+    cost->measure =
+        60 + 45 * n +
+        size->nodes * (12 + 3 * states +
+                       lane_cost(size->program[CBF_BARRIERS].all, states + 1, size->barriers));
+    cost->verdict = 120 + size->knots * (6 + 14 * m) + size->barriers * (330 + 20 * size->nodes);
+    cost->scan = 250 + 32 * size->nodes;
+    cost->dip = 500;
+    cost->closely = 500 + 2 * implicit + 20 * n + 70 * (states + 1) +
+                    CBF_BATCH * lane_cost(size->program[CBF_BARRIERS].one, states + 1, 1);
+}
+
+static void price_proposals(CbfFilter *filter, const Sizes *size)
+{
+    CbfCosts *cost = &filter->cost;
+    cbf_count n = size->planned, w = size->variables, m = size->inputs;
+    cbf_count commit = plan_copy_cost(size) + w * (35 + 12 * m);
+    const ProgramCost *barriers = &size->program[CBF_BARRIERS];
+    cbf_count at_once = size->barriers < CBF_PRICED_AT_ONCE ? size->barriers : CBF_PRICED_AT_ONCE;
+    cost->gradient = differences_cost(barriers->one, size->states + 1, size->read, 1);
+    cost->gradients = differences_cost(barriers->all, size->states + 1, size->read, at_once);
+    cost->listing = 150 + 90 * size->barriers + 12 * filter->constraints;
+    cost->carry = 60 + 6 * w + add_rows_cost(n, w) + m * (40 + add_scaled_cost(w));
+    cost->constraint = 600 + 2 * cost->gradient + 45 * w + n * (25 + 16 * m) + 30 * m;
+    cost->copy = 40 + copy_cost(size->nodes * (size->point + 1));
+    cost->attempt = 200 + move_cost(filter, size) + 12 * size->point + cost->copy + commit;
+    cost->choose = 200 + cost->copy + commit + n * (60 + w * (25 + add_scaled_cost(w + 1))) +
+                   4 * w * w + 40 * w + solve_cost(w, w + 1);
+    cost->shift = 40 + (size->knots + 1) * (45 + 16 * (size->states + 1) + 14 * m);
+    cost->law = 100 + 6 * size->point + start_cost(filter, size) +
+                CBF_LAW_PIECES * (60 + size->program[CBF_LAWS].one + 70 * m + 6 * size->states +
+                                  start_cost(filter, size) + prediction_cost(filter, size));
+    cost->brake = 500 + 2 * size->program[CBF_RATES].all + size->program[CBF_GAINS].all +
+                  14 * size->point + solve_cost(m, 2 * m + 2) + cost->knot +
+                  m * (250 + 6 * w + m * (35 + 7 * n) + 8 * filter->estimation.beliefs);
+}
+
+static void price_jobs(CbfFilter *filter, const Sizes *size)
+{
+    CbfCosts *cost = &filter->cost;
+    const CbfEstimation *estimation = &filter->estimation;
+    cbf_count n = size->planned, w = size->variables, m = size->inputs, moving = 0;
+    cbf_count input = CBF_PACED(filter) ? 110 : 95;
+    for (int a = 0; a < n; a++)
+        moving += isfinite(filter->planning.speed[a]) ? size->knots : 1;
+    cbf_count exchange =
+        100 + cost->copy + 14 * size->barriers +
+        copy_cost(size->nodes * (size->barriers + size->states) + size->models * (n * w + w + 1));
+    cbf_count reserve = 200 + 2 * size->program[CBF_RATES].all + 20 * size->point + 45 * n +
+                        slopes_cost(filter, size) + estimation->states * variance_cost(estimation);
+    cbf_count guess = size->nodes * (130 + 14 * size->point) + 4 * size->knots * m * w;
+    cost->stage = 120 + 3 * (size->point + size->nodes);
+    cost->begin = 600 + exchange + larger(guess, plan_copy_cost(size)) + 90 * size->barriers +
+                  (CBF_ESTIMATES(filter) ? reserve : 0);
+    cost->refine = size->nodes * (60 + 14 * w + w * (8 + inner_cost(w)) + 50 * m);
+    cost->adopt = 300 + exchange + plan_copy_cost(size) + 25 * n * size->knots;
+    cost->appraise = 100 + 90 * size->barriers + size->nodes * (25 + 32 * size->barriers) +
+                     size->knots * m * input + 50 * moving;
+    cost->price = 70;
+    cost->node = 100 + 64 * size->barriers + 32 * n;
+    cost->priced = 110 + size->read * (15 + add_scaled_cost(size->read));
+    cost->back = 40 + w * (40 + 6 * w + inner_cost(n) + 2 * add_rows_cost(n, w + 1));
+    cost->motion = 80 + 3 * w + w * (8 + add_scaled_cost(w + 1));
+    cost->solve = 40 + m * (50 + 12 * (m + w + 1)) + solve_cost(m, m + w + 1);
+    cost->choice = 100 + cost->solve + m * (input + 200 + 30 * w + 4 * n) + n * 15 +
+                   w * (10 + add_rows_cost(m, w + 1) + 6 * w) +
+                   (CBF_PACED(filter) ? m * (add_rows_cost(m + 2, w + 1)) : 0);
+}
+
+/* Gives what it adds to every pass: to follow a plan, with none checked. */
+static cbf_count price_look_ahead(CbfFilter *filter, const Sizes *size)
+{
+    const CbfCosts *cost = &filter->cost;
+    price_rollouts(filter, size);
+    price_proposals(filter, size);
+    if (!CBF_BRAKES(filter))
+        price_jobs(filter, size);
+    cbf_count advance = 200 + 30 * size->knots + plan_copy_cost(size) +
+                        2 * start_cost(filter, size) + prediction_cost(filter, size) +
+                        size->planned * (40 + 8 * (size->nodes - size->knots));
+    return 1500 + 400 * size->inputs + 30 * size->barriers + size->program[CBF_BARRIERS].all +
+           6 * size->nodes + cost->choose + plan_copy_cost(size) + 5 * feedback_cost(size) +
+           move_cost(filter, size) + advance + cost->shift +
+           (CBF_BRAKES(filter) ? size->planned * (30 + 10 * size->inputs) : 0);
+}
+
+static cbf_count price_guarded(CbfFilter *filter, const Sizes *size)
+{
+    cbf_count n = size->states;
+    price_search(filter, size);
+    cbf_count widening = filter->trust > 0 ? n * (70 + inner_cost(n)) : 0;
+    cbf_count delay = filter->in_flight *
+                      (60 + 14 * n + start_cost(filter, size) + prediction_cost(filter, size));
+    return 600 + 200 * size->inputs + 90 * n + delay + start_cost(filter, size) + widening +
+           (filter->lead > 0 ? move_cost(filter, size) : 0) + filter->cost.survey +
+           size->guards * (70 + 8 * filter->guarded_states) + 200 * size->searched +
+           (CBF_LOOKS_AHEAD(filter) ? price_look_ahead(filter, size) : 0);
+}
+
+static cbf_count price_goals(const CbfFilter *filter, const Sizes *size)
+{
+    cbf_count rows = filter->goals + CBF_DETOURS;
+    return !CBF_HAS_GOALS(filter)
+               ? 0
+               : size->program[CBF_GOALS].all + 10 * size->point +
+                     (1 + CBF_DETOURS) * (300 + rows * (150 + 80 * size->inputs));
+}
+
+/* ---- The least budget ---- */
+
+/* What a prediction costs past its first piece, from the usual start under an input's limit. */
+static cbf_count usual_pieces_cost(const Policy *policy, Pool *pool)
+{
+    const System *system = policy->system;
+    const CbfFilter *filter = &policy->filter;
+    CbfPredictor *predictor = POOL_NEW(pool, CbfPredictor, 1);
+    Programs programs = programs_new(policy->programs, policy->given, pool);
+    CbfMeter meter = {.left = INT64_MAX};
+    double point[CBF_MAX_POINT] = {0}, move[CBF_MAX_STATES], error[CBF_MAX_STATES];
+    if (pool->failed || !policy->programs[CBF_RATES])
+        return 0;
+    for (int i = 0; i < system->states; i++)
+        point[i] = system_usual_start(system, i);
+    for (int j = 0; j < system->inputs; j++)
+        point[system->at.input + j] =
+            isfinite(system->upper[j]) ? system->upper[j] : system->fallback[j];
+    point[system->at.learned] = 1;
+    predictor->states = filter->states;
+    predictor->inputs = filter->inputs;
+    predictor->context = &programs;
+    predictor->held = filter->held;
+    predictor->meter = &meter;
+    predictor->cost = &filter->cost;
+    cbf_predict_from(predictor, point);
+    cbf_predict(predictor, point + system->at.input, filter->dt, move, error);
+    return INT64_MAX - meter.left;
+}
+
+/* A rollout and its check, on new models, where each barrier has a dip or two. */
+static cbf_count new_check_cost(const CbfFilter *filter, const Sizes *size)
+{
+    const CbfCosts *cost = &filter->cost;
+    cbf_count moving = filter->planning.drifts ? size->nodes - 1 : size->knots;
+    cbf_count near = size->barriers < 8 ? size->barriers : 8 + size->barriers / 8;
+    return size->knots * cost->knot + (size->nodes - size->knots) * cost->span +
+           size->models * cost->model + 2 * moving * cost->newton + cost->measure + cost->verdict +
+           near * (cost->scan + 2 * cost->dip + cost->closely) +
+           (CBF_BRAKES(filter) ? size->knots * (2 * cost->brake + cost->newton) : 0);
+}
+
+/* The optimiser's least share of a step. It also holds the largest piece that cannot be divided. */
+static cbf_count least_slice(const CbfFilter *filter, const Sizes *size)
+{
+    const CbfCosts *cost = &filter->cost;
+    cbf_count span = cost->node + cost->back + cost->choice + size->inputs * cost->solve;
+    cbf_count near = size->barriers < 8 ? size->barriers : 8 + size->barriers / 8;
+    cbf_count check = cost->verdict + near * (cost->scan + 4 * cost->dip + cost->closely);
+    cbf_count job =
+        cost->begin + 2 * new_check_cost(filter, size) + size->nodes * span + cost->adopt;
+    cbf_count piece =
+        larger(larger(larger(cost->begin, cost->refine), cost->adopt + cost->shift),
+               larger(span + size->planned * cost->motion + cost->gradients + near * cost->priced,
+                      cost->appraise + near * size->knots * cost->price / 2 + cost->copy +
+                          larger(check, cost->measure)));
+    piece = larger(piece, larger(filter->planning.laws > 0 ? cost->law : 0,
+                                 cost->knot + cost->model + cost->newton));
+    double samples = fmax(1, job_share * filter->planning.horizon / filter->dt);
+    return larger(piece + 2 * cost->stage, (cbf_count)((double)job / samples));
+}
+
+/* Up to its first two digits. */
+static cbf_count round_up(cbf_count count)
+{
+    cbf_count unit = 1;
+    while (count / unit >= 100)
+        unit *= 10;
+    return (count + unit - 1) / unit * unit;
+}
+
+/* It pays for a step at its worst with nothing checked, and for a usual one that checks a plan. */
+static cbf_count least_budget(Policy *policy, const Sizes *size, Pool *pool)
+{
+    CbfFilter *filter = &policy->filter;
+    CbfCosts *cost = &filter->cost;
+    cbf_count passes = filter->trust > 0 && filter->trust < 1 ? 2 : 1, readings = 0;
+    cbf_count pieces = usual_pieces_cost(policy, pool);
+    cbf_count pass = (1 + filter->in_flight + 3 + size->inputs) * pieces;
+    cbf_count goals = CBF_HAS_GOALS(filter) ? 4 * cbf_qp_step_cost(filter->inputs, filter->goals) +
+                                                  cbf_qp_first_cost(filter->inputs, filter->goals)
+                                            : 0;
+    int tracked = filter->estimation.states + filter->estimation.beliefs;
+    for (int i = 0; i < filter->estimation.states; i++)
+        readings += cbf_reading_cost(tracked, i);
+    if (CBF_LOOKS_AHEAD(filter))
+        pass += cost->choose + new_check_cost(filter, size);
+    else if (filter->method == CBF_GUARDED)
+        pass += 3 * cost->search;
+    if (CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter))
+        cost->slice = least_slice(filter, size);
+    return round_up(
+        cost->step + passes * (cost->pass + cost->search) +
+        larger(cost->corrections, readings + pieces + goals + passes * pass + cost->slice));
+}
+
+static Sizes find_sizes(const Policy *policy)
+{
+    const CbfFilter *filter = &policy->filter;
+    const CbfPlanning *planning = &filter->planning;
+    bool turns = planning->nodes > planning->knots + 1 + CBF_BATCH;
+    Sizes size = {.states = filter->states,
+                  .inputs = filter->inputs,
+                  .point = policy->system->at.size,
+                  .barriers = filter->barriers,
+                  .guards = filter->guards,
+                  .searched = filter->guards + filter->constraints,
+                  .planned = planning->states,
+                  .variables = planning->states + filter->inputs,
+                  .knots = planning->knots,
+                  .nodes = planning->nodes,
+                  .models = turns ? planning->nodes - 1 : planning->knots + planning->drifts,
+                  .read = planning->read};
+    for (int k = 0; k < CBF_PROGRAMS; k++)
+        size.program[k] = program_cost(policy->programs[k]);
+    return size;
+}
+
+bool costs_find(Policy *policy, Error *error)
+{
+    CbfFilter *filter = &policy->filter;
+    CbfCosts *cost = &filter->cost;
+    Sizes size = find_sizes(policy);
+    Pool pool = {0};
+    price_predictions(filter, &size);
+    cost->pass =
+        200 + 12 * size.point +
+        (filter->method == CBF_PAPER ? price_paper(filter, &size) : price_guarded(filter, &size));
+    cost->step = 700 + 50 * size.states + size.inputs * (260 + 25 * filter->in_flight) +
+                 size.program[CBF_CONTROLLER].all + size.program[CBF_FALLBACK].all +
+                 price_estimator(filter, &size) + price_goals(filter, &size) +
+                 (CBF_LOOKS_AHEAD(filter) ? plan_copy_cost(&size) : 0);
+    policy->least_budget = least_budget(policy, &size, &pool);
+    policy->free_budget = FREE_BUDGETS * policy->least_budget;
+    cost->budget = policy->settings.budget ? policy->settings.budget : policy->free_budget;
+    if (cost->slice > 0)
+        cost->slice += (cbf_count)(surplus_share * (double)(cost->budget - policy->least_budget));
+    bool has_memory = !pool.failed;
+    pool_free(&pool);
+    return (has_memory || FAIL_MEMORY(error)) &&
+           (cost->budget >= policy->least_budget ||
+            FAIL(
+                error,
+                "a budget of %lld instructions is too small to %s; the least that would do is %lld",
+                cost->budget, CBF_LOOKS_AHEAD(filter) ? "check a plan" : "filter a sample",
+                policy->least_budget));
+}
