@@ -106,6 +106,7 @@ int main(int argc, char **argv)
         status = check_usage(&arguments);
     if (status == OPTIONS_PROCEED)
         status = system_options_load(&arguments.system, &system);
+    arguments.policy.is_exported = arguments.emit;
     if (status == OPTIONS_PROCEED)
         status = policy_options_load(&arguments.policy, system);
     if (status == OPTIONS_PROCEED)

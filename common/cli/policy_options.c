@@ -113,6 +113,8 @@ int policy_options_load(PolicyOptions *options, const System *system)
         return report_usage("--dither: %s", error.text);
     if (options->margin && !margin_parse(options->margin, system, margin, &error))
         return report_usage("--margin: %s", error.text);
+    if (options->budget > 0 && options->no_filter)
+        return report_usage("--budget bounds the filter's steps, and --no-filter has none");
     if (options->no_adapt && system->hidden_count > 0)
         return report_usage("--no-adapt: the system has hidden states, which need the estimator");
     if (options->explain && !trajectory_can_explain(system, &error))
@@ -125,7 +127,8 @@ int policy_options_load(PolicyOptions *options, const System *system)
                                .dither = options->dither ? dither : NULL,
                                .margin = options->margin ? margin : NULL,
                                .seed = options->seed,
-                               .budget = options->budget};
+                               .budget = options->budget,
+ .is_exported = options->is_exported};
     if (options->model) {
         options->loaded = model_load(options->model, system, &error);
         if (!options->loaded)

@@ -11,6 +11,7 @@ typedef struct {
     int method;
     double trust;
     bool no_filter, no_adapt, explain;
+    bool is_exported; /* set by the tool, before loading */
     uint64_t seed;
     int budget;
     Option table[11];

@@ -39,8 +39,9 @@ bool compile_given(Policy *policy, Error *error);
 /* After the method, on the dynamics that it believes. */
 bool compile_goals(Policy *policy, Error *error);
 
-/* Last of all: sets the filter's costs and its budget. Fails if that is too small. */
-bool costs_find(Policy *policy, Error *error);
+/* Last of all: the prices on the filter's meter, and then its budget, which may be too small. */
+void costs_find(Policy *policy);
+bool budget_set(Policy *policy, Error *error);
 
 /* See Method. */
 bool paper_compile(Policy *policy, const Model *model, Error *error);

@@ -1,23 +1,19 @@
-/* The prices on a filter's meter, and the least budget that would do.
+/* The prices on a filter's meter.
  *
  * Each price bounds the instructions of a piece of the export on a Cortex-M4, in float, as
  * arm-none-eabi-gcc 12 compiles it at -O2. Its terms follow that piece's loops, and their factors
  * were counted under an emulator, with some to spare. cmd/cbfqp/budget.bats holds them to that, so
  * a change to the filter's loops needs one here. */
 #include "control/compile.h"
-#include "model/programs.h"
 
 #include <math.h>
 
-/* The budget that stands for none, over the least: more than any step has been seen to want. */
-enum { FREE_BUDGETS = 1000 };
-/* The optimiser must get through a job on a new plan in this share of the horizon. It is sure of
- * that pace, or of this share of what a budget has beyond the least. */
-static const double job_share = 0.03, surplus_share = 0.25;
+enum { UNROLLED = 16 }; /* the longest loop that is written out in full */
 
 typedef struct {
     cbf_count states, inputs, point, barriers, guards, searched;
     cbf_count planned, variables, knots, nodes, models, read;
+    cbf_count has_network;
     ProgramCost program[CBF_PROGRAMS];
 } Sizes;
 
@@ -30,17 +26,17 @@ static cbf_count larger(cbf_count one, cbf_count other)
 
 static cbf_count copy_cost(cbf_count values)
 {
-    return 12 + 3 * values;
+    return 12 + 7 * values / 2;
 }
 
 static cbf_count inner_cost(cbf_count values)
 {
-    return 10 + 4 * values;
+    return (values > UNROLLED ? 16 : 4) + 3 * values;
 }
 
 static cbf_count add_scaled_cost(cbf_count values)
 {
-    return 16 + 5 * values;
+    return (values > UNROLLED ? 20 : 10) + 9 * values / 2;
 }
 
 static cbf_count add_rows_cost(cbf_count rows, cbf_count values)
@@ -51,13 +47,13 @@ static cbf_count add_rows_cost(cbf_count rows, cbf_count values)
 static cbf_count solve_cost(cbf_count size, cbf_count width)
 {
     cbf_count mean = width - (size + 1) / 2;
-    return 20 + size * (30 + 9 * mean + size * 8 + (size - 1) * (8 + add_scaled_cost(mean)));
+    return 20 + size * (30 + 5 * mean + size * 10 + (size - 1) * (18 + CBF_PRODUCT_COST * mean));
 }
 
 /* A program at one of a batch's points. */
 static cbf_count lane_cost(cbf_count program, cbf_count reads, cbf_count outputs)
 {
-    return 20 + program + 4 * reads + 6 * outputs;
+    return 14 + program + 3 * reads + 6 * outputs;
 }
 
 static cbf_count differences_cost(cbf_count program, cbf_count reads, cbf_count columns,
@@ -95,7 +91,7 @@ static cbf_count start_cost(const CbfFilter *filter, const Sizes *size)
 
 static cbf_count rates_cost(const Sizes *size)
 {
-    return 45 + 20 * size->states + size->program[CBF_RATES].all;
+    return 30 + (12 + 6 * size->has_network) * size->states + size->program[CBF_RATES].all;
 }
 
 /* cbf_predict in one piece. */
@@ -136,11 +132,17 @@ static cbf_count slopes_cost(const CbfFilter *filter, const Sizes *size)
                                                  estimation->states);
 }
 
-/* cbf_move_variance. */
+/* Of one state, in cbf_rate_variances. */
 static cbf_count variance_cost(const CbfEstimation *estimation)
 {
     cbf_count beliefs = estimation->beliefs;
-    return 60 + 18 * estimation->states + beliefs * (45 + 2 * beliefs);
+    return 60 + 18 * estimation->states + beliefs * (40 + 3 * beliefs);
+}
+
+/* cbf_apply_slopes, for so many entries in all over so many calls. */
+static cbf_count applied_cost(cbf_count states, cbf_count calls, cbf_count entries)
+{
+    return states / 4 * (25 * calls + 13 * entries) + states % 4 * (12 * calls + 6 * entries);
 }
 
 /* Gives what it adds to every step. Its readings are charged as they come, with the corrections. */
@@ -151,8 +153,13 @@ static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
     if (!CBF_ESTIMATES(filter))
         return 0;
     cbf_count slopes =
-        slopes_cost(filter, size) + n * (30 + 24 * tracked + 10 * n) + solve_cost(n, n + tracked);
-    cbf_count carry = tracked * (60 + n * (28 + 2 * tracked)) + n * (cbf_doubt_cost(0, n) + 8 * n);
+        slopes_cost(filter, size) + n * (30 + 21 * tracked + 8 * n) + solve_cost(n, n + tracked);
+    cbf_count carry = tracked * (30 + 14 * n) +
+                      applied_cost(n, tracked, tracked * (tracked - 1) / 2) +
+                      n * (cbf_doubt_cost(0, n) + 8 * n);
+    cbf_count beliefs = estimation->beliefs;
+    cbf_count variances = 50 + n * (30 + 8 * n) + beliefs * (35 + 18 * n) +
+                          applied_cost(n, beliefs, beliefs * (beliefs - 1) / 2);
     cbf_count delay = 2 * size->program[CBF_RATES].all + 150 + n * (40 + 8 * tracked);
     filter->cost.track = 400 + 70 * n + 90 * size->inputs + start_cost(filter, size) +
                          prediction_cost(filter, size) + (estimation->finds_delay ? delay : 0) +
@@ -160,12 +167,10 @@ static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
     cbf_count *worst = &filter->cost.corrections;
     *worst = cbf_reopening_cost(n, tracked);
     for (int c = 0; c < tracked; c++)
-        *worst += c < n + estimation->parameters
-                      ? 2 * cbf_doubt_cost(tracked, c) + cbf_reading_cost(tracked, c)
-                      : cbf_doubt_cost(tracked, c);
-    return filter->cost.track + 2 * size->program[CBF_GIVEN].all + 400 + 75 * tracked +
-           estimation->parameters * 10 * tracked +
-           n * (600 + 22 * tracked + 2 * variance_cost(estimation));
+        *worst += (c < n + estimation->parameters ? 2 : 1) * cbf_doubt_cost(tracked, c) +
+                  (c < n ? cbf_reading_cost(tracked, c) : 0);
+    return filter->cost.track + 2 * size->program[CBF_GIVEN].all + 300 + 45 * tracked +
+           estimation->parameters * (30 + 4 * tracked) + n * (450 + 22 * tracked) + 2 * variances;
 }
 
 /* ---- The search ---- */
@@ -183,16 +188,16 @@ static void price_search(CbfFilter *filter, const Sizes *size)
     cost->targets = 100 + size->program[CBF_ALPHAS].all + 12 * size->states + sensitivity +
                     size->guards * (CBF_BRAKES(filter) ? 380 : 280);
     cost->trial = 150 + move_cost(filter, size) + 2 * guards + 22 * size->states + sensitivity +
-                  70 * size->guards + constraints * (45 + 7 * size->variables);
+                  70 * size->guards + constraints * (30 + 6 * size->variables);
     cost->slope = 100 + size->program[CBF_GAINS].all + (m + 1) * move_cost(filter, size) +
                   m * (60 + 30 * size->states);
     cost->cut = 100 + row + 35 * guarded + 10 * m +
                 differences_cost(size->program[CBF_GUARDS].one, size->point, guarded, 1);
-    cost->round = 300 + 40 * m + size->searched * 60;
+    cost->round = 200 + 40 * m + size->searched * 50;
     cost->miss = 2 * row + 100;
-    cost->search = cost->targets + 3 * cost->trial + cost->slope + 3 * cost->round +
-                   2 * cost->miss + 2 * cost->cut +
-                   2 * (cbf_qp_first_cost((int)m, 4) + cbf_qp_step_cost((int)m, 4));
+    cost->search = cost->targets + 2 * cost->trial + cost->slope + 2 * cost->round +
+                   m * (cost->miss + cbf_qp_step_cost((int)m, (int)m)) +
+                   cbf_qp_first_cost((int)m, (int)m);
 }
 
 /* The paper's QP is never cut short. With priorities it is solved again for each row, twice. */
@@ -219,26 +224,26 @@ static cbf_count plan_copy_cost(const Sizes *size)
 
 static cbf_count feedback_cost(const Sizes *size)
 {
-    return 30 + 14 * size->variables + size->inputs * (8 + inner_cost(size->variables));
+    return 20 + 10 * size->variables + size->inputs * (8 + inner_cost(size->variables));
 }
 
 static void price_rollouts(CbfFilter *filter, const Sizes *size)
 {
     CbfCosts *cost = &filter->cost;
     cbf_count n = size->planned, w = size->variables, m = size->inputs, states = size->states;
-    cbf_count rates = 20 + size->program[CBF_RATES].all + 7 * states;
-    cbf_count implicit = 15 + n * (14 + inner_cost(n));
+    cbf_count rates = 10 + size->program[CBF_RATES].all + 5 * states;
+    cbf_count implicit = 10 + n * (8 + inner_cost(n));
     cbf_count slopes =
         CBF_HAS_JACOBIAN(filter)
             ? size->program[CBF_JACOBIAN].all
             : 6 * w + differences_cost(size->program[CBF_RATES].all, size->point, w, states);
     cost->span = 90 + 8 * size->point + (filter->planning.drifts ? 10 * w + 14 * states : 0) +
                  (rates + 20 * size->nodes) / (size->nodes - size->knots - 1);
-    cost->knot = 90 + 4 * size->point + 10 * w + 12 * states + feedback_cost(size) +
-                 m * (CBF_PACED(filter) ? 70 : 35);
-    cost->newton = 70 + rates + implicit + 20 * states + 18 * n;
+    cost->knot = 70 + 3 * size->point + 9 * w + 9 * states + feedback_cost(size) +
+                 m * (CBF_PACED(filter) ? 60 : 25);
+    cost->newton = 60 + rates + implicit + 14 * states + 14 * n;
     cost->model = 150 + rates + 2 * implicit + slopes + 8 * size->point + 8 * w +
-                  n * (40 + 15 * w + 5 * n) + solve_cost(n, n + w);
+                  n * (25 + 12 * w + 4 * n) + solve_cost(n, n + w);
     cost->measure =
         60 + 45 * n +
         size->nodes * (12 + 3 * states +
@@ -246,6 +251,7 @@ static void price_rollouts(CbfFilter *filter, const Sizes *size)
     cost->verdict = 120 + size->knots * (6 + 14 * m) + size->barriers * (330 + 20 * size->nodes);
     cost->scan = 250 + 32 * size->nodes;
     cost->dip = 500;
+    cost->usual = cost->knot + 2 * cost->newton;
     cost->closely = 500 + 2 * implicit + 20 * n + 70 * (states + 1) +
                     CBF_BATCH * lane_cost(size->program[CBF_BARRIERS].one, states + 1, 1);
 }
@@ -266,6 +272,7 @@ static void price_proposals(CbfFilter *filter, const Sizes *size)
     cost->attempt = 200 + move_cost(filter, size) + 12 * size->point + cost->copy + commit;
     cost->choose = 200 + cost->copy + commit + n * (60 + w * (25 + add_scaled_cost(w + 1))) +
                    4 * w * w + 40 * w + solve_cost(w, w + 1);
+    cost->later = larger(cost->attempt, cost->choose);
     cost->shift = 40 + (size->knots + 1) * (45 + 16 * (size->states + 1) + 14 * m);
     cost->law = 100 + 6 * size->point + start_cost(filter, size) +
                 CBF_LAW_PIECES * (60 + size->program[CBF_LAWS].one + 70 * m + 6 * size->states +
@@ -282,13 +289,13 @@ static void price_jobs(CbfFilter *filter, const Sizes *size)
     cbf_count n = size->planned, w = size->variables, m = size->inputs, moving = 0;
     cbf_count input = CBF_PACED(filter) ? 110 : 95;
     for (int a = 0; a < n; a++)
-        moving += isfinite(filter->planning.speed[a]) ? size->knots : 1;
+        moving += isfinite(filter->planning.speed[a]) ? size->knots : CBF_SETTLING;
     cbf_count exchange =
         100 + cost->copy + 14 * size->barriers +
         copy_cost(size->nodes * (size->barriers + size->states) + size->models * (n * w + w + 1));
     cbf_count reserve = 200 + 2 * size->program[CBF_RATES].all + 20 * size->point + 45 * n +
                         slopes_cost(filter, size) + estimation->states * variance_cost(estimation);
-    cbf_count guess = size->nodes * (130 + 14 * size->point) + 4 * size->knots * m * w;
+    cbf_count guess = size->nodes * (110 + 9 * size->point) + 2 * size->knots * m * w;
     cost->stage = 120 + 3 * (size->point + size->nodes);
     cost->begin = 600 + exchange + larger(guess, plan_copy_cost(size)) + 90 * size->barriers +
                   (CBF_ESTIMATES(filter) ? reserve : 0);
@@ -307,20 +314,33 @@ static void price_jobs(CbfFilter *filter, const Sizes *size)
                    (CBF_PACED(filter) ? m * (add_rows_cost(m + 2, w + 1)) : 0);
 }
 
+static cbf_count usually_near(const Sizes *size)
+{
+    return size->barriers < 8 ? size->barriers : 8 + size->barriers / 8;
+}
+
+/* With a few dips of each barrier that is near. */
+static cbf_count usual_check(const CbfFilter *filter, const Sizes *size)
+{
+    const CbfCosts *cost = &filter->cost;
+    return cost->verdict + usually_near(size) * (cost->scan + 4 * cost->dip + cost->closely);
+}
+
 /* Gives what it adds to every pass: to follow a plan, with none checked. */
 static cbf_count price_look_ahead(CbfFilter *filter, const Sizes *size)
 {
-    const CbfCosts *cost = &filter->cost;
     price_rollouts(filter, size);
     price_proposals(filter, size);
+    filter->cost.rest = filter->cost.measure + usual_check(filter, size);
     if (!CBF_BRAKES(filter))
         price_jobs(filter, size);
     cbf_count advance = 200 + 30 * size->knots + plan_copy_cost(size) +
                         2 * start_cost(filter, size) + prediction_cost(filter, size) +
                         size->planned * (40 + 8 * (size->nodes - size->knots));
-    return 1500 + 400 * size->inputs + 30 * size->barriers + size->program[CBF_BARRIERS].all +
-           6 * size->nodes + cost->choose + plan_copy_cost(size) + 5 * feedback_cost(size) +
-           move_cost(filter, size) + advance + cost->shift +
+    filter->cost.follow = 400 + 150 * size->inputs + 2 * plan_copy_cost(size) +
+                          2 * feedback_cost(size) + move_cost(filter, size) + advance;
+    return 600 + 250 * size->inputs + 30 * size->barriers + size->program[CBF_BARRIERS].all +
+           6 * size->nodes + 3 * feedback_cost(size) + filter->cost.follow +
            (CBF_BRAKES(filter) ? size->planned * (30 + 10 * size->inputs) : 0);
 }
 
@@ -329,11 +349,11 @@ static cbf_count price_guarded(CbfFilter *filter, const Sizes *size)
     cbf_count n = size->states;
     price_search(filter, size);
     cbf_count widening = filter->trust > 0 ? n * (70 + inner_cost(n)) : 0;
-    cbf_count delay = filter->in_flight *
-                      (60 + 14 * n + start_cost(filter, size) + prediction_cost(filter, size));
+    filter->cost.delay = 60 + 14 * n + start_cost(filter, size) + prediction_cost(filter, size);
+    cbf_count delay = filter->in_flight * filter->cost.delay;
     return 600 + 200 * size->inputs + 90 * n + delay + start_cost(filter, size) + widening +
            (filter->lead > 0 ? move_cost(filter, size) : 0) + filter->cost.survey +
-           size->guards * (70 + 8 * filter->guarded_states) + 200 * size->searched +
+           size->guards * (70 + 8 * filter->guarded_states) + 100 * size->searched +
            (CBF_LOOKS_AHEAD(filter) ? price_look_ahead(filter, size) : 0);
 }
 
@@ -346,100 +366,25 @@ static cbf_count price_goals(const CbfFilter *filter, const Sizes *size)
                      (1 + CBF_DETOURS) * (300 + rows * (150 + 80 * size->inputs));
 }
 
-/* ---- The least budget ---- */
-
-/* What a prediction costs past its first piece, from the usual start under an input's limit. */
-static cbf_count usual_pieces_cost(const Policy *policy, Pool *pool)
-{
-    const System *system = policy->system;
-    const CbfFilter *filter = &policy->filter;
-    CbfPredictor *predictor = POOL_NEW(pool, CbfPredictor, 1);
-    Programs programs = programs_new(policy->programs, policy->given, pool);
-    CbfMeter meter = {.left = INT64_MAX};
-    double point[CBF_MAX_POINT] = {0}, move[CBF_MAX_STATES], error[CBF_MAX_STATES];
-    if (pool->failed || !policy->programs[CBF_RATES])
-        return 0;
-    for (int i = 0; i < system->states; i++)
-        point[i] = system_usual_start(system, i);
-    for (int j = 0; j < system->inputs; j++)
-        point[system->at.input + j] =
-            isfinite(system->upper[j]) ? system->upper[j] : system->fallback[j];
-    point[system->at.learned] = 1;
-    predictor->states = filter->states;
-    predictor->inputs = filter->inputs;
-    predictor->context = &programs;
-    predictor->held = filter->held;
-    predictor->meter = &meter;
-    predictor->cost = &filter->cost;
-    cbf_predict_from(predictor, point);
-    cbf_predict(predictor, point + system->at.input, filter->dt, move, error);
-    return INT64_MAX - meter.left;
-}
-
-/* A rollout and its check, on new models, where each barrier has a dip or two. */
-static cbf_count new_check_cost(const CbfFilter *filter, const Sizes *size)
+/* The optimiser's share of a step holds the largest piece of a job that cannot be divided. */
+static cbf_count largest_piece(const CbfFilter *filter, const Sizes *size)
 {
     const CbfCosts *cost = &filter->cost;
-    cbf_count moving = filter->planning.drifts ? size->nodes - 1 : size->knots;
-    cbf_count near = size->barriers < 8 ? size->barriers : 8 + size->barriers / 8;
-    return size->knots * cost->knot + (size->nodes - size->knots) * cost->span +
-           size->models * cost->model + 2 * moving * cost->newton + cost->measure + cost->verdict +
-           near * (cost->scan + 2 * cost->dip + cost->closely) +
-           (CBF_BRAKES(filter) ? size->knots * (2 * cost->brake + cost->newton) : 0);
-}
-
-/* The optimiser's least share of a step. It also holds the largest piece that cannot be divided. */
-static cbf_count least_slice(const CbfFilter *filter, const Sizes *size)
-{
-    const CbfCosts *cost = &filter->cost;
-    cbf_count span = cost->node + cost->back + cost->choice + size->inputs * cost->solve;
-    cbf_count near = size->barriers < 8 ? size->barriers : 8 + size->barriers / 8;
-    cbf_count check = cost->verdict + near * (cost->scan + 4 * cost->dip + cost->closely);
-    cbf_count job =
-        cost->begin + 2 * new_check_cost(filter, size) + size->nodes * span + cost->adopt;
-    cbf_count piece =
-        larger(larger(larger(cost->begin, cost->refine), cost->adopt + cost->shift),
-               larger(span + size->planned * cost->motion + cost->gradients + near * cost->priced,
-                      cost->appraise + near * size->knots * cost->price / 2 + cost->copy +
-                          larger(check, cost->measure)));
-    piece = larger(piece, larger(filter->planning.laws > 0 ? cost->law : 0,
-                                 cost->knot + cost->model + cost->newton));
-    double samples = fmax(1, job_share * filter->planning.horizon / filter->dt);
-    return larger(piece + 2 * cost->stage, (cbf_count)((double)job / samples));
-}
-
-/* Up to its first two digits. */
-static cbf_count round_up(cbf_count count)
-{
-    cbf_count unit = 1;
-    while (count / unit >= 100)
-        unit *= 10;
-    return (count + unit - 1) / unit * unit;
-}
-
-/* It pays for a step at its worst with nothing checked, and for a usual one that checks a plan. */
-static cbf_count least_budget(Policy *policy, const Sizes *size, Pool *pool)
-{
-    CbfFilter *filter = &policy->filter;
-    CbfCosts *cost = &filter->cost;
-    cbf_count passes = filter->trust > 0 && filter->trust < 1 ? 2 : 1, readings = 0;
-    cbf_count pieces = usual_pieces_cost(policy, pool);
-    cbf_count pass = (1 + filter->in_flight + 3 + size->inputs) * pieces;
-    cbf_count goals = CBF_HAS_GOALS(filter) ? 4 * cbf_qp_step_cost(filter->inputs, filter->goals) +
-                                                  cbf_qp_first_cost(filter->inputs, filter->goals)
-                                            : 0;
-    int tracked = filter->estimation.states + filter->estimation.beliefs;
-    for (int i = 0; i < filter->estimation.states; i++)
-        readings += cbf_reading_cost(tracked, i);
-    if (CBF_LOOKS_AHEAD(filter))
-        pass += cost->choose + new_check_cost(filter, size);
-    else if (filter->method == CBF_GUARDED)
-        pass += 3 * cost->search;
-    if (CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter))
-        cost->slice = least_slice(filter, size);
-    return round_up(
-        cost->step + passes * (cost->pass + cost->search) +
-        larger(cost->corrections, readings + pieces + goals + passes * pass + cost->slice));
+    cbf_count near = usually_near(size), check = usual_check(filter, size);
+    const cbf_count pieces[] = {cost->begin,
+                                cost->refine,
+                                cost->adopt + cost->shift,
+                                cost->copy + larger(check, cost->measure),
+                                cost->appraise + near * size->knots * cost->price / 2 + check,
+                                cost->knot + cost->model + cost->newton,
+                                cost->node + cost->gradients + near * cost->priced + cost->back +
+                                    cost->choice + size->planned * cost->motion +
+                                    size->inputs * cost->solve,
+                                filter->planning.laws > 0 ? cost->law : 0};
+    cbf_count largest = 0;
+    for (size_t k = 0; k < sizeof pieces / sizeof *pieces; k++)
+        largest = larger(largest, pieces[k]);
+    return largest + 2 * cost->stage;
 }
 
 static Sizes find_sizes(const Policy *policy)
@@ -458,18 +403,18 @@ static Sizes find_sizes(const Policy *policy)
                   .knots = planning->knots,
                   .nodes = planning->nodes,
                   .models = turns ? planning->nodes - 1 : planning->knots + planning->drifts,
-                  .read = planning->read};
+                  .read = planning->read,
+                  .has_network = CBF_HAS_NETWORK(&filter->guarded)};
     for (int k = 0; k < CBF_PROGRAMS; k++)
         size.program[k] = program_cost(policy->programs[k]);
     return size;
 }
 
-bool costs_find(Policy *policy, Error *error)
+void costs_find(Policy *policy)
 {
     CbfFilter *filter = &policy->filter;
     CbfCosts *cost = &filter->cost;
     Sizes size = find_sizes(policy);
-    Pool pool = {0};
     price_predictions(filter, &size);
     cost->pass =
         200 + 12 * size.point +
@@ -478,18 +423,6 @@ bool costs_find(Policy *policy, Error *error)
                  size.program[CBF_CONTROLLER].all + size.program[CBF_FALLBACK].all +
                  price_estimator(filter, &size) + price_goals(filter, &size) +
                  (CBF_LOOKS_AHEAD(filter) ? plan_copy_cost(&size) : 0);
-    policy->least_budget = least_budget(policy, &size, &pool);
-    policy->free_budget = FREE_BUDGETS * policy->least_budget;
-    cost->budget = policy->settings.budget ? policy->settings.budget : policy->free_budget;
-    if (cost->slice > 0)
-        cost->slice += (cbf_count)(surplus_share * (double)(cost->budget - policy->least_budget));
-    bool has_memory = !pool.failed;
-    pool_free(&pool);
-    return (has_memory || FAIL_MEMORY(error)) &&
-           (cost->budget >= policy->least_budget ||
-            FAIL(
-                error,
-                "a budget of %lld instructions is too small to %s; the least that would do is %lld",
-                cost->budget, CBF_LOOKS_AHEAD(filter) ? "check a plan" : "filter a sample",
-                policy->least_budget));
+    if (CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter))
+        cost->slice = largest_piece(filter, &size);
 }

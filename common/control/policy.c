@@ -91,12 +91,14 @@ static bool build(Policy *policy, const Model *model, Error *error)
     policy->programs[CBF_BARRIERS] = system->h;
     for (int j = 0; j < system->inputs; j++)
         compile_put(policy, system->controller[j]);
-    return compile_finish(policy, &policy->programs[CBF_CONTROLLER], error) &&
-           describe_barriers(policy, model, error) &&
-           (!settings->dither || prepare_dither(policy, error)) &&
-           method->compile(policy, model, error) && compile_fallback(policy, error) &&
-           compile_goals(policy, error) && compile_given(policy, error) &&
-           costs_find(policy, error);
+    if (!compile_finish(policy, &policy->programs[CBF_CONTROLLER], error) ||
+        !describe_barriers(policy, model, error) ||
+        (settings->dither && !prepare_dither(policy, error)) ||
+        !method->compile(policy, model, error) || !compile_fallback(policy, error) ||
+        !compile_goals(policy, error) || !compile_given(policy, error))
+        return false;
+    costs_find(policy);
+    return budget_set(policy, error);
 }
 
 Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,

@@ -8,6 +8,8 @@
 
 #include <stdint.h>
 
+#define POLICY_NO_BUDGET (1LL << 60)
+
 typedef struct {
     CbfMethod method;
     double trust;
@@ -16,6 +18,7 @@ typedef struct {
     const double *margin; /* by barrier, NAN for the model's; NULL for the model's throughout */
     uint64_t seed;
     int budget; /* instructions of a step; 0 for none */
+    bool is_exported;
 } PolicySettings;
 
 typedef struct Policy {
@@ -28,8 +31,7 @@ typedef struct Policy {
     const Program *programs[CBF_PROGRAMS]; /* NULL for those that the method never calls */
     Hoisted hoisted;                       /* what those take from the estimator's beliefs */
     const double *given;                   /* its values when a run starts, or NULL */
-    /* The least budget that would do, and the one that stands for none. */
-    cbf_count least_budget, free_budget;
+    cbf_count least_budget; /* found only for a budget or an export */
 
     /* For dither alone. */
     const Program *grip;  /* x, t -> by barrier: its guard and that guard's input gains */

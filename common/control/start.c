@@ -30,7 +30,7 @@ static Trial *trial_new(const Policy *policy, Pool *pool)
     filter->estimation.states = filter->goals = 0;
     filter->trust = filter->trust > 0;
     filter->in_flight = 0;
-    filter->cost.budget = policy->free_budget;
+    filter->cost.budget = POLICY_NO_BUDGET;
     trial->programs = programs_new(policy->programs, policy->given, pool);
     trial->work.context = &trial->programs;
     return pool->failed ? NULL : trial;

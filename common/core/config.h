@@ -17,7 +17,10 @@ typedef double cbf_real;
 #else
 #define CBF_HOT
 #endif
-#define CBF_UNROLLED /* before an inner loop; in an exported header, a hint to the compiler */
+/* Before a loop of a fixed length, and in place of `static inline` for a function of one. In an
+ * exported header the lengths are constants, and these have the compiler write such loops out. */
+#define CBF_UNROLLED
+#define CBF_KERNEL static inline
 /* A constant in an exported header, so that a compiler drops the other method at once, and does not
  * warn of the arrays that only that one has. */
 #define CBF_METHOD(filter) ((filter)->method)

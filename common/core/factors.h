@@ -27,19 +27,16 @@ static inline cbf_real cbf_variance(const cbf_real *factors, int size, int index
     return sum;
 }
 
-/* Of a weighted sum: of the variable `index` by `own`, and of those from `first` on by their
- * weights. */
-static inline cbf_real cbf_variance_along(const cbf_real *factors, int size, int index,
-                                          cbf_real own, int first, const cbf_real *weight)
+/* Of the sum of the variables from `first` on, each by its weight. */
+static inline cbf_real cbf_variance_along(const cbf_real *factors, int size, int first,
+                                          const cbf_real *weight)
 {
     cbf_real sum = 0;
-    for (int c = own != 0 ? index : first; c < size; c++) {
+    for (int c = first; c < size; c++) {
         const cbf_real *column = CBF_COLUMN(factors, c);
-        cbf_real part = c == index ? own : own * column[index];
-        CBF_UNROLLED
+        cbf_real part = weight[c];
         for (int i = first; i < c; i++)
             part += weight[i] * column[i];
-        part += c < first ? 0 : weight[c];
         sum += column[c] * part * part;
     }
     return sum;
@@ -57,7 +54,6 @@ static inline void cbf_add_variance(cbf_real *factors, int last, cbf_real varian
         cbf_real gain = variance * own / sum;
         variance *= column[c] / sum;
         column[c] = sum;
-        CBF_UNROLLED
         for (int i = 0; i < c; i++) {
             a[i] -= own * column[i];
             column[i] += gain * a[i];
@@ -78,7 +74,6 @@ static inline void cbf_take_measurement(cbf_real *factors, int size, int index, 
         cbf_real weighed = column[c] * part, pull = -part / total, before = total;
         total += weighed * part;
         column[c] *= before / total;
-        CBF_UNROLLED
         for (int i = 0; i < c; i++) {
             cbf_real entry = column[i];
             column[i] += pull * gain[i];

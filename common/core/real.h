@@ -38,7 +38,7 @@ static inline cbf_real cbf_within(cbf_real x, cbf_real low, cbf_real high)
     return x < low ? low : cbf_smaller(high, x);
 }
 
-static inline cbf_real cbf_inner(const cbf_real *a, const cbf_real *b, int count)
+CBF_KERNEL cbf_real cbf_inner(const cbf_real *a, const cbf_real *b, int count)
 {
     cbf_real sum = 0;
     CBF_UNROLLED

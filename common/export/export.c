@@ -80,6 +80,7 @@ static void print_sizes(Export *export)
     source_real(source, system->dt);
     source_print(source, " /* seconds from one step to the next */\n\n"
                          "/* Places in the arrays of states, inputs and barriers. */\n");
+    source_print(source, "#define PUBLIC_MOST_STACK 8000\n");
     print_indices(source, "STATE", system->state_names, system->states);
     print_indices(source, "INPUT", system->input_names, system->inputs);
     print_indices(source, "BARRIER", barriers, system->barriers);
@@ -150,9 +151,12 @@ static void print_filter(Export *export)
         "#define CBF_EPSILON %s\n"
         "#define CBF_MATH(function) function%s\n"
         "#define CBF_API static inline\n#define CBF_HOT\n"
-        "#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)\n"
-        "#define CBF_UNROLLED _Pragma(\"GCC unroll 4\")\n#else\n#define CBF_UNROLLED\n#endif\n"
-        "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
+        "#if defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__) && "
+"!defined(__OPTIMIZE_SIZE__)\n"
+"#define CBF_UNROLLED _Pragma(\"GCC unroll 16\")\n"
+"#define CBF_KERNEL static inline __attribute__((always_inline))\n"
+"#else\n#define CBF_UNROLLED\n#define CBF_KERNEL static inline\n#endif\n"
+"#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
         source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
     print_macros(export);
     const char *users[] = {source_find("export/header.in"), export->programs, NULL};

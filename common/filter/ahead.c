@@ -9,10 +9,10 @@
 
 /* The point at the next sample. */
 static bool cbf_next_point(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
-                           cbf_real *point)
+                           cbf_real *point, cbf_real *error)
 {
     CbfPlaces at = cbf_layout(filter);
-    cbf_real move[CBF_MAX_STATES], error[CBF_MAX_STATES];
+    cbf_real move[CBF_MAX_STATES];
     bool is_known = cbf_next_move(filter, work, effort, move, error);
     cbf_assign(point, work->point, at.size);
     cbf_assign(point + at.input, effort, filter->inputs);
@@ -202,7 +202,9 @@ static CbfVerdict cbf_judge(const CbfFilter *filter, CbfWork *work, const CbfPla
     cbf_begin_rollout(filter, planner->rollout, plan, start, is_sparing);
     cbf_roll_on(filter, work, planner->rollout, plan, 0);
     CbfVerdict verdict = cbf_check(filter, work, planner->rollout);
-    planner->check_cost = verdict.is_known ? before - work->meter.left : planner->check_cost;
+    if (verdict.is_known)
+        planner->check_cost = before - work->meter.left - planner->rollout->on_models;
+    planner->was_short = planner->was_short || !verdict.is_known;
     return verdict;
 }
 
@@ -211,7 +213,7 @@ static void cbf_rest_draft_on(const CbfFilter *filter, CbfPlanner *planner, CbfV
     cbf_copy_path(filter, &planner->draft.reference, &planner->rollout->path);
     planner->draft.verdict = verdict;
     planner->is_current = true;
-    planner->care.is_shifted = false;
+    planner->care.is_shifted = planner->care.is_new = false;
 }
 
 CBF_API bool cbf_judge_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *start)
@@ -228,10 +230,13 @@ CBF_API bool cbf_judge_draft(const CbfFilter *filter, CbfWork *work, const cbf_r
 CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
 {
     CbfPlanner *planner = &work->planner;
-    cbf_real point[CBF_MAX_POINT];
+    cbf_real point[CBF_MAX_POINT], error[CBF_MAX_STATES];
     if (!cbf_afford(&work->meter, filter->cost.attempt))
         return false;
-    bool is_known = cbf_next_point(filter, work, effort, point);
+    bool is_known = cbf_next_point(filter, work, effort, point, error);
+    for (int a = 0; a < cbf_planned(filter) && work->predictor.is_hurried; a++)
+        is_known =
+            is_known && error[filter->planning.place[a]] <= CBF_INEXACT * filter->planning.scale[a];
     cbf_lead_draft(filter, work, point);
     CbfVerdict verdict = cbf_judge(filter, work, &planner->draft, point, !CBF_BRAKES(filter));
     if (!is_known || !verdict.has_reserve)
@@ -243,7 +248,8 @@ CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_re
 
 CBF_API bool cbf_is_better(CbfVerdict one, CbfVerdict other)
 {
-    int lead = one.has_reserve + one.passes + one.is_safe - other.has_reserve - other.passes - other.is_safe;
+    int lead = one.has_reserve + one.passes + one.is_safe - other.has_reserve - other.passes -
+               other.is_safe;
     if (lead != 0 || one.passes)
         return lead > 0;
     return one.shortfall <= 0 && other.shortfall <= 0 ? one.unsteadiness < other.unsteadiness
@@ -269,6 +275,7 @@ CBF_API void cbf_offer_draft(const CbfFilter *filter, CbfWork *work)
     cbf_find_stay(filter, work);
 }
 
+/* One that is known to be unsafe leaves the meter to a job that may bring a better. */
 CBF_API void cbf_offer_kept(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
@@ -279,11 +286,13 @@ CBF_API void cbf_offer_kept(const CbfFilter *filter, CbfWork *work)
     planner->has_offered_kept = true;
     CbfVerdict verdict = planner->kept.verdict;
     verdict.is_known = false;
-    if (cbf_may_check(work, 0))
+    bool is_waiting = !verdict.is_safe && planner->job.stage != CBF_IDLE && !planner->has_chosen;
+    if (!is_waiting && cbf_may_check(work, 0) && cbf_afford(&work->meter, filter->cost.choose))
         verdict = cbf_judge(filter, work, &planner->kept, work->point, false);
     bool is_known = verdict.is_known;
     verdict = is_known ? verdict : planner->kept.verdict;
-    if (planner->has_chosen && cbf_is_better(next->verdict, verdict))
+    bool stands = is_known || verdict.is_safe;
+    if (planner->has_chosen && (!stands || cbf_is_better(next->verdict, verdict)))
         return;
     planner->has_chosen = true;
     cbf_copy_plan(filter, next, &planner->kept);
@@ -299,19 +308,18 @@ static void cbf_own_effort(const CbfFilter *filter, CbfWork *work, const cbf_rea
                            cbf_real *own)
 {
     CbfPlanner *planner = &work->planner;
-    cbf_real mean[CBF_MAX_INPUTS];
     cbf_efforts(filter, work->predictor.model, work->fallback, own);
     if (planner->has_chosen) {
+        cbf_real *mean = CBF_HELD(filter, &planner->next.reference, 0);
         cbf_plan_effort(filter, work, &planner->next, own);
         cbf_feed_back(filter, &planner->next, 0, work->point, mean);
+        for (int j = 0; j < filter->inputs; j++)
+            mean[j] = cbf_within(mean[j], planner->lower[j], planner->upper[j]);
     }
     for (int j = 0; j < filter->inputs; j++) {
         bool is_free = filter->planning.part[filter->states + j] == CBF_IGNORED;
         own[j] =
             cbf_within(is_free ? desired[j] : own[j], work->search.lower[j], work->search.upper[j]);
-        if (planner->has_chosen)
-            CBF_HELD(filter, &planner->next.reference, 0)
-            [j] = cbf_within(mean[j], planner->lower[j], planner->upper[j]);
     }
 }
 
@@ -322,12 +330,12 @@ static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_re
 {
     CbfPlanner *planner = &work->planner;
     CbfPlan *next = &planner->next;
-    cbf_real own[CBF_MAX_INPUTS], point[CBF_MAX_POINT];
+    cbf_real own[CBF_MAX_INPUTS], point[CBF_MAX_POINT], error[CBF_MAX_STATES];
     bool is_safe = planner->has_chosen && next->verdict.is_safe;
     cbf_own_effort(filter, work, desired, own);
     cbf_assign(effort, own, filter->inputs);
     cbf_shield(filter, work, is_safe, effort);
-    bool is_known = cbf_next_point(filter, work, effort, point);
+    bool is_known = cbf_next_point(filter, work, effort, point, error);
     if (!planner->has_chosen)
         return is_known ? CBF_INFEASIBLE : CBF_INVALID;
     work->binding = next->verdict.barrier;
@@ -336,12 +344,13 @@ static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_re
         return CBF_INVALID;
     bool is_astray = false;
     if (is_safe && !cbf_all_equal(effort, own, filter->inputs)) {
-        bool may_check = cbf_may_check(work, 0);
-        is_astray = may_check && !cbf_judge(filter, work, next, point, false).is_safe;
-        if (!may_check || work->meter.is_spent) {
-            is_astray = false;
-            next->unchecked += next->unchecked == 0;
+        bool is_checked = cbf_may_check(work, 0);
+        if (is_checked) {
+            CbfVerdict verdict = cbf_judge(filter, work, next, point, false);
+            is_checked = verdict.is_known;
+            is_astray = is_checked && !verdict.is_safe;
         }
+        next->unchecked += !is_checked && next->unchecked == 0;
     }
     cbf_carry_draft(filter, work, point);
     if (is_astray)
@@ -366,7 +375,7 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
         cbf_real share = 1 - planner->reserve[end];
         planner->spared[end] = planner->rest[end / 2] + share * (limit - planner->rest[end / 2]);
     }
-    cbf_age_models(filter, planner, planner->draft.horizon == 0);
+    cbf_age_models(filter, planner, planner->draft.horizon == 0 && planner->kept.horizon == 0);
     planner->has_checked = planner->has_chosen = planner->has_offered_kept = false;
     planner->is_inside = true;
     for (int k = 0; k < filter->barriers; k++)
@@ -377,13 +386,14 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
 CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                  cbf_real *effort)
 {
-    CbfProposal proposal = {desired, effort, {0}, 0, CBF_INFEASIBLE};
+    CbfProposal proposal = {desired, effort, {0}, 0, CBF_INVALID};
     cbf_open_sample(filter, work);
     bool is_inside = work->planner.is_inside;
     bool is_accepted = cbf_propose_efforts(filter, work, &proposal);
     if (!is_accepted)
         cbf_offer_kept(filter, work);
-    cbf_release(&work->meter, filter->cost.search);
+    cbf_release(&work->meter, filter->cost.search + (is_accepted ? filter->cost.follow : 0));
+    work->planner.was_accepted = is_accepted;
     if (is_accepted)
         return is_inside ? CBF_FILTERED : proposal.status;
     CbfStatus status = cbf_follow(filter, work, desired, effort);

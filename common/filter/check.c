@@ -126,6 +126,7 @@ static CbfDip cbf_least(const CbfFilter *filter, CbfWork *work, const CbfRollout
     for (int lane = 0; lane < CBF_BATCH; lane++)
         low[lane] = high[lane] = h[0], zero[lane] = 0;
     for (int first = 0; first < cbf_nodes(filter); first += CBF_BATCH) {
+        CBF_UNROLLED
         for (int lane = 0; lane < CBF_BATCH; lane++) {
             cbf_real value = h[first * filter->barriers + lane];
             low[lane] = cbf_smaller(low[lane], value);
@@ -168,9 +169,9 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, Cbf
 {
     const CbfVerdict unknown = {false, false, false, false, (cbf_real)INFINITY, 0, 0};
     const CbfPlanner *planner = &work->planner;
-    if (!cbf_afford(&work->meter, filter->cost.verdict))
-        return unknown;
     bool is_exact = rollout->error <= cbf_square(CBF_INEXACT);
+    if ((rollout->is_stale && !is_exact) || !cbf_afford(&work->meter, filter->cost.verdict))
+        return unknown;
     CbfVerdict verdict = unknown;
     verdict.is_known = true;
     verdict.unsteadiness = rollout->unsteadiness;

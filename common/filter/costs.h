@@ -12,13 +12,15 @@
     /* What cannot be left undone: in a step, and in a pass. */                                    \
     ONE(step)                                                                                      \
     ONE(pass)                                                                                      \
+    ONE(follow) /* of that, what an accepted proposal spares */                                    \
     /* What is held back: for the estimator's corrections at their worst, for a search, and for    \
      * the optimiser. */                                                                           \
     ONE(corrections)                                                                               \
     ONE(search)                                                                                    \
     ONE(slice)                                                                                     \
-    /* The estimator over a further sample; a piece of a prediction; a stiff one. */               \
+    /* A sample for the estimator, and of the delay; a piece of a prediction; a stiff one. */      \
     ONE(track)                                                                                     \
+    ONE(delay)                                                                                     \
     ONE(piece)                                                                                     \
     ONE(stiff)                                                                                     \
     /* The search. */                                                                              \
@@ -34,6 +36,8 @@
     ONE(span)                                                                                      \
     ONE(model)                                                                                     \
     ONE(newton)                                                                                    \
+    ONE(usual) /* of a span, and of all that follows the last: guesses, and no bounds */           \
+    ONE(rest)                                                                                      \
     ONE(measure)                                                                                   \
     /* Its check. */                                                                               \
     ONE(verdict)                                                                                   \
@@ -51,6 +55,7 @@
     ONE(copy)                                                                                      \
     ONE(attempt)                                                                                   \
     ONE(choose)                                                                                    \
+    ONE(later) /* the more of those two */                                                         \
     ONE(shift)                                                                                     \
     ONE(law)                                                                                       \
     ONE(brake)                                                                                     \
@@ -68,6 +73,8 @@
     ONE(motion)                                                                                    \
     ONE(choice)                                                                                    \
     ONE(solve)
+
+#define CBF_PRODUCT_COST 6 /* in cbf_solve */
 
 #define CBF_COST_MEMBER(member) cbf_count member;
 typedef struct {

@@ -21,6 +21,7 @@ static void cbf_copy_rollout(const CbfFilter *filter, CbfRollout *to, const CbfR
     for (int k = 0; k < filter->barriers; k++)
         to->least[k] = from->least[k];
     to->is_sparing = from->is_sparing;
+    to->is_stale = false;
     to->is_checked = from->is_checked;
     to->unsteadiness = from->unsteadiness;
     to->error = from->error;
@@ -38,12 +39,22 @@ static void cbf_copy_models(const CbfFilter *filter, CbfRollout *to, const CbfRo
 
 static void cbf_begin_first(const CbfFilter *filter, CbfWork *work)
 {
-    const CbfCare fresh = {CBF_FORCED, 0, CBF_DAMPING, 0, 0,     1,     0,     0,
-                           0,          0, 0,           0, false, false, false, false};
-    work->planner.care = fresh;
+    CbfCare *care = &work->planner.care;
+    care->role = CBF_FORCED;
+    care->cost = care->tried = 0;
+    care->damping = CBF_DAMPING;
+    care->seeds = 1;
+    care->rival_steps = care->strained = care->own = care->unfitted = care->failures = 0;
+    care->was_grid = care->is_off_grid = false;
     work->planner.urgency = 0;
     work->planner.job.plan.horizon = filter->planning.horizon;
     cbf_seed(filter, work, 0, work->point);
+}
+
+static bool cbf_is_ruined(const CbfPlanner *planner, const CbfPlan *plan)
+{
+    return !plan->verdict.is_safe && planner->kept.horizon > 0 && planner->kept.verdict.is_safe &&
+           planner->care.role != CBF_FORCED;
 }
 
 /* A change of belief can ruin a draft that was safe a sample ago, past what a step could mend. The
@@ -56,8 +67,8 @@ static bool cbf_begin_again(const CbfFilter *filter, CbfWork *work)
     CbfPlanner *planner = &work->planner;
     CbfCare *care = &planner->care;
     const CbfPlan *draft = &planner->draft, *kept = &planner->kept;
-    if (!draft->verdict.is_safe && kept->horizon > 0 && kept->verdict.is_safe &&
-        care->role != CBF_FORCED) {
+    if (cbf_is_ruined(planner, draft) ||
+        (planner->has_chosen && cbf_is_ruined(planner, &planner->next))) {
         planner->job.plan.horizon = kept->horizon;
         cbf_resample(filter, &planner->job, kept);
         care->damping = CBF_DAMPING;
@@ -91,16 +102,17 @@ static cbf_real cbf_better_horizon(const CbfFilter *filter, CbfPlanner *planner)
 }
 
 /* A rival is the draft on another grid, if it wants one, or else the next seed. A vehicle that
- * turns has ways round that no small step leads to, so it has seeds whenever a plan constrains it.
- * Others have them only while they fail. */
+ * turns has ways round that no small step leads to, so it has seeds whenever a plan constrains it,
+ * if there is time for them. Others have them only while they fail. */
 static bool cbf_begin_rival(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
     CbfCare *care = &planner->care;
     const CbfPlan *draft = &planner->draft;
     cbf_real horizon = cbf_better_horizon(filter, planner);
-    bool wants_seed = draft->verdict.passes ? cbf_turns(filter) && planner->is_constrained
-                                            : care->failures > CBF_PATIENCE;
+    bool wants_seed = draft->verdict.passes
+                          ? cbf_turns(filter) && planner->is_constrained && care->was_quick
+                          : care->failures > CBF_PATIENCE;
     bool wants_grid = (horizon != draft->horizon || care->is_off_grid) && care->unfitted > 1;
     if (care->own < CBF_RIVAL_STEPS || !(wants_seed || wants_grid))
         return false;
@@ -146,6 +158,7 @@ static void cbf_begin_job(const CbfFilter *filter, CbfWork *work)
     CbfPlanner *planner = &work->planner;
     CbfCare *care = &planner->care;
     CbfJob *job = &planner->job;
+    const cbf_real *start = planner->is_current ? planner->draft.reference.node : work->point;
     bool is_first = planner->draft.horizon == 0, is_resumed = false;
     job->stands = job->is_astray = false;
     if (is_first) {
@@ -163,12 +176,12 @@ static void cbf_begin_job(const CbfFilter *filter, CbfWork *work)
     if (!is_resumed)
         cbf_copy_models(filter, cbf_job_rollout(planner), planner->rollout);
     if (job->stage == CBF_ROLLING)
-        cbf_begin_rollout(filter, cbf_job_rollout(planner), &job->plan,
-                          planner->draft.reference.node, false);
+        cbf_begin_rollout(filter, cbf_job_rollout(planner), &job->plan, start, false);
     if (CBF_ESTIMATES(filter))
         cbf_renew_reserve(filter, work);
     job->has_gaps = job->stage < CBF_ROLLING;
     job->owes_step = true;
+    care->was_passing = !is_first && planner->draft.verdict.passes;
     job->at = job->refined = job->tries = care->age = care->shifts = 0;
     job->error = 0;
     job->damping = care->role == CBF_OWN ? care->damping : CBF_DAMPING;
@@ -215,15 +228,13 @@ static bool cbf_rival_wins(const CbfFilter *filter, CbfPlanner *planner)
     return !job->has_gaps && job->cost < cbf_bar(filter, planner);
 }
 
-/* The checker's models are the newer, if the job has taken some samples. */
 static void cbf_adopt(const CbfFilter *filter, CbfPlanner *planner)
 {
     CbfCare *care = &planner->care;
     cbf_copy_plan(filter, &planner->draft, &planner->job.plan);
     cbf_copy_rollout(filter, planner->rollout, cbf_job_rollout(planner));
-    if (care->age == 0 || care->role != CBF_OWN)
-        cbf_copy_models(filter, planner->rollout, cbf_job_rollout(planner));
-    planner->is_current = true;
+    cbf_copy_models(filter, planner->rollout, cbf_job_rollout(planner));
+    planner->is_current = care->is_new = true;
     care->is_shifted = care->age > 0;
     care->cost = care->role == CBF_FORCED ? 0 : planner->job.cost;
     care->damping = planner->job.damping;
@@ -234,11 +245,24 @@ static void cbf_adopt(const CbfFilter *filter, CbfPlanner *planner)
         planner->urgency = cbf_larger(0, planner->urgency - CBF_RELAX);
 }
 
+/* A draft that has begun to fail does not wait for a rival, nor a ruined plan for any job. */
+static bool cbf_is_overtaken(const CbfPlanner *planner)
+{
+    const CbfCare *care = &planner->care;
+    return planner->draft.horizon > 0 && care->was_passing &&
+           ((care->role == CBF_RIVAL && !planner->draft.verdict.passes) ||
+            (planner->has_chosen && cbf_is_ruined(planner, &planner->next)));
+}
+
 /* Begins a job or goes on with one, and says whether it is done. Its plan is moved on as the draft
  * has been meanwhile. */
 static bool cbf_do_job(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
+    if (cbf_is_overtaken(planner)) {
+        planner->job.stage = CBF_IDLE;
+        planner->care.rival_steps = 0;
+    }
     if (planner->job.stage == CBF_IDLE) {
         if (!cbf_afford(&work->meter, filter->cost.begin))
             return false;
@@ -254,6 +278,7 @@ static bool cbf_do_job(const CbfFilter *filter, CbfWork *work)
     if (planner->care.role != CBF_RIVAL || cbf_rival_wins(filter, planner))
         cbf_adopt(filter, planner);
     planner->job.stage = CBF_IDLE;
+    planner->care.was_quick = planner->care.age <= 1;
     return true;
 }
 

@@ -75,24 +75,29 @@ CBF_HOT static void cbf_find_slopes(const CbfEstimation *estimation, CbfEstimato
     cbf_solve(estimator->slopes, n, n + size);
 }
 
-/* By state: its first so many slopes times a vector. Four sums at a time do not wait for one
- * another. */
+/* By state: its slopes from `first` up to `last`, times those entries of a vector. Four sums at a
+ * time do not wait for one another, and share the entries. */
 static inline void cbf_apply_slopes(const CbfEstimation *estimation, CbfEstimator *estimator,
-                                    const cbf_real *vector, int count, cbf_real *product)
+                                    const cbf_real *vector, int first, int last, cbf_real *product)
 {
     int n = cbf_states(estimation), width = n + cbf_tracked(estimation), i = 0;
     for (; i + 4 <= n; i += 4) {
         const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
         cbf_real sum[4] = {0};
-        for (int c = 0; c < count; c++) {
+        for (int c = first; c < last; c++) {
             CBF_UNROLLED
             for (int k = 0; k < 4; k++)
                 sum[k] += slopes[k * width + c] * vector[c];
         }
         cbf_assign(product + i, sum, 4);
     }
-    for (; i < n; i++)
-        product[i] = cbf_inner(cbf_slopes_of(estimation, estimator, i), vector, count);
+    for (; i < n; i++) {
+        const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
+        cbf_real sum = 0;
+        for (int c = first; c < last; c++)
+            sum += slopes[c] * vector[c];
+        product[i] = sum;
+    }
 }
 
 /* The states' own part of the covariance is made anew from `fresh`, and from the old one carried
@@ -105,7 +110,8 @@ CBF_HOT static void cbf_carry_covariance(const CbfEstimation *estimation, CbfEst
     cbf_clear(weight, n);
     for (int c = 0; c < cbf_tracked(estimation); c++) {
         cbf_real *column = CBF_COLUMN(estimator->factors, c);
-        cbf_apply_slopes(estimation, estimator, column, c, moved);
+        cbf_apply_slopes(estimation, estimator, column, 0, c, moved);
+        CBF_UNROLLED
         for (int i = 0; i < n; i++)
             moved[i] += (i < c ? column[i] : (cbf_real)(i == c)) +
                         cbf_slopes_of(estimation, estimator, i)[c];
@@ -192,17 +198,30 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
 
 /* ---- Doubt and surprise ---- */
 
-CBF_API cbf_real cbf_move_variance(const CbfEstimation *estimation, CbfEstimator *estimator,
-                                   int state, cbf_real own, cbf_real samples)
+/* The delay's misses undo one another, and do not add up over the samples. */
+CBF_HOT CBF_API void cbf_move_variances(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                        cbf_real own, cbf_real samples, cbf_real *variance)
 {
-    const cbf_real *slopes = cbf_slopes_of(estimation, estimator, state);
-    int n = cbf_states(estimation), size = cbf_tracked(estimation);
-    cbf_real *weight = estimator->spare;
-    for (int c = n; c < size; c++)
-        weight[c] = samples * slopes[c];
-    if (estimation->finds_delay) /* its misses undo one another, and do not add up */
-        weight[cbf_delay_place(estimation)] = slopes[cbf_delay_place(estimation)];
-    return cbf_variance_along(estimator->factors, size, state, own, n, weight);
+    int n = cbf_states(estimation), delay = cbf_delay_place(estimation);
+    cbf_real moved[CBF_MAX_STATES];
+    cbf_clear(variance, n);
+    for (int c = own != 0 ? 0 : n; c < cbf_tracked(estimation); c++) {
+        const cbf_real *column = CBF_COLUMN(estimator->factors, c);
+        cbf_real spread = column[c];
+        cbf_real once =
+            delay < 0 || c < delay ? 0 : (1 - samples) * (c == delay ? 1 : column[delay]);
+        for (int i = 0; i < n && i <= c && c < n; i++)
+            variance[i] += spread * cbf_square(i == c ? own : own * column[i]);
+        if (c < n)
+            continue;
+        cbf_apply_slopes(estimation, estimator, column, n, c, moved);
+        CBF_UNROLLED
+        for (int i = 0; i < n; i++) {
+            const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
+            variance[i] += spread * cbf_square(own * column[i] + samples * (moved[i] + slopes[c]) +
+                                               (once != 0 ? once * slopes[delay] : 0));
+        }
+    }
 }
 
 CBF_API void cbf_rate_variances(const CbfEstimation *estimation, CbfEstimator *estimator,
@@ -217,7 +236,7 @@ CBF_API void cbf_rate_variances(const CbfEstimation *estimation, CbfEstimator *e
         for (int c = n; c < size && wanted[i]; c++)
             weight[c] = c < given ? estimator->slopes[i * given + c]
                                   : (cbf_real)(estimation->drifting[c - given] == i);
-        variance[i] = wanted[i] ? cbf_variance_along(estimator->factors, size, i, 0, n, weight) : 0;
+        variance[i] = wanted[i] ? cbf_variance_along(estimator->factors, size, n, weight) : 0;
     }
 }
 
@@ -230,20 +249,22 @@ static cbf_real cbf_samples_ahead(const CbfEstimation *estimation, const CbfEsti
 
 static void cbf_find_doubt(const CbfEstimation *estimation, CbfEstimator *estimator)
 {
-    cbf_real samples = cbf_samples_ahead(estimation, estimator);
+    cbf_move_variances(estimation, estimator, 1, cbf_samples_ahead(estimation, estimator),
+                       estimator->doubt);
     for (int i = 0; i < cbf_states(estimation); i++)
-        estimator->doubt[i] =
-            CBF_MATH(sqrt)(cbf_move_variance(estimation, estimator, i, 1, samples));
+        estimator->doubt[i] = CBF_MATH(sqrt)(estimator->doubt[i]);
 }
 
 /* A doubt that a new move brings, as when an untried input is first used, is expected at once. One
  * that a misfit has lately raised is not, and keeps its share of the whole. */
 static void cbf_expect(const CbfEstimation *estimation, CbfEstimator *estimator)
 {
-    cbf_real samples = cbf_samples_ahead(estimation, estimator);
+    cbf_real variance[CBF_MAX_STATES];
+    cbf_move_variances(estimation, estimator, 0, cbf_samples_ahead(estimation, estimator),
+                       variance);
     for (int i = 0; i < cbf_states(estimation); i++) {
         cbf_real *expected = &estimator->expected[i], was = estimator->doubt[i];
-        cbf_real now = CBF_MATH(sqrt)(cbf_move_variance(estimation, estimator, i, 0, samples));
+        cbf_real now = CBF_MATH(sqrt)(variance[i]);
         *expected = cbf_larger(*expected, *expected < was ? now * (*expected / was) : now);
     }
 }
@@ -293,9 +314,10 @@ static void cbf_begin(const CbfEstimation *estimation, CbfEstimator *estimator, 
     estimator->age = 0;
     cbf_find_slopes(estimation, estimator, context, point, 0, estimation->dt);
     cbf_find_doubt(estimation, estimator);
+    cbf_move_variances(estimation, estimator, 1, estimation->horizon / estimation->dt,
+                       estimator->expected);
     for (int i = 0; i < n; i++)
-        estimator->expected[i] = CBF_MATH(sqrt)(
-            cbf_move_variance(estimation, estimator, i, 1, estimation->horizon / estimation->dt));
+        estimator->expected[i] = CBF_MATH(sqrt)(estimator->expected[i]);
 }
 
 CBF_API void cbf_estimate_from(const CbfEstimation *estimation, CbfEstimator *estimator,

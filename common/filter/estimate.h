@@ -68,7 +68,9 @@ typedef struct {
     cbf_real doubt[CBF_ADAPT(CBF_MAX_STATES)];
     cbf_real revised[CBF_ADAPT(CBF_MAX_STATES)], expected[CBF_ADAPT(CBF_MAX_STATES)];
     cbf_real surprise;
-    cbf_count spent; /* on the corrections that only some samples need; the caller clears it */
+    /* The caller sets these: what the corrections have cost, and what there is for those that are
+     * only refinements. */
+    cbf_count spent, spare_work;
 } CbfEstimator;
 
 /* Forgets all, so that the next readings start it afresh. */
@@ -162,9 +164,9 @@ static inline bool cbf_is_read(const CbfEstimation *estimation, const cbf_real *
 CBF_API void cbf_doubt_more(const CbfEstimation *estimation, CbfEstimator *estimator, int index,
                             cbf_real variance);
 
-/* The variance of a state's move over `samples` like the last, with a share of its own. */
-CBF_API cbf_real cbf_move_variance(const CbfEstimation *estimation, CbfEstimator *estimator,
-                                   int state, cbf_real own, cbf_real samples);
+/* The variance of each state's move over `samples` like the last, with a share of its own. */
+CBF_API void cbf_move_variances(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                cbf_real own, cbf_real samples, cbf_real *variance);
 
 /* Corrects the estimate by the readings, and leaves in `change` what that did. Refuses readings
  * that no robot could have moved to. */

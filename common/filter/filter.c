@@ -134,6 +134,7 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
     bool is_next = work->started && t != work->last_t;
     cbf_real samples = cbf_catch_up(filter, work, t), seconds = samples * filter->dt;
     work->seen[at.time] = t;
+    work->estimator.spare_work = work->meter.left;
     cbf_take_state(filter, work, x);
     cbf_release(&work->meter, filter->cost.corrections - work->estimator.spent);
     if (!is_next || samples > CBF_LONGEST_GAP)
@@ -195,6 +196,15 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_re
     return cbf_blend(filter, work, nudged, u);
 }
 
+/* What to hold back for the optimiser. Nothing, if the checker went short for that last time; and
+ * less while proposals are accepted, which leaves it the shield's share and that of following. */
+static cbf_count cbf_slice(const CbfFilter *filter, const CbfPlanner *planner)
+{
+    const CbfCosts *cost = &filter->cost;
+    cbf_count slice = cost->slice - (planner->was_accepted ? cost->search + cost->follow : 0);
+    return planner->was_short || slice < 0 ? 0 : slice;
+}
+
 /* Decides by the method, holds the answer to the limits, and remembers it as in flight. Whatever is
  * not finite on the way ends in the fallback input. What is left on the meter is the optimiser's.
  */
@@ -212,7 +222,9 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
 
     bool optimises = CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter);
     bool is_due = optimises && cbf_draft_is_due(filter, work);
-    cbf_hold_back(&work->meter, is_due ? filter->cost.slice : 0);
+    cbf_count slice = is_due ? cbf_slice(filter, &work->planner) : 0;
+    work->planner.was_short = false;
+    cbf_hold_back(&work->meter, slice);
     work->binding = -1;
     if (isfinite(t) && cbf_all_finite(work->seen, filter->states))
         status = cbf_decide(filter, work, wish, u);
@@ -223,7 +235,8 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     for (int j = 0; j < m; j++)
         u[j] = cbf_within(u[j], work->lower[j], work->upper[j]);
     cbf_applied(filter, work, u);
-    cbf_release(&work->meter, is_due ? filter->cost.slice : 0);
+    cbf_release(&work->meter, slice);
+    work->planner.was_short = work->planner.was_short && slice > 0;
     if (is_due && status != CBF_INVALID)
         cbf_tend_draft(filter, work);
 

@@ -16,13 +16,14 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work, cb
     cbf_clear(rough, n);
     if (predictor->model != cbf_trusted(filter)) /* the nominal side of a blend */
         count = 0;
+    work->meter.left += (filter->in_flight - count) * filter->cost.delay;
     for (int age = count - (part <= 0); age > 0; age--) {
         cbf_real step = age == count ? part * filter->dt : filter->dt;
         cbf_predict_from(predictor, work->point);
         cbf_predict(predictor, cbf_sent_before(filter, actuator, age), step, move, error);
         for (int i = 0; i < n; i++)
             work->point[i] += move[i];
-        cbf_add_scaled(rough, (cbf_real)work->meter.is_spent, error, n);
+        cbf_add_scaled(rough, (cbf_real)predictor->is_hurried, error, n);
         work->point[time] += step;
     }
     cbf_predict_from(predictor, work->point);

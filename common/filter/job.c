@@ -62,7 +62,7 @@ static CbfStage cbf_restore(const CbfFilter *filter, CbfWork *work, CbfJob *job,
         return CBF_RESTORING;
     cbf_copy_path(filter, &rollout->path, &job->plan.reference);
     rollout->error = job->error;
-    rollout->is_sparing = false;
+    rollout->is_sparing = rollout->is_stale = false;
     return cbf_measure(filter, work, rollout) ? CBF_JUDGING : CBF_RESTORING;
 }
 

@@ -11,11 +11,15 @@ CBF_API CbfStatus cbf_pursue_goals(const CbfFilter *filter, CbfWork *work, const
 CBF_API CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                             cbf_real *u);
 
+static inline int cbf_passes(const CbfFilter *filter)
+{
+    return filter->trust > 0 && filter->trust < 1 ? 2 : 1;
+}
+
 /* What a blend cannot do without. Each of its passes releases a search's worth when it needs it. */
 static inline cbf_count cbf_blend_cost(const CbfFilter *filter)
 {
-    return (filter->trust > 0 && filter->trust < 1 ? 2 : 1) *
-           (filter->cost.pass + filter->cost.search);
+    return cbf_passes(filter) * (filter->cost.pass + filter->cost.search);
 }
 
 /* Pays for a further one in this step, if enough would be left for it to check a proposal. */
@@ -66,6 +70,8 @@ static inline void cbf_forget_plans(CbfPlanner *planner)
 {
     planner->kept.horizon = planner->next.horizon = 0;
     planner->reserve_turn = 0;
+    planner->leash = 1;
+    planner->was_short = planner->was_accepted = false;
     planner->check_cost = planner->brake_cost = 0;
     for (int end = 0; end < CBF_AHEAD(2 * CBF_MAX_INPUTS); end++)
         planner->reserve[end] = CBF_FIRST_RESERVE;

@@ -80,20 +80,24 @@ static CbfInputCost cbf_input_cost(const CbfFilter *filter, const CbfPlanner *pl
 }
 
 /* The weight of the square of a state's mean rate over a span. A plan that stops early is at rest
- * over its long spans, where they are exact; and over the last it must be steady. */
+ * over its long spans, where they are exact; and over the last it must be steady. It is
+ * asked to settle a little sooner, which leaves its feedback some spans to make up for errors. */
 static cbf_real cbf_motion_weight(const CbfFilter *filter, const CbfPath *path, int span, int a)
 {
     cbf_real share = cbf_last_share(filter) * path->span[span] / path->span[cbf_end(filter) - 1];
     cbf_real weight = CBF_MOTION_WEIGHT * share /
                       cbf_square(filter->planning.speed[a] * cbf_stretch(filter, path));
-    return span + 1 < cbf_end(filter)
-               ? weight
-               : weight + CBF_END_WEIGHT / cbf_square(cbf_steady_rate(filter, path, a));
+    if (span + CBF_SETTLING < cbf_end(filter))
+        return weight;
+    cbf_real end = CBF_END_WEIGHT;
+    for (int later = span + 1; later < cbf_end(filter); later++)
+        end *= CBF_EARLY_WEIGHT;
+    return weight + end / cbf_square(cbf_steady_rate(filter, path, a));
 }
 
 static bool cbf_pays_for_motion(const CbfFilter *filter, int span, int a)
 {
-    return span + 1 == cbf_end(filter) || !isinf(filter->planning.speed[a]);
+    return span + CBF_SETTLING >= cbf_end(filter) || !isinf(filter->planning.speed[a]);
 }
 
 /* To weigh is to make each node's prices add up to their highest, so that many barriers in one

@@ -64,7 +64,7 @@ typedef struct {
 typedef struct {
     bool is_known;         /* the meter lasted; if not, the plan has failed */
     bool passes;           /* every barrier meets its target, and the end is steady */
-    bool has_reserve; /* it passes, and keeps out of the reserve */
+    bool has_reserve;      /* it passes, and keeps out of the reserve */
     bool is_safe;          /* it would pass with no margin */
     cbf_real shortfall;    /* the most by which a target is missed, in rooms */
     cbf_real unsteadiness; /* as in the rollout */
@@ -92,8 +92,10 @@ typedef struct {
 /* A *rollout* is the path that a plan takes from some state, on the model. */
 typedef struct {
     CbfPath path;
-    int rolled;      /* spans, so far */
-    bool is_sparing; /* its inputs keep out of the reserve */
+    int rolled;          /* spans, so far */
+    bool is_sparing;     /* its inputs keep out of the reserve */
+    cbf_count on_models; /* what it has spent */
+    bool is_stale;       /* the meter has denied it a new model */
     bool is_checked;
     cbf_real h[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_BARRIERS)]; /* see cbf_h_at */
     cbf_real unsteadiness; /* the sum of the squares of the last rates, over those allowed */
@@ -163,6 +165,9 @@ typedef struct {
     bool was_grid;          /* the last rival was the draft on another grid */
     bool is_off_grid;       /* the draft has the spans of a plan that was followed */
     bool is_shifted;        /* it may have moved on since its rollout */
+    bool is_new;            /* it is a job's, and the checker has not yet seen it */
+    bool was_quick;         /* the last job took no more than a sample */
+    bool was_passing;       /* the draft, when this job began */
     bool has_mended;        /* this sample has had its jobs */
 } CbfCare;
 
@@ -175,9 +180,13 @@ typedef struct {
     cbf_real urgency;      /* the share that they are to use besides, while they fail */
     cbf_real stop, strain; /* of the last brake: its seconds, and 1 where it has no reserve left */
     int model_turn, reserve_turn;
-    cbf_count check_cost, brake_cost; /* what the checker's last rollout took, and the last brake */
-    bool is_current;                  /* the checker's rollout is the draft's */
+    cbf_count check_cost,
+        brake_cost;               /* what the checker's last rollout needed, and the last brake */
+    bool is_current;              /* the checker's rollout is the draft's */
     bool is_near, is_constrained; /* the last proposal had constraints; one of them decided it */
+    bool was_short;               /* the meter has denied the checker a rollout */
+    cbf_real leash;               /* see cbf_propose */
+    bool was_accepted;
     bool has_wished;
     cbf_real wished[CBF_AHEAD(CBF_MAX_INPUTS)]; /* the desired effort of that proposal */
 

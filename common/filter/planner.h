@@ -10,8 +10,9 @@
 
 /* ---- rollout.c ---- */
 
-/* Makes one span's model due, in turn, for the estimator's beliefs and the time; or all. */
-CBF_API void cbf_age_models(const CbfFilter *filter, CbfPlanner *planner, bool all);
+/* Makes one span's model due, in turn, for the estimator's beliefs and the time; or forgets
+ * all the checker's. */
+CBF_API void cbf_age_models(const CbfFilter *filter, CbfPlanner *planner, bool forget);
 /* One span, from a path's node to `next`, whose input is set. It renews the rollout's model of the
  * span if that was taken elsewhere, for which the span before must have its own. */
 CBF_API bool cbf_integrate_span(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout,
@@ -65,7 +66,7 @@ typedef struct {
     cbf_real *effort;
     cbf_real own[CBF_MAX_INPUTS]; /* the draft's */
     cbf_real moved;               /* the desired effort, since the last sample; in scales */
-    CbfStatus status;             /* whether the effort meets alpha */
+    CbfStatus status;             /* whether the effort meets alpha; invalid if there is none */
 } CbfProposal;
 
 /* Says whether the checker has accepted an effort. If not, it has offered the plans. */
@@ -162,8 +163,8 @@ static inline int cbf_variables(const CbfFilter *filter)
 }
 
 /* How far a variable is from another value of it, within half a turn. */
-static inline cbf_real cbf_deviation(const CbfFilter *filter, int a, const cbf_real *node,
-                                     const cbf_real *reference)
+CBF_KERNEL cbf_real cbf_deviation(const CbfFilter *filter, int a, const cbf_real *node,
+                                  const cbf_real *reference)
 {
     cbf_real period = a < cbf_planned(filter) ? filter->planning.period[a] : 0;
     cbf_real off = node[filter->planning.place[a]] - reference[filter->planning.place[a]];
@@ -279,10 +280,13 @@ static inline cbf_count cbf_check_cost(const CbfPlanner *planner)
 }
 
 /* Whether to begin one, and something before it. A sample's first is always begun. */
-static inline bool cbf_may_check(const CbfWork *work, cbf_count before)
+static inline bool cbf_may_check(CbfWork *work, cbf_count before)
 {
-    return !work->planner.has_checked ||
-           (!work->meter.is_spent && work->meter.left >= before + cbf_check_cost(&work->planner));
+    CbfPlanner *planner = &work->planner;
+    bool may = !planner->has_checked ||
+               (!work->meter.is_spent && work->meter.left >= before + cbf_check_cost(planner));
+    planner->was_short = planner->was_short || !may;
+    return may;
 }
 
 /* A longer plan may take on more speed, by this factor. */

@@ -93,9 +93,12 @@ static inline void cbf_evaluate(void *context, CbfProgram program, const cbf_rea
 /* Puts the same values in each lane of a batch. */
 static inline void cbf_fill_batch(cbf_real *batch, const cbf_real *values, int count)
 {
-    for (int i = 0; i < count; i++)
+    for (int i = 0; i < count; i++) {
+        cbf_real value = values[i];
+        CBF_UNROLLED
         for (int lane = 0; lane < CBF_BATCH; lane++)
-            batch[i * CBF_BATCH + lane] = values[i];
+            batch[i * CBF_BATCH + lane] = value;
+    }
 }
 
 /* For the lists of constants that make both a struct and its export. */

@@ -28,7 +28,7 @@ static void cbf_run_network(CbfPredictor *predictor, const CbfNet *net, const cb
 CBF_API void cbf_predict_from(CbfPredictor *predictor, const cbf_real *point)
 {
     const CbfLearned *model = predictor->model;
-    int n = predictor->states, entries = n * predictor->inputs;
+    int n = CBF_SIZE(predictor->states, CBF_MAX_STATES), entries = n * predictor->inputs;
     int size = cbf_places(n, predictor->inputs).size;
     cbf_assign(predictor->start, point, size);
     cbf_assign(predictor->point, point, size);
@@ -53,26 +53,26 @@ CBF_API void cbf_predict_from(CbfPredictor *predictor, const cbf_real *point)
 
 static void cbf_hold_effort(CbfPredictor *predictor, const cbf_real *effort)
 {
-    int n = predictor->states, m = predictor->inputs;
+    int n = CBF_SIZE(predictor->states, CBF_MAX_STATES),
+        m = CBF_SIZE(predictor->inputs, CBF_MAX_INPUTS);
     bool has_network = cbf_has_network(predictor);
     cbf_assign(predictor->point + cbf_places(n, m).input, effort, m);
-    for (int i = 0; i < n; i++)
+    for (int i = 0; i < n && has_network; i++)
         predictor->net_rate[i] =
-            has_network
-                ? predictor->net_drift[i] + cbf_inner(CBF_ROW(predictor->net_gain, i, m), effort, m)
-                : 0;
+            predictor->net_drift[i] + cbf_inner(CBF_ROW(predictor->net_gain, i, m), effort, m);
 }
 
 /* The rates `when` seconds on, at the start + move + reach * along. */
 static void cbf_rates_at(CbfPredictor *predictor, cbf_real when, const cbf_real *move,
                          cbf_real reach, const cbf_real *along, cbf_real *rates)
 {
-    int n = predictor->states, time = cbf_places(n, predictor->inputs).time;
+    int n = CBF_SIZE(predictor->states, CBF_MAX_STATES), time = cbf_places(n, 0).time;
+    CBF_UNROLLED
     for (int i = 0; i < n; i++)
         predictor->point[i] = predictor->start[i] + (move[i] + reach * along[i]);
     predictor->point[time] = predictor->start[time] + when;
     cbf_evaluate(predictor->context, CBF_RATES, predictor->point, rates);
-    for (int i = 0; i < n; i++)
+    for (int i = 0; i < n && cbf_has_network(predictor); i++)
         rates[i] += predictor->net_rate[i];
     for (int i = 0; predictor->held && when > 0 && i < n; i++)
         rates[i] = predictor->held[i] ? predictor->stage[0][i] : rates[i];
@@ -90,9 +90,10 @@ typedef enum { CBF_ACCURATE, CBF_ROUGH, CBF_UNSTABLE } CbfQuality;
 static CbfQuality cbf_integrate(CbfPredictor *predictor, cbf_real step, cbf_real *move,
                                 cbf_real *error)
 {
-    int n = predictor->states;
+    int n = CBF_SIZE(predictor->states, CBF_MAX_STATES);
     cbf_real *k1 = predictor->stage[0], *k2 = predictor->stage[1], *k3 = predictor->stage[2];
     cbf_real s = step / (cbf_real)predictor->pieces, travel[CBF_MAX_STATES], early[CBF_MAX_STATES];
+    CBF_UNROLLED
     for (int i = 0; i < n; i++)
         move[i] = error[i] = travel[i] = early[i] = 0;
     for (int piece = 0; piece < predictor->pieces; piece++) {
@@ -123,7 +124,7 @@ static CbfQuality cbf_integrate(CbfPredictor *predictor, cbf_real step, cbf_real
 static void cbf_integrate_stiffly(CbfPredictor *predictor, cbf_real step, int pieces,
                                   cbf_real *move)
 {
-    int n = predictor->states;
+    int n = CBF_SIZE(predictor->states, CBF_MAX_STATES);
     cbf_real *rates = predictor->stage[0], *there = predictor->stage[1],
              *along = predictor->stage[2];
     cbf_real s = step / (cbf_real)pieces, matrix[CBF_MAX_STATES * (CBF_MAX_STATES + 1)];
@@ -147,9 +148,15 @@ static void cbf_integrate_stiffly(CbfPredictor *predictor, cbf_real step, int pi
     }
 }
 
-static bool cbf_afford_pieces(const CbfPredictor *predictor, int pieces)
+/* A step that is only rough has a bound on its error, and is not worth much of the meter. */
+static bool cbf_afford_pieces(CbfPredictor *predictor, int pieces, CbfQuality quality)
 {
-    return !predictor->meter || cbf_afford(predictor->meter, pieces * predictor->cost->piece);
+    CbfMeter *meter = predictor->meter;
+    cbf_count cost = meter ? pieces * predictor->cost->piece : 0;
+    bool may = !meter || (cost * (quality == CBF_UNSTABLE ? 1 : CBF_ROUGH_SHARES) <= meter->left &&
+                          cbf_afford(meter, cost));
+    predictor->is_hurried = !may;
+    return may;
 }
 
 CBF_API void cbf_predict(CbfPredictor *predictor, const cbf_real *effort, cbf_real step,
@@ -157,11 +164,12 @@ CBF_API void cbf_predict(CbfPredictor *predictor, const cbf_real *effort, cbf_re
 {
     CbfQuality quality;
     cbf_hold_effort(predictor, effort);
-    if (predictor->pieces > 1 && !cbf_afford_pieces(predictor, predictor->pieces - 1))
+    predictor->is_hurried = false;
+    if (predictor->pieces > 1 && !cbf_afford_pieces(predictor, predictor->pieces - 1, CBF_ROUGH))
         predictor->pieces = 1;
     while ((quality = cbf_integrate(predictor, step, move, error)) != CBF_ACCURATE &&
            !predictor->held && predictor->pieces < CBF_MOST_PIECES &&
-           cbf_afford_pieces(predictor, 2 * predictor->pieces))
+           cbf_afford_pieces(predictor, 2 * predictor->pieces, quality))
         predictor->pieces *= 2;
     if (quality != CBF_UNSTABLE || predictor->held ||
         (predictor->meter && !cbf_afford(predictor->meter, predictor->cost->stiff)))

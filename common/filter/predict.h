@@ -52,7 +52,8 @@ typedef struct {
     CbfMeter *meter;
     const CbfCosts *cost;
 
-    int pieces; /* of a step. It grows as accuracy demands; the caller may set it back to 1. */
+    int pieces;      /* of a step. It grows as accuracy demands; the caller may set it back to 1. */
+    bool is_hurried; /* the meter denied the last step more of them */
     cbf_real start[CBF_MAX_POINT], point[CBF_MAX_POINT];
     cbf_real stage[3][CBF_MAX_STATES];
     cbf_real gain[CBF_MAX_STATES * CBF_MAX_INPUTS];
@@ -71,7 +72,7 @@ static inline bool cbf_has_network(const CbfPredictor *predictor)
 CBF_API void cbf_predict_from(CbfPredictor *predictor, const cbf_real *point);
 
 /* Gives how far each state moves in `step` seconds, and a bound on the integrator's error. That
- * may be large, if the meter is spent. */
+ * may be large, if it was hurried. */
 CBF_API void cbf_predict(CbfPredictor *predictor, const cbf_real *effort, cbf_real step,
                          cbf_real *move, cbf_real *error);
 

@@ -8,12 +8,19 @@ static bool cbf_is_accepted(const CbfFilter *filter, CbfWork *work, const CbfPro
            cbf_try_effort(filter, work, proposal->effort);
 }
 
+static void cbf_draw_back(const CbfFilter *filter, CbfProposal *proposal, cbf_real share)
+{
+    for (int j = 0; j < filter->inputs; j++)
+        proposal->effort[j] = proposal->own[j] + share * (proposal->effort[j] - proposal->own[j]);
+}
+
 /* Neither of these takes what the stages after it need. The first gives the constraints it added.
  */
 static int cbf_add_constraints(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
                                bool is_tried)
 {
-    cbf_count later = filter->cost.search + filter->cost.attempt + cbf_check_cost(&work->planner);
+    cbf_count later =
+        3 * filter->cost.search / 2 + filter->cost.later + cbf_check_cost(&work->planner);
     int before = work->search.constraints;
     cbf_hold_back(&work->meter, later);
     cbf_constrain(filter, work, &work->planner.draft, effort, is_tried);
@@ -23,80 +30,106 @@ static int cbf_add_constraints(const CbfFilter *filter, CbfWork *work, const cbf
 
 static void cbf_find_proposal(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
-    cbf_count later = filter->cost.attempt + cbf_check_cost(&work->planner);
+    cbf_count later = filter->cost.later + cbf_check_cost(&work->planner);
     cbf_hold_back(&work->meter, later);
     cbf_find_effort(filter, work, proposal);
     cbf_release(&work->meter, later);
 }
 
-static bool cbf_may_propose(const CbfFilter *filter, const CbfWork *work)
+static bool cbf_may_propose(const CbfFilter *filter, CbfWork *work)
 {
-    return cbf_may_check(work, filter->cost.search + filter->cost.attempt);
+    return cbf_may_check(work, filter->cost.search + filter->cost.later);
 }
 
-/* The first, from the draft's rollout. */
+/* The first, from the draft's rollout. While the meter leaves no time for a second, it goes only a
+ * share of the way from the plan's own effort, which each rejection halves. */
 static bool cbf_propose(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
+    CbfPlanner *planner = &work->planner;
     cbf_real planned[CBF_MAX_INPUTS];
-    proposal->status = CBF_INVALID;
     if (!cbf_may_propose(filter, work))
         return false;
-    cbf_plan_effort(filter, work, &work->planner.draft, planned);
+    cbf_plan_effort(filter, work, &planner->draft, planned);
     cbf_assign(proposal->own, planned, filter->inputs);
     if (CBF_BRAKES(filter) && cbf_is_speeding(filter, work))
         cbf_keep_direct(filter, work, true, proposal->own);
     work->search.constraints = 0;
-    work->planner.is_near = cbf_add_constraints(filter, work, planned, false) > 0;
+    planner->is_near = cbf_add_constraints(filter, work, planned, false) > 0;
     cbf_find_proposal(filter, work, proposal);
-    work->planner.is_constrained = work->search.is_constrained;
+    planner->is_constrained = work->search.is_constrained;
+    if (proposal->status == CBF_INVALID)
+        return false;
+    if (planner->leash < 1)
+        cbf_draw_back(filter, proposal, planner->leash);
+    bool is_accepted = cbf_is_accepted(filter, work, proposal);
+    bool is_last = !is_accepted && !cbf_may_propose(filter, work);
+    planner->leash = is_last ? planner->leash / 2 : cbf_smaller(1, CBF_SLACKEN * planner->leash);
+    planner->leash = cbf_larger(planner->leash, CBF_SHORTEST_LEASH);
+    return is_accepted;
+}
+
+static bool cbf_propose_half(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
+{
+    if (proposal->status != CBF_INVALID)
+        cbf_draw_back(filter, proposal, (cbf_real)0.5);
     return cbf_is_accepted(filter, work, proposal);
 }
 
-/* Each rejected effort adds constraints, or else the next is half way to the plan's own. */
+/* The effort that has just been rejected adds constraints. If they leave it as it is, the next is
+ * half way to the plan's own. */
 static bool cbf_propose_again(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
-    for (int left = CBF_PROPOSALS;
-         left > 0 && proposal->status != CBF_INVALID && cbf_may_propose(filter, work); left--) {
-        cbf_real rejected[CBF_MAX_INPUTS];
-        cbf_assign(rejected, proposal->effort, filter->inputs);
-        if (left > 1 && cbf_add_constraints(filter, work, rejected, true) > 0)
-            cbf_find_proposal(filter, work, proposal);
-        if (cbf_all_equal(proposal->effort, rejected, filter->inputs))
-            for (int j = 0; j < filter->inputs; j++)
-                proposal->effort[j] = (rejected[j] + proposal->own[j]) / 2;
-        if (cbf_is_accepted(filter, work, proposal))
-            return true;
-    }
-    return false;
+    cbf_real rejected[CBF_MAX_INPUTS];
+    if (proposal->status == CBF_INVALID || !cbf_may_propose(filter, work))
+        return false;
+    cbf_assign(rejected, proposal->effort, filter->inputs);
+    if (work->planner.rollout->is_checked && cbf_add_constraints(filter, work, rejected, true) > 0)
+        cbf_find_proposal(filter, work, proposal);
+    return cbf_all_equal(proposal->effort, rejected, filter->inputs)
+               ? cbf_propose_half(filter, work, proposal)
+               : cbf_is_accepted(filter, work, proposal);
 }
 
 /* ---- On an optimised draft ---- */
 
+/* Offers the draft from here, mended if it fails. It is no better until a job under way is done. */
+static void cbf_offer_mended(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlanner *planner = &work->planner;
+    const CbfPlan *draft = &planner->draft;
+    if (planner->job.stage == CBF_IDLE || planner->kept.horizon == 0 || draft->verdict.passes ||
+        planner->care.is_new)
+        cbf_offer_draft(filter, work);
+    if ((draft->horizon == 0 || !draft->verdict.passes) && cbf_mend_draft(filter, work))
+        cbf_offer_draft(filter, work);
+}
+
 /* The draft is first tried as it stands, begun a sample later, and then moved on by that sample.
- * Its last rollout stands for one from here. A kept plan that has gone unchecked comes before a
- * draft that fails, or it might never have its turn on the meter. */
+ * While it passes, its last rollout stands for one from here. */
 static bool cbf_propose_on_draft(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
     CbfPlanner *planner = &work->planner;
     CbfPlan *draft = &planner->draft;
-    if (planner->is_current && draft->verdict.passes && cbf_propose(filter, work, proposal))
-        return true;
-    if (planner->kept.horizon > 0 && planner->kept.unchecked > 0 &&
-        (draft->horizon == 0 || !draft->verdict.passes))
+    bool is_safe = planner->kept.horizon > 0 && planner->kept.verdict.is_safe;
+    if (is_safe && planner->kept.unchecked >= CBF_MOST_UNCHECKED)
         cbf_offer_kept(filter, work);
-    cbf_offer_draft(filter, work);
-    if ((draft->horizon == 0 || !draft->verdict.passes) && cbf_mend_draft(filter, work))
-        cbf_offer_draft(filter, work);
+    bool is_early = is_safe && planner->is_current && draft->verdict.passes;
+    if (!is_early)
+        cbf_offer_mended(filter, work);
     if (draft->horizon == 0)
         return false;
-    bool has_say = planner->is_current && draft->verdict.passes;
-    if (has_say && cbf_propose(filter, work, proposal))
+    if (planner->is_current && draft->verdict.passes &&
+        (cbf_propose(filter, work, proposal) || cbf_propose_again(filter, work, proposal)))
         return true;
+    if (is_early)
+        cbf_offer_mended(filter, work);
+    if (!cbf_afford(&work->meter, filter->cost.shift))
+        return false;
     cbf_shift(filter, draft);
     planner->care.shifts++;
     planner->care.is_shifted = true;
-    return has_say &&
-           (cbf_is_accepted(filter, work, proposal) || cbf_propose_again(filter, work, proposal));
+    return draft->verdict.passes &&
+           (cbf_is_accepted(filter, work, proposal) || cbf_propose_half(filter, work, proposal));
 }
 
 /* ---- On a brake ---- */
@@ -153,13 +186,14 @@ static bool cbf_propose_on_brake(const CbfFilter *filter, CbfWork *work, CbfProp
         }
         cbf_soften(filter, work, wish);
         proposal->desired = wish;
-        bool is_accepted =
-            cbf_propose(filter, work, proposal) || cbf_propose_again(filter, work, proposal);
+        bool is_accepted = cbf_propose(filter, work, proposal) ||
+                           cbf_propose_again(filter, work, proposal) ||
+                           cbf_propose_half(filter, work, proposal);
         proposal->desired = desired;
         if (is_accepted)
             return true;
     }
-    if (planner->kept.horizon > 0 && planner->kept.unchecked > 1)
+    if (planner->kept.horizon > 0 && planner->kept.unchecked >= CBF_MOST_UNCHECKED)
         cbf_offer_kept(filter, work);
     cbf_offer_brake(filter, work, 1 - CBF_RESERVE);
     if (!planner->is_current || !planner->draft.verdict.is_safe ||

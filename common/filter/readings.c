@@ -111,7 +111,7 @@ static void cbf_reopen(const CbfEstimation *estimation, CbfEstimator *estimator,
     int n = cbf_states(estimation), given = n + estimation->parameters;
     cbf_real *more = estimator->change, blame[CBF_MAX_STATES], doubt[CBF_MAX_STATES],
              share[CBF_MAX_STATES];
-    cbf_clear(doubt, n);
+    cbf_move_variances(estimation, estimator, 0, 1, doubt);
     estimator->spent += cbf_reopening_cost(n, cbf_tracked(estimation));
     for (int i = 0; i < n; i++) {
         const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
@@ -122,8 +122,7 @@ static void cbf_reopen(const CbfEstimation *estimation, CbfEstimator *estimator,
                 blame[i] = cbf_larger(blame[i], shortfall[k]);
         for (int c = n; c < given; c++)
             prior += estimation->prior[c] * slopes[c] * slopes[c];
-        doubt[i] =
-            cbf_move_variance(estimation, estimator, i, 0, 1) + own[i] / (CBF_ONSET * CBF_ONSET);
+        doubt[i] += own[i] / (CBF_ONSET * CBF_ONSET);
         share[i] = doubt[i] < prior ? doubt[i] / prior : 1;
         more[i] = blame[i] * own[i];
     }
@@ -197,8 +196,10 @@ static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator
         cbf_real held = cbf_within(value[c] + change[c], estimation->low[k], estimation->high[k]);
         cbf_real beyond = cbf_square(value[c] + change[c] - held);
         cbf_real noise = beyond > 0 ? cbf_own_variance(estimation, estimator, c) / 16 : 0;
-        if (noise > 0 && beyond > noise)
-            cbf_weigh_in(estimation, estimator, c, held, noise);
+        if (!(noise > 0 && beyond > noise) || cbf_reading_cost(size, c) > estimator->spare_work)
+            continue;
+        estimator->spare_work -= cbf_reading_cost(size, c);
+        cbf_weigh_in(estimation, estimator, c, held, noise);
     }
     for (int c = 0; c < size; c++) {
         cbf_real next = value[c] + change[c];

@@ -40,6 +40,7 @@ static void cbf_take_model(const CbfFilter *filter, CbfWork *work, CbfRollout *r
         int i = planning->place[a];
         const cbf_real *slopes = CBF_ROW(work->values, CBF_HAS_JACOBIAN(filter) ? a : i, w);
         cbf_real *row = CBF_ROW(matrix, a, n + w), seconds = cbf_moves(filter, index, i) ? span : 0;
+        CBF_UNROLLED
         for (int c = 0; c < w; c++)
             row[n + c] = isfinite(slopes[c]) ? seconds * slopes[c] : 0;
         CBF_UNROLLED
@@ -47,7 +48,9 @@ static void cbf_take_model(const CbfFilter *filter, CbfWork *work, CbfRollout *r
             row[c] = -row[n + c] / 2;
         row[a] += 1;
     }
-    cbf_solve(matrix, n, n + w);
+    cbf_count spared = (cbf_count)CBF_PRODUCT_COST * cbf_solve(matrix, n, n + w);
+    cbf_release(&work->meter, spared);
+    rollout->on_models += filter->cost.model - spared;
     for (int a = 0; a < n; a++)
         cbf_assign(CBF_ROW(rollout->move, index * n + a, w), CBF_ROW(matrix, a, n + w) + n, w);
 }
@@ -76,13 +79,34 @@ static void cbf_set_anchor(const CbfFilter *filter, CbfRollout *rollout, int ind
     anchor[w] = span;
 }
 
-CBF_API void cbf_age_models(const CbfFilter *filter, CbfPlanner *planner, bool all)
+/* An anchor's span is 0 where there is no model, and negative where that is due. */
+CBF_API void cbf_age_models(const CbfFilter *filter, CbfPlanner *planner, bool forget)
 {
     int w = cbf_variables(filter);
-    planner->model_turn = all ? 0 : (planner->model_turn + 1) % CBF_RENEWAL;
+    planner->model_turn = forget ? 0 : (planner->model_turn + 1) % CBF_RENEWAL;
     for (int i = planner->model_turn; i + 1 < cbf_nodes(filter) && cbf_model_of(filter, i) == i;
-         i += all ? 1 : CBF_RENEWAL)
-        planner->rollout->anchor[i * (w + 1) + w] = 0;
+         i += forget ? 1 : CBF_RENEWAL) {
+        for (int which = 0; which < (forget ? 1 : CBF_MAX_ROLLOUTS); which++) {
+            cbf_real *span = &planner->rollout[which].anchor[i * (w + 1) + w];
+            *span = forget ? 0 : -cbf_magnitude(*span);
+        }
+    }
+}
+
+/* Whether a span is to have a new model. A job can wait for the meter. The checker makes do with
+ * the old one, if it could not finish otherwise. */
+static bool cbf_wants_model(const CbfFilter *filter, const CbfWork *work, CbfRollout *rollout,
+                            int index, const cbf_real *point, cbf_real span)
+{
+    const CbfCosts *cost = &filter->cost;
+    int w = cbf_variables(filter);
+    if (cbf_is_anchored(filter, rollout, index, point, span))
+        return false;
+    if (rollout != work->planner.rollout || rollout->anchor[index * (w + 1) + w] == 0 ||
+        work->meter.left >= cost->model + (cbf_nodes(filter) - index) * cost->usual + cost->rest)
+        return true;
+    rollout->is_stale = true;
+    return false;
 }
 
 /* ---- A span ---- */
@@ -106,6 +130,7 @@ static void cbf_apply_implicit(const CbfFilter *filter, const CbfRollout *rollou
     CBF_UNROLLED
     for (int a = 0; a < n; a++)
         half[a] = rates[filter->planning.place[a]] / 2;
+    CBF_UNROLLED
     for (int a = 0; a < n; a++)
         rates[filter->planning.place[a]] +=
             cbf_inner(CBF_ROW(move, a, cbf_variables(filter)), half, n);
@@ -138,7 +163,7 @@ CBF_API bool cbf_foresee_span(const CbfFilter *filter, CbfWork *work, const CbfP
     cbf_assign(start, CBF_NODE(filter, path, index), at.size);
     cbf_assign(start + at.input, middle + at.input, filter->inputs);
     cbf_assign(CBF_ROW(rollout->rates, index, at.time), rates, at.time);
-    if (cbf_is_anchored(filter, rollout, index, start, path->span[index]))
+    if (!cbf_wants_model(filter, work, rollout, index, start, path->span[index]))
         return true;
     if (!cbf_afford(&work->meter, filter->cost.model))
         return false;
@@ -186,6 +211,7 @@ static bool cbf_solve_rates(const CbfFilter *filter, CbfWork *work, CbfRollout *
     int n = cbf_layout(filter).time;
     cbf_real span = path->span[index], *k = CBF_ROW(rollout->rates, index, n);
     cbf_real step[CBF_MAX_STATES], last[CBF_MAX_STATES], most = (cbf_real)INFINITY;
+    cbf_clear(last, n);
     for (int round = 0; cbf_afford(&work->meter, filter->cost.newton); round++) {
         cbf_correct_rates(filter, work, rollout, path, index, middle, step);
         cbf_real size = cbf_overlap(filter, span, step, step);
@@ -219,7 +245,7 @@ CBF_API bool cbf_integrate_span(const CbfFilter *filter, CbfWork *work, CbfRollo
     }
     if (cbf_model_of(filter, index) != index) {
         cbf_assign(k, k - at.time, at.time);
-    } else if (!cbf_is_anchored(filter, rollout, index, next, span) ||
+    } else if (cbf_wants_model(filter, work, rollout, index, next, span) ||
                !cbf_all_finite(k, at.time)) {
         if (!cbf_afford(&work->meter, filter->cost.model))
             return false;
@@ -292,8 +318,9 @@ CBF_API void cbf_begin_rollout(const CbfFilter *filter, CbfRollout *rollout, con
 {
     rollout->error = 0;
     rollout->rolled = 0;
+    rollout->on_models = 0;
     rollout->is_sparing = is_sparing;
-    rollout->is_checked = false;
+    rollout->is_checked = rollout->is_stale = false;
     cbf_assign(rollout->path.node, start, cbf_layout(filter).size);
     cbf_assign(rollout->path.span, plan->reference.span, cbf_nodes(filter));
 }

@@ -98,7 +98,10 @@
  * that is only just steady. */
 #define CBF_EFFORT_WEIGHT ((cbf_real)20)
 #define CBF_MOTION_WEIGHT ((cbf_real)40)
-#define CBF_END_WEIGHT ((cbf_real)100)
+#define CBF_END_WEIGHT ((cbf_real)30)
+/* The last so many spans pay for not being steady, each this share of what the next does. */
+#define CBF_SETTLING 3
+#define CBF_EARLY_WEIGHT ((cbf_real)0.15)
 /* An input is priced as a barrier is, within this share of its way from the authority, and with
  * this weight beside its square. At a limit it would have no feedback left. */
 #define CBF_EDGE ((cbf_real)0.3)
@@ -159,9 +162,12 @@
 #define CBF_GENTLE ((cbf_real)0.03) /* scales: a state's move in a sample, to win back a margin */
 #define CBF_SLEW 0.25               /* the same, by a change of effort while no plan is safe */
 #define CBF_PLAY ((cbf_real)0.01)   /* of what that gives: how far a constraint may be missed */
-#define CBF_PROPOSALS 2             /* more in one sample, after a rejection */
-#define CBF_EASE ((cbf_real)0.3) /* of the way to the nearest effort, that a sample goes at least  \
-                                  */
+/* The least share of its way that a hurried proposal goes, and its growth at each acceptance. */
+#define CBF_SHORTEST_LEASH ((cbf_real)0.01)
+#define CBF_SLACKEN ((cbf_real)1.5)
+#define CBF_EASE                                                                                   \
+    ((cbf_real)0.3) /* of the way to the nearest effort, that a sample goes at least               \
+                     */
 #define CBF_OVERSHOOT ((cbf_real)1.5)   /* of what a rejected effort lacked */
 #define CBF_CONCESSION ((cbf_real)0.75) /* of a lack, that is first given up beside a brake */
 
@@ -190,6 +196,7 @@
 
 #define CBF_STEP_ERROR ((cbf_real)0.02) /* of a state's move, above which a step is divided */
 #define CBF_MOST_PIECES 32 /* stable for a mode that is 80 times as fast as the samples */
+#define CBF_ROUGH_SHARES 4 /* of what is left on the meter: one may go on a step that is stable */
 #define CBF_BLOW_UP 16     /* a step's error over that of its first half, where it is unstable */
 #define CBF_STIFF_PIECES 4 /* of the implicit rule that then takes over */
 /* Of what physics gives: the least of a gain that may not reverse. */
