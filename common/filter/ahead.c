@@ -386,7 +386,7 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
 CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                  cbf_real *effort)
 {
-    CbfProposal proposal = {desired, effort, {0}, 0, CBF_INVALID};
+    CbfProposal proposal = {desired, effort, {0}, {0}, 0, CBF_INVALID};
     cbf_open_sample(filter, work);
     bool is_inside = work->planner.is_inside;
     bool is_accepted = cbf_propose_efforts(filter, work, &proposal);

@@ -64,9 +64,10 @@ CBF_API void cbf_offer_kept(const CbfFilter *filter, CbfWork *work);
 typedef struct {
     const cbf_real *desired;
     cbf_real *effort;
-    cbf_real own[CBF_MAX_INPUTS]; /* the draft's */
-    cbf_real moved;               /* the desired effort, since the last sample; in scales */
-    CbfStatus status;             /* whether the effort meets alpha; invalid if there is none */
+    cbf_real own[CBF_MAX_INPUTS];    /* the draft's */
+    cbf_real nearer[CBF_MAX_INPUTS]; /* what is desired instead, in a hurry */
+    cbf_real moved;                  /* the desired effort, since the last sample; in scales */
+    CbfStatus status;                /* whether the effort meets alpha; invalid if there is none */
 } CbfProposal;
 
 /* Says whether the checker has accepted an effort. If not, it has offered the plans. */

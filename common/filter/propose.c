@@ -8,13 +8,8 @@ static bool cbf_is_accepted(const CbfFilter *filter, CbfWork *work, const CbfPro
            cbf_try_effort(filter, work, proposal->effort);
 }
 
-static void cbf_draw_back(const CbfFilter *filter, CbfProposal *proposal, cbf_real share)
-{
-    for (int j = 0; j < filter->inputs; j++)
-        proposal->effort[j] = proposal->own[j] + share * (proposal->effort[j] - proposal->own[j]);
-}
-
-/* Neither of these takes what the stages after it need. The first gives the constraints it added.
+/* Neither of these takes what the stages after it need. They give the constraints that were
+ * added, and whether the meter lasted.
  */
 static int cbf_add_constraints(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
                                bool is_tried)
@@ -28,12 +23,14 @@ static int cbf_add_constraints(const CbfFilter *filter, CbfWork *work, const cbf
     return work->search.constraints - before;
 }
 
-static void cbf_find_proposal(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
+static bool cbf_find_proposal(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
     cbf_count later = filter->cost.later + cbf_check_cost(&work->planner);
     cbf_hold_back(&work->meter, later);
     cbf_find_effort(filter, work, proposal);
+    bool has_lasted = !work->meter.is_spent;
     cbf_release(&work->meter, later);
+    return has_lasted;
 }
 
 static bool cbf_may_propose(const CbfFilter *filter, CbfWork *work)
@@ -41,11 +38,13 @@ static bool cbf_may_propose(const CbfFilter *filter, CbfWork *work)
     return cbf_may_check(work, filter->cost.search + filter->cost.later);
 }
 
-/* The first, from the draft's rollout. While the meter leaves no time for a second, it goes only a
- * share of the way from the plan's own effort, which each rejection halves. */
+/* The first, from the draft's rollout. While the meter leaves no time to find one that is accepted,
+ * it aims only a share of the way from the last effort, which each failure halves. If the search
+ * is cut short, the last effort is itself proposed. */
 static bool cbf_propose(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
     CbfPlanner *planner = &work->planner;
+    const cbf_real *last = work->point + cbf_layout(filter).input;
     cbf_real planned[CBF_MAX_INPUTS];
     if (!cbf_may_propose(filter, work))
         return false;
@@ -55,14 +54,22 @@ static bool cbf_propose(const CbfFilter *filter, CbfWork *work, CbfProposal *pro
         cbf_keep_direct(filter, work, true, proposal->own);
     work->search.constraints = 0;
     planner->is_near = cbf_add_constraints(filter, work, planned, false) > 0;
-    cbf_find_proposal(filter, work, proposal);
+    for (int j = 0; j < filter->inputs && planner->leash < 1; j++) {
+        cbf_real asked = cbf_within(proposal->desired[j], planner->lower[j], planner->upper[j]);
+        proposal->nearer[j] = last[j] + planner->leash * (asked - last[j]);
+    }
+    proposal->desired = planner->leash < 1 ? proposal->nearer : proposal->desired;
+    cbf_count again = filter->cost.targets + filter->cost.trial;
+    cbf_hold_back(&work->meter, again);
+    bool has_lasted = cbf_find_proposal(filter, work, proposal);
+    cbf_release(&work->meter, again);
     planner->is_constrained = work->search.is_constrained;
-    if (proposal->status == CBF_INVALID)
-        return false;
-    if (planner->leash < 1)
-        cbf_draw_back(filter, proposal, planner->leash);
+    if (!has_lasted && proposal->status == CBF_INVALID) {
+        proposal->desired = last;
+        cbf_find_proposal(filter, work, proposal);
+    }
     bool is_accepted = cbf_is_accepted(filter, work, proposal);
-    bool is_last = !is_accepted && !cbf_may_propose(filter, work);
+    bool is_last = proposal->desired == last || (!is_accepted && !cbf_may_propose(filter, work));
     planner->leash = is_last ? planner->leash / 2 : cbf_smaller(1, CBF_SLACKEN * planner->leash);
     planner->leash = cbf_larger(planner->leash, CBF_SHORTEST_LEASH);
     return is_accepted;
@@ -70,8 +77,8 @@ static bool cbf_propose(const CbfFilter *filter, CbfWork *work, CbfProposal *pro
 
 static bool cbf_propose_half(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
-    if (proposal->status != CBF_INVALID)
-        cbf_draw_back(filter, proposal, (cbf_real)0.5);
+    for (int j = 0; j < filter->inputs && proposal->status != CBF_INVALID; j++)
+        proposal->effort[j] = (proposal->effort[j] + proposal->own[j]) / 2;
     return cbf_is_accepted(filter, work, proposal);
 }
 

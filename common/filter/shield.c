@@ -75,7 +75,7 @@ static void cbf_dodge(const CbfFilter *filter, CbfWork *work, const cbf_real *pl
                       cbf_real *effort)
 {
     cbf_real found[CBF_MAX_INPUTS];
-    CbfProposal dodge = {effort, found, {0}, 0, CBF_INVALID};
+    CbfProposal dodge = {effort, found, {0}, {0}, 0, CBF_INVALID};
     cbf_assign(dodge.own, effort, filter->inputs);
     if (!work->planner.rollout->is_checked)
         return;

@@ -163,7 +163,7 @@
 #define CBF_SLEW 0.25               /* the same, by a change of effort while no plan is safe */
 #define CBF_PLAY ((cbf_real)0.01)   /* of what that gives: how far a constraint may be missed */
 /* The least share of its way that a hurried proposal goes, and its growth at each acceptance. */
-#define CBF_SHORTEST_LEASH ((cbf_real)0.01)
+#define CBF_SHORTEST_LEASH ((cbf_real)0.002)
 #define CBF_SLACKEN ((cbf_real)1.5)
 #define CBF_EASE                                                                                   \
     ((cbf_real)0.3) /* of the way to the nearest effort, that a sample goes at least               \
