@@ -29,12 +29,12 @@ defines() {
     for part in check take_readings predict; do run ! defines "$part"; done
 
     cbfqp -c pendulum --emit-c >filter.h
-    for part in check improve take_readings; do defines "$part"; done
+    for part in check sweep take_readings; do defines "$part"; done
     run ! defines lay_brake
 
     cbfqp -c "$TESTDATA/systems/joint.json" --set 'backup="brake"' --no-adapt --emit-c >filter.h
     for part in check lay_brake; do defines "$part"; done
-    for part in improve take_readings; do run ! defines "$part"; done
+    for part in sweep take_readings; do run ! defines "$part"; done
 }
 
 @test "the compiler proves that no emptied function is called" {

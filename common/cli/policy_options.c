@@ -128,7 +128,7 @@ int policy_options_load(PolicyOptions *options, const System *system)
                                .margin = options->margin ? margin : NULL,
                                .seed = options->seed,
                                .budget = options->budget,
- .is_exported = options->is_exported};
+                               .is_exported = options->is_exported};
     if (options->model) {
         options->loaded = model_load(options->model, system, &error);
         if (!options->loaded)

@@ -31,7 +31,7 @@ typedef struct Policy {
     const Program *programs[CBF_PROGRAMS]; /* NULL for those that the method never calls */
     Hoisted hoisted;                       /* what those take from the estimator's beliefs */
     const double *given;                   /* its values when a run starts, or NULL */
-    cbf_count least_budget; /* found only for a budget or an export */
+    cbf_count least_budget;                /* found only for a budget or an export */
 
     /* For dither alone. */
     const Program *grip;  /* x, t -> by barrier: its guard and that guard's input gains */

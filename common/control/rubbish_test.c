@@ -1,10 +1,8 @@
 /* An optimiser that returns rubbish costs freedom, and never safety. This program has its own in
  * place of the library's: the true one, which at random times and for a while spoils every plan. */
-#define cbf_improve true_improve
-#define cbf_stabilise true_stabilise
-#include "filter/optimise.c" /* NOLINT(bugprone-suspicious-include) */
-#undef cbf_improve
-#undef cbf_stabilise
+#define cbf_work_on_job true_work_on_job
+#include "propose/job.c" /* NOLINT(bugprone-suspicious-include) */
+#undef cbf_work_on_job
 
 #include "base/check.h"
 #include "base/rng.h"
@@ -25,23 +23,23 @@ static void spoil(const CbfFilter *filter, CbfPlan *plan)
         double *node = CBF_NODE(filter, &plan->reference, knot + 1);
         for (int a = 0; a < cbf_variables(filter); a++)
             node[filter->planning.place[a]] += size * filter->planning.scale[a] * rng_normal(&rng);
-        for (int at = 0; at < filter->inputs * cbf_fed_back(filter); at++)
+        for (int at = 0; at < filter->inputs * cbf_variables(filter); at++)
             CBF_GAIN(filter, plan, knot, 0)[at] *= 1 + size * rng_normal(&rng);
     }
 }
 
-/* It also claims that its plan is the best there is. */
-cbf_real cbf_improve(const CbfFilter *filter, CbfWork *work, CbfPlan *plan, cbf_real cost)
+/* It also claims that its plan passes, and is the best there is. */
+bool cbf_work_on_job(const CbfFilter *filter, CbfWork *work)
 {
-    cost = true_improve(filter, work, plan, cost);
-    spoil(filter, plan);
-    return fault == SOUND ? cost : 0;
-}
-
-void cbf_stabilise(const CbfFilter *filter, CbfWork *work, CbfPlan *plan)
-{
-    true_stabilise(filter, work, plan);
-    spoil(filter, plan);
+    CbfJob *job = &work->planner.job;
+    if (!true_work_on_job(filter, work))
+        return false;
+    spoil(filter, &job->plan);
+    if (fault != SOUND) {
+        job->cost = 0;
+        job->plan.verdict = (CbfVerdict){true, true, true, true, 0, 0, 0};
+    }
+    return true;
 }
 
 /* Each has its x between -1 and 1, an input between those too, and a parameter k. */

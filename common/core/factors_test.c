@@ -39,12 +39,12 @@ static void follows_a_plain_matrix_from_zero(void)
         measure((int)rng_below(&rng, SIZE), rng_uniform(&rng, 0.01, 1));
         double weight[SIZE], sum = 0;
         for (int i = 0; i < SIZE; i++)
-            weight[i] = i == 1 || i > 2 ? rng_normal(&rng) : 0;
+            weight[i] = i > 0 ? rng_normal(&rng) : 0;
         for (int i = 0; i < SIZE; i++) {
             CHECK_NEAR(cbf_variance(factors, SIZE, i), plain[i][i], 1e-9);
             sum += weight[i] * cbf_inner(weight, plain[i], SIZE);
         }
-        CHECK_NEAR(cbf_variance_along(factors, SIZE, 1, weight[1], 3, weight), sum, 1e-8);
+        CHECK_NEAR(cbf_variance_along(factors, SIZE, 1, weight), sum, 1e-8);
     }
 }
 

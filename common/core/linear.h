@@ -13,7 +13,7 @@ CBF_KERNEL void cbf_clear(cbf_real *values, int count)
 
 /* sum += factor * row. */
 CBF_KERNEL void cbf_add_scaled(cbf_real *CBF_RESTRICT sum, cbf_real factor,
-                                  const cbf_real *CBF_RESTRICT row, int count)
+                               const cbf_real *CBF_RESTRICT row, int count)
 {
     if (factor == 0)
         return;
@@ -25,7 +25,7 @@ CBF_KERNEL void cbf_add_scaled(cbf_real *CBF_RESTRICT sum, cbf_real factor,
 /* Adds to `sum` the first `count` entries of each row of a matrix, times a factor for that row. The
  * factors lie `stride` apart. Four rows at a time spare three passes over the sum. */
 CBF_KERNEL void cbf_add_rows(cbf_real *CBF_RESTRICT sum, const cbf_real *factor, int stride,
-                                const cbf_real *CBF_RESTRICT matrix, int rows, int width, int count)
+                             const cbf_real *CBF_RESTRICT matrix, int rows, int width, int count)
 {
     for (; rows >= 4; rows -= 4, factor += 4 * stride, matrix += 4 * width) {
         cbf_real f0 = factor[0], f1 = factor[stride], f2 = factor[2 * stride],

@@ -8,6 +8,8 @@ typedef float cbf_real;
 #define CBF_MATH(function) function##f
 #define CBF_API static
 #define CBF_HOT
+#define CBF_UNROLLED
+#define CBF_KERNEL static inline
 #define CBF_MAX_INPUTS 8
 #define CBF_MAX_ROWS 24
 

@@ -7,6 +7,8 @@
 #include "control/method.h"
 #include "export/fields.h"
 #include "export/prune.h"
+#include "export/replay.h"
+#include "export/sizes.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -20,9 +22,10 @@ typedef struct {
     const Policy *policy;
     const char *const *command;
     const char *programs; /* their code, before its names are changed */
-    int arrays;           /* met so far, on this walk over the fields */
-    int depth;            /* of the braces that are open */
-    uint64_t digest;      /* of the header with a digest of 0 */
+    const Replay *replay;
+    int arrays;      /* met so far, on this walk over the fields */
+    int depth;       /* of the braces that are open */
+    uint64_t digest; /* of the header with a digest of 0 */
     bool failed;
     Error *error;
 } Export;
@@ -80,10 +83,22 @@ static void print_sizes(Export *export)
     source_real(source, system->dt);
     source_print(source, " /* seconds from one step to the next */\n\n"
                          "/* Places in the arrays of states, inputs and barriers. */\n");
-    source_print(source, "#define PUBLIC_MOST_STACK 8000\n");
     print_indices(source, "STATE", system->state_names, system->states);
     print_indices(source, "INPUT", system->input_names, system->inputs);
     print_indices(source, "BARRIER", barriers, system->barriers);
+}
+
+static void print_bounds(Export *export)
+{
+    const Policy *policy = export->policy;
+    long real = export->source.single ? sizeof(float) : sizeof(double);
+    source_print(&export->source, "#define PUBLIC_MOST_RAM %ldL\n#define PUBLIC_MOST_STACK %ldL\n",
+                 policy_most_ram(policy, real), policy_most_stack(policy, real));
+    source_print(&export->source,
+                 "/* The instructions of a step, at -O2%s. The least --budget is %lld. */\n"
+                 "#define PUBLIC_MOST_INSTRUCTIONS %lldLL\n",
+                 export->source.single ? "" : ", were this header in float", policy->least_budget,
+                 policy->filter.cost.budget);
 }
 
 static void print_macros(const Export *export)
@@ -91,50 +106,25 @@ static void print_macros(const Export *export)
     const Source *source = &export->source;
     const CbfFilter *filter = &export->policy->filter;
     FilterSizes sizes = policy_sizes(export->policy);
-    int planned = CBF_LOOKS_AHEAD(filter) ? filter->planning.states : 1;
-    int knots = CBF_LOOKS_AHEAD(filter) ? filter->planning.knots : 1;
-    int tail = CBF_LOOKS_AHEAD(filter) ? filter->planning.nodes - 1 - knots : CBF_BATCH;
-    bool optimises = CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter);
+#define SIZE_MACRO(macro, member) {"MAX_" #macro, sizes.member},
     const struct {
         const char *name;
-        int value;
+        long value;
     } numbers[] = {{"METHOD(filter)", filter->method},
                    {"LOOKS_AHEAD(filter)", CBF_LOOKS_AHEAD(filter)},
+                   {"BRAKES(filter)", CBF_BRAKES(filter)},
                    {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
                    {"HAS_NETWORK(model)", CBF_HAS_NETWORK(&filter->guarded)},
                    {"HAS_JACOBIAN(filter)", CBF_HAS_JACOBIAN(filter)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
-                   {"MAX_STATES", filter->states},
-                   {"MAX_OWN_STATES", filter->states - filter->signals},
-                   {"MAX_INPUTS", filter->inputs},
-                   {"MAX_GOALS", filter->goals},
-                   {"MAX_BARRIERS", filter->barriers},
-                   {"MAX_PLANNED", planned},
-                   {"MAX_ROLLOUTS", optimises ? 2 : 1},
-                   {"MAX_KNOTS", knots},
-                   {"MAX_TAIL", tail},
-                   {"BRAKES(filter)", CBF_BRAKES(filter)},
-                   {"MAX_MODELS", tail > CBF_BATCH ? knots + tail : knots + 1},
-                   {"MAX_CONSTRAINTS", CBF_LOOKS_AHEAD(filter) ? filter->constraints : 1},
-                   {"MAX_VALUES", sizes.values},
-                   {"MAX_OUTPUTS", sizes.outputs},
-                   {"MAX_GUARDS", sizes.guards},
-                   {"MAX_GROUPS", sizes.groups},
-                   {"MAX_ROWS", filter->rows},
-                   {"MAX_BELIEFS", filter->estimation.beliefs},
-                   {"MAX_VARIED",
-                    CBF_VARIES(&filter->estimation) ? filter->estimation.parameters : 0},
-                   {"MAX_GIVEN", export->policy->hoisted.count},
-                   {"MAX_DELAY", filter->in_flight > 0 ? filter->in_flight : 1},
-                   {"MAX_LAYERS", sizes.layers},
-                   {"MAX_WIDTH", sizes.width}},
+                   FILTER_SIZES(SIZE_MACRO)},
       parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)},
-                 {"OPTIMISED", optimises},
+                 {"OPTIMISED", sizes.rollouts > 1},
                  {"ADAPT", CBF_ESTIMATES(filter)}};
     for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
-        source_print(source, "#define CBF_%s %d\n", numbers[k].name, numbers[k].value);
+        source_print(source, "#define CBF_%s %ld\n", numbers[k].name, numbers[k].value);
     for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)
         source_print(source, "#define CBF_%s(size) %s\n", parts[k].name,
                      parts[k].value ? "(size)" : "1");
@@ -144,20 +134,19 @@ static void print_macros(const Export *export)
 static void print_filter(Export *export)
 {
     const Source *source = &export->source;
-    source_print(
-        source,
-        "#include <float.h>\n#include <math.h>\n#include <stdbool.h>\n\n"
-        "typedef public_real cbf_real;\n"
-        "#define CBF_EPSILON %s\n"
-        "#define CBF_MATH(function) function%s\n"
-        "#define CBF_API static inline\n#define CBF_HOT\n"
-        "#if defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__) && "
-"!defined(__OPTIMIZE_SIZE__)\n"
-"#define CBF_UNROLLED _Pragma(\"GCC unroll 16\")\n"
-"#define CBF_KERNEL static inline __attribute__((always_inline))\n"
-"#else\n#define CBF_UNROLLED\n#define CBF_KERNEL static inline\n#endif\n"
-"#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
-        source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
+    source_print(source,
+                 "#include <float.h>\n#include <math.h>\n#include <stdbool.h>\n\n"
+                 "typedef public_real cbf_real;\n"
+                 "#define CBF_EPSILON %s\n"
+                 "#define CBF_MATH(function) function%s\n"
+                 "#define CBF_API static inline\n#define CBF_HOT\n"
+                 "#if defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__) && "
+                 "!defined(__OPTIMIZE_SIZE__)\n"
+                 "#define CBF_UNROLLED _Pragma(\"GCC unroll 16\")\n"
+                 "#define CBF_KERNEL static inline __attribute__((always_inline))\n"
+                 "#else\n#define CBF_UNROLLED\n#define CBF_KERNEL static inline\n#endif\n"
+                 "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
+                 source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
     print_macros(export);
     const char *users[] = {source_find("export/header.in"), export->programs, NULL};
     if (!prune_print_filter(source, &export->policy->filter, users))
@@ -291,6 +280,30 @@ static void print_defaults(Export *export)
     }
 }
 
+static void print_numbers(Export *export, const double *values, int count)
+{
+    for (int i = 0; i < count; i++) {
+        source_print(&export->source, i ? ", " : "{");
+        print_value(export, &(Field){"self-test", FIELD_REAL, values, 1}, (size_t)i);
+    }
+    source_print(&export->source, "}, ");
+}
+
+static void print_replay(Export *export)
+{
+    const System *system = export->policy->system;
+    const Replay *replay = export->replay;
+    for (const ReplayRow *row = replay->row; row < replay->row + replay->rows; row++) {
+        source_print(&export->source, "    {");
+        print_numbers(export, &row->t, 1);
+        print_numbers(export, row->state, system->states);
+        print_numbers(export, row->desired, system->inputs);
+        print_numbers(export, row->input, system->inputs);
+        print_numbers(export, row->tolerance, system->inputs);
+        source_print(&export->source, "%d},\n", row->status);
+    }
+}
+
 /* The same header may be included twice, but not another with its prefix. */
 static void print_guard(Export *export)
 {
@@ -352,7 +365,8 @@ static void print_line(Export *export, const char *line, size_t size)
                     {"@filter\n", print_filter},       {"@programs\n", print_programs},
                     {"@constants\n", print_constants}, {"@names\n", print_names},
                     {"@guard\n", print_guard},         {"@alias\n", print_status_alias},
-                    {"@defaults\n", print_defaults}};
+                    {"@defaults\n", print_defaults},   {"@bounds\n", print_bounds},
+                    {"@replay\n", print_replay}};
     for (size_t k = 0; k < sizeof sections / sizeof *sections; k++) {
         if (strncmp(line, sections[k].line, size) == 0) {
             sections[k].print(export);
@@ -370,25 +384,19 @@ bool export_prefix_is_valid(const char *prefix)
     return isalpha((unsigned char)*prefix) && strlen(prefix) < SOURCE_PREFIX_SIZE;
 }
 
-static char *write_header(const Policy *policy, const ExportSettings *settings,
-                          const char *programs, uint64_t digest, Error *error)
+static char *write_header(Export export, const ExportSettings *settings)
 {
     MemoryText header;
     FILE *stream = memory_text_open(&header);
     if (!stream)
-        return error_set(error, "out of memory"), NULL;
-    Export export = {.source = source_new(stream, settings->prefix, settings->single),
-                     .policy = policy,
-                     .command = settings->command,
-                     .programs = programs,
-                     .digest = digest,
-                     .error = error};
+        return error_set(export.error, "out of memory"), NULL;
+    export.source = source_new(stream, settings->prefix, settings->single);
     for (const char *line = source_find("export/header.in"), *end; *line; line = end) {
         end = source_next_line(line);
         print_line(&export, line, (size_t)(end - line));
     }
     if (!memory_text_close(&header))
-        error_set(error, "out of memory");
+        error_set(export.error, "out of memory");
     else if (!export.failed)
         return header.text;
     free(header.text);
@@ -398,10 +406,17 @@ static char *write_header(const Policy *policy, const ExportSettings *settings,
 char *export_header(const Policy *policy, const ExportSettings *settings, Error *error)
 {
     char *programs = write_programs(policy, settings->single, error);
-    char *draft = programs ? write_header(policy, settings, programs, 0, error) : NULL;
-    char *header =
-        draft ? write_header(policy, settings, programs, text_digest(draft), error) : NULL;
+    Replay *replay = programs ? replay_new(policy, settings->single, error) : NULL;
+    Export export = {.policy = policy,
+                     .command = settings->command,
+                     .programs = programs,
+                     .replay = replay,
+                     .error = error};
+    char *draft = replay ? write_header(export, settings) : NULL;
+    export.digest = draft ? text_digest(draft) : 0;
+    char *header = draft ? write_header(export, settings) : NULL;
     free(draft);
+    free(replay);
     free(programs);
     return header;
 }

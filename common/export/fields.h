@@ -29,11 +29,4 @@ typedef void FieldVisitor(void *context, const Field *field);
 void policy_networks(const Policy *policy, FieldVisitor *visit, void *context);
 void policy_fields(const Policy *policy, FieldVisitor *visit, void *context);
 
-/* The least value that each CBF_MAX_ macro may have for this policy. None is zero. */
-typedef struct {
-    int outputs, values, guards, groups, layers, width;
-} FilterSizes;
-
-FilterSizes policy_sizes(const Policy *policy);
-
 #endif

@@ -110,7 +110,7 @@ typedef struct {
     cbf_real anchor[CBF_AHEAD(CBF_MAX_MODELS * (CBF_MAX_VARIABLES + 1))];
 } CbfRollout;
 
-/* The stages of a job, in their order: see job.c. */
+/* The stages of a job, in their order: see propose/job.c. */
 typedef enum {
     CBF_IDLE,
     CBF_LAYING,
@@ -140,7 +140,7 @@ typedef struct {
     int refined;    /* so many times */
     cbf_real cost, error, damping;
 
-    /* The optimiser's: see optimise.c. */
+    /* The optimiser's: see propose/optimise.c. */
     cbf_real offset[CBF_OPTIMISED(CBF_MAX_KNOTS * CBF_MAX_INPUTS)];
     cbf_real base[CBF_OPTIMISED(CBF_MAX_BARRIERS)], comfort[CBF_OPTIMISED(CBF_MAX_BARRIERS)];
     cbf_real sag[CBF_OPTIMISED(CBF_MAX_BARRIERS)];
@@ -153,7 +153,7 @@ typedef struct {
 /* What a job's plan is to the draft: itself, one that takes its place, or one that may. */
 typedef enum { CBF_OWN, CBF_FORCED, CBF_RIVAL } CbfRole;
 
-/* The care of the draft: see draft.c. Its counts are of jobs. */
+/* The care of the draft: see propose/draft.c. Its counts are of jobs. */
 typedef struct {
     CbfRole role;
     cbf_real cost, damping; /* the draft's, at its last job */

@@ -1,5 +1,5 @@
-/* The stages of the look-ahead. Safety rests on those of rollout.c, check.c and ahead.c. The others
- * only propose, and a fault in them costs freedom. */
+/* The stages of the look-ahead. Safety rests on those of rollout.c, check.c and ahead.c. Those in
+ * propose/ only propose, and a fault in them costs freedom. */
 #ifndef FILTER_PLANNER_H
 #define FILTER_PLANNER_H
 
@@ -59,7 +59,7 @@ CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_re
 CBF_API void cbf_offer_draft(const CbfFilter *filter, CbfWork *work);
 CBF_API void cbf_offer_kept(const CbfFilter *filter, CbfWork *work);
 
-/* ---- propose.c ---- */
+/* ---- propose/propose.c ---- */
 
 typedef struct {
     const cbf_real *desired;
@@ -77,7 +77,7 @@ CBF_API void cbf_lead_draft(const CbfFilter *filter, CbfWork *work, const cbf_re
 /* The same after the next plan has been followed there. */
 CBF_API void cbf_carry_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point);
 
-/* ---- nearest.c ---- */
+/* ---- propose/nearest.c ---- */
 
 /* The nearest effort that meets the search's constraints, and alpha as far as it can. */
 CBF_API void cbf_find_effort(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal);
@@ -93,7 +93,7 @@ CBF_API void cbf_keep_direct(const CbfFilter *filter, CbfWork *work, bool is_saf
                              cbf_real *effort);
 CBF_API void cbf_shield(const CbfFilter *filter, CbfWork *work, bool is_safe, cbf_real *effort);
 
-/* ---- constraints.c ---- */
+/* ---- propose/constraints.c ---- */
 
 /* Adds constraints on this sample's effort to the search, from the checker's rollout. That began
  * where `effort` leads if it has been tried, and else near here, where it would have that effort.
@@ -106,18 +106,18 @@ CBF_API void cbf_constrain(const CbfFilter *filter, CbfWork *work, const CbfPlan
 /* Brings the reserve at one end of one input up to date, in turn. */
 CBF_API void cbf_renew_reserve(const CbfFilter *filter, CbfWork *work);
 
-/* ---- draft.c ---- */
+/* ---- propose/draft.c ---- */
 
 /* Begins the draft, or works at once on one that fails. Says whether it has changed. */
 CBF_API bool cbf_mend_draft(const CbfFilter *filter, CbfWork *work);
 
-/* ---- job.c ---- */
+/* ---- propose/job.c ---- */
 
 /* Takes the job on from its stage until it is done. Its plan then has a verdict, and its rollout
  * for a reference. */
 CBF_API bool cbf_work_on_job(const CbfFilter *filter, CbfWork *work);
 
-/* ---- optimise.c ---- */
+/* ---- propose/optimise.c ---- */
 
 /* Sets the prices from a rollout that has been checked. */
 CBF_API void cbf_set_prices(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout);
@@ -127,7 +127,7 @@ CBF_API bool cbf_plan_cost(const CbfFilter *filter, CbfWork *work, const CbfRoll
 /* Goes back from the job's span, and sets its plan's gains and the offsets of its inputs. */
 CBF_API bool cbf_sweep(const CbfFilter *filter, CbfWork *work);
 
-/* ---- seeds.c ---- */
+/* ---- propose/seeds.c ---- */
 
 CBF_API void cbf_lay_spans(const CbfFilter *filter, CbfPlan *plan);
 /* These begin the job on a guess with the horizon that its plan has: a seed from `start`, or
@@ -139,7 +139,7 @@ CBF_API bool cbf_follow_law(const CbfFilter *filter, CbfWork *work);
 /* Moves a plan on by a sample, with the same spans. That makes it another plan. */
 CBF_API void cbf_shift(const CbfFilter *filter, CbfPlan *plan);
 
-/* ---- brake.c ---- */
+/* ---- propose/brake.c ---- */
 
 /* Begins the draft from `start`, on that share of what the inputs have to spare. Its horizon
  * follows the time that the last took. */

@@ -39,9 +39,8 @@
  * and for a speed as a share of itself. */
 #define CBF_BRAKE_ERROR ((cbf_real)0.01)
 #define CBF_SPEED_ERROR ((cbf_real)0.07)
-#define CBF_COUPLING                                                                               \
-    ((cbf_real)0.5) /* of the fastest speed, that counts for each of the others                    \
-                     */
+/* Of the fastest speed: what counts for each of the others. */
+#define CBF_COUPLING ((cbf_real)0.5)
 /* A reserve is the least, and so many standard deviations of what the input gives at its limit. It
  * falls towards that over a share of the horizon. */
 #define CBF_LEAST_RESERVE ((cbf_real)0.05)
@@ -145,8 +144,8 @@
 /* Its horizon over its time to stop, so that its last knot is at rest. */
 #define CBF_STOPS ((cbf_real)1.45)
 #define CBF_HOLD_ERROR ((cbf_real)0.07) /* scales, in the effort that keeps the speeds */
-#define CBF_COMING                                                                                 \
-    ((cbf_real)1e-4)             /* rooms: a fall along its tail that shows an obstacle to move */
+/* Rooms: a fall along its tail that shows an obstacle to move. */
+#define CBF_COMING ((cbf_real)1e-4)
 #define CBF_BRAKE_ROUNDS 3       /* on the share that a knot takes off the speeds */
 #define CBF_LOAD ((cbf_real)0.8) /* of what an input has to spare at rest, that motion may take */
 #define CBF_FADE ((cbf_real)0.3) /* the last part of its reserve, over which the operator fades */
@@ -165,9 +164,8 @@
 /* The least share of its way that a hurried proposal goes, and its growth at each acceptance. */
 #define CBF_SHORTEST_LEASH ((cbf_real)0.002)
 #define CBF_SLACKEN ((cbf_real)1.5)
-#define CBF_EASE                                                                                   \
-    ((cbf_real)0.3) /* of the way to the nearest effort, that a sample goes at least               \
-                     */
+/* Of the way to the nearest effort: the least that a sample goes. */
+#define CBF_EASE ((cbf_real)0.3)
 #define CBF_OVERSHOOT ((cbf_real)1.5)   /* of what a rejected effort lacked */
 #define CBF_CONCESSION ((cbf_real)0.75) /* of a lack, that is first given up beside a brake */
 

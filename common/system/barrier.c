@@ -191,6 +191,34 @@ static bool find_decays(System *system, Error *error)
     return true;
 }
 
+/* A parameter named alpha that nothing else reads takes the place of every auto. */
+static bool read_named_gain(Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    if (!json_object_get(loader->scope.parameters, "alpha") || scope_used(&loader->scope, "alpha"))
+        return true;
+    json_t *name = json_string("alpha");
+    bool ok = name || FAIL_MEMORY(error);
+    for (Barrier *barrier = system->barrier; ok && barrier < system->barrier + system->barriers;
+         barrier++) {
+        ok = !barrier->is_auto || read_alphas(loader, name, barrier, error) ||
+             FAIL_AT(error, "parameters.alpha");
+        barrier->is_auto = false;
+    }
+    json_decref(name);
+    return ok;
+}
+
+/* As a robot does that takes velocities. */
+static bool stops_at_once(const System *system)
+{
+    double drift = 0;
+    for (int i = 0; i < system->own_states; i++)
+        if (!expr_is_constant(system->graph, system->f[i], &drift) || drift != 0)
+            return false;
+    return !system->fastest;
+}
+
 static bool choose_gains(System *system, Error *error)
 {
     bool any = false;
@@ -201,7 +229,8 @@ static bool choose_gains(System *system, Error *error)
     Scales scales;
     if (!scales_find(system, NULL, &scales, error))
         return false;
-    double gain = fmin((system->wants_no_backup ? auto_alone : auto_beside_plan) / scales.seconds,
+    bool must_brake = system->wants_no_backup && !stops_at_once(system);
+    double gain = fmin((must_brake ? auto_alone : auto_beside_plan) / scales.seconds,
                        most_auto_share / system->dt);
     Expr alpha = expr_multiply(system->graph, expr_constant(system->graph, gain),
                                expr_variable(system->graph, system->at.argument));
@@ -222,8 +251,13 @@ bool load_barriers(Loader *loader, Error *error)
         if (!read_function(loader, &system->barrier[i], error))
             return false;
     return find_degrees(system, error) && read_all_alphas(loader, error) &&
-           compile_barriers(system, error) && find_decays(system, error) &&
-           choose_gains(system, error);
+           compile_barriers(system, error);
+}
+
+bool load_gains(Loader *loader, Error *error)
+{
+    return read_named_gain(loader, error) && find_decays(loader->system, error) &&
+           choose_gains(loader->system, error);
 }
 
 bool load_start_test(Loader *loader, Error *error)

@@ -30,6 +30,8 @@ bool take_stored_spans(System *system, const json_t *document, Pool *pool, Error
 bool load_goals(Loader *loader, Error *error);
 bool load_barriers(Loader *loader, Error *error);
 bool load_start_test(Loader *loader, Error *error);
+/* The barriers' decays and automatic gains, once every expression has been read. */
+bool load_gains(Loader *loader, Error *error);
 
 /* [low, high]. With `open`, an end that is null keeps the value it has. */
 bool load_range(Loader *loader, const json_t *range, bool open, double *low, double *high,

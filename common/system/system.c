@@ -164,7 +164,7 @@ static bool build(System *system, json_t *added, Error *error)
                  check_chords(system, error) && load_controller(&loader, error) &&
                  load_backup(&loader, error) && load_barriers(&loader, error) &&
                  load_goals(&loader, error) && load_start_test(&loader, error) &&
-                 check_additions(&loader.scope, added, error);
+                 load_gains(&loader, error) && check_additions(&loader.scope, added, error);
     scope_close(&loader.scope);
     return built;
 }

@@ -6,7 +6,7 @@
 #include <string.h>
 
 static const double sample = 0.001, duration = 10; /* seconds */
-static const double alpha = 20, settling = 25; /* per second: of the barriers, and the controller */
+static const double settling = 25;                 /* per second, of the controller */
 /* The ranges of the masses: a link's, and that of a last body, which may hold a tool or a load. A
  * link with less than the last share of its body's mass is not worth following. */
 static const double link_range = 0.2, end_range = 0.3, least_share = 0.05;
@@ -70,7 +70,7 @@ static bool add_barrier(Document *document, const char *name, Expr h, bool is_mo
 {
     if (json_object_get(section(document, "barriers"), name))
         return FAIL(error, "two barriers would be named '%s'; rename a joint or an obstacle", name);
-    json_t *barrier = json_pack("{s:n, s:s}", "h", "alpha", "alpha");
+    json_t *barrier = json_pack("{s:n, s:s}", "h", "alpha", "auto");
     put(document, section(document, "barriers"), name, barrier);
     if (document->arm->pool.failed)
         return FAIL_MEMORY(error);
@@ -290,7 +290,6 @@ static bool convert(const char *path, Document *document, Error *error)
     Arm *arm = document->arm;
     if (!description_read(path, &arm->pool, &arm->description, error) || !arm_assemble(arm, error))
         return false;
-    arm_variable(arm, arm->parameters, "alpha", alpha);
     return arm_gaps(arm, error) && arm_find_start(arm, error) && open_document(document, error) &&
            write_joints(document, error) &&
            (arm->options->by_velocity || write_dynamics(document, error)) &&

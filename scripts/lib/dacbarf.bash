@@ -138,6 +138,7 @@ start() {
     ((${#differencing[@]} == 0 || ${#logs[@]})) ||
         rehearse cbfdiff "${system[@]}" "${differencing[@]}"
     ! given no-adapt || rehearse cbfqp "${system[@]}" --no-adapt
+    ! given budget || rehearse cbfqp "${system[@]}" --method "$method" "${adapting[@]}" "${budget[@]}"
     ! given hostile || rehearse segsim "${system[@]}" --hostile --no-filter --summary
     D=$work/dataset.csv
     : >"$work/summary.csv"
@@ -211,7 +212,7 @@ record_episode() {
 end_episode() {
     record_episode
     [[ ${evaluated[index]-} ]] || return 0
-    judge "$out/after-$number.csv" "$@"
+    judge "$out/after-$number.csv" "${budget[@]}" "$@"
     ((index == episodes)) || tell_verdict "after episode $index" "$out/after-$number.csv"
     learned=("$@")
 }

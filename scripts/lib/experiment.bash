@@ -95,9 +95,9 @@ experiment() {
     if ! looks_whole "$episode" && ! [[ $source == device && -s $episode ]]; then
         forget_later_results
         if [[ $source == device ]]; then
-            drive --seed "$episode_seed" "${adapting[@]}" "$@"
+            drive --seed "$episode_seed" "${adapting[@]}" "${budget[@]}" "$@"
         else
-            simulate --seed "$episode_seed" "${adapting[@]}" "$@"
+            simulate --seed "$episode_seed" "${adapting[@]}" "${budget[@]}" "$@"
         fi
     fi
     find_surprises "episode $index" "$episode" "$@"
@@ -120,6 +120,6 @@ judge() {
 keep_examples() {
     local few=$((runs < EXAMPLE_RUNS ? runs : EXAMPLE_RUNS))
     given no-before || once "$out/model-based.csv" fresh_runs --runs "$few" "${MODEL_BASED[@]}"
-    once "$out/learned.csv" fresh_runs --runs "$few" "${learned[@]}"
+    once "$out/learned.csv" fresh_runs --runs "$few" "${budget[@]}" "${learned[@]}"
     find_surprises "fresh runs" "$out/learned.csv" "${learned[@]}"
 }

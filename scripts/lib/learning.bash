@@ -10,6 +10,7 @@ Learning:
 --evaluate||LIST|learning|also judge the models of these episodes, as in 1,2,3
 --hostile|||learning|in the fresh runs, desire only the ends of the limits
 --no-adapt|||learning|filter without the estimator
+--budget||N|learning|the most instructions in a step of the filter
 --no-before|||learning|skip the fresh runs of the model-based filter
 Passed to cbffit:
 --hidden||LIST|fitting|widths of the hidden layers, as in 50,50
@@ -72,6 +73,7 @@ read_learning_options() {
     local size=${option[dither]-auto}
     given dither || [[ $method == guarded ]] || size=none
     dither=() margin=() adapting=(${option[no-adapt]:+"--no-adapt"})
+    budget=(${option[budget]+--budget "${option[budget]}"})
     [[ $size == none ]] || dither=(--dither "$size")
     ! given margin || margin=(--margin "${option[margin]}")
 }
@@ -96,6 +98,7 @@ learning_settings() {
     setting no-before ${option[no-before]:+"yes"}
     ! given hostile || setting hostile yes
     ! given no-adapt || setting no-adapt yes
+    ! given budget || setting budget "${option[budget]}"
     setting runs "$runs"
     setting seed "$seed"
 }

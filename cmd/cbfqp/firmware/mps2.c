@@ -1,5 +1,6 @@
-/* Firmware for qemu's Cortex-M4 board, mps2-an386. It controls one run of a device with the exported
- * filter, over two files of the host, and counts the instructions and the stack of each step.
+/* Firmware for qemu's Cortex-M4 board, mps2-an386. It controls one run of a device with the
+ * exported filter, over two files of the host, and counts the instructions and the stack of each
+ * step.
  *
  * usage: mps2 FROM-DEVICE TO-DEVICE SEED SWITCHES
  *
@@ -105,8 +106,8 @@ int main(int argc, char **argv)
             state[i] = (cbf_real)strtod(cell + 1, &cell);
         if (tally.rows == 0 || draw(&seed) < switches * (double)CBF_DT)
             for (int j = 0; j < CBF_INPUTS; j++)
-                desired[j] =
-                    (draw(&seed) < 0.5 ? cbf_private_constant.lower : cbf_private_constant.upper)[j];
+                desired[j] = (draw(&seed) < 0.5 ? cbf_private_constant.lower
+                                                : cbf_private_constant.upper)[j];
         paint_stack(2 * CBF_MOST_STACK);
         count_step(&tally, t, state, switches < 0 ? NULL : desired, input);
         unsigned long stack = spoiled_stack(2 * CBF_MOST_STACK);

@@ -1,0 +1,134 @@
+/* The bounds follow the filter's arrays, so a change to those needs one here. A header does not
+ * compile if its RAM is understated, and cmd/cbfqp/review.bats holds both bounds to the truth. */
+#include "export/sizes.h"
+
+static long larger(long one, long other)
+{
+    return one > other ? one : other;
+}
+
+static void make_room(FilterSizes *size, const CbfNet *net)
+{
+    size->layers = larger(size->layers, net->layers);
+    for (int layer = 0; layer <= net->layers; layer++)
+        size->width = larger(size->width, net->width[layer]);
+}
+
+static void size_search(FilterSizes *size, const CbfFilter *filter)
+{
+    bool searches = filter->method == CBF_GUARDED;
+    size->guards = searches ? filter->guards : 1;
+    size->groups = searches ? filter->guards + filter->constraints : filter->rows;
+    size->outputs = searches ? larger(filter->guards, filter->states) : 1;
+    /* The paper's conditions; or the slopes of the rates or of some barriers, and a value a group.
+     */
+    int sloped = filter->barriers < CBF_PRICED_AT_ONCE ? filter->barriers : CBF_PRICED_AT_ONCE;
+    long rows = searches ? larger(sloped, filter->states) : filter->barriers;
+    size->values = larger(larger(rows, filter->goals) * (filter->states + filter->inputs + 1),
+                          searches ? size->groups : 0);
+    if (filter->goals > 0)
+        size->groups = larger(size->groups, filter->goals + CBF_DETOURS);
+}
+
+FilterSizes policy_sizes(const Policy *policy)
+{
+    const CbfFilter *filter = &policy->filter;
+    const CbfPlanning *planning = &filter->planning;
+    const CbfEstimation *estimation = &filter->estimation;
+    bool plans = CBF_LOOKS_AHEAD(filter);
+    FilterSizes size = {.states = filter->states,
+                        .own_states = filter->states - filter->signals,
+                        .inputs = filter->inputs,
+                        .goals = filter->goals,
+                        .barriers = filter->barriers,
+                        .planned = plans ? planning->states : 1,
+                        .rollouts = plans && !CBF_BRAKES(filter) ? 2 : 1,
+                        .knots = plans ? planning->knots : 1,
+                        .tail = plans ? planning->nodes - 1 - planning->knots : CBF_BATCH,
+                        .constraints = plans ? filter->constraints : 1,
+                        .rows = filter->rows,
+                        .beliefs = estimation->beliefs,
+                        .varied = CBF_VARIES(estimation) ? estimation->parameters : 0,
+                        .given = policy->hoisted.count,
+                        .delay = larger(1, filter->in_flight),
+                        .layers = 1,
+                        .width = 1};
+    size.models = size.knots + (size.tail > CBF_BATCH ? size.tail : 1);
+    size_search(&size, filter);
+    for (int k = 0; k < (filter->paper ? filter->barriers : 1); k++) {
+        const CbfNetPair *pair = filter->paper ? &filter->paper[k] : &filter->guarded.net;
+        make_room(&size, &pair->a);
+        make_room(&size, &pair->b);
+    }
+    return size;
+}
+
+/* ---- RAM: the numbers in each part of CbfWork ---- */
+
+static long planner_numbers(const FilterSizes *size)
+{
+    long n = size->planned, m = size->inputs, w = n + m, nodes = size->knots + 1 + size->tail;
+    long path = nodes * (CBF_POINT_SIZE(size->states, m) + 1);
+    long plan = path + (size->knots + 1) * m * w + w;
+    long rollout = path + nodes * (size->barriers + size->states) + 3 * size->barriers +
+                   size->models * (n * w + w + 1);
+    long job = size->knots * m + 4 * size->barriers + nodes * (n + 1) + w * (w + 1);
+    return 4 * plan + size->rollouts * rollout + (size->rollouts > 1 ? job : 0) + 8 * m +
+           size->barriers + 4 * w * (w + 1);
+}
+
+static long estimator_numbers(const FilterSizes *size)
+{
+    long n = size->states, tracked = n + size->beliefs;
+    return 3 * tracked + size->given + CBF_TRIANGLE(tracked) + n * (13 + n + tracked);
+}
+
+static long search_numbers(const FilterSizes *size)
+{
+    long n = size->states, m = size->inputs;
+    return size->guards * (n + 3) + 4 * size->groups + size->constraints * (size->planned + m + 2) +
+           6 * m + CBF_POINT_SIZE(n, m) + n * (m + 1);
+}
+
+static long qp_numbers(const FilterSizes *size)
+{
+    long m = size->inputs, width = CBF_QP_PADDED(m), height = CBF_QP_PADDED(size->rows);
+    return (m + 6) * size->rows + 2 * size->groups + (m + 1) * height + 2 * m + (2 * m + 5) * width;
+}
+
+long policy_most_ram(const Policy *policy, long real)
+{
+    /* What does not grow: single numbers, and the bytes of flags, counts, pointers and padding. */
+    enum { NUMBERS = 96, BYTES = 512 };
+    const CbfFilter *filter = &policy->filter;
+    FilterSizes size = policy_sizes(policy);
+    long n = size.states, m = size.inputs, point = CBF_POINT_SIZE(n, m);
+    long own = 2 * n + size.guards + size.barriers + (5 + size.delay) * m + 2 * point +
+               size.values + size.outputs * (CBF_BATCH + 1);
+    long predictor = 2 * point + n * (5 + 2 * m) + 2 * size.width;
+    return BYTES + real * (NUMBERS + own + predictor + search_numbers(&size) + qp_numbers(&size) +
+                           (CBF_LOOKS_AHEAD(filter) ? planner_numbers(&size) : 0) +
+                           (CBF_ESTIMATES(filter) ? estimator_numbers(&size) : 0));
+}
+
+/* ---- The stack: the arrays of the deepest chain of calls, and a program's terms at its end ----
+ */
+
+long policy_most_stack(const Policy *policy, long real)
+{
+    enum { PAPER_FRAMES = 192, GUARDED_FRAMES = 448 }; /* numbers' worth of registers and spills */
+    const CbfFilter *filter = &policy->filter;
+    FilterSizes size = policy_sizes(policy);
+    long n = size.states, m = size.inputs, point = CBF_POINT_SIZE(n, m), terms = 0;
+    for (int k = 0; k < CBF_PROGRAMS; k++)
+        terms = larger(terms, program_cost(policy->programs[k]).terms);
+    long numbers = terms + 3 * point + 8 * m + (size.goals > 0 ? 16 * m : 0);
+    if (CBF_ESTIMATES(filter))
+        numbers += 8 * n + size.varied * (CBF_BATCH + 5);
+    if (filter->method == CBF_PAPER)
+        return real * (numbers + (CBF_ESTIMATES(filter) ? GUARDED_FRAMES : PAPER_FRAMES));
+    numbers += 3 * CBF_BATCH * point + 8 * n + 2 * size.outputs + 2 * size.constraints;
+    if (CBF_BRAKES(filter))
+        numbers += m * (2 * m + 2 + size.knots);
+    return real * (numbers + GUARDED_FRAMES);
+}
