@@ -139,6 +139,7 @@ static void set_horizon(const Scales *scales, int states, double dt, CbfPlanning
              fmin(accurate, turning));
     planning->most_horizon =
         fmin(CBF_MOST_STRETCH * planning->horizon, fmin(accurate, 2 * turning));
+    planning->balances = scales->instability > 0 && !isfinite(turning);
     planning->smoothness = fmin(CBF_SMOOTH_SAMPLES * dt, CBF_SMOOTH_SHARE * planning->horizon);
 }
 

@@ -35,10 +35,11 @@ typedef double cbf_real;
 #define CBF_ESTIMATES(filter) ((filter)->estimation.states > 0)
 #define CBF_VARIES(estimation) ((estimation)->varies > 0)
 #define CBF_BRAKES(filter) ((filter)->planning.driven != 0) /* whether it has that seed */
-/* Whether a guarded model has a network, a plan the program CBF_JACOBIAN, the system goals, and its
- * inputs limits on their rates. */
+/* Whether a guarded model has a network, a plan the programs CBF_JACOBIAN and CBF_LAWS, the system
+ * goals, and its inputs limits on their rates. */
 #define CBF_HAS_NETWORK(model) ((model)->net.a.layers + (model)->net.b.layers > 0)
 #define CBF_HAS_JACOBIAN(filter) ((filter)->planning.has_jacobian)
+#define CBF_HAS_LAWS(filter) ((filter)->planning.laws > 0)
 #define CBF_HAS_GOALS(filter) ((filter)->goals > 0)
 #define CBF_PACED(of) ((of)->fastest != 0)
 /* A size that an exported header knows to be `exact`. */

@@ -117,6 +117,7 @@ static void print_macros(const Export *export)
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
                    {"HAS_NETWORK(model)", CBF_HAS_NETWORK(&filter->guarded)},
                    {"HAS_JACOBIAN(filter)", CBF_HAS_JACOBIAN(filter)},
+                   {"HAS_LAWS(filter)", CBF_HAS_LAWS(filter)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
                    FILTER_SIZES(SIZE_MACRO)},

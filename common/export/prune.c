@@ -162,7 +162,7 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_tend_draft", NULL, plans && !brakes},
                              {"cbf_ease", NULL, !brakes && !CBF_PACED(filter)},
                              {"cbf_renew_reserve", NULL, estimates},
-                             {"cbf_follow_law", "true", filter->planning.laws > 0},
+                             {"cbf_follow_law", "true", CBF_HAS_LAWS(filter)},
                              {"cbf_look_at_next", "CBF_INVALID", !plans},
                              {"cbf_look_around", NULL, !brakes},
                              {"cbf_propose_on_brake", "false", brakes},

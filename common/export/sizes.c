@@ -73,7 +73,7 @@ static long planner_numbers(const FilterSizes *size)
     long rollout = path + nodes * (size->barriers + size->states) + 3 * size->barriers +
                    size->models * (n * w + w + 1);
     long job = size->knots * m + 4 * size->barriers + nodes * (n + 1) + w * (w + 1);
-    return 4 * plan + size->rollouts * rollout + (size->rollouts > 1 ? job : 0) + 8 * m +
+    return 4 * plan + size->rollouts * rollout + (size->rollouts > 1 ? job : 0) + 10 * m +
            size->barriers + 4 * w * (w + 1);
 }
 

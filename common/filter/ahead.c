@@ -193,13 +193,13 @@ CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner)
 /* ---- The two ways to an effort ---- */
 
 static CbfVerdict cbf_judge(const CbfFilter *filter, CbfWork *work, const CbfPlan *plan,
-                            const cbf_real *start, bool is_sparing)
+                            const cbf_real *start, CbfManner manner)
 {
     CbfPlanner *planner = &work->planner;
     cbf_count before = work->meter.left;
     planner->has_checked = true;
     planner->is_current = false;
-    cbf_begin_rollout(filter, planner->rollout, plan, start, is_sparing);
+    cbf_begin_rollout(filter, planner->rollout, plan, start, manner);
     cbf_roll_on(filter, work, planner->rollout, plan, 0);
     CbfVerdict verdict = cbf_check(filter, work, planner->rollout);
     if (verdict.is_known)
@@ -221,7 +221,7 @@ CBF_API bool cbf_judge_draft(const CbfFilter *filter, CbfWork *work, const cbf_r
     if (work->planner.draft.horizon == 0 || (!CBF_BRAKES(filter) && !cbf_may_check(work, 0)) ||
         !cbf_afford(&work->meter, filter->cost.choose))
         return false;
-    CbfVerdict verdict = cbf_judge(filter, work, &work->planner.draft, start, false);
+    CbfVerdict verdict = cbf_judge(filter, work, &work->planner.draft, start, CBF_FREELY);
     if (verdict.is_known)
         cbf_rest_draft_on(filter, &work->planner, verdict);
     return verdict.is_known;
@@ -238,7 +238,8 @@ CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_re
         is_known =
             is_known && error[filter->planning.place[a]] <= CBF_INEXACT * filter->planning.scale[a];
     cbf_lead_draft(filter, work, point);
-    CbfVerdict verdict = cbf_judge(filter, work, &planner->draft, point, !CBF_BRAKES(filter));
+    CbfVerdict verdict = cbf_judge(filter, work, &planner->draft, point,
+                                   CBF_BRAKES(filter) ? CBF_FREELY : CBF_SPARINGLY);
     if (!is_known || !verdict.has_reserve)
         return false;
     cbf_rest_draft_on(filter, planner, verdict);
@@ -250,10 +251,11 @@ CBF_API bool cbf_is_better(CbfVerdict one, CbfVerdict other)
 {
     int lead = one.has_reserve + one.passes + one.is_safe - other.has_reserve - other.passes -
                other.is_safe;
-    if (lead != 0 || one.passes)
+    if (lead != 0 || one.has_reserve)
         return lead > 0;
-    return one.shortfall <= 0 && other.shortfall <= 0 ? one.unsteadiness < other.unsteadiness
-                                                      : one.shortfall < other.shortfall;
+    return !one.passes && one.shortfall <= 0 && other.shortfall <= 0
+               ? one.unsteadiness < other.unsteadiness
+               : one.shortfall < other.shortfall;
 }
 
 /* Whether a plan needs no other beside it. A brake is made afresh, and is never mended. */
@@ -275,6 +277,24 @@ CBF_API void cbf_offer_draft(const CbfFilter *filter, CbfWork *work)
     cbf_find_stay(filter, work);
 }
 
+/* A check cannot see feedback that blows up an error, as it has none to begin with. So a kept plan
+ * that has just ceased to be safe is tried without, and loses its gains if it is safe so. */
+static CbfVerdict cbf_judge_kept(const CbfFilter *filter, CbfWork *work)
+{
+    CbfPlan *kept = &work->planner.kept;
+    int gains = filter->inputs * cbf_variables(filter);
+    CbfVerdict verdict = cbf_judge(filter, work, kept, work->point, CBF_FREELY);
+    if (verdict.is_safe || !kept->verdict.is_safe || CBF_BRAKES(filter) ||
+        (work->planner.has_chosen && work->planner.next.verdict.is_safe) || !cbf_may_check(work, 0))
+        return verdict;
+    CbfVerdict blind = cbf_judge(filter, work, kept, work->point, CBF_BLINDLY);
+    if (!blind.is_safe)
+        return verdict;
+    cbf_clear(kept->gain, cbf_end(filter) * gains);
+    cbf_clear(kept->stay, gains);
+    return blind;
+}
+
 /* One that is known to be unsafe leaves the meter to a job that may bring a better. */
 CBF_API void cbf_offer_kept(const CbfFilter *filter, CbfWork *work)
 {
@@ -288,7 +308,7 @@ CBF_API void cbf_offer_kept(const CbfFilter *filter, CbfWork *work)
     verdict.is_known = false;
     bool is_waiting = !verdict.is_safe && planner->job.stage != CBF_IDLE && !planner->has_chosen;
     if (!is_waiting && cbf_may_check(work, 0) && cbf_afford(&work->meter, filter->cost.choose))
-        verdict = cbf_judge(filter, work, &planner->kept, work->point, false);
+        verdict = cbf_judge_kept(filter, work);
     bool is_known = verdict.is_known;
     verdict = is_known ? verdict : planner->kept.verdict;
     bool stands = is_known || verdict.is_safe;
@@ -316,11 +336,9 @@ static void cbf_own_effort(const CbfFilter *filter, CbfWork *work, const cbf_rea
         for (int j = 0; j < filter->inputs; j++)
             mean[j] = cbf_within(mean[j], planner->lower[j], planner->upper[j]);
     }
-    for (int j = 0; j < filter->inputs; j++) {
-        bool is_free = filter->planning.part[filter->states + j] == CBF_IGNORED;
-        own[j] =
-            cbf_within(is_free ? desired[j] : own[j], work->search.lower[j], work->search.upper[j]);
-    }
+    for (int j = 0; j < filter->inputs; j++)
+        own[j] = cbf_within(cbf_is_free(filter, j) ? desired[j] : own[j], work->search.lower[j],
+                            work->search.upper[j]);
 }
 
 /* Follows the chosen plan, and moves it on to the next sample. If the shield changes its effort,
@@ -346,7 +364,7 @@ static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_re
     if (is_safe && !cbf_all_equal(effort, own, filter->inputs)) {
         bool is_checked = cbf_may_check(work, 0);
         if (is_checked) {
-            CbfVerdict verdict = cbf_judge(filter, work, next, point, false);
+            CbfVerdict verdict = cbf_judge(filter, work, next, point, CBF_FREELY);
             is_checked = verdict.is_known;
             is_astray = is_checked && !verdict.is_safe;
         }
@@ -370,10 +388,11 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
     cbf_efforts(filter, work->predictor.model, filter->lower, planner->lower);
     cbf_efforts(filter, work->predictor.model, filter->upper, planner->upper);
     cbf_evaluate(work->context, CBF_BARRIERS, work->point, planner->h);
-    for (int end = 0; end < 2 * filter->inputs; end++) {
-        cbf_real limit = (end % 2 ? planner->upper : planner->lower)[end / 2];
-        cbf_real share = 1 - planner->reserve[end];
-        planner->spared[end] = planner->rest[end / 2] + share * (limit - planner->rest[end / 2]);
+    for (int at = 0; at < 4 * filter->inputs; at++) {
+        int j = at / 4, knot = at / 2 % 2 ? cbf_end(filter) - 1 : 0;
+        cbf_real way = (at % 2 ? planner->upper : planner->lower)[j] - planner->rest[j];
+        planner->spared[at] =
+            planner->rest[j] + (1 - cbf_reserve_at(filter, planner, knot, 2 * j + at % 2)) * way;
     }
     cbf_age_models(filter, planner, planner->draft.horizon == 0 && planner->kept.horizon == 0);
     planner->has_checked = planner->has_chosen = planner->has_offered_kept = false;

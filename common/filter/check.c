@@ -155,10 +155,11 @@ static bool cbf_keeps_reserve(const CbfFilter *filter, const CbfPlanner *planner
 {
     if (CBF_BRAKES(filter))
         return planner->strain <= 1;
-    for (int knot = 0; knot < cbf_end(filter) && !rollout->is_sparing; knot++) {
+    for (int knot = 0; knot < cbf_end(filter) && rollout->manner != CBF_SPARINGLY; knot++) {
         for (int j = 0; j < cbf_input_count(filter); j++) {
             cbf_real effort = CBF_HELD(filter, &rollout->path, knot)[j];
-            if (effort < planner->spared[2 * j] || effort > planner->spared[2 * j + 1])
+            const cbf_real *spared = cbf_spared(filter, planner, knot, j);
+            if (effort < spared[0] || effort > spared[1])
                 return false;
         }
     }

@@ -63,18 +63,18 @@ static inline void cbf_forget_draft(CbfPlanner *planner)
     planner->draft.horizon = 0;
     planner->is_current = planner->has_wished = false;
     planner->job.stage = CBF_IDLE;
+    planner->reserve_turn = 0;
+    for (int end = 0; end < CBF_AHEAD(2 * CBF_MAX_INPUTS); end++)
+        planner->reserve[end] = CBF_FIRST_RESERVE;
 }
 
 /* A sample begins with this, or with cbf_keep_next_plan if it follows from the last. */
 static inline void cbf_forget_plans(CbfPlanner *planner)
 {
     planner->kept.horizon = planner->next.horizon = 0;
-    planner->reserve_turn = 0;
     planner->leash = 1;
     planner->was_short = planner->was_accepted = false;
     planner->check_cost = planner->brake_cost = 0;
-    for (int end = 0; end < CBF_AHEAD(2 * CBF_MAX_INPUTS); end++)
-        planner->reserve[end] = CBF_FIRST_RESERVE;
     cbf_forget_draft(planner);
 }
 

@@ -31,6 +31,7 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
     ONE(int, nodes)             /* of a path, its tail included */                                 \
     ONE(int, has_jacobian)      /* else the slopes are differences of the rates */                 \
     ONE(int, drifts)            /* whether anything moves on the tail */                           \
+    ONE(int, balances)          /* whether only feedback keeps it at an end */                     \
     ONE(int, laws)              /* the seeds that CBF_LAWS gives */                                \
     ONE(cbf_real, horizon)      /* seconds to the end, at least */                                 \
     ONE(cbf_real, most_horizon) /* and at most */                                                  \
@@ -89,11 +90,14 @@ typedef struct {
     int node;
 } CbfDip;
 
+/* How a plan's inputs are taken: as they come, short of the reserve, or with no feedback. */
+typedef enum { CBF_FREELY, CBF_SPARINGLY, CBF_BLINDLY } CbfManner;
+
 /* A *rollout* is the path that a plan takes from some state, on the model. */
 typedef struct {
     CbfPath path;
-    int rolled;          /* spans, so far */
-    bool is_sparing;     /* its inputs keep out of the reserve */
+    int rolled; /* spans, so far */
+    CbfManner manner;
     cbf_count on_models; /* what it has spent */
     bool is_stale;       /* the meter has denied it a new model */
     bool is_checked;
@@ -196,7 +200,8 @@ typedef struct {
     bool has_chosen, has_offered_kept; /* `next` is a plan from here; the kept one was offered */
     cbf_real rest[CBF_AHEAD(CBF_MAX_INPUTS)];
     cbf_real lower[CBF_AHEAD(CBF_MAX_INPUTS)], upper[CBF_AHEAD(CBF_MAX_INPUTS)];
-    cbf_real spared[CBF_AHEAD(2 * CBF_MAX_INPUTS)]; /* the same, short of the reserve */
+    cbf_real
+        spared[CBF_AHEAD(4 * CBF_MAX_INPUTS)]; /* the same, short of the reserve: see cbf_spared */
     cbf_real h[CBF_AHEAD(CBF_MAX_BARRIERS)];
 
     CbfRollout rollout[CBF_MAX_ROLLOUTS]; /* the checker's, and the job's if there are any */

@@ -24,7 +24,7 @@ CBF_API bool cbf_foresee_span(const CbfFilter *filter, CbfWork *work, const CbfP
 CBF_API void cbf_feed_back(const CbfFilter *filter, const CbfPlan *plan, int knot,
                            const cbf_real *node, cbf_real *effort);
 CBF_API void cbf_begin_rollout(const CbfFilter *filter, CbfRollout *rollout, const CbfPlan *plan,
-                               const cbf_real *start, bool is_sparing);
+                               const cbf_real *start, CbfManner manner);
 /* Goes on to the rollout's end, with that share of the job's offsets on the plan's inputs. */
 CBF_API bool cbf_roll_on(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout,
                          const CbfPlan *plan, cbf_real share);
@@ -163,6 +163,12 @@ static inline int cbf_variables(const CbfFilter *filter)
     return cbf_planned(filter) + cbf_input_count(filter);
 }
 
+/* Whether no barrier depends on an input, so that the plans leave it to the operator. */
+static inline bool cbf_is_free(const CbfFilter *filter, int input)
+{
+    return filter->planning.part[filter->states + input] == CBF_IGNORED;
+}
+
 /* How far a variable is from another value of it, within half a turn. */
 CBF_KERNEL cbf_real cbf_deviation(const CbfFilter *filter, int a, const cbf_real *node,
                                   const cbf_real *reference)
@@ -231,14 +237,30 @@ static inline cbf_real cbf_h_at(const CbfFilter *filter, const CbfRollout *rollo
         ->h[((node / CBF_BATCH) * filter->barriers + barrier) * CBF_BATCH + node % CBF_BATCH];
 }
 
+/* The reserve at one end of an input, at a knot. An end that is nearly steady may be a slow fall,
+ * so there a robot that balances leaves enough to catch it, however good its model. */
+static inline cbf_real cbf_reserve_at(const CbfFilter *filter, const CbfPlanner *planner, int knot,
+                                      int end)
+{
+    bool stays = filter->planning.balances && knot + 1 == cbf_end(filter);
+    return cbf_larger(planner->reserve[end], stays ? CBF_RESERVE : 0);
+}
+
+/* An input's limits at a knot, short of that. */
+static inline const cbf_real *cbf_spared(const CbfFilter *filter, const CbfPlanner *planner,
+                                         int knot, int j)
+{
+    return CBF_ROW(planner->spared, 2 * j + (knot + 1 == cbf_end(filter)), 2);
+}
+
 /* What an input may be at a knot of a rollout, after the input at its node. Under a rate limit the
  * knots' inputs are the means of a ramp, so they have half of each span to change in. */
 static inline void cbf_input_range(const CbfFilter *filter, const CbfPlanner *planner,
                                    const CbfPath *path, bool is_sparing, int knot, int j,
                                    cbf_real *range)
 {
-    range[0] = is_sparing ? planner->spared[2 * j] : planner->lower[j];
-    range[1] = is_sparing ? planner->spared[2 * j + 1] : planner->upper[j];
+    range[0] = is_sparing ? cbf_spared(filter, planner, knot, j)[0] : planner->lower[j];
+    range[1] = is_sparing ? cbf_spared(filter, planner, knot, j)[1] : planner->upper[j];
     if (!CBF_PACED(filter))
         return;
     cbf_real before = CBF_HELD(filter, path, knot - 1)[j];

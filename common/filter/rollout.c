@@ -282,11 +282,13 @@ static void cbf_set_knot(const CbfFilter *filter, const CbfPlanner *planner, Cbf
 {
     int m = cbf_input_count(filter);
     cbf_real *effort = CBF_HELD(filter, &rollout->path, knot), range[2];
-    cbf_feed_back(filter, plan, knot, CBF_NODE(filter, &rollout->path, knot), effort);
+    const CbfPath *from = rollout->manner == CBF_BLINDLY ? &plan->reference : &rollout->path;
+    cbf_feed_back(filter, plan, knot, CBF_NODE(filter, from, knot), effort);
     for (int j = 0; j < m; j++) {
         if (!CBF_BRAKES(filter) && share != 0)
             effort[j] += share * planner->job.offset[knot * m + j];
-        cbf_input_range(filter, planner, &rollout->path, rollout->is_sparing, knot, j, range);
+        cbf_input_range(filter, planner, &rollout->path, rollout->manner == CBF_SPARINGLY, knot, j,
+                        range);
         effort[j] = cbf_within(effort[j], range[0], range[1]);
     }
 }
@@ -314,12 +316,12 @@ static void cbf_lay_tail(const CbfFilter *filter, CbfWork *work, CbfPath *path, 
 }
 
 CBF_API void cbf_begin_rollout(const CbfFilter *filter, CbfRollout *rollout, const CbfPlan *plan,
-                               const cbf_real *start, bool is_sparing)
+                               const cbf_real *start, CbfManner manner)
 {
     rollout->error = 0;
     rollout->rolled = 0;
     rollout->on_models = 0;
-    rollout->is_sparing = is_sparing;
+    rollout->manner = manner;
     rollout->is_checked = rollout->is_stale = false;
     cbf_assign(rollout->path.node, start, cbf_layout(filter).size);
     cbf_assign(rollout->path.span, plan->reference.span, cbf_nodes(filter));

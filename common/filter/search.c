@@ -272,7 +272,8 @@ CBF_API void cbf_name_binding(const CbfFilter *filter, CbfWork *work)
     for (int cut = 0; cut < work->search.cuts; cut++) {
         int k = work->ranked.group[cut];
         cbf_real clearance = work->search.best.slack[k] / work->search.grip[k];
-        if (k >= filter->guards && work->search.best.slack[k] < 2 * work->search.aim[k])
+        if (CBF_LOOKS_AHEAD(filter) && k >= filter->guards &&
+            work->search.best.slack[k] < 2 * work->search.aim[k])
             work->search.is_constrained = true;
         if (!(clearance < least))
             continue;

@@ -16,7 +16,8 @@
  * leave, for what the model has wrong. This is each input's until it has been estimated. The
  * optimiser aims to leave as much again, up to this. */
 #define CBF_FIRST_RESERVE ((cbf_real)0.1)
-#define CBF_RESERVE ((cbf_real)0.2) /* that of a rate limit, and of a brake */
+#define CBF_RESERVE ((cbf_real)0.2) /* that of a rate limit, of a brake, and of a balancer's end   \
+                                     */
 /* Samples in a row, in which a plan may be followed on a verdict that the meter left standing. */
 #define CBF_MOST_UNCHECKED 2
 #define CBF_SPARE ((cbf_real)0.05)        /* of that way, where the fallback itself is at a limit */
@@ -161,6 +162,8 @@
 #define CBF_GENTLE ((cbf_real)0.03) /* scales: a state's move in a sample, to win back a margin */
 #define CBF_SLEW 0.25               /* the same, by a change of effort while no plan is safe */
 #define CBF_PLAY ((cbf_real)0.01)   /* of what that gives: how far a constraint may be missed */
+/* Rooms: a dip that the reserve would move by less in a whole horizon is left to the optimiser. */
+#define CBF_LEAST_GRIP ((cbf_real)0.02)
 /* The least share of its way that a hurried proposal goes, and its growth at each acceptance. */
 #define CBF_SHORTEST_LEASH ((cbf_real)0.002)
 #define CBF_SLACKEN ((cbf_real)1.5)

@@ -29,8 +29,8 @@ static void cbf_carry_back(const CbfFilter *filter, CbfWork *work, const CbfPlan
     cbf_clear(gradient + n, w - n);
     for (int j = 0; j < w - n; j++) {
         cbf_real held = CBF_HELD(filter, path, span)[j];
-        cbf_input_range(filter, &work->planner, path, work->planner.rollout->is_sparing, span, j,
-                        range);
+        cbf_input_range(filter, &work->planner, path,
+                        work->planner.rollout->manner == CBF_SPARINGLY, span, j, range);
         if (CBF_PACED(filter) || (held > range[0] && held < range[1]))
             cbf_add_scaled(gradient, open[n + j], CBF_GAIN(filter, plan, span, j),
                            cbf_variables(filter));
@@ -168,6 +168,10 @@ CBF_HOT CBF_API void cbf_constrain(const CbfFilter *filter, CbfWork *work, const
             rise += (cbf_h_at(filter, work->planner.rollout, barrier, dip.node) - dip.h) *
                     filter->dt / work->planner.rollout->path.span[dip.node];
         cbf_real most = cbf_most_rise(filter, work, row);
+        /* Where the plan's feedback undoes whatever this effort does, it has no say. */
+        if (!is_tried && !CBF_BRAKES(filter) &&
+            most * plan->horizon < CBF_LEAST_GRIP * filter->planning.room[barrier] * filter->dt)
+            continue;
         rise = is_tried ? rise : cbf_smaller(rise, most);
         search->bound[at] = cbf_constraint_value(filter, row, move, effort) + rise;
         search->aim[filter->guards + at] = CBF_PLAY * most;

@@ -20,7 +20,7 @@ static void cbf_copy_rollout(const CbfFilter *filter, CbfRollout *to, const CbfR
     cbf_assign(to->h, from->h, cbf_nodes(filter) * filter->barriers);
     for (int k = 0; k < filter->barriers; k++)
         to->least[k] = from->least[k];
-    to->is_sparing = from->is_sparing;
+    to->manner = from->manner;
     to->is_stale = false;
     to->is_checked = from->is_checked;
     to->unsteadiness = from->unsteadiness;
@@ -176,7 +176,7 @@ static void cbf_begin_job(const CbfFilter *filter, CbfWork *work)
     if (!is_resumed)
         cbf_copy_models(filter, cbf_job_rollout(planner), planner->rollout);
     if (job->stage == CBF_ROLLING)
-        cbf_begin_rollout(filter, cbf_job_rollout(planner), &job->plan, start, false);
+        cbf_begin_rollout(filter, cbf_job_rollout(planner), &job->plan, start, CBF_FREELY);
     if (CBF_ESTIMATES(filter))
         cbf_renew_reserve(filter, work);
     job->has_gaps = job->stage < CBF_ROLLING;

@@ -62,7 +62,8 @@ static CbfStage cbf_restore(const CbfFilter *filter, CbfWork *work, CbfJob *job,
         return CBF_RESTORING;
     cbf_copy_path(filter, &rollout->path, &job->plan.reference);
     rollout->error = job->error;
-    rollout->is_sparing = rollout->is_stale = false;
+    rollout->manner = CBF_FREELY;
+    rollout->is_stale = false;
     return cbf_measure(filter, work, rollout) ? CBF_JUDGING : CBF_RESTORING;
 }
 
@@ -92,7 +93,7 @@ static CbfStage cbf_appraise(const CbfFilter *filter, CbfWork *work, CbfJob *job
 
 static CbfStage cbf_begin_step(const CbfFilter *filter, const CbfJob *job, CbfRollout *rollout)
 {
-    cbf_begin_rollout(filter, rollout, &job->plan, job->plan.reference.node, false);
+    cbf_begin_rollout(filter, rollout, &job->plan, job->plan.reference.node, CBF_FREELY);
     return CBF_STEPPING;
 }
 
@@ -147,7 +148,7 @@ static CbfStage cbf_take_stage(const CbfFilter *filter, CbfWork *work, CbfJob *j
 {
     switch (job->stage) {
     case CBF_LAYING:
-        return cbf_follow_law(filter, work) ? CBF_JOINING : CBF_LAYING;
+        return !CBF_HAS_LAWS(filter) || cbf_follow_law(filter, work) ? CBF_JOINING : CBF_LAYING;
     case CBF_JOINING:
         return cbf_join(filter, work, job, rollout);
     case CBF_REFINING:

@@ -89,7 +89,8 @@ static void cbf_ease(const CbfFilter *filter, CbfWork *work, CbfProposal *propos
     if (!(share < 1))
         return;
     for (int j = 0; j < filter->inputs; j++)
-        wish[j] = last[j] + share * (proposal->effort[j] - last[j]);
+        wish[j] = cbf_is_free(filter, j) ? proposal->effort[j]
+                                         : last[j] + share * (proposal->effort[j] - last[j]);
     cbf_begin_search(filter, work, wish);
     if (!search->best.met)
         cbf_cut_and_solve(filter, work, wish, CBF_GIVE_UP);

@@ -68,7 +68,7 @@ static CbfInputCost cbf_input_cost(const CbfFilter *filter, const CbfPlanner *pl
     CbfInputCost cost = {weight * off * off + pace * change * change, 2 * weight * off, 2 * weight,
                          2 * pace * change, 2 * pace};
     cbf_real way = cbf_way_to_limit(planner, j, held), slope, bend;
-    cbf_real reserve = planner->reserve[2 * j + (off > 0)];
+    cbf_real reserve = cbf_reserve_at(filter, planner, knot, 2 * j + (off > 0));
     cbf_real authority = 1 - reserve - cbf_smaller(reserve, CBF_FIRST_RESERVE) + planner->urgency;
     cbf_real z = (authority - off / way) / CBF_EDGE, comfort = CBF_EDGE * way;
     if (z < 1 - CBF_SOFTNESS) {

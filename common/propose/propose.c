@@ -56,7 +56,8 @@ static bool cbf_propose(const CbfFilter *filter, CbfWork *work, CbfProposal *pro
     planner->is_near = cbf_add_constraints(filter, work, planned, false) > 0;
     for (int j = 0; j < filter->inputs && planner->leash < 1; j++) {
         cbf_real asked = cbf_within(proposal->desired[j], planner->lower[j], planner->upper[j]);
-        proposal->nearer[j] = last[j] + planner->leash * (asked - last[j]);
+        proposal->nearer[j] =
+            cbf_is_free(filter, j) ? asked : last[j] + planner->leash * (asked - last[j]);
     }
     proposal->desired = planner->leash < 1 ? proposal->nearer : proposal->desired;
     cbf_count again = filter->cost.targets + filter->cost.trial;
@@ -78,7 +79,8 @@ static bool cbf_propose(const CbfFilter *filter, CbfWork *work, CbfProposal *pro
 static bool cbf_propose_half(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
     for (int j = 0; j < filter->inputs && proposal->status != CBF_INVALID; j++)
-        proposal->effort[j] = (proposal->effort[j] + proposal->own[j]) / 2;
+        if (!cbf_is_free(filter, j))
+            proposal->effort[j] = (proposal->effort[j] + proposal->own[j]) / 2;
     return cbf_is_accepted(filter, work, proposal);
 }
 

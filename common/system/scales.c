@@ -254,8 +254,7 @@ static double barrier_seconds(const Survey *survey, const Barrier *barrier, cons
 {
     const System *system = survey->system;
     bool used[CBF_MAX_STATES] = {false};
-    double own = 0, crossing = 0, nearest = INFINITY,
-           of_alpha = 1 / (barrier->is_auto ? DEFAULT_GAIN : barrier->decay[0]);
+    double own = 0, crossing = 0, nearest = INFINITY, of_alpha = 1 / barrier->decay[0];
     expr_mark_variables(system->graph, &barrier->h, 1, system->states, used);
     for (int i = 0; i < system->states; i++) {
         if (!used[i])
