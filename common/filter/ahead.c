@@ -101,7 +101,7 @@ static bool cbf_split_knot(const CbfFilter *filter, CbfWork *work, CbfPlan *plan
     cbf_real begins = filter->dt, most = 0, home[CBF_MAX_POINT], move[CBF_MAX_STATES],
              error[CBF_MAX_STATES];
     for (int i = 1; i + 1 < cbf_end(filter); i++) {
-        if (path->span[i] >= 2 * filter->dt && path->span[i] > most * begins) {
+        if (2 * path->span[i] > 3 * filter->dt && path->span[i] > most * begins) {
             most = path->span[i] / begins;
             knot = i;
         }
@@ -112,16 +112,17 @@ static bool cbf_split_knot(const CbfFilter *filter, CbfWork *work, CbfPlan *plan
     cbf_assign(path->node, path->node + at.size, knot * at.size);
     cbf_assign(path->span, path->span + 1, knot);
     cbf_assign(plan->gain, plan->gain + gains, knot * gains);
-    path->span[knot - 1] = path->span[knot] /= 2;
+    path->span[knot - 1] = cbf_whole_samples(filter, (path->span[knot] - filter->dt / 2) / 2);
+    path->span[knot] -= path->span[knot - 1];
 
     cbf_real *middle = CBF_NODE(filter, path, knot);
     cbf_assign(middle + at.input, CBF_HELD(filter, path, knot), filter->inputs);
     cbf_assign(home, work->predictor.start, at.size);
     cbf_predict_from(&work->predictor, middle);
-    cbf_predict(&work->predictor, middle + at.input, path->span[knot], move, error);
+    cbf_predict(&work->predictor, middle + at.input, path->span[knot - 1], move, error);
     cbf_predict_from(&work->predictor, home);
     cbf_add_scaled(middle, 1, move, at.time);
-    middle[at.time] += path->span[knot];
+    middle[at.time] += path->span[knot - 1];
     return true;
 }
 
@@ -181,7 +182,6 @@ static void cbf_advance(const CbfFilter *filter, CbfWork *work, const cbf_real *
     }
     if (!cbf_split_knot(filter, work, plan))
         cbf_drop_knot(filter, plan);
-    plan->reference.span[0] += left;
 }
 
 CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner)

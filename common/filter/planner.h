@@ -191,6 +191,12 @@ static inline cbf_real cbf_last_share(const CbfFilter *filter)
     return filter->planning.share[cbf_end(filter) - 1];
 }
 
+/* The nearest number of seconds that is one sample or several. */
+static inline cbf_real cbf_whole_samples(const CbfFilter *filter, cbf_real seconds)
+{
+    return filter->dt * cbf_larger(1, CBF_MATH(floor)(seconds / filter->dt + (cbf_real)0.5));
+}
+
 static inline int cbf_nodes(const CbfFilter *filter)
 {
     return CBF_SIZE(filter->planning.nodes, CBF_MAX_NODES);
