@@ -47,6 +47,13 @@ static void measure_plans(const CbfFilter *filter, CbfWork *work, Usual *usual)
     planner->care.has_mended = false;
     cbf_tend_draft(filter, work);
     usual->job = usual->cold + spent_since(work, &left);
+    cbf_forget_plans(planner);
+    for (int job = 0; job < MOST_FIRST_JOBS && (job == 0 || !planner->draft.verdict.passes);
+         job++) {
+        cbf_draft_is_due(filter, work);
+        cbf_tend_draft(filter, work);
+    }
+    usual->first = usual->cold + spent_since(work, &left);
 }
 
 static bool measure(const Policy *policy, Usual *usual, Error *error)
@@ -65,9 +72,7 @@ static bool measure(const Policy *policy, Usual *usual, Error *error)
     work->context = &programs;
     cbf_reset(filter, work);
     cbf_observe(filter, work, 0, x);
-    cbf_count before = work->meter.left;
     bool is_valid = cbf_answer(filter, work, work->fallback, u) != CBF_INVALID;
-    usual->first = spent_since(work, &before);
     if (is_valid && CBF_LOOKS_AHEAD(filter))
         measure_plans(filter, work, usual);
     if (is_valid && filter->method == CBF_GUARDED) {
@@ -100,8 +105,7 @@ static bool find_least(Policy *policy, Error *error)
     if (!measure(policy, &usual, error))
         return false;
     double samples = fmax(1, first_share * filter->planning.horizon / filter->dt);
-    double first =
-        cbf_within((double)usual.first, (double)usual.job, MOST_FIRST_JOBS * (double)usual.job);
+    double first = (double)larger(usual.first, usual.job);
     cbf_count search =
         filter->method == CBF_GUARDED ? cost->search + (2 + filter->inputs) * usual.pieces : 0;
     cbf_count check = larger(usual.warm + usual.warm / 4, CBF_BRAKES(filter) ? usual.cold : 0);

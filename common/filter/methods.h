@@ -60,6 +60,8 @@ CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_rea
 
 static inline void cbf_forget_draft(CbfPlanner *planner)
 {
+    CbfVerdict *old = &planner->kept.verdict;
+    old->is_safe = old->passes = old->has_reserve = false;
     planner->draft.horizon = 0;
     planner->is_current = planner->has_wished = false;
     planner->job.stage = CBF_IDLE;

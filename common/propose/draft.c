@@ -293,16 +293,19 @@ static void cbf_urge(CbfPlanner *planner)
         planner->urgency = cbf_smaller(planner->urgency + CBF_RESERVE, CBF_MOST_URGENCY);
 }
 
-/* Two jobs, if the first is not enough; a first draft gets many. */
+/* Two jobs, if the first is not enough. A first draft gets many, and a few more if it only just
+ * passes, since it would then constrain the operator for no reason. */
 CBF_API bool cbf_mend_draft(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
     cbf_count later = filter->cost.choose + 2 * cbf_check_cost(planner);
-    int first = planner->draft.horizon == 0 ? CBF_FIRST_ROUNDS : 0, done = 0;
+    int first = planner->draft.horizon == 0 ? CBF_FIRST_ROUNDS : 0, done = 0, passed = 0;
     cbf_hold_back(&work->meter, later);
     while (done < first + 2 && cbf_do_job(filter, work)) {
         done++;
-        if (planner->draft.verdict.passes)
+        CbfVerdict verdict = planner->draft.verdict;
+        if (verdict.passes &&
+            (!first || verdict.shortfall < -CBF_COMFORT || ++passed > CBF_RIVAL_STEPS))
             break;
         if (first ? done > CBF_PATIENCE : done == 1)
             cbf_urge(planner);

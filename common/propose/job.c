@@ -104,21 +104,21 @@ static cbf_real cbf_step_share(const CbfJob *job)
     return job->has_gaps ? (cbf_real)(job->tries != 1) : 1 / (cbf_real)(1 << 2 * job->tries);
 }
 
-/* A guess has no cost to beat, so its step is taken if that is safe, or cheaper than none. One that
- * runs away, as when a balancing robot falls, would teach the optimiser nothing. */
+/* A guess has no cost to beat, so its step is taken if that is safe, or does better than none. One
+ * that runs away, as when a balancing robot falls, would teach the optimiser nothing. */
 static CbfStage cbf_weigh_guess(const CbfFilter *filter, CbfWork *work, CbfJob *job,
                                 CbfRollout *rollout, cbf_real cost)
 {
-    bool is_taken = job->tries == 2 || !(job->cost < cost);
-    if (job->tries == 0) {
-        CbfVerdict verdict = cbf_check(filter, work, rollout);
-        if (!verdict.is_known)
-            return CBF_WEIGHING;
-        job->is_astray = !(verdict.shortfall < CBF_ASTRAY) && job->refined < CBF_GUESSES;
-        if (job->is_astray)
-            return CBF_JOINING;
-        is_taken = verdict.is_safe;
-    }
+    CbfVerdict verdict = cbf_check(filter, work, rollout);
+    if (!verdict.is_known)
+        return CBF_WEIGHING;
+    job->is_astray =
+        job->tries == 0 && !(verdict.shortfall < CBF_ASTRAY) && job->refined < CBF_GUESSES;
+    if (job->is_astray)
+        return CBF_JOINING;
+    bool is_taken = job->tries == 2 || verdict.is_safe ||
+                    (job->tries == 1 && cbf_is_better(verdict, job->plan.verdict));
+    job->plan.verdict = verdict;
     job->cost = cost;
     job->tries++;
     return is_taken ? CBF_JUDGING : cbf_begin_step(filter, job, rollout);
