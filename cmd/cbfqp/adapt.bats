@@ -89,7 +89,7 @@ first_surprise() {
 @test "a replay learns from the logged inputs, not from its own answers" {
     own wall
     plant '"parameters": {"m": 2.5}'
-    fresh --runs 1 --no-filter >log.csv
+    fresh --runs 3 --no-filter >log.csv
     cbfqp "${system[@]}" --explain log.csv >replayed.csv
     grep -q infeasible replayed.csv
     each 'c["surprise"] < 0.5' <replayed.csv

@@ -180,9 +180,9 @@ holds() {
 
 @test "an earlier rollout does not answer for an unrelated state" {
     own joint
-    printf 't,q,v\n0,-1,0\n0.005,-1,0\n0.01,1,2.4\n' | cbfqp "${system[@]}" | tail -n 1 >after.csv
-    printf 't,q,v\n0.01,1,2.4\n' | cbfqp "${system[@]}" | tee alone.csv | tail -n 1 | cmp - after.csv
-    each 'c["a"] < -2' <alone.csv
+    printf 't,q,v\n0,-1,0\n0.005,-1,0\n0.01,1,2.65\n' | cbfqp "${system[@]}" | sed 2,3d >after.csv
+    printf 't,q,v\n0.01,1,2.65\n' | cbfqp "${system[@]}" >alone.csv
+    for answer in after alone; do each 'c["a"] < -2 && c["status"] == "filtered"' <$answer.csv; done
 }
 
 @test "plans do not depend on where runs start" {

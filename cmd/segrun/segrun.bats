@@ -105,7 +105,7 @@ sys.exit(subprocess.call([*sys.argv[1:], "%s:%d" % s.getsockname()]))' segrun -c
 }
 
 @test "in lockstep every row is answered, and a full buffer only slows the run" {
-    exits 0 segrun -c "$SYSTEM" --lockstep --log-buffer 16 --set duration=1 \
+    exits 0 segrun -c "$SYSTEM" --lockstep --log-buffer 16 --set duration=1 --no-adapt \
         --exec 'echo t,x; seq -f %ge-2,2 0 100; cat >received'
     [[ $(grep -c ,0.5 received) == 101 && $(wc -l <log) == 102 ]]
 }

@@ -45,14 +45,11 @@ static void measure_plans(const CbfFilter *filter, CbfWork *work, Usual *usual)
     if (CBF_BRAKES(filter))
         return;
     planner->care.has_mended = false;
-    cbf_tend_draft(filter, work);
+    cbf_spend_slice(filter, work, 0, true);
     usual->job = usual->cold + spent_since(work, &left);
     cbf_forget_plans(planner);
-    for (int job = 0; job < MOST_FIRST_JOBS && (job == 0 || !planner->draft.verdict.passes);
-         job++) {
-        cbf_draft_is_due(filter, work);
-        cbf_tend_draft(filter, work);
-    }
+    for (int job = 0; job < MOST_FIRST_JOBS && (job == 0 || !planner->draft.verdict.passes); job++)
+        cbf_spend_slice(filter, work, cbf_hold_slice(filter, work), true);
     usual->first = usual->cold + spent_since(work, &left);
 }
 

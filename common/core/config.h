@@ -38,6 +38,7 @@ typedef double cbf_real;
 /* Whether a guarded model has a network, a plan the programs CBF_JACOBIAN and CBF_LAWS, the system
  * goals, and its inputs limits on their rates. */
 #define CBF_HAS_NETWORK(model) ((model)->net.a.layers + (model)->net.b.layers > 0)
+#define CBF_CORRECTS(filter) ((filter)->paper != 0) /* the same for paper */
 #define CBF_HAS_JACOBIAN(filter) ((filter)->planning.has_jacobian)
 #define CBF_HAS_LAWS(filter) ((filter)->planning.laws > 0)
 #define CBF_HAS_GOALS(filter) ((filter)->goals > 0)

@@ -116,6 +116,7 @@ static void print_macros(const Export *export)
                    {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
                    {"HAS_NETWORK(model)", CBF_HAS_NETWORK(&filter->guarded)},
+                   {"CORRECTS(filter)", CBF_CORRECTS(filter)},
                    {"HAS_JACOBIAN(filter)", CBF_HAS_JACOBIAN(filter)},
                    {"HAS_LAWS(filter)", CBF_HAS_LAWS(filter)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},

@@ -1,6 +1,6 @@
 /* An item is kept if a kept one names it. That alone would keep everything, since a part that a
  * filter lacks is still called, behind a condition that is constant. So the way into such a part
- * keeps its heading and loses its body. */
+ * keeps its heading and loses its body, and that part's memory its members. */
 #include "export/prune.h"
 
 #include "export/items.h"
@@ -12,7 +12,7 @@
 enum { LONGEST_NAME = 64 };
 
 typedef struct {
-    const char *name, *result; /* the second is NULL for a void function */
+    const char *name, *result; /* the second is NULL for a void function or a struct */
     bool is_called;
 } Entry;
 
@@ -28,9 +28,16 @@ static const char *text_of(Name name, char *text)
     return text;
 }
 
-/* The brace that opens a function's body, or NULL. */
+static bool is_struct(const Item *item)
+{
+    return starts_with(item->start, "typedef struct {");
+}
+
+/* The brace that opens the body of a function or a struct, or NULL. */
 static const char *body_of(const Item *item)
 {
+    if (is_struct(item))
+        return strchr(item->start, '{');
     const char *brace = memmem(item->start, (size_t)(item->end - item->start), ")\n{\n", 4);
     return brace ? brace + 2 : NULL;
 }
@@ -61,7 +68,8 @@ static const Entry *closed_entry(const Pruning *pruning, const Item *item)
 {
     char text[LONGEST_NAME];
     const char *body = body_of(item);
-    for (Name name = {.end = item->start}; body && next_name(&name, body);)
+    for (Name name = {.end = item->start};
+         body && next_name(&name, is_struct(item) ? item->end : body);)
         for (const Entry *entry = pruning->entries; entry->name && is_defined(item, name); entry++)
             if (!entry->is_called && strcmp(entry->name, text_of(name, text)) == 0)
                 return entry;
@@ -111,6 +119,12 @@ static void print_closed(const Source *source, const Item *item, const Entry *en
 {
     const char *body = body_of(item), *word = NULL, *separator = "";
     source_write(source, item->start, (size_t)(body - item->start));
+    if (is_struct(item)) {
+        const char *end = memrchr(body, '}', (size_t)(item->end - body));
+        source_print(source, "{\n    bool is_unused; /* by this filter */\n");
+        source_write(source, end, (size_t)(item->end - end));
+        return;
+    }
     source_print(source, "{\n    /* This filter never calls it. */\n    ");
     for (const char *c = strchr(item->start, '('); c < body; c++) {
         if (word && (*c == ',' || *c == ')')) {
@@ -148,6 +162,7 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
     bool estimates = CBF_ESTIMATES(filter), plans = CBF_LOOKS_AHEAD(filter);
     bool brakes = CBF_BRAKES(filter);
     const Entry entries[] = {{"cbf_paper", "CBF_INVALID", CBF_METHOD(filter) == CBF_PAPER},
+                             {"cbf_paper_correct", NULL, CBF_CORRECTS(filter)},
                              {"cbf_guarded", "CBF_INVALID", CBF_METHOD(filter) == CBF_GUARDED},
                              {"cbf_pursue_goals", "CBF_INVALID", CBF_HAS_GOALS(filter)},
                              {"cbf_run_network", NULL, CBF_HAS_NETWORK(&filter->guarded)},
@@ -156,10 +171,12 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_track", NULL, estimates},
                              {"cbf_vary", NULL, CBF_VARIES(&filter->estimation)},
                              {"cbf_look_ahead", "CBF_INVALID", plans},
-                             {"cbf_keep_next_plan", NULL, plans},
+                             {"cbf_forget_plans", NULL, plans},
+                             {"cbf_carry_plans", NULL, plans},
+                             {"cbf_last_check", "0", plans},
                              {"cbf_propose_on_draft", "false", !brakes},
-                             {"cbf_draft_is_due", "false", plans && !brakes},
-                             {"cbf_tend_draft", NULL, plans && !brakes},
+                             {"cbf_hold_slice", "0", plans && !brakes},
+                             {"cbf_spend_slice", NULL, plans && !brakes},
                              {"cbf_ease", NULL, !brakes && !CBF_PACED(filter)},
                              {"cbf_renew_reserve", NULL, estimates},
                              {"cbf_follow_law", "true", CBF_HAS_LAWS(filter)},
@@ -171,6 +188,8 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_dodge", NULL, brakes},
                              {"cbf_ask_no_more", NULL, brakes},
                              {"cbf_doubt_load", NULL, brakes},
+                             {"CbfPlanner", NULL, CBF_METHOD(filter) == CBF_GUARDED},
+                             {"CbfSearch", NULL, CBF_METHOD(filter) == CBF_GUARDED},
                              {0}};
     Pool pool = {0};
     int count;

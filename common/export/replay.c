@@ -10,11 +10,12 @@
 enum { LEAD = 8, MOST_SAMPLES = 2000, RUNS = 3, SHAKES = 12 };
 /* Rounding may tip a step of the optimiser. So the rows are replayed with their states shaken by so
  * many roundings, and an answer may be off by several times what that has done so far, and by a
- * share of the input's largest size. */
+ * share of the largest input, in the units in which the filter weighs them. */
 static const double shake = 32, spread_times = 4, least_share = 0.01;
 
 typedef struct {
     const System *system;
+    const double *unit;
     Plant *plant;
     Control *control;
     Hostile hostile; /* for a system whose inputs all have limits; else its controller asks */
@@ -97,15 +98,17 @@ static void replay_shaken(const Rehearsal *rehearsal, Replay *replay, double sha
 static void find_tolerances(const Rehearsal *rehearsal, Replay *replay, bool single)
 {
     Rng rng = rng_new(1, RNG_PROBE, 0);
+    const double *unit = rehearsal->unit;
+    double size = 0;
     for (int k = 0; k < SHAKES; k++)
         replay_shaken(rehearsal, replay, shake * (single ? FLT_EPSILON : DBL_EPSILON), &rng);
-    for (int j = 0; j < rehearsal->system->inputs; j++) {
-        double size = 0;
-        for (const ReplayRow *row = replay->row; row < replay->row + replay->rows; row++)
-            size = fmax(size, fmax(fabs(row->desired[j]), fabs(row->input[j])));
-        for (ReplayRow *row = replay->row; row < replay->row + replay->rows; row++)
-            row->tolerance[j] += least_share * size;
-    }
+    for (const ReplayRow *row = replay->row; row < replay->row + replay->rows; row++)
+        for (int j = 0; j < rehearsal->system->inputs; j++)
+            size =
+                fmax(size, fmax(fabs(row->desired[j]), fabs(row->input[j])) / (unit ? unit[j] : 1));
+    for (ReplayRow *row = replay->row; row < replay->row + replay->rows; row++)
+        for (int j = 0; j < rehearsal->system->inputs; j++)
+            row->tolerance[j] += least_share * size * (unit ? unit[j] : 1);
 }
 
 static bool rehearse(Rehearsal *rehearsal, Replay *replay, bool single, Error *error)
@@ -132,7 +135,7 @@ static bool rehearse(Rehearsal *rehearsal, Replay *replay, bool single, Error *e
 Replay *replay_new(const Policy *policy, bool single, Error *error)
 {
     Replay *replay = calloc(1, sizeof *replay);
-    Rehearsal rehearsal = {.system = policy->system};
+    Rehearsal rehearsal = {.system = policy->system, .unit = policy->filter.unit};
     bool ok = (replay || FAIL_MEMORY(error)) &&
               (rehearsal.plant = plant_load(policy->system, NULL, NULL, error)) &&
               (rehearsal.control = control_new(policy, error)) &&

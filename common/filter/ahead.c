@@ -184,10 +184,37 @@ static void cbf_advance(const CbfFilter *filter, CbfWork *work, const cbf_real *
         cbf_drop_knot(filter, plan);
 }
 
-CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner)
+static void cbf_forget_draft(CbfPlanner *planner)
 {
-    if (planner->next.horizon > 0)
+    CbfVerdict *old = &planner->kept.verdict;
+    old->is_safe = old->passes = old->has_reserve = false;
+    planner->draft.horizon = 0;
+    planner->is_current = planner->has_wished = false;
+    planner->job.stage = CBF_IDLE;
+    planner->reserve_turn = 0;
+    for (int end = 0; end < CBF_AHEAD(2 * CBF_MAX_INPUTS); end++)
+        planner->reserve[end] = CBF_FIRST_RESERVE;
+}
+
+CBF_API void cbf_forget_plans(CbfPlanner *planner)
+{
+    planner->kept.horizon = planner->next.horizon = 0;
+    planner->leash = 1;
+    planner->was_short = planner->was_accepted = false;
+    planner->check_cost = planner->brake_cost = 0;
+    cbf_forget_draft(planner);
+}
+
+/* After a jump the kept plan may still be the best there is, but its verdict no longer stands. */
+CBF_API void cbf_carry_plans(const CbfFilter *filter, CbfWork *work, bool is_next)
+{
+    CbfPlanner *planner = &work->planner;
+    if (!is_next)
+        cbf_forget_plans(planner);
+    else if (planner->next.horizon > 0)
         cbf_copy_plan(filter, &planner->kept, &planner->next);
+    if (CBF_ESTIMATES(filter) && work->estimator.age == 0)
+        cbf_forget_draft(planner);
 }
 
 /* ---- The two ways to an effort ---- */

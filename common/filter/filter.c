@@ -24,7 +24,8 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
 {
     work->started = work->actuator.has_last = false;
     work->nudge = 0;
-    cbf_forget_plans(&work->planner);
+    if (CBF_LOOKS_AHEAD(filter))
+        cbf_forget_plans(&work->planner);
     work->predictor.cost = &filter->cost;
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
@@ -137,13 +138,8 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
     work->estimator.spare_work = work->meter.left;
     cbf_take_state(filter, work, x);
     cbf_release(&work->meter, filter->cost.corrections - work->estimator.spent);
-    if (!is_next || samples > CBF_LONGEST_GAP)
-        cbf_forget_plans(&work->planner);
-    else if (CBF_LOOKS_AHEAD(filter))
-        cbf_keep_next_plan(filter, &work->planner);
-    /* After a jump the kept plan may still be the best there is, and it is checked before use. */
-    if (CBF_ESTIMATES(filter) && work->estimator.age == 0)
-        cbf_forget_draft(&work->planner);
+    if (CBF_LOOKS_AHEAD(filter))
+        cbf_carry_plans(filter, work, is_next && samples <= CBF_LONGEST_GAP);
     if (filter->holds)
         cbf_renew_fallback(filter, work);
     for (int j = 0; j < filter->inputs; j++) {
@@ -196,15 +192,6 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_re
     return cbf_blend(filter, work, nudged, u);
 }
 
-/* What to hold back for the optimiser. Nothing, if the checker went short for that last time; and
- * less while proposals are accepted, which leaves it the shield's share and that of following. */
-static cbf_count cbf_slice(const CbfFilter *filter, const CbfPlanner *planner)
-{
-    const CbfCosts *cost = &filter->cost;
-    cbf_count slice = cost->slice - (planner->was_accepted ? cost->search + cost->follow : 0);
-    return planner->was_short || slice < 0 ? 0 : slice;
-}
-
 /* Decides by the method, holds the answer to the limits, and remembers it as in flight. Whatever is
  * not finite on the way ends in the fallback input. What is left on the meter is the optimiser's.
  */
@@ -221,10 +208,7 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     cbf_assign(wish, wished ? desired : work->fallback, m);
 
     bool optimises = CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter);
-    bool is_due = optimises && cbf_draft_is_due(filter, work);
-    cbf_count slice = is_due ? cbf_slice(filter, &work->planner) : 0;
-    work->planner.was_short = false;
-    cbf_hold_back(&work->meter, slice);
+    cbf_count slice = optimises ? cbf_hold_slice(filter, work) : 0;
     work->binding = -1;
     if (isfinite(t) && cbf_all_finite(work->seen, filter->states))
         status = cbf_decide(filter, work, wish, u);
@@ -235,10 +219,8 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     for (int j = 0; j < m; j++)
         u[j] = cbf_within(u[j], work->lower[j], work->upper[j]);
     cbf_applied(filter, work, u);
-    cbf_release(&work->meter, slice);
-    work->planner.was_short = work->planner.was_short && slice > 0;
-    if (is_due && status != CBF_INVALID)
-        cbf_tend_draft(filter, work);
+    if (optimises)
+        cbf_spend_slice(filter, work, slice, status != CBF_INVALID);
 
     if (!wished)
         return CBF_INVALID;

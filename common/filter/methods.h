@@ -22,11 +22,16 @@ static inline cbf_count cbf_blend_cost(const CbfFilter *filter)
     return cbf_passes(filter) * (filter->cost.pass + filter->cost.search);
 }
 
-/* Pays for a further one in this step, if enough would be left for it to check a proposal. */
+/* What the checker's last rollout needed, with its brake. */
+static inline cbf_count cbf_last_check(const CbfPlanner *planner)
+{
+    return planner->check_cost + planner->brake_cost;
+}
+
+/* Pays for a further blend in this step, if enough would be left for it to check a proposal. */
 static inline bool cbf_afford_blend(const CbfFilter *filter, CbfWork *work)
 {
-    cbf_count check =
-        CBF_LOOKS_AHEAD(filter) ? work->planner.check_cost + work->planner.brake_cost : 0;
+    cbf_count check = CBF_LOOKS_AHEAD(filter) ? cbf_last_check(&work->planner) : 0;
     return work->meter.left >= 2 * (cbf_blend_cost(filter) + check) &&
            cbf_afford(&work->meter, cbf_blend_cost(filter));
 }
@@ -58,32 +63,16 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
 CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
                            cbf_real *move, cbf_real *error);
 
-static inline void cbf_forget_draft(CbfPlanner *planner)
-{
-    CbfVerdict *old = &planner->kept.verdict;
-    old->is_safe = old->passes = old->has_reserve = false;
-    planner->draft.horizon = 0;
-    planner->is_current = planner->has_wished = false;
-    planner->job.stage = CBF_IDLE;
-    planner->reserve_turn = 0;
-    for (int end = 0; end < CBF_AHEAD(2 * CBF_MAX_INPUTS); end++)
-        planner->reserve[end] = CBF_FIRST_RESERVE;
-}
+/* ---- The look-ahead, over the samples ---- */
 
-/* A sample begins with this, or with cbf_keep_next_plan if it follows from the last. */
-static inline void cbf_forget_plans(CbfPlanner *planner)
-{
-    planner->kept.horizon = planner->next.horizon = 0;
-    planner->leash = 1;
-    planner->was_short = planner->was_accepted = false;
-    planner->check_cost = planner->brake_cost = 0;
-    cbf_forget_draft(planner);
-}
-
-CBF_API void cbf_keep_next_plan(const CbfFilter *filter, CbfPlanner *planner);
-/* Counts a sample, and says whether the optimiser has work to do. The second does some of it. */
-CBF_API bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work);
-CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work);
+CBF_API void cbf_forget_plans(CbfPlanner *planner);
+/* Begins a sample, which may follow from the last. */
+CBF_API void cbf_carry_plans(const CbfFilter *filter, CbfWork *work, bool is_next);
+/* The optimiser's share of the meter is held back while a sample is decided, and then released. It
+ * may then work, with all that is left. */
+CBF_API cbf_count cbf_hold_slice(const CbfFilter *filter, CbfWork *work);
+CBF_API void cbf_spend_slice(const CbfFilter *filter, CbfWork *work, cbf_count slice,
+                             bool may_work);
 /* In place of cbf_nearest_effort: one from which there is a checked plan, or else that plan's. */
 CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                  cbf_real *effort);

@@ -25,8 +25,8 @@ CBF_API CbfStatus cbf_paper(const CbfFilter *filter, CbfWork *work, bool learned
     cbf_evaluate(work->context, CBF_CONDITIONS, work->point, work->values);
     for (int k = 0; k < filter->barriers; k++) {
         cbf_real *condition =
-            CBF_ROW(work->values, k, 1 + m + (filter->paper ? filter->states : 0));
-        if (learned)
+            CBF_ROW(work->values, k, 1 + m + (CBF_CORRECTS(filter) ? filter->states : 0));
+        if (CBF_CORRECTS(filter) && learned)
             cbf_paper_correct(filter, work, &filter->paper[k], condition);
         work->b[k] = -condition[0] / filter->scale[k];
         for (int j = 0; j < m; j++)

@@ -160,19 +160,19 @@ typedef enum { CBF_OWN, CBF_FORCED, CBF_RIVAL } CbfRole;
 /* The care of the draft: see propose/draft.c. Its counts are of jobs. */
 typedef struct {
     CbfRole role;
-    cbf_real cost, damping; /* the draft's, at its last job */
-    int age, shifts;        /* samples since the job began, and those that the draft moved on by */
-    int seeds, rival_steps; /* begun so far, and the steps that the rival has left */
-    cbf_real tried;         /* the last horizon, while the draft has been strained */
-    int strained, own;      /* in a row: with that strain, and on the draft itself */
-    int unfitted, failures; /* since a new grid was tried, and since the draft passed */
-    bool was_grid;          /* the last rival was the draft on another grid */
-    bool is_off_grid;       /* the draft has the spans of a plan that was followed */
-    bool is_shifted;        /* it may have moved on since its rollout */
-    bool is_new;            /* it is a job's, and the checker has not yet seen it */
-    bool was_quick;         /* the last job took no more than a sample */
-    bool was_passing;       /* the draft, when this job began */
-    bool has_mended;        /* this sample has had its jobs */
+    cbf_real cost, damping;  /* the draft's, at its last job */
+    int age, shifts;         /* samples since the job began, and those that the draft moved on by */
+    int seeds, rival_steps;  /* begun so far, and the steps that the rival has left */
+    cbf_real tried;          /* the last horizon, while the draft has been strained */
+    int strained, own;       /* in a row: with that strain, and on the draft itself */
+    int unfitted, failures;  /* since a new grid was tried, and since the draft passed */
+    bool was_grid;           /* the last rival was the draft on another grid */
+    bool is_off_grid;        /* the draft has the spans of a plan that was followed */
+    bool is_shifted;         /* it may have moved on since its rollout */
+    bool is_new;             /* it is a job's, and the checker has not yet seen it */
+    bool was_quick;          /* the last job took no more than a sample */
+    bool was_passing;        /* the draft, when this job began */
+    bool is_due, has_mended; /* this sample is to have a job; it has had its jobs */
 } CbfCare;
 
 typedef struct {

@@ -304,7 +304,7 @@ static inline cbf_real cbf_change(const CbfFilter *filter, const cbf_real *one,
 /* What to keep on the meter for a rollout of the checker's. */
 static inline cbf_count cbf_check_cost(const CbfPlanner *planner)
 {
-    cbf_count last = planner->check_cost + planner->brake_cost;
+    cbf_count last = cbf_last_check(planner);
     return last + (last >> 2);
 }
 

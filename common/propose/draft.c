@@ -317,7 +317,7 @@ CBF_API bool cbf_mend_draft(const CbfFilter *filter, CbfWork *work)
 
 /* A plan changes little within its first span, and needs little care while nothing constrains it.
  */
-CBF_API bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work)
+static bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
     const CbfPlan *draft = &planner->draft;
@@ -331,9 +331,26 @@ CBF_API bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work)
            filter->planning.share[0] * draft->horizon * (is_calm ? CBF_CALM_SPANS : 1);
 }
 
-CBF_API void cbf_tend_draft(const CbfFilter *filter, CbfWork *work)
+/* Nothing, if the checker went short for that last time; and less while proposals are accepted,
+ * which leaves it the shield's share and that of following. */
+CBF_API cbf_count cbf_hold_slice(const CbfFilter *filter, CbfWork *work)
+{
+    const CbfCosts *cost = &filter->cost;
+    CbfPlanner *planner = &work->planner;
+    cbf_count slice = cost->slice - (planner->was_accepted ? cost->search + cost->follow : 0);
+    planner->care.is_due = cbf_draft_is_due(filter, work);
+    slice = !planner->care.is_due || planner->was_short || slice < 0 ? 0 : slice;
+    planner->was_short = false;
+    cbf_hold_back(&work->meter, slice);
+    return slice;
+}
+
+CBF_API void cbf_spend_slice(const CbfFilter *filter, CbfWork *work, cbf_count slice, bool may_work)
 {
     CbfPlanner *planner = &work->planner;
-    if (!planner->care.has_mended && cbf_do_job(filter, work) && planner->care.age > 0)
+    cbf_release(&work->meter, slice);
+    planner->was_short = planner->was_short && slice > 0;
+    if (may_work && planner->care.is_due && !planner->care.has_mended && cbf_do_job(filter, work) &&
+        planner->care.age > 0)
         cbf_urge(planner);
 }
