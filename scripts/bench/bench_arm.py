@@ -17,6 +17,7 @@ from harness import BIN, DRIVERS, agree, compare, median_seconds, output
 
 SEED, RUNS = 2027, 3
 STATES_COMPARED, PEER_STRIDE = 1000, 30
+GAIN = 20  # of the CBF-QP that both solve, since cbfpy has no auto
 
 
 def load_model(urdf: Path, locked: tuple[str, ...] = ()) -> Any:
@@ -100,6 +101,8 @@ def main(folder: Path) -> None:
     for name, seconds in (("median", median), ("99.9th percentile", rare), ("slowest", slowest)):
         compare(f"step, {name}", "the sample", seconds, system["dt"])
 
+    system["parameters"]["alpha"] = GAIN
+    path.write_text(json.dumps(system))
     some = rows[::PEER_STRIDE]
     some[states + wishes].to_csv(folder / "some.csv", index=False)
     answers = pd.read_csv(
