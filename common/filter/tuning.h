@@ -105,7 +105,7 @@
 /* An input is priced as a barrier is, within this share of its way from the authority, and with
  * this weight beside its square. At a limit it would have no feedback left. */
 #define CBF_EDGE ((cbf_real)0.3)
-#define CBF_EDGE_WEIGHT ((cbf_real)5)
+#define CBF_EDGE_WEIGHT ((cbf_real)1)
 /* A plan that is as quick as the samples makes the filter chatter. So a change of input costs as
  * its size does, when made in so many samples or in this share of the horizon, whichever is less.
  */
