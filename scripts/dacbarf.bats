@@ -109,6 +109,17 @@ report.html settings.txt summary.csv system.json" ]
     run -1 dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 1 --runs 2 -o out --resume
 }
 
+@test "--budget reaches the learned filter, is part of the settings, and is refused at once if too small" {
+    local loop=(dacbarf -c balancer --set duration=1 --hostile --episodes 1 --runs 2)
+    run -1 "${loop[@]}" --budget 1000 -o small
+    [[ $output == *'the least that would do'* && ! -e small/episode-01.csv ]]
+    "${loop[@]}" --budget 400000 --seed 1 -o out
+    local fresh=(segsim -c balancer --set duration=1 --hostile --seed 1000 --runs 2 -m out/model.json)
+    "${fresh[@]}" --budget 400000 | cmp - out/learned.csv
+    run -1 cmp -s out/learned.csv <("${fresh[@]}")
+    run -1 "${loop[@]}" --seed 1 -o out --resume
+}
+
 @test "when no fit beats the nominal model, that is the result" {
     plant_models 1=0.5
     run -0 dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 1 --runs 2 -o out

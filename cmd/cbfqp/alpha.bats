@@ -55,3 +55,15 @@ arrival() {
     run -1 slide '["auto", 1]' 1
     [[ $output == *"barriers.ends.alpha: "*"'auto'"* ]]
 }
+
+@test "a parameter named alpha that nothing else reads takes the place of auto" {
+    slide 2 1
+    mv run.csv plain.csv
+    slide '"auto"' 1 --set parameters.alpha=2
+    cmp plain.csv run.csv
+}
+
+@test "a robot that takes velocities needs no slow gain with the look-ahead off" {
+    segsim -c "$TESTDATA/cbfqp/line.json" --set backup=false --set 'barriers.floor.alpha="auto"' \
+        --set controller.u=-2 --set duration=1 --x0 x=1 --check | each 'c["t"] < 0.9 || c["x"] < 0.02'
+}

@@ -24,9 +24,9 @@ defines() {
 
 @test "a header lacks the parts that its filter cannot run" {
     cbfqp -c pendulum --method paper --emit-c >filter.h
-    (($(wc -l <filter.h) < 2400))
+    (($(wc -l <filter.h) < 2600))
     defines qp_solve
-    for part in check take_readings predict; do run ! defines "$part"; done
+    for part in check take_readings predict net_run; do run ! defines "$part"; done
 
     cbfqp -c pendulum --emit-c >filter.h
     for part in check sweep take_readings; do defines "$part"; done
@@ -64,4 +64,35 @@ END
     "${check[@]}"
     sed -i 's/^    filter->ready = true;/& int past[1]; past[1] = 0;/' filter.h
     run -3 "${check[@]}"
+}
+
+# usage: self_test [CC-OPTION]...   of filter.h
+self_test() {
+    cat >test.c <<'END'
+#include "filter.h"
+static cbf_filter filter;
+int main(void) { return sizeof filter + 1024 < 0.95 * CBF_MOST_RAM ? 99 : cbf_self_test(&filter); }
+END
+    cc "${STRICT[@]}" -DCBF_SELF_TEST "$@" test.c -o test -lm && ./test
+}
+
+@test "the self-test passes in both types, and the bound on RAM is near the truth" {
+    for options in 'segway --float' 'pendulum --method paper' "$TESTDATA/systems/attitude.json --float"; do
+        # shellcheck disable=SC2086
+        cbfqp -c $options --emit-c >filter.h
+        self_test
+    done
+}
+
+@test "the self-test finds a wrong sine, and a compiler that hides a NaN" {
+    cbfqp -c pendulum --emit-c --float >filter.h
+    cp filter.h sound.h
+    self_test
+    sed 's/& 2 ? -sine : sine/\& 2 ? sine : -sine/' sound.h >filter.h
+    run self_test
+    ((status >= 1 && status <= 32 && ${#lines[@]} == 0))
+
+    sed 's/^#error "the safety filter must.*//' sound.h >filter.h
+    run self_test -O1 -ffinite-math-only
+    ((status >= 1 && status <= 33 && ${#lines[@]} == 0))
 }

@@ -2,8 +2,8 @@
  *
  * Each price bounds the instructions of a piece of the export on a Cortex-M4, in float, as
  * arm-none-eabi-gcc 12 compiles it at -O2. Its terms follow that piece's loops, and their factors
- * were counted under an emulator, with some to spare. cmd/cbfqp/budget.bats holds them to that, so
- * a change to the filter's loops needs one here. */
+ * were counted under an emulator, with some to spare. cmd/cbfqp/emulated.bats holds them to that,
+ * so a change to the filter's loops needs one here. */
 #include "control/compile.h"
 
 #include <math.h>

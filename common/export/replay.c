@@ -10,8 +10,9 @@
 enum { LEAD = 8, MOST_SAMPLES = 2000, RUNS = 3, SHAKES = 12 };
 /* Rounding may tip a step of the optimiser. So the rows are replayed with their states shaken by so
  * many roundings, and an answer may be off by several times what that has done so far, and by a
- * share of the largest input, in the units in which the filter weighs them. */
-static const double shake = 32, spread_times = 4, least_share = 0.01;
+ * share of the largest input, in the units in which the filter weighs them. That share is
+ * larger in float, where slopes by differences are rough. */
+static const double shake = 32, spread_times = 4, least_share = 0.01, least_in_float = 0.05;
 
 typedef struct {
     const System *system;
@@ -108,7 +109,8 @@ static void find_tolerances(const Rehearsal *rehearsal, Replay *replay, bool sin
                 fmax(size, fmax(fabs(row->desired[j]), fabs(row->input[j])) / (unit ? unit[j] : 1));
     for (ReplayRow *row = replay->row; row < replay->row + replay->rows; row++)
         for (int j = 0; j < rehearsal->system->inputs; j++)
-            row->tolerance[j] += least_share * size * (unit ? unit[j] : 1);
+            row->tolerance[j] +=
+                (single ? least_in_float : least_share) * size * (unit ? unit[j] : 1);
 }
 
 static bool rehearse(Rehearsal *rehearsal, Replay *replay, bool single, Error *error)

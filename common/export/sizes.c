@@ -1,5 +1,5 @@
 /* The bounds follow the filter's arrays, so a change to those needs one here. A header does not
- * compile if its RAM is understated, and cmd/cbfqp/review.bats holds both bounds to the truth. */
+ * compile if its RAM is understated, and cmd/cbfqp/emulated.bats holds the stack to its bound. */
 #include "export/sizes.h"
 
 static long larger(long one, long other)

@@ -91,7 +91,7 @@ static inline void cbf_apply_slopes(const CbfEstimation *estimation, CbfEstimato
         }
         cbf_assign(product + i, sum, 4);
     }
-    for (; i < n; i++) {
+    for (i = n - n % 4; i < n; i++) {
         const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
         cbf_real sum = 0;
         for (int c = first; c < last; c++)

@@ -248,7 +248,7 @@ static double find_instability(Survey *survey)
 /* A barrier's time is that of the slowest of its states, where of positions only the nearest
  * counts. A robot that settles long before it has crossed the set is given as long as alpha takes,
  * up to that crossing. So is one whose states give no time, as before a wall with open space
- * behind. */
+ * behind; an automatic alpha is then no guide, since it came from that time. */
 static double barrier_seconds(const Survey *survey, const Barrier *barrier, const double *times,
                               const double *crossings)
 {
@@ -266,7 +266,9 @@ static double barrier_seconds(const Survey *survey, const Barrier *barrier, cons
         crossing = fmax(crossing, crossings[i]);
     }
     own = isfinite(nearest) ? fmax(own, nearest) : own;
-    return crossing > 0 ? fmax(own, fmin(crossing, of_alpha)) : own > 0 ? own : of_alpha;
+    if (crossing > 0)
+        return fmax(own, fmin(crossing, of_alpha));
+    return own > 0 ? own : barrier->is_auto ? 1 / DEFAULT_GAIN : of_alpha;
 }
 
 /* A robot that cannot stop also needs the time to turn. A barrier that the inputs move at once

@@ -61,3 +61,8 @@ each() {
 edit() {
     awk -F, -v OFS=, -v CONVFMT=%.17g "NR > 1 { $1 } 1" log.csv
 }
+
+# least_budget [OPTION]...: as a refusal names it.
+least_budget() {
+    cbfqp "${system[@]}" "$@" --budget 1 2>&1 </dev/null | awk '/would do/ { print $NF }'
+}
