@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # --budget in the tools. emulated.bats counts what a step really takes.
-# shellcheck disable=SC2154 # `own` sets `system`, and `run` sets `stderr`
+# shellcheck disable=SC2030,SC2031,SC2154 # `own` sets `system`, and `run` sets `stderr`
 
 load ../../testdata/helpers
 load ../../testdata/fit/helpers

@@ -8,7 +8,7 @@ load ../../testdata/fit/helpers
 FORMATS=$TESTDATA/formats
 
 setup() {
-    command -v arm-none-eabi-gcc && command -v qemu-system-arm || skip 'no Cortex-M4 to emulate'
+    for tool in arm-none-eabi-gcc qemu-system-arm; do command -v "$tool" || skip "no $tool"; done
     cd "$BATS_TEST_TMPDIR" || return
 }
 

@@ -80,14 +80,14 @@ END
     for options in 'segway --float' 'pendulum --method paper' "$TESTDATA/systems/attitude.json --float"; do
         # shellcheck disable=SC2086
         cbfqp -c $options --emit-c >filter.h
-        self_test
+        self_test -O0
     done
 }
 
 @test "the self-test finds a wrong sine, and a compiler that hides a NaN" {
     cbfqp -c pendulum --emit-c --float >filter.h
     cp filter.h sound.h
-    self_test
+    self_test -O2
     sed 's/& 2 ? -sine : sine/\& 2 ? sine : -sine/' sound.h >filter.h
     run self_test
     ((status >= 1 && status <= 32 && ${#lines[@]} == 0))

@@ -71,7 +71,7 @@ static inline void cbf_assign(cbf_real *to, const cbf_real *from, int count)
     if (count > 0)
         to[0] = from[0];
     if (count > 1)
-        to[1] = from[1];
+        to[1] = from[1]; /* NOLINT(clang-analyzer-core.uninitialized.Assign): it loses the count */
     if (count > 2)
         to[2] = from[2];
 }

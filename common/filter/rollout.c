@@ -385,10 +385,13 @@ CBF_API void cbf_interpolate(const CbfFilter *filter, const CbfRollout *rollout,
         cbf_apply_implicit(filter, rollout, span, bend);
     }
     for (int i = 0; i <= time; i++) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): it was cleared */
         cbf_real from = node[i], rise = next[i] - node[i], half = bend[i] / 2, share = first;
         CBF_UNROLLED
-        for (int lane = 0; lane < CBF_BATCH; lane++, share += step)
+        for (int lane = 0; lane < CBF_BATCH; lane++) {
             batch[i * CBF_BATCH + lane] = from + share * (rise - (1 - share) * half);
+            share += step;
+        }
     }
 }
 

@@ -16,8 +16,9 @@
  * leave, for what the model has wrong. This is each input's until it has been estimated. The
  * optimiser aims to leave as much again, up to this. */
 #define CBF_FIRST_RESERVE ((cbf_real)0.1)
-#define CBF_RESERVE ((cbf_real)0.2) /* that of a rate limit, of a brake, and of a balancer's end   \
-                                     */
+#define CBF_RESERVE                                                                                \
+    ((cbf_real)0.2) /* that of a rate limit, of a brake, and of a balancer's end                   \
+                     */
 /* Samples in a row, in which a plan may be followed on a verdict that the meter left standing. */
 #define CBF_MOST_UNCHECKED 2
 #define CBF_SPARE ((cbf_real)0.05)        /* of that way, where the fallback itself is at a limit */

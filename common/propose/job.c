@@ -28,10 +28,9 @@ static CbfStage cbf_refine(const CbfFilter *filter, CbfWork *work, CbfJob *job,
 {
     CbfPath *path = &job->plan.reference;
     int n = cbf_planned(filter), m = cbf_input_count(filter), w = n + m;
-    cbf_real off[CBF_MAX_VARIABLES], held[CBF_MAX_VARIABLES], range[2];
+    cbf_real off[CBF_MAX_VARIABLES] = {0}, held[CBF_MAX_VARIABLES], range[2];
     if (!cbf_afford(&work->meter, filter->cost.refine))
         return CBF_REFINING;
-    cbf_clear(off, w);
     for (int i = 0; i + 1 < cbf_nodes(filter); i++) {
         cbf_assign(held, off, w);
         for (int j = 0; j < m && i < cbf_end(filter); j++)

@@ -2,11 +2,12 @@
  * the regulator about standing here, which is also the brake; and each input held at each end. */
 #include "filter/planner.h"
 
-/* A span is whole samples, or else a plan that is followed would not be the one that was checked. */
+/* A span is whole samples, or else the plan that is followed would differ from that checked. */
 CBF_API void cbf_lay_spans(const CbfFilter *filter, CbfPlan *plan)
 {
     for (int i = 0; i < cbf_end(filter); i++)
-        plan->reference.span[i] = cbf_whole_samples(filter, plan->horizon * filter->planning.share[i]);
+        plan->reference.span[i] =
+            cbf_whole_samples(filter, plan->horizon * filter->planning.share[i]);
 }
 
 /* Each node is where the old path was at that time, and each input what it had half way there. */

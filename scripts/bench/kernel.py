@@ -5,13 +5,13 @@ where V >= 0. It shares no code with the toolkit. Systems have one input and no 
 """
 
 import itertools
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "abs", "hypot")}
 PLANNED_INPUTS, FILTERED_INPUTS = 5, 21  # evenly over the limits
 LEVELS = 0.002 * 1.6 ** np.arange(12)
