@@ -95,6 +95,7 @@ typedef struct {
     cbf_real row[CBF_MAX_CONSTRAINTS * CBF_MAX_VARIABLES], bound[CBF_MAX_CONSTRAINTS];
     int barrier[CBF_MAX_CONSTRAINTS];
     bool is_constrained; /* one of them decided the answer */
+    bool is_rough;       /* it ends at the first effort that meets the targets */
     CbfTrial best, trial;
 
     cbf_real point[CBF_MAX_POINT]; /* that the last trial reached */

@@ -227,6 +227,9 @@ CBF_HOT CBF_API bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, boo
     cbf_real *excess = search->aim, *alpha = search->target, *h = work->batch;
     if (!cbf_afford(&work->meter, filter->cost.targets))
         return false;
+    search->is_rough =
+        CBF_BRAKES(filter) ||
+        (CBF_LOOKS_AHEAD(filter) && work->meter.left < CBF_PLANNED_ROUNDS * filter->cost.search);
     for (int k = 0; k < filter->guards; k++) {
         cbf_real value = search->value[k];
         excess[k] = value < 0 ? value : value - work->margin[k];
@@ -248,8 +251,8 @@ CBF_HOT CBF_API bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, boo
         search->target[k] =
             (floor && value < 0) || (coasting && plain) ? -(cbf_real)INFINITY : value + change;
         search->aim[k] =
-            (CBF_BRAKES(filter)
-                 ? CBF_BRAKE_AIM * (cbf_magnitude(change) + margin * cbf_share(filter, rate))
+            (search->is_rough
+                 ? CBF_ROUGH_AIM * (cbf_magnitude(change) + margin * cbf_share(filter, rate))
                  : CBF_AIM * cbf_magnitude(change)) +
             2 * CBF_EPSILON * (cbf_magnitude(value) + work->values[k]);
         work->ranked.rank[k] = cbf_guard_rank(filter, k, h[own] < 0);

@@ -219,7 +219,7 @@ CBF_API void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf
                                           cbf_cost(filter, best->effort, desired)
                       : !cbf_beats(filter, work, best, trial))
             cbf_keep_trial(filter, work);
-        if ((CBF_BRAKES(filter) && trial->met) || cbf_renew_cuts(filter, work, &qp))
+        if ((search->is_rough && trial->met) || cbf_renew_cuts(filter, work, &qp))
             return;
     }
 }

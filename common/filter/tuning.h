@@ -104,9 +104,11 @@
 #define CBF_SETTLING 3
 #define CBF_EARLY_WEIGHT ((cbf_real)0.15)
 /* An input is priced as a barrier is, within this share of its way from the authority, and with
- * this weight beside its square. At a limit it would have no feedback left. */
+ * this weight beside its square. At a limit it would have no feedback left, and a robot that
+ * balances would then fall. */
 #define CBF_EDGE ((cbf_real)0.3)
 #define CBF_EDGE_WEIGHT ((cbf_real)1)
+#define CBF_BALANCER_EDGE_WEIGHT ((cbf_real)5)
 /* A plan that is as quick as the samples makes the filter chatter. So a change of input costs as
  * its size does, when made in so many samples or in this share of the horizon, whichever is less.
  */
@@ -176,9 +178,10 @@
 /* ---- The guards, and the search for the nearest effort ---- */
 
 #define CBF_COAST ((cbf_real)0.15) /* how long positions coast, as a share of 1 / alpha */
-/* Of the change that a target allows: what is left over. A brake's many guards need the time. */
+/* Of the change that a target allows: what is left over. A search is *rough* beside a brake, whose
+ * many guards need the time, and when the meter is low. */
 #define CBF_AIM ((cbf_real)1e-6)
-#define CBF_BRAKE_AIM ((cbf_real)0.05)
+#define CBF_ROUGH_AIM ((cbf_real)0.05)
 #define CBF_ROUNDS 48                /* of cuts */
 #define CBF_PLANNED_ROUNDS 6         /* the same beside a plan, whose check has the last word */
 #define CBF_HALVINGS 24              /* of a bisection */

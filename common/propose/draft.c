@@ -259,13 +259,11 @@ static bool cbf_is_overtaken(const CbfPlanner *planner)
 static bool cbf_do_job(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
-    if (cbf_is_overtaken(planner)) {
-        planner->job.stage = CBF_IDLE;
-        planner->care.rival_steps = 0;
-    }
-    if (planner->job.stage == CBF_IDLE) {
+    bool is_overtaken = cbf_is_overtaken(planner);
+    if (is_overtaken || planner->job.stage == CBF_IDLE) {
         if (!cbf_afford(&work->meter, filter->cost.begin))
             return false;
+        planner->care.rival_steps = is_overtaken ? 0 : planner->care.rival_steps;
         cbf_begin_job(filter, work);
     }
     if (!cbf_work_on_job(filter, work))
@@ -324,7 +322,7 @@ static bool cbf_draft_is_due(const CbfFilter *filter, CbfWork *work)
     planner->care.has_mended = false;
     planner->care.age = draft->horizon == 0 ? 1 : planner->care.age + 1;
     if (draft->horizon == 0 || !draft->verdict.passes || planner->job.stage != CBF_IDLE ||
-        planner->care.rival_steps > 0)
+        planner->care.rival_steps > 0 || draft->verdict.unsteadiness > CBF_STRAINED)
         return true;
     bool is_calm = !planner->is_near && cbf_strain(filter, draft) < CBF_STRAINED;
     return (cbf_real)planner->care.age * filter->dt >=

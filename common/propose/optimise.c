@@ -72,9 +72,11 @@ static CbfInputCost cbf_input_cost(const CbfFilter *filter, const CbfPlanner *pl
     cbf_real authority = 1 - reserve - cbf_smaller(reserve, CBF_FIRST_RESERVE) + planner->urgency;
     cbf_real z = (authority - off / way) / CBF_EDGE, comfort = CBF_EDGE * way;
     if (z < 1 - CBF_SOFTNESS) {
-        cost.cost += CBF_EDGE_WEIGHT * share * cbf_price(z, &slope, &bend);
-        cost.slope -= CBF_EDGE_WEIGHT * share * slope / comfort;
-        cost.bend += CBF_EDGE_WEIGHT * share * bend / (comfort * comfort);
+        cbf_real edge =
+            share * (filter->planning.balances ? CBF_BALANCER_EDGE_WEIGHT : CBF_EDGE_WEIGHT);
+        cost.cost += edge * cbf_price(z, &slope, &bend);
+        cost.slope -= edge * slope / comfort;
+        cost.bend += edge * bend / (comfort * comfort);
     }
     return cost;
 }

@@ -23,9 +23,12 @@ static int cbf_add_constraints(const CbfFilter *filter, CbfWork *work, const cbf
     return work->search.constraints - before;
 }
 
+/* It always gets its first trial, which is all that a desired effort needs if it is to pass. */
 static bool cbf_find_proposal(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
     cbf_count later = filter->cost.later + cbf_check_cost(&work->planner);
+    cbf_count spare = work->meter.left - filter->cost.targets - filter->cost.trial;
+    later = spare >= 0 && spare < later ? spare : later;
     cbf_hold_back(&work->meter, later);
     cbf_find_effort(filter, work, proposal);
     bool has_lasted = !work->meter.is_spent;
