@@ -373,7 +373,7 @@ static cbf_count largest_piece(const CbfFilter *filter, const Sizes *size)
     cbf_count near = usually_near(size), check = usual_check(filter, size);
     const cbf_count pieces[] = {cost->begin,
                                 cost->refine,
-                                cost->adopt + cost->shift,
+                                cost->adopt,
                                 cost->copy + larger(check, cost->measure),
                                 cost->appraise + near * size->knots * cost->price / 2 + check,
                                 cost->knot + cost->model + cost->newton,

@@ -161,7 +161,7 @@ typedef enum { CBF_OWN, CBF_FORCED, CBF_RIVAL } CbfRole;
 typedef struct {
     CbfRole role;
     cbf_real cost, damping;  /* the draft's, at its last job */
-    int age, shifts;         /* samples since the job began, and those that the draft moved on by */
+    int age;                 /* samples since the job began */
     int seeds, rival_steps;  /* begun so far, and the steps that the rival has left */
     cbf_real tried;          /* the last horizon, while the draft has been strained */
     int strained, own;       /* in a row: with that strain, and on the draft itself */

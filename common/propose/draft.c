@@ -182,7 +182,7 @@ static void cbf_begin_job(const CbfFilter *filter, CbfWork *work)
     job->has_gaps = job->stage < CBF_ROLLING;
     job->owes_step = true;
     care->was_passing = !is_first && planner->draft.verdict.passes;
-    job->at = job->refined = job->tries = care->age = care->shifts = 0;
+    job->at = job->refined = job->tries = care->age = 0;
     job->error = 0;
     job->damping = care->role == CBF_OWN ? care->damping : CBF_DAMPING;
 }
@@ -254,8 +254,8 @@ static bool cbf_is_overtaken(const CbfPlanner *planner)
             (planner->has_chosen && cbf_is_ruined(planner, &planner->next)));
 }
 
-/* Begins a job or goes on with one, and says whether it is done. Its plan is moved on as the draft
- * has been meanwhile. */
+/* Begins a job or goes on with one, and says whether it is done. A plan that took some samples is
+ * left to its feedback: to move it on by all of them would spoil it more than its age does. */
 static bool cbf_do_job(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
@@ -268,9 +268,6 @@ static bool cbf_do_job(const CbfFilter *filter, CbfWork *work)
     }
     if (!cbf_work_on_job(filter, work))
         return false;
-    for (; planner->care.shifts > 0 && cbf_afford(&work->meter, filter->cost.shift);
-         planner->care.shifts--)
-        cbf_shift(filter, &planner->job.plan);
     if (!cbf_afford(&work->meter, filter->cost.adopt))
         return false;
     if (planner->care.role != CBF_RIVAL || cbf_rival_wins(filter, planner))

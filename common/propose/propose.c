@@ -138,7 +138,6 @@ static bool cbf_propose_on_draft(const CbfFilter *filter, CbfWork *work, CbfProp
     if (!cbf_afford(&work->meter, filter->cost.shift))
         return false;
     cbf_shift(filter, draft);
-    planner->care.shifts++;
     planner->care.is_shifted = true;
     return draft->verdict.passes &&
            (cbf_is_accepted(filter, work, proposal) || cbf_propose_half(filter, work, proposal));

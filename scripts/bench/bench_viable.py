@@ -133,4 +133,4 @@ def main(folder: Path, seed: int) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 2026)
+        main(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 2028)
