@@ -117,11 +117,13 @@ static void cbf_offer_mended(const CbfFilter *filter, CbfWork *work)
 }
 
 /* The draft is first tried as it stands, begun a sample later, and then moved on by that sample.
- * While it passes, its last rollout stands for one from here. */
+ * While it passes, its last rollout stands for one from here. If that misleads, and the draft
+ * has to be mended, the proposal is made afresh. */
 static bool cbf_propose_on_draft(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal)
 {
     CbfPlanner *planner = &work->planner;
     CbfPlan *draft = &planner->draft;
+    const cbf_real *desired = proposal->desired;
     bool is_safe = planner->kept.horizon > 0 && planner->kept.verdict.is_safe;
     if (is_safe && planner->kept.unchecked >= CBF_MOST_UNCHECKED)
         cbf_offer_kept(filter, work);
@@ -133,8 +135,13 @@ static bool cbf_propose_on_draft(const CbfFilter *filter, CbfWork *work, CbfProp
     if (planner->is_current && draft->verdict.passes &&
         (cbf_propose(filter, work, proposal) || cbf_propose_again(filter, work, proposal)))
         return true;
-    if (is_early)
+    if (is_early) {
         cbf_offer_mended(filter, work);
+        proposal->desired = desired;
+        if (planner->care.has_mended && planner->is_current && draft->verdict.passes &&
+            cbf_propose(filter, work, proposal))
+            return true;
+    }
     if (!cbf_afford(&work->meter, filter->cost.shift))
         return false;
     cbf_shift(filter, draft);
