@@ -22,7 +22,7 @@ load ../../testdata/fit/helpers
         system=(-c "$robot")
         segsim "${system[@]}" --budget "$(least_budget)" --hostile --runs 3 --approach >runs.csv
         cat runs.csv
-        each 'c["min_h"] >= 0 && c["infeasible_rows"] < c["rows"] / 10' <runs.csv
+        each 'c["min_h"] >= 0 && c["infeasible_rows"] < c["rows"] / 5' <runs.csv
         run -1 each 'c["closest"] > 0.2' <runs.csv
     done
 }

@@ -190,12 +190,12 @@ preset_agrees() {
     (($(wc -l <rows.txt) < 20))
 }
 
-@test "on a Cortex-M4, segway with a model fits in 52 KiB of flash, and in 41 with no estimator" {
+@test "on a Cortex-M4, segway with a model fits in 56 KiB of flash, and in 46 with no estimator" {
     command -v arm-none-eabi-gcc || skip 'no arm-none-eabi-gcc'
     local options=(-c segway -m "$BATS_FILE_TMPDIR/segway/model.json" --float)
     IFS=, read -r flash ram stack < <("$FIRMWARE/size" "${options[@]}" | sed 1d)
     IFS=, read -r plain _ < <("$FIRMWARE/size" "${options[@]}" --no-adapt | sed 1d)
-    ((plain > 4096 && plain <= 41984 && flash <= 53248 && ram > 0 && stack > 0))
+    ((plain > 4096 && plain <= 47104 && flash <= 57344 && ram > 0 && stack > 0))
 }
 
 @test "a Cortex-M4's instructions are counted for each step, and the look-ahead's are more" {

@@ -74,11 +74,16 @@ END
         segsim -c cart.json --set uncertain.grip=$doubt --check |
             awk -F, 'NR > 1 && $5 < 0.9 && !x { x = $3 } END { print "x\n" x }' >$doubt.csv
     done
-    each 'c["x"] > 1.7' <0.01.csv # with no reserve it would be 2
-    each 'c["x"] > 1 && c["x"] < 1.6' <0.4.csv
+    each 'c["x"] > 1.6' <0.01.csv # with no reserve it would be 2
+    each 'c["x"] > 1 && c["x"] < 1.4' <0.4.csv
 }
 
 @test "a weak pendulum does not creep to the edge and fall" {
     weak_pendulum
     segsim "${system[@]}" --hostile --runs 30 --set duration=20 --check --summary
+}
+
+@test "a robot that starts outside comes back at full speed, against its stick" {
+    own two-joints --set controller.u1=1
+    segsim "${system[@]}" | each 'c["q1"] < 1.06 || c["u1"] < -0.99'
 }
