@@ -16,7 +16,6 @@ static const double shake = 32, spread_times = 4, least_share = 0.01, least_in_f
 
 typedef struct {
     const System *system;
-    const double *unit;
     Plant *plant;
     Control *control;
     Hostile hostile; /* for a system whose inputs all have limits; else its controller asks */
@@ -99,18 +98,16 @@ static void replay_shaken(const Rehearsal *rehearsal, Replay *replay, double sha
 static void find_tolerances(const Rehearsal *rehearsal, Replay *replay, bool single)
 {
     Rng rng = rng_new(1, RNG_PROBE, 0);
-    const double *unit = rehearsal->unit;
+    const double *unit = rehearsal->system->unit;
     double size = 0;
     for (int k = 0; k < SHAKES; k++)
         replay_shaken(rehearsal, replay, shake * (single ? FLT_EPSILON : DBL_EPSILON), &rng);
     for (const ReplayRow *row = replay->row; row < replay->row + replay->rows; row++)
         for (int j = 0; j < rehearsal->system->inputs; j++)
-            size =
-                fmax(size, fmax(fabs(row->desired[j]), fabs(row->input[j])) / (unit ? unit[j] : 1));
+            size = fmax(size, fmax(fabs(row->desired[j]), fabs(row->input[j])) / cbf_unit(unit, j));
     for (ReplayRow *row = replay->row; row < replay->row + replay->rows; row++)
         for (int j = 0; j < rehearsal->system->inputs; j++)
-            row->tolerance[j] +=
-                (single ? least_in_float : least_share) * size * (unit ? unit[j] : 1);
+            row->tolerance[j] += (single ? least_in_float : least_share) * size * cbf_unit(unit, j);
 }
 
 static bool rehearse(Rehearsal *rehearsal, Replay *replay, bool single, Error *error)
@@ -137,7 +134,7 @@ static bool rehearse(Rehearsal *rehearsal, Replay *replay, bool single, Error *e
 Replay *replay_new(const Policy *policy, bool single, Error *error)
 {
     Replay *replay = calloc(1, sizeof *replay);
-    Rehearsal rehearsal = {.system = policy->system, .unit = policy->filter.unit};
+    Rehearsal rehearsal = {.system = policy->system};
     bool ok = (replay || FAIL_MEMORY(error)) &&
               (rehearsal.plant = plant_load(policy->system, NULL, NULL, error)) &&
               (rehearsal.control = control_new(policy, error)) &&
