@@ -7,7 +7,6 @@
 #include "cli/table_options.h"
 #include "export/export.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -80,13 +79,12 @@ static int filter_rows(const Arguments *arguments, const System *system)
 {
     StreamJob job = {system,           arguments->policy.policy, &arguments->form,
                      arguments->files, arguments->desired,       arguments->policy.explainer};
-    StreamTally tally;
-    int status = stream_filter(&job, &tally);
-    if (status != EXIT_DONE || !arguments->check || tally.unsafe_rows == 0)
+    RowCounts counts;
+    int status = stream_filter(&job, &counts);
+    if (status != EXIT_DONE || !arguments->check)
         return status;
-    report("%" PRIu64 " of %" PRIu64 " rows are outside the safe set", tally.unsafe_rows,
-           tally.rows);
-    return EXIT_UNSAFE;
+    counts_report(&counts, report);
+    return counts.unsafe > 0 ? EXIT_UNSAFE : EXIT_DONE;
 }
 
 int main(int argc, char **argv)

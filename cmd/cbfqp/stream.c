@@ -120,14 +120,14 @@ static void forget_last_row(Stream *stream, const TableRow *row)
     stream->warned_of_time = true;
 }
 
-static bool answer_row(Stream *stream, const TableRow *row, StreamTally *tally, Error *error)
+static bool answer_row(Stream *stream, const TableRow *row, RowCounts *counts, Error *error)
 {
     const System *system = stream->job->system;
     double mixed[CBF_MAX_INPUTS], unknown[CBF_MAX_STATES];
     /* No cell of a damaged row is acted on: in a line cut short, the last may have lost digits. */
     for (int i = 0; row->damage && i < system->states; i++)
         unknown[i] = NAN;
-    if (row->starts_run || tally->rows == 0)
+    if (row->starts_run || counts->rows == 0)
         control_start(stream->control, row->run);
     if (!table_has_time(stream->table))
         forget_last_row(stream, row);
@@ -137,30 +137,29 @@ static bool answer_row(Stream *stream, const TableRow *row, StreamTally *tally, 
     bool unsafe = false;
     for (int k = 0; k < system->barriers; k++)
         unsafe |= decision.h[k] < 0;
-    tally->rows++;
-    tally->unsafe_rows += unsafe;
+    counts_add_row(counts, unsafe, decision.status);
     if (!trajectory_write_row(stream->writer, system, row->run, row->stamp, &decision, error))
         return false;
     note_applied(stream, row, decision.input);
     return true;
 }
 
-static bool answer_rows(Stream *stream, StreamTally *tally, Error *error)
+static bool answer_rows(Stream *stream, RowCounts *counts, Error *error)
 {
     TableRow row;
     TableStatus status;
     while ((status = table_next(stream->table, &row, error)) == TABLE_ROW)
-        if (!answer_row(stream, &row, tally, error))
+        if (!answer_row(stream, &row, counts, error))
             return false;
     return status == TABLE_END;
 }
 
-int stream_filter(const StreamJob *job, StreamTally *tally)
+int stream_filter(const StreamJob *job, RowCounts *counts)
 {
     Stream stream = {.job = job};
     Error error;
-    *tally = (StreamTally){0};
-    bool done = open_stream(&stream, &error) && answer_rows(&stream, tally, &error);
+    *counts = (RowCounts){0};
+    bool done = open_stream(&stream, &error) && answer_rows(&stream, counts, &error);
     if (done)
         done = writer_close(stream.writer, &error);
     else

@@ -2,6 +2,7 @@
 #ifndef CBFQP_STREAM_H
 #define CBFQP_STREAM_H
 
+#include "cli/counts.h"
 #include "cli/options.h"
 #include "control/explain.h"
 #include "table/options.h"
@@ -19,11 +20,7 @@ typedef struct {
     const Explainer *explainer; /* or NULL */
 } StreamJob;
 
-typedef struct {
-    uint64_t rows, unsafe_rows;
-} StreamTally;
-
 /* Writes to standard output. Gives the exit status, having reported any failure. */
-int stream_filter(const StreamJob *job, StreamTally *tally);
+int stream_filter(const StreamJob *job, RowCounts *counts);
 
 #endif

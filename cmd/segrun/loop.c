@@ -87,9 +87,8 @@ static void record(Run *run)
         unsafe = unsafe || run->h[k] < 0;
         seen = seen && !isnan(run->h[k]);
     }
-    host->tally.unsafe_rows += unsafe;
+    counts_add_row(&host->tally.counts, unsafe, run->status);
     host->tally.blind_rows += !seen;
-    host->tally.rows++;
     run->has_row = false;
 }
 
@@ -113,7 +112,6 @@ static Outcome answer(Run *run)
     }
     tally_answer(&host->tally, sent - run->heard,
                  host->settings->lockstep ? INFINITY : host->system->dt);
-    host->tally.invalid_rows += decision.status == CBF_INVALID;
     hold(run, decision.input, decision.desired, decision.status);
     if (decision.why)
         run->why = *decision.why;
@@ -225,6 +223,8 @@ static Outcome link_ended(Run *run, ChannelResult result)
         return FAULT(run, "link lost: the port hung up");
     if (lines_pending(&channel->lines) > 0)
         return FAULT(run, "link lost: it closed in the middle of a line");
+    if (run->host->settings->expect_stop)
+        return FAULT(run, "link lost: it closed with no #stop (--expect-stop)");
     return RUN_CLOSED;
 }
 
@@ -292,6 +292,17 @@ static Outcome step(Run *run)
     return outcome == RUN_GOES_ON ? check_stall(run) : outcome;
 }
 
+/* A socket closes alike when its program leaves and when that crashes. A command has a status. */
+static void note_early_end(Run *run, Outcome outcome)
+{
+    Host *host = run->host;
+    bool is_cut = outcome == RUN_CLOSED && host->settings->tcp;
+    host->tally.cut_runs += is_cut;
+    note("%s: %sthe device ended the run early, at t = %g%s", host->device.name,
+         is_cut ? "warning: " : "", run->t,
+         is_cut ? ", with no #stop, and may have crashed; see --expect-stop" : "");
+}
+
 static bool finish(Run *run, Outcome outcome)
 {
     Device *device = &run->host->device;
@@ -317,7 +328,7 @@ static bool finish(Run *run, Outcome outcome)
     if (!told)
         note("%s: #stop could not be sent; the device must cut its own motors", device->name);
     if (outcome == RUN_STOPPED || outcome == RUN_CLOSED)
-        note("%s: the device ended the run early, at t = %g", device->name, run->t);
+        note_early_end(run, outcome);
     warn_of_clock(run, true);
     Error busy;
     if (outcome == RUN_FAULT && device_is_shared(device, &busy))

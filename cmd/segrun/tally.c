@@ -40,27 +40,26 @@ static double quantile(const Tally *tally, double share)
 bool tally_shows_safe(const Tally *tally)
 {
     double unseen = (double)tally->blind_rows + tally->missed.lost;
-    if (tally->unsafe_rows > 0)
-        note("%zu rows were outside the safe set", tally->unsafe_rows);
     if (unseen > 0)
         note("the state of %.0f samples was not seen, and may have been unsafe", unseen);
-    return tally->unsafe_rows == 0 && unseen == 0;
+    if (tally->cut_runs > 0)
+        note("the end of %zu runs was not seen, and may have been unsafe", tally->cut_runs);
+    return tally->counts.unsafe == 0 && unseen == 0 && tally->cut_runs == 0;
 }
 
 void tally_report(const Tally *tally)
 {
-    if (tally->rows == 0 && tally->bad_lines == 0)
+    if (tally->counts.rows == 0 && tally->bad_lines == 0)
         return;
     if (tally->surprises > SURPRISES_SHOWN)
         note("surprise was raised %zu times; --explain shows each", tally->surprises);
-    if (tally->invalid_rows > 0)
-        note("%zu rows were invalid, and were answered with the fallback input",
-             tally->invalid_rows);
+    counts_report(&tally->counts, note);
     if (tally->missed.lost + tally->missed.late > 0)
         note("%.0f rows were lost, and %.0f came late", tally->missed.lost, tally->missed.late);
     note("%zu rows; latency median %.1f us, 99th %.1f us, worst %.1f us; %zu missed deadlines; "
          "%zu dropped lines (%zu bad, %zu skipped)",
-         tally->rows, microseconds * quantile(tally, 0.5), microseconds * quantile(tally, 0.99),
-         microseconds * tally->worst_latency, tally->late_answers + tally->skipped_rows,
-         tally->bad_lines + tally->skipped_rows, tally->bad_lines, tally->skipped_rows);
+         (size_t)tally->counts.rows, microseconds * quantile(tally, 0.5),
+         microseconds * quantile(tally, 0.99), microseconds * tally->worst_latency,
+         tally->late_answers + tally->skipped_rows, tally->bad_lines + tally->skipped_rows,
+         tally->bad_lines, tally->skipped_rows);
 }

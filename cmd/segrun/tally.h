@@ -2,6 +2,7 @@
 #ifndef SEGRUN_TALLY_H
 #define SEGRUN_TALLY_H
 
+#include "cli/counts.h"
 #include "link/pace.h"
 
 #include <stddef.h>
@@ -11,7 +12,8 @@
 enum { TALLY_BINS = 2048 };
 
 typedef struct {
-    size_t rows, unsafe_rows, invalid_rows;
+    RowCounts counts;
+    size_t cut_runs;   /* whose connection closed with no #stop */
     size_t blind_rows; /* whose state was not finite, or gave no h */
     size_t surprises;
     bool is_surprised;
@@ -27,7 +29,7 @@ void tally_answer(Tally *tally, double latency, double deadline);
 /* Says so when a row's surprise reaches 1, and again only after it has fallen to half of that. */
 void tally_surprise(Tally *tally, double surprise, uint64_t run, double t);
 
-/* Whether every sample was seen, and was inside the safe set. If not, it says why. */
+/* Whether every sample was seen, and was inside the safe set. It says what was not seen. */
 bool tally_shows_safe(const Tally *tally);
 void tally_report(const Tally *tally);
 

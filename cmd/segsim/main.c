@@ -129,17 +129,20 @@ static int simulate(Arguments *arguments, const System *system)
 
     warn_of_lost_starts(&arguments->experiment);
 
-    uint64_t unsafe_runs = 0;
+    Totals totals;
     Writer *output = writer_open(STDOUT_FILENO, "standard output", &error);
-    if (!output || !experiment_run(&arguments->experiment, output, &unsafe_runs, &error)) {
+    if (!output || !experiment_run(&arguments->experiment, output, &totals, &error)) {
         writer_abandon(output);
         return report_failure(&error);
     }
     if (!writer_close(output, &error))
         return report_failure(&error);
-    if (!arguments->check || unsafe_runs == 0)
+    if (arguments->check)
+        counts_report(&totals.counts, report);
+    if (!arguments->check || totals.unsafe_runs == 0)
         return EXIT_DONE;
-    report("%" PRIu64 " of %d runs left the safe set", unsafe_runs, arguments->experiment.runs);
+    report("%" PRIu64 " of %d runs left the safe set", totals.unsafe_runs,
+           arguments->experiment.runs);
     return EXIT_UNSAFE;
 }
 

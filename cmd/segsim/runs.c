@@ -16,7 +16,7 @@ typedef struct {
     uint64_t runs_per_job;
     Queue queue;
     Writer *output;
-    atomic_uint_fast64_t unsafe_runs;
+    Totals *totals; /* changed only in a job's turn */
 } Shared;
 
 typedef struct {
@@ -30,6 +30,7 @@ typedef struct {
     Writer *held, *writer; /* the writer is `held` until the job's turn comes, then the output */
     int held_rows_left;
     Summary summary;
+    Totals totals; /* of the job */
     Error error;
 } Worker;
 
@@ -97,7 +98,8 @@ static bool do_run(Worker *worker, uint64_t run)
         report("run %d %s; it counts as unsafe", (int)run, worker->error.text);
         summary_diverged(&worker->summary);
     }
-    worker->shared->unsafe_runs += worker->summary.unsafe_rows > 0;
+    worker->totals.unsafe_runs += worker->summary.counts.unsafe > 0;
+    counts_add(&worker->totals.counts, &worker->summary.counts);
     return !experiment->summary ||
            (choose_writer(worker) && summary_write_row(worker->writer, &worker->summary, run,
                                                        extra_columns(experiment), &worker->error));
@@ -108,6 +110,7 @@ static bool do_job(Worker *worker)
     Shared *shared = worker->shared;
     const System *system = worker->system;
     worker->writer = worker->held;
+    worker->totals = (Totals){0};
     int cells = 3 + system->states + 2 * system->inputs + system->barriers;
     if (shared->experiment->explainer)
         cells += 1 + explain_figures(system);
@@ -120,6 +123,8 @@ static bool do_job(Worker *worker)
     /* A failure also waits its turn, so that the runs before it are written. */
     if (!take_output(worker) || !ok)
         return false;
+    shared->totals->unsafe_runs += worker->totals.unsafe_runs;
+    counts_add(&shared->totals->counts, &worker->totals.counts);
     queue_end_turn(&shared->queue);
     return true;
 }
@@ -152,8 +157,7 @@ static void *work(void *context)
     return NULL;
 }
 
-bool experiment_run(const Experiment *experiment, Writer *output, uint64_t *unsafe_runs,
-                    Error *error)
+bool experiment_run(const Experiment *experiment, Writer *output, Totals *totals, Error *error)
 {
     const System *system = experiment->plant->system;
     if (!(experiment->summary
@@ -164,8 +168,8 @@ bool experiment_run(const Experiment *experiment, Writer *output, uint64_t *unsa
     Shared shared = {.experiment = experiment,
                      .runs_per_job = runs_per_job,
                      .queue = QUEUE_OF(((uint64_t)experiment->runs - 1) / runs_per_job + 1),
-                     .output = output};
-    bool ok = queue_run(&shared.queue, experiment->threads, work, &shared, error);
-    *unsafe_runs = shared.unsafe_runs;
-    return ok;
+                     .output = output,
+                     .totals = totals};
+    *totals = (Totals){0};
+    return queue_run(&shared.queue, experiment->threads, work, &shared, error);
 }

@@ -2,6 +2,7 @@
 #ifndef SEGSIM_RUNS_H
 #define SEGSIM_RUNS_H
 
+#include "cli/counts.h"
 #include "control/explain.h"
 #include "sim/sim.h"
 #include "text/writer.h"
@@ -15,8 +16,12 @@ typedef struct {
     bool summary, approach, hostile;
 } Experiment;
 
+typedef struct {
+    uint64_t unsafe_runs;
+    RowCounts counts;
+} Totals;
+
 /* Writes the header and the rows, which do not depend on the number of threads. */
-bool experiment_run(const Experiment *experiment, Writer *output, uint64_t *unsafe_runs,
-                    Error *error);
+bool experiment_run(const Experiment *experiment, Writer *output, Totals *totals, Error *error);
 
 #endif

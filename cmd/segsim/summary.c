@@ -23,18 +23,16 @@ void summary_add(Summary *summary, const double *h, const Decision *decision)
             summary->most[i] = value;
     }
     summary->surprise = fmax(summary->surprise, decision->surprise);
-    summary->rows++;
-    summary->unsafe_rows += unsafe;
+    counts_add_row(&summary->counts, unsafe, decision->status);
     summary->filtered_rows += decision->status == CBF_FILTERED;
-    summary->infeasible_rows += decision->status == CBF_INFEASIBLE;
 }
 
 /* Both min_h and unsafe_rows must show it, since a script may judge by either. */
 void summary_diverged(Summary *summary)
 {
-    if (summary->unsafe_rows > 0)
+    if (summary->counts.unsafe > 0)
         return;
-    summary->unsafe_rows = 1;
+    summary->counts.unsafe = 1;
     summary->least[0] = -INFINITY;
 }
 
@@ -74,11 +72,11 @@ bool summary_write_row(Writer *writer, const Summary *summary, uint64_t run, Ext
                        Error *error)
 {
     writer_integer(writer, run);
-    writer_integer(writer, summary->rows);
+    writer_integer(writer, summary->counts.rows);
     writer_number(writer, min_h(summary));
-    writer_integer(writer, summary->unsafe_rows);
+    writer_integer(writer, summary->counts.unsafe);
     writer_integer(writer, summary->filtered_rows);
-    writer_integer(writer, summary->infeasible_rows);
+    writer_integer(writer, summary->counts.infeasible);
     if (extra.closest)
         writer_number(writer, closest(summary));
     if (extra.surprise)

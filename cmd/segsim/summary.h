@@ -2,12 +2,14 @@
 #ifndef SEGSIM_SUMMARY_H
 #define SEGSIM_SUMMARY_H
 
+#include "cli/counts.h"
 #include "control/control.h"
 #include "text/writer.h"
 
 typedef struct {
     int barriers;
-    uint64_t rows, unsafe_rows, filtered_rows, infeasible_rows;
+    RowCounts counts;
+    uint64_t filtered_rows;
     double surprise;                                        /* the most, or NaN if there was none */
     double least[CBF_MAX_BARRIERS], most[CBF_MAX_BARRIERS]; /* of h */
 } Summary;

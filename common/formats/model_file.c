@@ -2,6 +2,7 @@
 
 #include "control/method.h"
 #include "model/net_json.h"
+#include "model/reorder.h"
 #include "text/json.h"
 
 #include <math.h>
@@ -116,7 +117,11 @@ static bool read_model(const json_t *json, const System *system, Model *model, E
 Model *model_from_json(const json_t *json, const System *system, Error *error)
 {
     Model *model = model_new(system, DEFAULT_METHOD, error);
-    if (model && read_model(json, system, model, error))
+    json_t *own = json_deep_copy(json);
+    bool ok = model && (own || FAIL_MEMORY(error)) && model_reorder(own, system, error) &&
+              read_model(own, system, model, error);
+    json_decref(own);
+    if (ok)
         return model;
     model_free(model);
     return NULL;

@@ -455,6 +455,21 @@ void binding_run(const Binding *binding, int signals, bool all_read)
             binding->outputs[i] = NAN;
 }
 
+static void doubt_unit(const Signal *signal, const char *name, Wanted *wanted, const char *file)
+{
+    Unit unit = signal->unit;
+    const char *doubt = unit.doubt;
+    if (text_equals(unit.text, text_from("ms")))
+        doubt = "milliseconds, not metres a second";
+    if (doubt || unit_is_unexplained(unit))
+        wanted_note(wanted, file,
+                    "warning: the unit '%.*s' of %s is %s%s; for another scale, give one as in "
+                    "--map '%s=$%d*0.5'",
+                    TEXT_SHOWN(unit.text), name, doubt ? "read as " : "not known, ",
+                    doubt ? doubt : "so its numbers are taken as they are", name,
+                    signal->column + 1);
+}
+
 void binding_explain(const Binding *binding, Wanted *wanted, const Header *header, const char *file)
 {
     char converted[LIST_SIZE] = "", defaults[LIST_SIZE] = "", item[LIST_SIZE];
@@ -462,6 +477,8 @@ void binding_explain(const Binding *binding, Wanted *wanted, const Header *heade
         const Signal *signal = &binding->signal[i];
         if (signal->is_default)
             list_add(defaults, text_from(wanted->name[i]));
+        if (signal->present && signal->column >= 0 && i != wanted->t)
+            doubt_unit(signal, wanted->name[i], wanted, file);
         if (!signal->present || !unit_converts(signal->unit))
             continue;
         snprintf(item, sizeof item, "%s from %.*s", wanted->name[i], TEXT_SHOWN(signal->unit.text));

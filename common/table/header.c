@@ -7,7 +7,7 @@
 
 enum { LONGEST_UNIT = 24, MAX_HEADING_WORDS = 5 };
 
-static const Unit no_unit = {UNIT_NONE, 1, 1, {"", 0}};
+static const Unit no_unit = {UNIT_NONE, 1, 1, {"", 0}, NULL};
 
 static bool is_one_of(char c, const char *set)
 {
@@ -107,7 +107,7 @@ static Heading read_heading(Text whole)
         leaf--;
     heading.leaf = text_after(heading.name, leaf);
     if (heading.unit.kind == UNIT_NONE && mentions_degrees(whole))
-        heading.unit = (Unit){UNIT_DOUBTFUL, 1, 1, whole};
+        heading.unit = (Unit){UNIT_DOUBTFUL, 1, 1, whole, NULL};
     return heading;
 }
 

@@ -29,6 +29,7 @@ typedef struct {
     int slots, unfresh;
     uint64_t count; /* of the rows that had a time */
     long double first, latest;
+    long double hole, hole_start; /* its longest step */
     int late_rows;
 } Topic;
 
@@ -293,6 +294,10 @@ static bool consume(Join *join, Topic *topic, Error *error)
                         " takes the topics of one run",
                         topic->record.file, topic->record.line, MAX_LATE_ROWS);
     } else if (!isnan(time)) {
+        if (topic->count > 0 && time - topic->latest > topic->hole) {
+            topic->hole = time - topic->latest;
+            topic->hole_start = topic->latest;
+        }
         topic->first = topic->count++ ? topic->first : time;
         topic->latest = time;
         topic->late_rows = 0;
@@ -301,14 +306,29 @@ static bool consume(Join *join, Topic *topic, Error *error)
     return true;
 }
 
+/* The hole is left out of the mean that it is held against. */
+static void note_hole(const Join *join, const Topic *topic)
+{
+    long double rest = topic->latest - topic->first - topic->hole;
+    if (topic->matters && topic->count > 2 &&
+        topic->hole * (topic->count - 2) > stale_steps * rest + same_time)
+        wanted_note(join->wanted, topic->name,
+                    "warning: it has a hole of %.3g s, from %.6g s after its first row; %s",
+                    (double)topic->hole, (double)(topic->hole_start - topic->first),
+                    topic->paces ? "no samples are taken there"
+                                 : "its last values are held across that");
+}
+
 static void note_at_end(Join *join)
 {
-    for (const Topic *topic = join->topic; topic < join->topic + join->topics; topic++)
+    for (const Topic *topic = join->topic; topic < join->topic + join->topics; topic++) {
+        note_hole(join, topic);
         if (topic->slots && !topic->paces && is_stale(topic, join->time - topic->latest))
             wanted_note(join->wanted, topic->name,
                         "it ends %.3g s before the states, and its last values are held to their "
                         "end; --to leaves that time out",
                         (double)(join->time - topic->latest));
+    }
     input_delay_note(&join->delay, join->wanted, JOIN_NAME);
 }
 

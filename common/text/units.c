@@ -50,7 +50,8 @@ static const Spelling spellings[] = {
     {UNIT_OTHER, 1, 1e3, {"mm", "mrad"}, {"mV", "mA", "mNm"}, {0}},
     {UNIT_OTHER, 1, 1e6, {"um", "urad"}, {(MICRO "m"), (MU "m")}, {0}},
     {UNIT_OTHER, 1e3, 1, {"km", "kn"}, {0}, {0}},
-    {UNIT_OTHER, 1e3, 3600, {"kph", "kmh"}, {0}, {0}},
+    {UNIT_OTHER, 1e3, 3600, {"kph", "kmh", "kmph"}, {0}, {0}},
+    {UNIT_OTHER, 1852, 3600, {"knot", "knots", "kts"}, {0}, {"kt"}},
     {UNIT_OTHER, 0.0254, 1, {"inch", "inches"}, {0}, {"in"}},
     {UNIT_OTHER, 0.3048, 1, {"feet"}, {0}, {"ft"}},
     {UNIT_OTHER, 0.44704, 1, {"mph"}, {0}, {0}},
@@ -112,24 +113,56 @@ static bool may_mean_degrees(Text text)
            strstr(string, DEGREE);
 }
 
+/* Only the usual capitals tell these from their other meanings. */
+static const char *find_doubt(Text word)
+{
+    if (text_is_any(word, (const char *const[]){"kn", NULL}) && !text_equals(word, text_from("kN")))
+        return "kilonewtons, not knots";
+    return text_equals(word, text_from("nm")) ? "newton metres, not nanometres" : NULL;
+}
+
+/* Such as N*m, W or kg/s: it needs no scale, whatever it measures. */
+static bool is_coherent(Text text)
+{
+    static const char *const bases[] = {"m", "s", "kg", "rad", "N",  "Nm", "V",
+                                        "A", "W", "J",  "K",   "Pa", "Hz", NULL};
+    for (size_t start = 0, at = 0; at <= text.size; at++) {
+        if (at < text.size && !strchr("/* .^-123", text.start[at]))
+            continue;
+        const char *const *base = bases;
+        while (*base && !text_equals((Text){text.start + start, at - start}, text_from(*base)))
+            base++;
+        if (!*base && at > start)
+            return false;
+        start = at + 1;
+    }
+    return true;
+}
+
+bool unit_is_unexplained(Unit unit)
+{
+    return unit.kind == UNIT_UNKNOWN && !is_coherent(unit.text);
+}
+
 Unit unit_read(Text text, bool is_marked)
 {
     text = text_trim(text);
     if (text.size == 0 || text_is_any(text, (const char *const[]){"-", "--", NULL}))
-        return (Unit){UNIT_NONE, 1, 1, text};
+        return (Unit){UNIT_NONE, 1, 1, text, NULL};
     size_t first = 0;
     while (first < text.size && !strchr("/_ *", text.start[first]))
         first++;
     const Spelling *spelling = find_spelling((Text){text.start, first}, is_marked);
     if (spelling) {
-        Unit unit = {spelling->kind, spelling->times, spelling->over, text};
+        Unit unit = {spelling->kind, spelling->times, spelling->over, text,
+                     find_doubt((Text){text.start, first})};
         if (first == text.size)
             return unit;
         Text rest = text_trim(text_after(text, first + 1));
         if (divide(&unit, text_trim(text_after(rest, text_starts(rest, "/")))))
             return unit;
     }
-    return (Unit){may_mean_degrees(text) ? UNIT_DOUBTFUL : UNIT_UNKNOWN, 1, 1, text};
+    return (Unit){may_mean_degrees(text) ? UNIT_DOUBTFUL : UNIT_UNKNOWN, 1, 1, text, NULL};
 }
 
 bool unit_is_known(Unit unit)

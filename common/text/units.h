@@ -17,6 +17,7 @@ typedef struct {
     UnitKind kind;
     double times, over;
     Text text;
+    const char *doubt; /* if it has two meanings: which is taken, and the other; else NULL */
 } Unit;
 
 /* `is_marked` says that the text is surely a unit, as in brackets, and not the end of a name:
@@ -24,6 +25,8 @@ typedef struct {
 Unit unit_read(Text text, bool is_marked);
 
 bool unit_is_known(Unit unit);
+/* Whether it is unknown, and not even made of SI units. */
+bool unit_is_unexplained(Unit unit);
 bool unit_converts(Unit unit);
 
 #endif

@@ -47,14 +47,16 @@ version() {
     echo "${line##* }"
 }
 
+# usage: leave_no_orphans [FOLDER]
 # From now on nothing that this script starts outlives it, unless through setsid. No trap sees a
 # SIGKILL, so this takes a process of its own, out of reach of a kill to the whole group. That waits
 # for any $(...) or <(...) that is under way, so one that lasts must `exec` its command.
+# It removes FOLDER last.
 leave_no_orphans() {
     local stat session mark=DACBARF_STARTED_BY_$$=$RANDOM$RANDOM
     stat=$(</proc/$$/stat)
     read -r _ _ _ session _ <<<"${stat##*) }"
-    coproc { exec setsid "$BASH" "$lib/reaper.bash" "$session" "$mark" 2>/dev/null; }
+    coproc { exec setsid "$BASH" "$lib/reaper.bash" "$session" "$mark" "$@" 2>/dev/null; }
     disown "$!"
     export "${mark?}"
 }

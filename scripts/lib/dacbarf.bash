@@ -34,6 +34,7 @@ On a device, passed to segrun:
 --tcp||HOST:PORT|device|a socket
 --exec||COMMAND|device|a program, started for each episode
 --lockstep|||device|the device waits for each answer
+--expect-stop|||device|a link that closes with no #stop is a fault
 --timeout||SECONDS|device|the longest silence
 --boot-timeout||SECONDS|device|the longest wait for the header
 --abort-below||LEVEL|device|stop when h falls below this
