@@ -81,6 +81,8 @@ static int filter_rows(const Arguments *arguments, const System *system)
                      arguments->files, arguments->desired,       arguments->policy.explainer};
     RowCounts counts;
     int status = stream_filter(&job, &counts);
+    if (status == EXIT_DONE)
+        counts_report_margins(&counts, system, report);
     if (status != EXIT_DONE || !arguments->check)
         return status;
     counts_report(&counts, report);

@@ -137,7 +137,7 @@ static bool answer_row(Stream *stream, const TableRow *row, RowCounts *counts, E
     bool unsafe = false;
     for (int k = 0; k < system->barriers; k++)
         unsafe |= decision.h[k] < 0;
-    counts_add_row(counts, unsafe, decision.status);
+    counts_add_row(counts, unsafe, &decision);
     if (!trajectory_write_row(stream->writer, system, row->run, row->stamp, &decision, error))
         return false;
     note_applied(stream, row, decision.input);

@@ -31,6 +31,7 @@ typedef struct {
 
     double held[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS]; /* of the last answer */
     CbfStatus status;
+    int cramped;
     Explanation why;
 } Run;
 
@@ -66,6 +67,7 @@ static void hold_fallback(Run *run)
 {
     const double *fallback = run->host->device.fallback;
     hold(run, fallback, fallback, CBF_INVALID);
+    run->cramped = -1;
     explain_nothing(run->host->system, &run->why);
 }
 
@@ -78,7 +80,8 @@ static void record(Run *run)
                          .desired = run->desired,
                          .h = run->h,
                          .status = run->status,
-                         .why = &run->why};
+                         .why = &run->why,
+                         .cramped = run->cramped};
     log_row(&host->log, run->number, run->t, &decision);
     bool unsafe = false, seen = true;
     for (int i = 0; i < host->system->states; i++)
@@ -87,7 +90,7 @@ static void record(Run *run)
         unsafe = unsafe || run->h[k] < 0;
         seen = seen && !isnan(run->h[k]);
     }
-    counts_add_row(&host->tally.counts, unsafe, run->status);
+    counts_add_row(&host->tally.counts, unsafe, &decision);
     host->tally.blind_rows += !seen;
     run->has_row = false;
 }
@@ -113,6 +116,7 @@ static Outcome answer(Run *run)
     tally_answer(&host->tally, sent - run->heard,
                  host->settings->lockstep ? INFINITY : host->system->dt);
     hold(run, decision.input, decision.desired, decision.status);
+    run->cramped = decision.cramped;
     if (decision.why)
         run->why = *decision.why;
     record(run);

@@ -53,6 +53,7 @@ static int run_and_log(Host *host, bool explained)
     if (!logged && (done || !strstr(error.text, log_error.text)))
         note("%s", log_error.text);
     bool unsafe = host->settings->check && !tally_shows_safe(&host->tally);
+    counts_report_margins(&host->tally.counts, host->system, note);
     tally_report(&host->tally);
     if (!done || !logged)
         return EXIT_FAILED;

@@ -137,6 +137,7 @@ static int simulate(Arguments *arguments, const System *system)
     }
     if (!writer_close(output, &error))
         return report_failure(&error);
+    counts_report_margins(&totals.counts, system, report);
     if (arguments->check)
         counts_report(&totals.counts, report);
     if (!arguments->check || totals.unsafe_runs == 0)

@@ -78,6 +78,8 @@ static bool simulate(Worker *worker, uint64_t run, SimStatus *status)
             !(choose_writer(worker) &&
               trajectory_write_row(worker->writer, system, run, t, &decision, &worker->error)))
             return false;
+        if (experiment->hostile)
+            sim_disturb(worker->sim, hostile_disturbances(&hostile));
         *status = sim_advance(worker->sim, decision.input);
     }
     return true;
@@ -99,7 +101,7 @@ static bool do_run(Worker *worker, uint64_t run)
         summary_diverged(&worker->summary);
     }
     worker->totals.unsafe_runs += worker->summary.counts.unsafe > 0;
-    counts_add(&worker->totals.counts, &worker->summary.counts);
+    counts_add(&worker->totals.counts, &worker->summary.counts, worker->system->barriers);
     return !experiment->summary ||
            (choose_writer(worker) && summary_write_row(worker->writer, &worker->summary, run,
                                                        extra_columns(experiment), &worker->error));
@@ -124,7 +126,7 @@ static bool do_job(Worker *worker)
     if (!take_output(worker) || !ok)
         return false;
     shared->totals->unsafe_runs += worker->totals.unsafe_runs;
-    counts_add(&shared->totals->counts, &worker->totals.counts);
+    counts_add(&shared->totals->counts, &worker->totals.counts, system->barriers);
     queue_end_turn(&shared->queue);
     return true;
 }

@@ -23,7 +23,7 @@ void summary_add(Summary *summary, const double *h, const Decision *decision)
             summary->most[i] = value;
     }
     summary->surprise = fmax(summary->surprise, decision->surprise);
-    counts_add_row(&summary->counts, unsafe, decision->status);
+    counts_add_row(&summary->counts, unsafe, decision);
     summary->filtered_rows += decision->status == CBF_FILTERED;
 }
 

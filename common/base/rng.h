@@ -15,7 +15,8 @@ typedef enum {
     RNG_TEST,
     RNG_PROBE,
     RNG_BACKUP,
-    RNG_HOSTILE
+    RNG_HOSTILE,
+    RNG_GUST
 } RngStream;
 
 typedef struct {

@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 #include "base/suggest.h"
+#include "cli/cautions.h"
 #include "cli/report.h"
 #include "control/method.h"
 #include "control/start.h"
@@ -140,10 +141,7 @@ int policy_options_load(PolicyOptions *options, const System *system)
     options->policy = policy_new(system, options->loaded, &settings, &error);
     if (!options->policy)
         return report_failure(&error);
-    if (settings.method == CBF_GUARDED && !settings.no_filter && system->wants_no_backup &&
-        planning_is_possible(system))
-        report("warning: \"backup\": false turns the look-ahead off, so the filter may let the "
-               "robot go where its limits cannot keep it safe");
+    report_cautions(options->policy, options->loaded);
     if (!options->explain)
         return OPTIONS_PROCEED;
     options->explainer = explainer_new(options->policy, &options->policy->pool, &error);

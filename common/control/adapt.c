@@ -77,6 +77,7 @@ bool adapt_open(Policy *policy, const Model *model, Error *error)
     if (!beliefs_open(policy->system, model, policy->scales.size, finds_delay, &policy->pool,
                       &policy->believed, estimation, error))
         return false;
+    estimation->seconds = policy->scales.seconds;
     for (; hoisted->count < estimation->beliefs; hoisted->count++)
         hoisted->expr[hoisted->count] =
             expr_variable(policy->system->graph, EXPR_GIVEN + hoisted->count);

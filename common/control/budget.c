@@ -47,7 +47,7 @@ static void measure_plans(const CbfFilter *filter, CbfWork *work, Usual *usual)
     planner->care.has_mended = false;
     cbf_spend_slice(filter, work, 0, true);
     usual->job = usual->cold + spent_since(work, &left);
-    cbf_forget_plans(planner);
+    cbf_forget_plans(filter, planner);
     for (int job = 0; job < MOST_FIRST_JOBS && (job == 0 || !planner->draft.verdict.passes); job++)
         cbf_spend_slice(filter, work, cbf_hold_slice(filter, work), true);
     usual->first = usual->cold + spent_since(work, &left);

@@ -47,6 +47,18 @@ bool budget_set(Policy *policy, Error *error);
 bool paper_compile(Policy *policy, const Model *model, Error *error);
 bool guarded_compile(Policy *policy, const Model *model, Error *error);
 
+/* For guarded, after adapt_open. `model` is NULL unless it has some trust. */
+bool take_actuator(Policy *policy, const Model *model, Error *error);
+bool take_sensors(Policy *policy, Error *error);
+
+/* What the disturbances may take of some guards, and then of each input; and add to each signal's
+ * rate. After the actuator. */
+bool tube_find(const Policy *policy, const Expr *guards, int count, double *sizes, double *push,
+               Error *error);
+
+/* The reserves that a run starts with, once the plan has its variables. */
+bool reserve_find(Policy *policy, const Model *model, Error *error);
+
 /* The look-ahead, if there is one. `model` is NULL unless it has some trust. */
 bool planning_compile(Policy *policy, const Model *model, Error *error);
 

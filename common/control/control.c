@@ -1,6 +1,7 @@
 #include "control/control.h"
 
 #include "control/dither.h"
+#include "model/believed.h"
 #include "model/programs.h"
 
 #include <stdlib.h>
@@ -11,6 +12,7 @@ struct Control {
     Programs programs;
     double *grip_registers, *grip;
     double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], h[CBF_MAX_BARRIERS];
+    double state[CBF_MAX_POINT]; /* as it was read, with the hidden states filled in */
     Dither dither;
     const Explainer *explainer;
     double *explainer_registers[CBF_MAX_BARRIERS];
@@ -87,12 +89,28 @@ static const Explanation *explain(Control *control, CbfStatus status)
     for (int j = 0; j < filter->inputs; j++)
         overruled |= control->input[j] != cbf_within(control->desired[j], control->work.lower[j],
                                                      control->work.upper[j]);
-    if (policy->settings.no_filter || status == CBF_INVALID)
+    if (policy->settings.no_filter || (status == CBF_INVALID && control->work.sight == CBF_SEEING))
         explain_nothing(policy->system, &control->why);
     else
         explain_step(control->explainer, control->explainer_registers, &control->work, overruled,
                      &control->why);
     return &control->why;
+}
+
+/* A margin that the user gave has no most. */
+static int find_cramped(const Control *control)
+{
+    const CbfFilter *filter = &control->policy->filter;
+    int cramped = -1;
+    double most = MUCH_OF_ROOM;
+    for (int k = 0; k < filter->barriers && filter->most_spread; k++) {
+        if (filter->most_spread[k] > 0 &&
+            MARGIN_SHARE * control->work.h_margin[k] > most * filter->most_spread[k]) {
+            most = MARGIN_SHARE * control->work.h_margin[k] / filter->most_spread[k];
+            cramped = k;
+        }
+    }
+    return cramped;
 }
 
 void control_forget(Control *control)
@@ -104,11 +122,16 @@ void control_forget(Control *control)
 
 Decision control_observe(Control *control, double t, const double *state)
 {
+    const System *system = control->policy->system;
     cbf_observe(&control->policy->filter, &control->work, t, state);
-    cbf_evaluate(&control->programs, CBF_BARRIERS, control->work.seen, control->h);
-    return (Decision){.state = control->work.seen,
+    cbf_assign(control->state, control->work.seen, system->at.size);
+    for (int i = 0; i < system->states; i++)
+        control->state[i] = system->is_hidden[i] ? control->state[i] : state[i];
+    cbf_evaluate(&control->programs, CBF_BARRIERS, control->state, control->h);
+    return (Decision){.state = control->state,
                       .h = control->h,
-                      .surprise = cbf_surprise(&control->policy->filter, &control->work)};
+                      .surprise = cbf_surprise(&control->policy->filter, &control->work),
+                      .cramped = -1};
 }
 
 Decision control_decide(Control *control, const double *desired)
@@ -128,13 +151,14 @@ Decision control_decide(Control *control, const double *desired)
     CbfStatus status = policy->settings.no_filter
                            ? only_limit(control)
                            : cbf_answer(filter, &control->work, control->desired, control->input);
-    return (Decision){control->work.seen,
+    return (Decision){control->state,
                       control->input,
                       control->desired,
                       control->h,
                       status,
                       cbf_surprise(filter, &control->work),
-                      control->explainer ? explain(control, status) : NULL};
+                      control->explainer ? explain(control, status) : NULL,
+                      status != CBF_INVALID ? find_cramped(control) : -1};
 }
 
 void control_controller(Control *control, double *desired)

@@ -16,6 +16,7 @@ typedef struct {
     CbfStatus status;
     double surprise;        /* see cbf_surprise */
     const Explanation *why; /* NULL unless control_explain asked for it */
+    int cramped; /* the barrier whose margin takes most of its room, if that is much; or -1 */
 } Decision;
 
 Control *control_new(const Policy *policy, Error *error);

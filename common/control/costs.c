@@ -8,7 +8,8 @@
 
 #include <math.h>
 
-enum { UNROLLED = 16 }; /* the longest loop that is written out in full */
+enum { UNROLLED = 16 };     /* the longest loop that is written out in full */
+enum { STAGGER_COST = 60 }; /* cbf_sent_between */
 
 typedef struct {
     cbf_count states, inputs, point, barriers, guards, searched;
@@ -108,7 +109,8 @@ static cbf_count move_cost(const CbfFilter *filter, const Sizes *size)
 {
     cbf_count lead = 100 + 15 * size->inputs + size->states * (25 + inner_cost(size->inputs));
     return 30 + 8 * size->states + prediction_cost(filter, size) +
-           (filter->lead > 0 ? lead + rates_cost(size) : 0);
+           (filter->lead > 0 || CBF_STAGGERS(filter) ? lead + 20 * size->inputs + rates_cost(size)
+                                                     : 0);
 }
 
 static void price_predictions(CbfFilter *filter, const Sizes *size)
@@ -163,14 +165,22 @@ static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
     cbf_count delay = 2 * size->program[CBF_RATES].all + 150 + n * (40 + 8 * tracked);
     filter->cost.track = 400 + 70 * n + 90 * size->inputs + start_cost(filter, size) +
                          prediction_cost(filter, size) + (estimation->finds_delay ? delay : 0) +
-                         slopes + carry + cbf_doubt_cost(tracked, tracked - 1);
+                         slopes + carry + cbf_doubt_cost(tracked, tracked - 1) +
+                         8 * filter->signals +
+                         (CBF_STAGGERS(filter) ? 3 * STAGGER_COST * size->inputs : 0);
+    if (CBF_GUSTS(estimation) > 0)
+        filter->cost.track +=
+            size->program[CBF_GIVEN].all + copy_cost(beliefs) +
+            CBF_GUSTS(estimation) * (120 + 24 * tracked + cbf_doubt_cost(tracked, tracked - 1));
     cbf_count *worst = &filter->cost.corrections;
     *worst = cbf_reopening_cost(n, tracked);
     for (int c = 0; c < tracked; c++)
         *worst += (c < n + estimation->parameters ? 2 : 1) * cbf_doubt_cost(tracked, c) +
                   (c < n ? cbf_reading_cost(tracked, c) : 0);
     return filter->cost.track + 2 * size->program[CBF_GIVEN].all + 300 + 45 * tracked +
-           estimation->parameters * (30 + 4 * tracked) + n * (450 + 22 * tracked) + 2 * variances;
+           estimation->parameters * (30 + 4 * tracked) + n * (500 + 22 * tracked) + 2 * variances +
+           (CBF_BRIDGES(filter) ? 40 * size->states : 0) +
+           (CBF_WATCHES(filter) ? 250 * filter->signals : 0);
 }
 
 /* ---- The search ---- */
@@ -287,14 +297,19 @@ static void price_jobs(CbfFilter *filter, const Sizes *size)
     CbfCosts *cost = &filter->cost;
     const CbfEstimation *estimation = &filter->estimation;
     cbf_count n = size->planned, w = size->variables, m = size->inputs, moving = 0;
-    cbf_count input = CBF_PACED(filter) ? 110 : 95;
+    cbf_count input = (CBF_PACED(filter) ? 110 : 95) + (CBF_DISTURBED(filter) ? 25 : 0);
     for (int a = 0; a < n; a++)
         moving += isfinite(filter->planning.speed[a]) ? size->knots : CBF_SETTLING;
     cbf_count exchange =
         100 + cost->copy + 14 * size->barriers +
         copy_cost(size->nodes * (size->barriers + size->states) + size->models * (n * w + w + 1));
-    cbf_count reserve = 200 + 2 * size->program[CBF_RATES].all + 20 * size->point + 45 * n +
-                        slopes_cost(filter, size) + estimation->states * variance_cost(estimation);
+    cbf_count reserve =
+        200 + 2 * size->program[CBF_RATES].all + 20 * size->point + 45 * n +
+        slopes_cost(filter, size) + estimation->states * variance_cost(estimation) +
+        (CBF_GUSTS(estimation) > 0 ? estimation->states * (50 + 16 * estimation->parameters) : 0) +
+        (CBF_CURVED(filter)
+             ? CBF_RESERVE_HALVINGS * (60 + size->program[CBF_RATES].all + 25 * size->states)
+             : 0);
     cbf_count guess = size->nodes * (110 + 9 * size->point) + 2 * size->knots * m * w;
     cost->stage = 120 + 3 * (size->point + size->nodes);
     cost->begin = 600 + exchange + larger(guess, plan_copy_cost(size)) + 90 * size->barriers +
@@ -349,9 +364,13 @@ static cbf_count price_guarded(CbfFilter *filter, const Sizes *size)
     cbf_count n = size->states;
     price_search(filter, size);
     cbf_count widening = filter->trust > 0 ? n * (70 + inner_cost(n)) : 0;
-    filter->cost.delay = 60 + 14 * n + start_cost(filter, size) + prediction_cost(filter, size);
+    cbf_count creep = CBF_WATCHES(filter) ? filter->signals * (60 + 14 * size->guards) + 10 * n : 0;
+    filter->cost.delay = 60 + 14 * n +
+                         size->inputs * (4 + (CBF_STAGGERS(filter) ? STAGGER_COST : 0)) +
+                         start_cost(filter, size) + prediction_cost(filter, size);
     cbf_count delay = filter->in_flight * filter->cost.delay;
-    return 600 + 200 * size->inputs + 90 * n + delay + start_cost(filter, size) + widening +
+    return 600 + 200 * size->inputs + 90 * n + delay + start_cost(filter, size) + widening + creep +
+           (CBF_DISTURBED(filter) ? 10 * size->guards + 120 * size->inputs : 0) +
            (filter->lead > 0 ? move_cost(filter, size) : 0) + filter->cost.survey +
            size->guards * (70 + 8 * filter->guarded_states) + 100 * size->searched +
            (CBF_LOOKS_AHEAD(filter) ? price_look_ahead(filter, size) : 0);

@@ -12,8 +12,6 @@ enum { MOST_CUTS = 256 };
 
 static const double least_room = 0.25; /* of the change in h that matters to a plan */
 
-enum { NOISE_COVER = 5 }; /* standard deviations */
-
 typedef struct {
     Expr expr[2 * CBF_MAX_BARRIERS];
     int *owner, *degree;
@@ -131,28 +129,6 @@ static void keep_nominal_too(const System *system, Expr *learned, const Expr *no
                                   expr_multiply(graph, rest, nominal[k]));
 }
 
-static bool take_actuator(Policy *policy, const CbfLearned *model, Error *error)
-{
-    CbfFilter *filter = &policy->filter;
-    double samples = ceil(model->delay / filter->dt - 1e-6);
-    if (samples > CBF_MAX_DELAY)
-        return FAIL(error, "the model's delay of %g s is more than %d samples at dt = %g",
-                    model->delay, CBF_MAX_DELAY, filter->dt);
-    filter->in_flight = samples > 0 ? (int)samples : 0;
-
-    double *mean = POOL_NEW(&policy->pool, double, filter->inputs);
-    double *end = POOL_NEW(&policy->pool, double, filter->inputs);
-    if (policy->pool.failed)
-        return FAIL_MEMORY(error);
-    for (int j = 0; j < filter->inputs; j++) {
-        lag_shares(model->lag[j], filter->dt, &mean[j], &end[j]);
-        filter->lead = fmax(filter->lead, model->lag[j]);
-    }
-    filter->lag_mean = mean;
-    filter->lag_end = end;
-    return true;
-}
-
 /* The learned rates hold at any dt. But a slower filter takes longer to undo an error, so that
  * error is taken to grow in proportion. */
 static bool convert_to_dt(Policy *policy, const Model *model, Error *error)
@@ -182,7 +158,7 @@ static bool allow_for_noise(Policy *policy, Error *error)
     if (!wider)
         return FAIL_MEMORY(error);
     for (int i = 0; i < policy->filter.states; i++)
-        wider[i] = hypot(learned->error[i], NOISE_COVER * learned->noise[i]);
+        wider[i] = hypot(learned->error[i], CBF_NOISE_COVER * learned->noise[i]);
     learned->error = wider;
     return true;
 }
@@ -203,25 +179,43 @@ static bool take_model(Policy *policy, const Model *model, double *room, Error *
         keep_nominal_too(system, believed->f, system->f, system->states);
         keep_nominal_too(system, believed->g, system->g, system->states * system->inputs);
     }
-    return take_actuator(policy, learned, error) && convert_to_dt(policy, model, error) &&
+    return take_actuator(policy, model, error) && convert_to_dt(policy, model, error) &&
            allow_for_noise(policy, error) && believed_room(system, learned, center, room, error);
 }
 
-/* With no model only the estimator's doubt gives a margin, and the safe set alone a room. The
- * actuator has no lag, and room for any delay that the estimator may find. */
+/* With no model only the estimator's doubt and the declared noise give a margin, and the safe set
+ * alone a room. */
 static bool take_no_model(Policy *policy, double *room, Error *error)
 {
-    CbfFilter *filter = &policy->filter;
     double center[CBF_MAX_STATES];
-    if (!adapt_open(policy, NULL, error))
+    if (!adapt_open(policy, NULL, error) || !take_actuator(policy, NULL, error))
         return false;
-    cbf_assign(center, policy->scales.center, filter->states);
-    if (!CBF_ESTIMATES(filter))
-        return true;
-    filter->in_flight = CBF_LONGEST_DELAY;
-    filter->lag_mean = filter->lag_end = POOL_NEW(&policy->pool, double, filter->inputs);
-    return (filter->lag_end || FAIL_MEMORY(error)) &&
-           room_of_barriers(policy->system, center, room, error);
+    cbf_assign(center, policy->scales.center, policy->filter.states);
+    return policy->settings.no_filter || room_of_barriers(policy->system, center, room, error);
+}
+
+/* Beside a plan the tube is that of h, and the checker holds a plan to half of its margin. */
+static bool allow_for_disturbances(Policy *policy, const Guards *guards, Error *error)
+{
+    const System *system = &policy->believed;
+    CbfFilter *filter = &policy->filter;
+    bool plans = CBF_LOOKS_AHEAD(filter);
+    int count = plans ? system->barriers : filter->guards;
+    double *sizes = POOL_NEW(&policy->pool, double, count + system->inputs);
+    double *tube = POOL_NEW(&policy->pool, double, filter->guards);
+    double *push = POOL_NEW(&policy->pool, double, system->signals);
+    Expr h[CBF_MAX_BARRIERS];
+    filter->push = push;
+    if (policy->pool.failed || system->disturbances == 0)
+        return !policy->pool.failed || FAIL_MEMORY(error);
+    system_functions(system, h);
+    if (!tube_find(policy, plans ? h : guards->expr, count, sizes, push, error))
+        return false;
+    for (int k = 0; k < filter->guards; k++)
+        tube[k] = plans ? 2 * sizes[guards->owner[k]] / guards->to_h[guards->owner[k]] : sizes[k];
+    filter->tube = tube;
+    filter->planning.taken = sizes + count;
+    return true;
 }
 
 static int most_rows(const CbfFilter *filter)
@@ -245,7 +239,8 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
 
     if (policy->settings.no_filter) /* only the estimator will run */
         return compile_dynamics(policy, error);
-    if (!planning_compile(policy, filter->trust > 0 ? model : NULL, error))
+    if (!take_sensors(policy, error) ||
+        !planning_compile(policy, filter->trust > 0 ? model : NULL, error))
         return false;
     /* The middle of a set with many barriers is close to some. */
     for (int k = 0; k < system->barriers && CBF_LOOKS_AHEAD(filter); k++)
@@ -269,5 +264,6 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
     filter->decay = guards.decay;
     filter->to_h = guards.to_h;
     filter->rows = most_rows(filter);
-    return compile_guards(policy, &guards, error) && compile_dynamics(policy, error);
+    return allow_for_disturbances(policy, &guards, error) &&
+           compile_guards(policy, &guards, error) && compile_dynamics(policy, error);
 }

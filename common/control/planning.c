@@ -239,7 +239,7 @@ bool planning_compile(Policy *policy, const Model *model, Error *error)
     if (system->brakes && !suits_brake(system, error))
         return FAIL_AT(error, "backup: \"brake\" does not suit this system");
     if (!list_variables(policy, error) || !lay_knots(policy, error) || !find_rooms(policy, error) ||
-        !find_importance(policy, error))
+        !find_importance(policy, error) || !reserve_find(policy, model, error))
         return false;
     set_horizon(&policy->scales, system->states, system->dt, &filter->planning);
     filter->constraints = 4 * (1 + system->barriers);

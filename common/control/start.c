@@ -29,7 +29,8 @@ static Trial *trial_new(const Policy *policy, Pool *pool)
     filter->upper = trial->ends[1];
     filter->estimation.states = filter->goals = 0;
     filter->trust = filter->trust > 0;
-    filter->in_flight = 0;
+    filter->in_flight = filter->staggers = 0;
+    filter->dropout = filter->alarm = NULL;
     filter->cost.budget = POLICY_NO_BUDGET;
     trial->programs = programs_new(policy->programs, policy->given, pool);
     trial->work.context = &trial->programs;

@@ -43,11 +43,22 @@ typedef double cbf_real;
 #define CBF_HAS_LAWS(filter) ((filter)->planning.laws > 0)
 #define CBF_HAS_GOALS(filter) ((filter)->goals > 0)
 #define CBF_PACED(of) ((of)->fastest != 0)
+/* Whether the inputs' delays differ, and the system has disturbances. Whether the filter rides
+ * through lost readings, and watches signals; and the sizes of arrays that only those use. */
+#define CBF_STAGGERS(filter) ((filter)->staggers)
+#define CBF_DISTURBED(filter) ((filter)->tube != 0)
+#define CBF_GUSTS(estimation) ((estimation)->disturbances)
+#define CBF_BRIDGES(filter) ((filter)->dropout != 0)
+#define CBF_WATCHES(filter) ((filter)->alarm != 0)
+#define CBF_CURVED(filter) ((filter)->is_curved)
+#define CBF_BRIDGED(size) (size)
+#define CBF_WATCHED(size) (size)
 /* A size that an exported header knows to be `exact`. */
 #define CBF_SIZE(size, exact) (size)
 
 #define CBF_MAX_STATES 128
 #define CBF_MAX_OWN_STATES CBF_MAX_STATES /* those that are not signals */
+#define CBF_MAX_SIGNALS (CBF_MAX_STATES - 1)
 #define CBF_MAX_INPUTS 32
 #define CBF_MAX_GOALS 32
 #define CBF_MAX_BARRIERS 2048
@@ -57,7 +68,7 @@ typedef double cbf_real;
 #define CBF_MAX_MODELS 40              /* of its spans, that have a linear model */
 #define CBF_MAX_ROLLOUTS 2
 #define CBF_MAX_CONSTRAINTS 64 /* that a plan puts on an effort */
-#define CBF_MAX_BELIEFS (2 * CBF_MAX_STATES)
+#define CBF_MAX_BELIEFS (2 * CBF_MAX_STATES + 32)
 #define CBF_MAX_GIVEN (8 * CBF_MAX_BELIEFS)
 #define CBF_MAX_VARIED CBF_MAX_BELIEFS /* of those, that CBF_VARIED reads */
 #define CBF_MAX_GUARDS (2 * CBF_MAX_BARRIERS)

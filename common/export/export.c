@@ -121,10 +121,18 @@ static void print_macros(const Export *export)
                    {"HAS_LAWS(filter)", CBF_HAS_LAWS(filter)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
+                   {"STAGGERS(filter)", CBF_STAGGERS(filter)},
+                   {"DISTURBED(filter)", CBF_DISTURBED(filter)},
+                   {"GUSTS(estimation)", CBF_GUSTS(&filter->estimation)},
+                   {"BRIDGES(filter)", CBF_BRIDGES(filter)},
+                   {"WATCHES(filter)", CBF_WATCHES(filter)},
+                   {"CURVED(filter)", CBF_CURVED(filter)},
                    FILTER_SIZES(SIZE_MACRO)},
       parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)},
                  {"OPTIMISED", sizes.rollouts > 1},
-                 {"ADAPT", CBF_ESTIMATES(filter)}};
+                 {"ADAPT", CBF_ESTIMATES(filter)},
+                 {"BRIDGED", CBF_BRIDGES(filter)},
+                 {"WATCHED", CBF_WATCHES(filter)}};
     for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
         source_print(source, "#define CBF_%s %ld\n", numbers[k].name, numbers[k].value);
     for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)

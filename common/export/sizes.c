@@ -38,6 +38,7 @@ FilterSizes policy_sizes(const Policy *policy)
     bool plans = CBF_LOOKS_AHEAD(filter);
     FilterSizes size = {.states = filter->states,
                         .own_states = filter->states - filter->signals,
+                        .signals = filter->signals,
                         .inputs = filter->inputs,
                         .goals = filter->goals,
                         .barriers = filter->barriers,
@@ -80,7 +81,7 @@ static long planner_numbers(const FilterSizes *size)
 static long estimator_numbers(const FilterSizes *size)
 {
     long n = size->states, tracked = n + size->beliefs;
-    return 3 * tracked + size->given + CBF_TRIANGLE(tracked) + n * (13 + n + tracked);
+    return 3 * tracked + size->given + CBF_TRIANGLE(tracked) + n * (16 + n + tracked);
 }
 
 static long search_numbers(const FilterSizes *size)
@@ -104,7 +105,8 @@ long policy_most_ram(const Policy *policy, long real)
     FilterSizes size = policy_sizes(policy);
     long n = size.states, m = size.inputs, point = CBF_POINT_SIZE(n, m);
     long own = 2 * n + size.guards + size.barriers + (5 + size.delay) * m + 2 * point +
-               size.values + size.outputs * (CBF_BATCH + 1);
+               size.values + size.outputs * (CBF_BATCH + 1) + (CBF_BRIDGES(filter) ? n : 0) +
+               (CBF_WATCHES(filter) ? 9 * filter->signals : 0);
     long predictor = 2 * point + n * (5 + 2 * m) + 2 * size.width;
     return BYTES + real * (NUMBERS + own + predictor + search_numbers(&size) + qp_numbers(&size) +
                            (CBF_LOOKS_AHEAD(filter) ? planner_numbers(&size) : 0) +

@@ -8,6 +8,7 @@
 #define FILTER_SIZES(ONE)                                                                          \
     ONE(STATES, states)                                                                            \
     ONE(OWN_STATES, own_states)                                                                    \
+    ONE(SIGNALS, signals)                                                                          \
     ONE(INPUTS, inputs)                                                                            \
     ONE(GOALS, goals)                                                                              \
     ONE(BARRIERS, barriers)                                                                        \

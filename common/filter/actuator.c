@@ -24,7 +24,7 @@ CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator
 {
     int m = filter->inputs;
     cbf_real effort[CBF_MAX_INPUTS];
-    cbf_efforts(filter, cbf_trusted(filter), actuator->last, effort);
+    cbf_efforts(filter, cbf_actuators(filter, true), actuator->last, effort);
 
     /* Samples too old for the ring leave a trace only in the level. */
     cbf_real old = samples - (cbf_real)filter->in_flight;
@@ -41,17 +41,34 @@ CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator
     }
 }
 
+CBF_API cbf_real cbf_sent_between(const CbfFilter *filter, const CbfActuator *actuator, int input,
+                                  cbf_real back, cbf_real newest)
+{
+    int age = back > 0 ? (int)back : 0;
+    cbf_real later = age > 0 ? cbf_sent_before(filter, actuator, age)[input] : newest;
+    cbf_real part = back - (cbf_real)age;
+    return part > 0 ? later + part * (cbf_sent_before(filter, actuator, age + 1)[input] - later)
+                    : later;
+}
+
 CBF_API void cbf_acting(const CbfFilter *filter, const CbfWork *work, cbf_real *effort,
                         cbf_real *if_later)
 {
     const CbfActuator *actuator = &work->actuator;
     cbf_real sent[CBF_MAX_INPUTS], end[CBF_MAX_INPUTS], part;
     int count = cbf_in_flight(filter, work, &part);
-    cbf_efforts(filter, cbf_trusted(filter), actuator->last, sent);
+    cbf_efforts(filter, cbf_actuators(filter, true), actuator->last, sent);
     cbf_assign(effort, sent, filter->inputs);
     if (cbf_has_actuator(filter))
         cbf_lagged(filter, actuator, sent, effort, end);
     for (int j = 0; j < filter->inputs && count > 0; j++) {
+        if (CBF_STAGGERS(filter) && cbf_earlier(filter, j) > 0) {
+            cbf_real back = (cbf_real)(count - 1) - cbf_earlier(filter, j), newest = effort[j];
+            if_later[j] = cbf_sent_between(filter, actuator, j, back + 1, newest) -
+                          cbf_sent_between(filter, actuator, j, back, newest);
+            effort[j] = cbf_sent_between(filter, actuator, j, back + part, newest);
+            continue;
+        }
         cbf_real next = count > 1 ? cbf_sent_before(filter, actuator, count - 1)[j] : effort[j];
         if_later[j] = cbf_sent_before(filter, actuator, count)[j] - next;
         effort[j] = next + part * if_later[j];

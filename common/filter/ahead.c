@@ -40,8 +40,8 @@ CBF_API void cbf_plan_effort(const CbfFilter *filter, const CbfWork *work, const
                          (path->span[0] + path->span[1]);
         effort[j] =
             mean - early * cbf_within(0, cbf_smaller(before, after), cbf_larger(before, after));
-        if (work->predictor.model && filter->lead > 0)
-            effort[j] = level[j] + (effort[j] - level[j]) / cbf_lead_gain(filter, work, j);
+        if (cbf_leads(filter, work))
+            effort[j] = level[j] + (effort[j] - level[j]) / cbf_lead_gain(filter, j);
         effort[j] = cbf_within(effort[j], work->search.lower[j], work->search.upper[j]);
     }
 }
@@ -176,7 +176,9 @@ static void cbf_advance(const CbfFilter *filter, CbfWork *work, const cbf_real *
     const cbf_real *effort = point + cbf_layout(filter).input;
     if (left >= filter->dt / 2) {
         cbf_assign(plan->reference.node, point, cbf_layout(filter).size);
-        for (int j = 0; j < filter->inputs && !CBF_PACED(filter) && filter->lead == 0; j++)
+        for (int j = 0;
+             j < filter->inputs && !CBF_PACED(filter) && filter->lead == 0 && !CBF_STAGGERS(filter);
+             j++)
             mean[j] += (mean[j] - effort[j]) * filter->dt / left;
         return;
     }
@@ -184,7 +186,7 @@ static void cbf_advance(const CbfFilter *filter, CbfWork *work, const cbf_real *
         cbf_drop_knot(filter, plan);
 }
 
-static void cbf_forget_draft(CbfPlanner *planner)
+static void cbf_forget_draft(const CbfFilter *filter, CbfPlanner *planner)
 {
     CbfVerdict *old = &planner->kept.verdict;
     old->is_safe = old->passes = old->has_reserve = false;
@@ -192,17 +194,16 @@ static void cbf_forget_draft(CbfPlanner *planner)
     planner->is_current = planner->has_wished = false;
     planner->job.stage = CBF_IDLE;
     planner->reserve_turn = 0;
-    for (int end = 0; end < CBF_AHEAD(2 * CBF_MAX_INPUTS); end++)
-        planner->reserve[end] = CBF_FIRST_RESERVE;
+    cbf_assign(planner->reserve, filter->planning.reserve, 2 * cbf_input_count(filter));
 }
 
-CBF_API void cbf_forget_plans(CbfPlanner *planner)
+CBF_API void cbf_forget_plans(const CbfFilter *filter, CbfPlanner *planner)
 {
     planner->kept.horizon = planner->next.horizon = 0;
     planner->leash = 1;
     planner->was_short = planner->was_accepted = false;
     planner->check_cost = planner->brake_cost = 0;
-    cbf_forget_draft(planner);
+    cbf_forget_draft(filter, planner);
 }
 
 /* After a jump the kept plan may still be the best there is, but its verdict no longer stands. */
@@ -210,11 +211,11 @@ CBF_API void cbf_carry_plans(const CbfFilter *filter, CbfWork *work, bool is_nex
 {
     CbfPlanner *planner = &work->planner;
     if (!is_next)
-        cbf_forget_plans(planner);
+        cbf_forget_plans(filter, planner);
     else if (planner->next.horizon > 0)
         cbf_copy_plan(filter, &planner->kept, &planner->next);
     if (CBF_ESTIMATES(filter) && work->estimator.age == 0)
-        cbf_forget_draft(planner);
+        cbf_forget_draft(filter, planner);
 }
 
 /* ---- The two ways to an effort ---- */
@@ -355,7 +356,7 @@ static void cbf_own_effort(const CbfFilter *filter, CbfWork *work, const cbf_rea
                            cbf_real *own)
 {
     CbfPlanner *planner = &work->planner;
-    cbf_efforts(filter, work->predictor.model, work->fallback, own);
+    cbf_efforts(filter, work->actuators, work->fallback, own);
     if (planner->has_chosen) {
         cbf_real *mean = CBF_HELD(filter, &planner->next.reference, 0);
         cbf_plan_effort(filter, work, &planner->next, own);
@@ -411,9 +412,15 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
     cbf_real rest[CBF_MAX_INPUTS];
     for (int j = 0; j < filter->inputs; j++)
         rest[j] = work->fallback[j] + CBF_SPARE * (filter->fallback[j] - work->fallback[j]);
-    cbf_efforts(filter, work->predictor.model, rest, planner->rest);
-    cbf_efforts(filter, work->predictor.model, filter->lower, planner->lower);
-    cbf_efforts(filter, work->predictor.model, filter->upper, planner->upper);
+    cbf_efforts(filter, work->actuators, rest, planner->rest);
+    cbf_efforts(filter, work->actuators, filter->lower, planner->lower);
+    cbf_efforts(filter, work->actuators, filter->upper, planner->upper);
+    for (int j = 0; j < filter->inputs && CBF_DISTURBED(filter);
+         j++) { /* so that it can go either way */
+        cbf_real low = planner->lower[j], high = planner->upper[j];
+        cbf_real room = cbf_smaller(2 * filter->planning.taken[j], (high - low) / 2);
+        planner->rest[j] = cbf_within(planner->rest[j], low + room, high - room);
+    }
     cbf_evaluate(work->context, CBF_BARRIERS, work->point, planner->h);
     for (int at = 0; at < 4 * filter->inputs; at++) {
         int j = at / 4, knot = at / 2 % 2 ? cbf_end(filter) - 1 : 0;
@@ -428,16 +435,20 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
         planner->is_inside = planner->is_inside && planner->h[k] >= 0;
 }
 
-/* Outside the safe set a step is infeasible unless it also returns as fast as alpha asks. */
+/* Outside the safe set a step is infeasible unless it also returns as fast as alpha asks. A filter
+ * that is blind proposes nothing, and leaves its kept plan only if that fails. */
 CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                  cbf_real *effort)
 {
     CbfProposal proposal = {desired, effort, {0}, {0}, 0, CBF_INVALID};
     cbf_open_sample(filter, work);
     bool is_inside = work->planner.is_inside;
-    bool is_accepted = cbf_propose_efforts(filter, work, &proposal);
+    bool is_blind = CBF_BRIDGES(filter) && work->sight == CBF_BLIND;
+    bool is_accepted = !is_blind && cbf_propose_efforts(filter, work, &proposal);
     if (!is_accepted)
         cbf_offer_kept(filter, work);
+    if (is_blind && !(work->planner.has_chosen && work->planner.next.verdict.is_safe))
+        cbf_offer_draft(filter, work);
     cbf_release(&work->meter, filter->cost.search + (is_accepted ? filter->cost.follow : 0));
     work->planner.was_accepted = is_accepted;
     if (is_accepted)

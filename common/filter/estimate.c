@@ -4,9 +4,16 @@
 #include "core/linear.h"
 #include "filter/differences.h"
 
-static void cbf_believe(const CbfEstimation *estimation, CbfEstimator *estimator, void *context)
+/* A disturbance explains the past, and says nothing of what is to come. So only the estimator's own
+ * prediction has it where it is believed to be, and all else at its middle. */
+static void cbf_believe(const CbfEstimation *estimation, CbfEstimator *estimator, void *context,
+                        bool with_gusts)
 {
+    int first = cbf_gust_place(estimation);
     cbf_assign(estimator->given, estimator->value + estimation->states, estimation->beliefs);
+    if (!with_gusts)
+        cbf_assign(estimator->given + first - estimation->states, estimation->start + first,
+                   CBF_GUSTS(estimation));
     cbf_give(context, estimator->given);
 }
 
@@ -17,7 +24,7 @@ CBF_API void cbf_estimate_reset(const CbfEstimation *estimation, CbfEstimator *e
     estimator->turn = 0;
     estimator->surprise = 0;
     cbf_assign(estimator->value, estimation->start, cbf_tracked(estimation));
-    cbf_believe(estimation, estimator, context);
+    cbf_believe(estimation, estimator, context, false);
 }
 
 /* ---- From one sample to the next ---- */
@@ -130,7 +137,7 @@ CBF_API void cbf_doubt_more(const CbfEstimation *estimation, CbfEstimator *estim
 {
     int n = cbf_states(estimation);
     estimator->spent += cbf_doubt_cost(cbf_tracked(estimation), index);
-    if (index >= n && index < n + estimation->parameters)
+    if (index >= n && index < n + estimation->parameters && !cbf_is_gust(estimation, index))
         variance = cbf_smaller(variance, estimation->prior[index] -
                                              cbf_own_variance(estimation, estimator, index));
     for (int i = 0; i <= index; i++)
@@ -168,6 +175,8 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
     int n = cbf_states(estimation), count = estimation->parameters;
     CbfPlaces at = cbf_places(predictor->states, predictor->inputs);
     cbf_real move[CBF_MAX_STATES], fresh[CBF_MAX_STATES];
+    if (CBF_GUSTS(estimation) > 0)
+        cbf_believe(estimation, estimator, predictor->context, true);
     cbf_assign(point, estimator->value, n);
     cbf_predict_from(predictor, point);
     cbf_predict(predictor, point + at.input, seconds, move, fresh);
@@ -181,6 +190,8 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
         if (estimation->rate[i] >= 0)
             fresh[i] += cbf_square(estimation->blur * seconds * move[estimation->rate[i]]);
     }
+    for (int i = n; i < at.time; i++)
+        point[i] += move[i];
     point[at.time] += seconds / 2;
     if (estimation->finds_delay)
         cbf_find_delay_slopes(estimation, estimator, predictor, point, if_later, move);
@@ -189,6 +200,9 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
     cbf_carry_covariance(estimation, estimator, fresh);
     estimator->age += seconds;
     estimator->elapsed += seconds;
+    for (int k = 0, c = cbf_gust_place(estimation); k < CBF_GUSTS(estimation); k++, c++)
+        cbf_doubt_more(estimation, estimator, c,
+                       4 * estimation->prior[c] * seconds / (CBF_GUST * estimation->horizon));
     if (count == 0)
         return;
     int next = n + (estimator->turn = (estimator->turn + 1) % count);
@@ -234,10 +248,28 @@ CBF_API void cbf_rate_variances(const CbfEstimation *estimation, CbfEstimator *e
     cbf_find_rate_slopes(estimation, estimator, context, point);
     for (int i = 0; i < n; i++) {
         for (int c = n; c < size && wanted[i]; c++)
-            weight[c] = c < given ? estimator->slopes[i * given + c]
-                                  : (cbf_real)(estimation->drifting[c - given] == i);
+            weight[c] = cbf_is_gust(estimation, c) ? 0
+                        : c < given                ? estimator->slopes[i * given + c]
+                                    : (cbf_real)(estimation->drifting[c - given] == i);
         variance[i] = wanted[i] ? cbf_variance_along(estimator->factors, size, n, weight) : 0;
     }
+}
+
+/* One that keeps step with the input passes for a gain, of up to its whole range. So however well
+ * the readings fit, the parameters may be anywhere in their own ranges, as far as that goes. */
+CBF_API cbf_real cbf_masked_error(const CbfEstimation *estimation, const CbfEstimator *estimator,
+                                  int state, cbf_real way)
+{
+    int n = cbf_states(estimation), first = cbf_gust_place(estimation);
+    const cbf_real *slopes = CBF_ROW(estimator->slopes, state, n + estimation->parameters);
+    cbf_real gained = 0, variance = 0, range = 0;
+    for (int c = n; c < first; c++) {
+        gained += way * slopes[c] * (estimator->value[c] - estimation->nominal[c - n]);
+        variance += cbf_square(slopes[c]) * estimation->prior[c];
+    }
+    for (int c = first; c < first + CBF_GUSTS(estimation); c++)
+        range += cbf_magnitude(slopes[c]) * (estimation->high[c - n] - estimation->low[c - n]);
+    return cbf_smaller(range, gained + CBF_RESERVE_COVER * CBF_MATH(sqrt)(variance));
 }
 
 /* What has just begun will have learned again after a sample, so it looks no further than its age.
@@ -269,6 +301,23 @@ static void cbf_expect(const CbfEstimation *estimation, CbfEstimator *estimator)
     }
 }
 
+/* A sensor that is dead or stuck is soon explained away: by a drift that cancels the input, or by
+ * noise. So while a reading stands still, this sums how far the state would have moved on the
+ * beliefs of before, fading over the robot's own time. A hidden rate is as still as its position.
+ * Gives a surprise. */
+static cbf_real cbf_find_stillness(const CbfEstimation *estimation, CbfEstimator *estimator, int i,
+                                   cbf_real of_beliefs)
+{
+    CbfSensor *sensor = &estimator->sensor[i];
+    cbf_real fade = estimation->seconds / (estimation->seconds + estimator->seconds);
+    cbf_real moved = isfinite(sensor->last) ? estimator->moved[i] : 0;
+    sensor->unseen = sensor->is_still ? fade * sensor->unseen + moved - sensor->learned : 0;
+    sensor->learned = sensor->is_still ? sensor->learned + of_beliefs : 0;
+    return cbf_magnitude(sensor->unseen) /
+           (CBF_UNSEEN * estimation->size[i] / (estimation->rate[i] < 0 ? 1 : 5) +
+            (isfinite(sensor->quantum) ? 2 * sensor->quantum : 0));
+}
+
 /* Surprise is how far the predictions have lately been revised, against what the
  * margins were ready for before that. */
 static void cbf_find_surprise(const CbfEstimation *estimation, CbfEstimator *estimator)
@@ -287,6 +336,8 @@ static void cbf_find_surprise(const CbfEstimation *estimation, CbfEstimator *est
         cbf_real allowed =
             estimation->error[i] + CBF_HARMLESS * estimation->size[i] + CBF_ALARM * *expected;
         estimator->surprise = cbf_larger(estimator->surprise, cbf_magnitude(*revised) / allowed);
+        estimator->surprise = cbf_larger(estimator->surprise,
+                                         cbf_find_stillness(estimation, estimator, i, of_beliefs));
         *expected += (estimator->doubt[i] - *expected) * (1 - fade) / CBF_SLOW_TO_EXPECT;
     }
 }
@@ -295,16 +346,26 @@ static void cbf_begin(const CbfEstimation *estimation, CbfEstimator *estimator, 
                       cbf_real *point, const cbf_real *x)
 {
     int n = cbf_states(estimation);
-    for (int c = 0; c < cbf_tracked(estimation); c++)
-        estimator->spare[c] = estimation->prior[c] * (c < n ? 1 : estimation->first_share);
+    cbf_assign(estimator->spare, estimation->first, cbf_tracked(estimation));
     for (int i = 0; i < n; i++) {
         bool is_read = cbf_is_read(estimation, x, i);
-        CbfSensor sensor = {
-            is_read ? x[i] : (cbf_real)NAN, (cbf_real)NAN, (cbf_real)INFINITY, 0, 0, 0, 0, 0, 0};
-        if (!is_read && !estimation->hidden[i])
+        CbfSensor sensor = {is_read ? x[i] : (cbf_real)NAN,
+                            (cbf_real)NAN,
+                            estimation->quantum[i],
+                            0,
+                            0,
+                            0,
+                            0,
+                            0,
+                            0,
+                            0,
+                            false,
+                            0};
+        point[i] = is_read ? x[i] : estimation->hidden[i] ? estimation->start[i] : point[i];
+        if (!isfinite(point[i]))
             return;
         estimator->sensor[i] = sensor;
-        point[i] = estimator->value[i] = is_read ? x[i] : estimation->start[i];
+        estimator->value[i] = point[i];
         estimator->spare[i] =
             is_read ? cbf_smaller(cbf_square(estimation->noise[i]), estimator->spare[i])
                     : estimator->spare[i];
@@ -330,7 +391,7 @@ CBF_API void cbf_estimate_from(const CbfEstimation *estimation, CbfEstimator *es
         estimator->surprise = CBF_ALARM;
     }
     if (estimator->age > 0) {
-        cbf_believe(estimation, estimator, context);
+        cbf_believe(estimation, estimator, context, false);
         cbf_find_doubt(estimation, estimator);
         cbf_find_surprise(estimation, estimator);
     } else {

@@ -11,20 +11,24 @@
 #define CBF_ESTIMATION_FIELDS(ONE, MANY, of)                                                       \
     ONE(int, states) /* without the signals; 0 if there is no estimator */                         \
     ONE(int, parameters)                                                                           \
-    ONE(int, finds_delay) /* the last parameter is the delay, in samples */                        \
+    ONE(int, finds_delay)  /* the last parameter is the delay, in samples */                       \
+    ONE(int, disturbances) /* so many before it are those */                                       \
     ONE(int, varies) /* the size of a point, if slopes are differences of CBF_VARIED; else 0 */    \
     ONE(int, beliefs)                                                                              \
     ONE(cbf_real, dt)                                                                              \
     ONE(cbf_real, horizon)                                                                         \
-    ONE(cbf_real, blur)        /* samples, by which a rate may be out of step with its position */ \
-    ONE(cbf_real, first_share) /* of the prior, that a run starts with */                          \
+    ONE(cbf_real, blur)    /* samples, by which a rate may be out of step with its position */     \
+    ONE(cbf_real, seconds) /* the robot's own time */                                              \
     MANY(cbf_real, start, (of)->states + (of)->beliefs) /* of a state, only if it is hidden */     \
     MANY(cbf_real, prior, (of)->states + (of)->beliefs) /* variances */                            \
+    MANY(cbf_real, first, (of)->states + (of)->beliefs) /* those that a run starts with */         \
+    MANY(cbf_real, nominal, (of)->disturbances > 0 ? (of)->parameters : 0)                         \
     MANY(cbf_real, low, (of)->parameters)                                                          \
     MANY(cbf_real, high, (of)->parameters)                                                         \
-    MANY(cbf_real, size, (of)->states)  /* how far a state usually ranges */                       \
-    MANY(cbf_real, noise, (of)->states) /* the standard deviation that is known of it */           \
-    MANY(cbf_real, error, (of)->states) /* of the model, over the horizon */                       \
+    MANY(cbf_real, size, (of)->states)    /* how far a state usually ranges */                     \
+    MANY(cbf_real, noise, (of)->states)   /* the standard deviation that is known of it */         \
+    MANY(cbf_real, quantum, (of)->states) /* the step of its reading, or infinity */               \
+    MANY(cbf_real, error, (of)->states)   /* of the model, over the horizon */                     \
     MANY(cbf_real, period, (of)->states)                                                           \
     MANY(int, rate, (of)->states) /* the state that is its rate, or -1 */                          \
     MANY(int, hidden, (of)->states)                                                                \
@@ -38,13 +42,15 @@ typedef struct {
 
 /* What is kept of one state's sensor. */
 typedef struct {
-    cbf_real last;        /* reading, or NaN */
-    cbf_real miss;        /* of the last step between two readings, or NaN */
-    cbf_real quantum;     /* its least change that was not zero, or infinity */
-    cbf_real stuck;       /* what the model moved it by while it stood still */
-    cbf_real slow, quick; /* two means of the noise's variance */
-    cbf_real count;       /* of the samples in the slow one */
+    cbf_real last;            /* reading, or NaN */
+    cbf_real miss;            /* of the last step between two readings, or NaN */
+    cbf_real quantum;         /* its least change that was not zero, or infinity */
+    cbf_real stuck;           /* what the model moved it by while it stood still */
+    cbf_real learned, unseen; /* since it last moved: see cbf_find_stillness */
+    cbf_real slow, quick;     /* two means of the noise's variance */
+    cbf_real count;           /* of the samples in the slow one */
     cbf_real bias;        /* a fading sum of the innovations, each over its standard deviation */
+    bool is_still;        /* the last reading was the one before */
     cbf_real differenced; /* a fading sum, above 0 if the state's rate is read as its difference */
 } CbfSensor;
 
@@ -84,15 +90,22 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
                                 cbf_real seconds);
 
 /* Takes in the readings x, of which any may be NaN, at the time in `point`. If they start it
- * afresh, its first doubt is that under the point's effort. */
+ * afresh, its first doubt is that under the point's effort, and the point stands in for those that
+ * are lost. */
 CBF_API void cbf_estimate_from(const CbfEstimation *estimation, CbfEstimator *estimator,
                                void *context, cbf_real *point, const cbf_real *x);
 
-/* The variance of each state's rate at a point, that comes of the beliefs. It is found only for the
- * states that are `wanted`, and the slopes of the latest prediction are lost. */
+/* The variance of each state's rate at a point, that comes of the beliefs but the disturbances. It
+ * is found only for the states that are `wanted`, and the slopes of the latest prediction are lost.
+ */
 CBF_API void cbf_rate_variances(const CbfEstimation *estimation, CbfEstimator *estimator,
                                 void *context, const cbf_real *point, const bool *wanted,
                                 cbf_real *variance);
+
+/* After that: what the disturbances could be hiding of the error in a rate, on the side of `way`.
+ */
+CBF_API cbf_real cbf_masked_error(const CbfEstimation *estimation, const CbfEstimator *estimator,
+                                  int state, cbf_real way);
 
 /* The most that it costs to doubt the tracked value at an index more, or to take in a reading of
  * it.
@@ -133,6 +146,19 @@ static inline int cbf_delay_place(const CbfEstimation *estimation)
     return estimation->finds_delay ? estimation->states + estimation->parameters - 1 : -1;
 }
 
+/* The first disturbance's. */
+static inline int cbf_gust_place(const CbfEstimation *estimation)
+{
+    return estimation->states + estimation->parameters - estimation->finds_delay -
+           CBF_GUSTS(estimation);
+}
+
+static inline bool cbf_is_gust(const CbfEstimation *estimation, int index)
+{
+    return CBF_GUSTS(estimation) > 0 && index >= cbf_gust_place(estimation) &&
+           index < cbf_gust_place(estimation) + CBF_GUSTS(estimation);
+}
+
 static inline cbf_real *cbf_slopes_of(const CbfEstimation *estimation, CbfEstimator *estimator,
                                       int state)
 {
@@ -160,7 +186,7 @@ static inline bool cbf_is_read(const CbfEstimation *estimation, const cbf_real *
 }
 
 /* Doubts one tracked value more, as if it had changed before the last move. A parameter is never
- * doubted more than at first. */
+ * doubted more than at first, unless it is a disturbance. */
 CBF_API void cbf_doubt_more(const CbfEstimation *estimation, CbfEstimator *estimator, int index,
                             cbf_real variance);
 

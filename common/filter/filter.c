@@ -14,7 +14,7 @@ static void cbf_fill_actuator(const CbfFilter *filter, CbfWork *work)
 {
     CbfActuator *actuator = &work->actuator;
     actuator->newest = 0;
-    cbf_efforts(filter, cbf_trusted(filter), work->fallback, actuator->level);
+    cbf_efforts(filter, cbf_actuators(filter, true), work->fallback, actuator->level);
     for (int k = 0; k < filter->in_flight; k++)
         cbf_assign(CBF_ROW(actuator->means, k, filter->inputs), actuator->level, filter->inputs);
     cbf_assign(actuator->last, work->fallback, filter->inputs);
@@ -24,8 +24,9 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
 {
     work->started = work->actuator.has_last = false;
     work->nudge = 0;
+    work->sight = CBF_SEEING;
     if (CBF_LOOKS_AHEAD(filter))
-        cbf_forget_plans(&work->planner);
+        cbf_forget_plans(filter, &work->planner);
     work->predictor.cost = &filter->cost;
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
@@ -62,12 +63,26 @@ static void cbf_track(const CbfFilter *filter, CbfWork *work, cbf_real seconds, 
     }
 }
 
+/* What rounding may have done to the difference of two such times. */
+static cbf_real cbf_clock_error(cbf_real t)
+{
+    return 2 * CBF_EPSILON * cbf_magnitude(t);
+}
+
+/* Whether a sample follows the last, and is not that one again. In float, a clock that has run for
+ * hours may stand still for some samples. */
+static bool cbf_is_later(const CbfFilter *filter, const CbfWork *work, cbf_real t)
+{
+    return work->started && (t != work->last_t || cbf_clock_error(t) > filter->dt);
+}
+
 /* The robot held the last input since then, through any samples that the filter was not shown. A
  * sample counts as missed once three quarters of it have passed, so jitter misses none.
  * Gives the samples that have passed. */
 static cbf_real cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
 {
-    cbf_real samples = 1, seconds = 0, rounding = 2 * CBF_EPSILON * cbf_magnitude(t);
+    cbf_real samples = 1, seconds = 0, rounding = cbf_clock_error(t);
+    bool is_later = isfinite(t) && cbf_is_later(filter, work, t);
     if (isfinite(t)) {
         seconds = work->started ? t - work->last_t : 0;
         samples =
@@ -76,7 +91,7 @@ static cbf_real cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
         work->last_t = t;
     }
     if (CBF_ESTIMATES(filter) && work->estimator.age >= 0) {
-        if (seconds != 0 && samples <= CBF_LONGEST_GAP) {
+        if (is_later && samples <= CBF_LONGEST_GAP) {
             cbf_track(filter, work, seconds, (int)samples, rounding);
             return samples;
         }
@@ -88,19 +103,31 @@ static cbf_real cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
 }
 
 /* The method paper takes readings as they are, and every method the signals. */
-static void cbf_take_state(const CbfFilter *filter, CbfWork *work, const cbf_real *x)
+static void cbf_take_state(const CbfFilter *filter, CbfWork *work, const cbf_real *x,
+                           cbf_real seconds)
 {
-    cbf_assign(work->seen, x, filter->states);
+    if (CBF_WATCHES(filter))
+        cbf_watch_signals(filter, work, x, seconds);
+    if (CBF_BRIDGES(filter))
+        cbf_bridge_losses(filter, work, x, seconds);
+    else
+        cbf_assign(work->seen, x, filter->states);
     if (CBF_ESTIMATES(filter)) {
-        cbf_efforts(filter, cbf_trusted(filter), work->fallback,
+        cbf_efforts(filter, cbf_actuators(filter, true), work->fallback,
                     work->seen + cbf_places(filter->states, filter->inputs).input);
         cbf_estimate_from(&filter->estimation, &work->estimator, work->context, work->seen, x);
     }
     for (int i = 0; i < filter->states; i++) {
         bool is_estimated = CBF_ESTIMATES(filter) && i < cbf_states(&filter->estimation);
-        cbf_real estimate = is_estimated ? work->estimator.value[i] : x[i];
-        work->seen[i] = is_estimated && filter->estimation.hidden[i] ? estimate : x[i];
+        bool is_bridged = CBF_BRIDGES(filter) && work->lost[i] > 0;
+        cbf_real estimate = is_estimated ? work->estimator.value[i] : work->seen[i];
+        work->seen[i] =
+            is_bridged || (is_estimated && filter->estimation.hidden[i]) ? estimate : x[i];
         work->state[i] = CBF_METHOD(filter) == CBF_GUARDED ? estimate : work->seen[i];
+        if (CBF_WATCHES(filter) && !is_estimated)
+            work->estimator.surprise = cbf_larger(
+                work->estimator.surprise, cbf_magnitude(cbf_signal_creep(filter, work, i)) *
+                                              filter->alarm[i - cbf_states(&filter->estimation)]);
     }
 }
 
@@ -132,11 +159,11 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
     CbfPlaces at = cbf_places(filter->states, filter->inputs);
     cbf_open_meter(filter, work);
     work->seen[at.learned] = 1;
-    bool is_next = work->started && t != work->last_t;
+    bool is_next = cbf_is_later(filter, work, t);
     cbf_real samples = cbf_catch_up(filter, work, t), seconds = samples * filter->dt;
     work->seen[at.time] = t;
     work->estimator.spare_work = work->meter.left;
-    cbf_take_state(filter, work, x);
+    cbf_take_state(filter, work, x, seconds);
     cbf_release(&work->meter, filter->cost.corrections - work->estimator.spent);
     if (CBF_LOOKS_AHEAD(filter))
         cbf_carry_plans(filter, work, is_next && samples <= CBF_LONGEST_GAP);
@@ -202,10 +229,11 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     int m = filter->inputs;
     CbfStatus status = CBF_INVALID;
 
-    /* With a good state and no usable wish, the fallback is filtered like any other. */
+    /* With a state and no usable wish, or with a blind guess at one, the fallback is filtered like
+     * any other. */
     bool wished = cbf_all_finite(desired, m);
     cbf_real wish[CBF_MAX_INPUTS];
-    cbf_assign(wish, wished ? desired : work->fallback, m);
+    cbf_assign(wish, wished && work->sight != CBF_BLIND ? desired : work->fallback, m);
 
     bool optimises = CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter);
     cbf_count slice = optimises ? cbf_hold_slice(filter, work) : 0;
@@ -222,7 +250,7 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     if (optimises)
         cbf_spend_slice(filter, work, slice, status != CBF_INVALID);
 
-    if (!wished)
+    if (!wished || work->sight != CBF_SEEING)
         return CBF_INVALID;
     return status == CBF_FILTERED && cbf_all_equal(u, wish, m) ? CBF_PASS : status;
 }

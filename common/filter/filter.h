@@ -28,11 +28,13 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     ONE(int, guarded_states) /* that some guard depends on */                                      \
     ONE(int, constraints)    /* the most that a plan puts on an effort */                          \
     ONE(int, goals)                                                                                \
-    ONE(int, holds)     /* whether the fallback is the program CBF_FALLBACK */                     \
-    ONE(int, is_curved) /* whether the dynamics are not affine in the efforts */                   \
-    ONE(int, rows)      /* the most that a QP is given */                                          \
-    ONE(int, method)    /* a CbfMethod */                                                          \
-    ONE(int, in_flight) /* inputs that the delay reaches back over */                              \
+    ONE(int, holds)       /* whether the fallback is the program CBF_FALLBACK */                   \
+    ONE(int, is_curved)   /* whether the dynamics are not affine in the efforts */                 \
+    ONE(int, rows)        /* the most that a QP is given */                                        \
+    ONE(int, method)      /* a CbfMethod */                                                        \
+    ONE(int, in_flight)   /* inputs that the delay reaches back over */                            \
+    ONE(int, is_declared) /* whether the system gives its actuators, so that they need no model */ \
+    ONE(int, staggers)    /* whether some inputs act earlier than others */                        \
     ONE(cbf_real, dt)                                                                              \
     ONE(cbf_real, trust) /* 0 when there is no model */                                            \
     ONE(cbf_real, lead)  /* the longest lag; see cbf_predict_lead */                               \
@@ -44,8 +46,14 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, lag_mean, (of)->inputs) /* the share of the old effort over a sample */         \
     MANY(cbf_real, lag_end, (of)->inputs)  /* and at its end */                                    \
     MANY(cbf_real, size, (of)->states)     /* how far each usually ranges */                       \
-    MANY(cbf_real, scale, (of)->barriers)  /* under paper, what makes violations comparable */     \
-    MANY(cbf_real, margin, (of)->guards)   /* negative for one sized from the prediction error */  \
+    MANY(cbf_real, noise, (of)->states)    /* of each reading, as it is declared; or null */       \
+    MANY(cbf_real, alarm,                                                                          \
+         (of)->signals) /* the surprise at a creep of 1, or null if none is watched */             \
+    MANY(cbf_real, push, (of)->signals)   /* the most that disturbances add to each one's rate */  \
+    MANY(cbf_real, dropout, (of)->states) /* the seconds of a loss to ride through, or null */     \
+    MANY(cbf_real, tube, (of)->guards)    /* the margin for the disturbances, or null */           \
+    MANY(cbf_real, scale, (of)->barriers) /* under paper, what makes violations comparable */      \
+    MANY(cbf_real, margin, (of)->guards)  /* negative for one sized from the prediction error */   \
     MANY(cbf_real, most_margin, (of)->guards)   /* of that kind */                                 \
     MANY(cbf_real, most_spread, (of)->barriers) /* the same in h, for a plan */                    \
     MANY(cbf_real, decay, (of)->barriers)       /* alpha's rate */                                 \
@@ -108,6 +116,19 @@ typedef struct {
     int cuts;
 } CbfSearch;
 
+/* Whether all the readings came, or some have been lost for no longer than their dropout, or
+ * longer. */
+typedef enum { CBF_SEEING, CBF_BRIDGING, CBF_BLIND } CbfSight;
+
+/* How a signal has kept to its rate: see senses.c. */
+typedef struct {
+    cbf_real reading, miss, noise; /* the last two that were known, and the size of its jitter */
+    cbf_real sum, moved,
+        seconds;      /* of the open stretch: its misses, its predicted moves, and its length */
+    cbf_real rate[2]; /* of the misses, in the last stretches */
+    cbf_real drift;
+} CbfSignal;
+
 /* All that one running filter changes. Set `context` and call cbf_reset before the first step. */
 typedef struct {
     void *context;
@@ -123,9 +144,14 @@ typedef struct {
     cbf_real fallback[CBF_MAX_INPUTS];                     /* at the last sample that had one */
     cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS]; /* what this sample's input can reach */
     CbfMeter meter;
+    const CbfLearned *actuators; /* of this pass: see cbf_actuators */
     CbfActuator actuator;
     CbfEstimator estimator;
-    cbf_real seen[CBF_MAX_POINT];   /* the last sample, with the hidden states filled in */
+    CbfSight sight;
+    cbf_real lost[CBF_BRIDGED(CBF_MAX_STATES)]; /* seconds since each was read */
+    CbfSignal signal[CBF_WATCHED(CBF_MAX_SIGNALS)];
+    cbf_real
+        seen[CBF_MAX_POINT]; /* the last sample, with the hidden states and those lost filled in */
     cbf_real state[CBF_MAX_STATES]; /* that the filter acts on */
     cbf_real point[CBF_MAX_POINT];
     cbf_real values[CBF_MAX_VALUES], batch[CBF_MAX_OUTPUTS * (CBF_BATCH + 1)]; /* scratch */

@@ -14,20 +14,25 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work, cb
     cbf_real move[CBF_MAX_STATES] = {0}, error[CBF_MAX_STATES], part;
     int count = cbf_in_flight(filter, work, &part);
     cbf_clear(rough, n);
-    if (predictor->model != cbf_trusted(filter)) /* the nominal side of a blend */
+    if (work->actuators != cbf_actuators(filter, true)) /* the nominal side of a blend */
         count = 0;
     work->meter.left += (filter->in_flight - count) * filter->cost.delay;
     for (int age = count - (part <= 0); age > 0; age--) {
         cbf_real step = age == count ? part * filter->dt : filter->dt;
         cbf_predict_from(predictor, work->point);
-        cbf_predict(predictor, cbf_sent_before(filter, actuator, age), step, move, error);
+        cbf_real effort[CBF_MAX_INPUTS];
+        cbf_assign(effort, cbf_sent_before(filter, actuator, age), filter->inputs);
+        for (int j = 0; j < filter->inputs && CBF_STAGGERS(filter); j++)
+            effort[j] = cbf_sent_between(
+                filter, actuator, j, (cbf_real)age - cbf_earlier(filter, j), actuator->level[j]);
+        cbf_predict(predictor, effort, step, move, error);
         for (int i = 0; i < n; i++)
             work->point[i] += move[i];
         cbf_add_scaled(rough, (cbf_real)predictor->is_hurried, error, n);
         work->point[time] += step;
     }
     cbf_predict_from(predictor, work->point);
-    if (!predictor->model || filter->lead == 0)
+    if (!work->actuators || filter->lead == 0)
         return;
     for (int i = 0; i < n; i++)
         move[i] = 0;
@@ -60,7 +65,8 @@ static void cbf_doubt_load(const CbfFilter *filter, CbfWork *work)
     }
 }
 
-/* How far each state may be off: by the model's error, and by the estimator's doubt. */
+/* How far each state may be off: by the model's error, and by the estimator's doubt. With
+ * no estimator the filter acts on the readings, so their noise takes the place of that. */
 static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_real *rough)
 {
     const CbfLearned *model = work->predictor.model;
@@ -68,9 +74,11 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_rea
     cbf_real widening = model ? cbf_widening(model, n, work->predictor.start) : 0;
     for (int i = 0; i < n; i++) {
         cbf_real known = model ? widening * model->error[i] : 0;
-        cbf_real doubt = CBF_ESTIMATES(filter) && i < n - filter->signals
-                             ? CBF_COVER * work->estimator.doubt[i]
-                             : 0;
+        cbf_real doubt = !CBF_ESTIMATES(filter)
+                             ? (filter->noise ? CBF_NOISE_COVER * filter->noise[i] : 0)
+                         : CBF_WATCHES(filter) && i >= n - filter->signals
+                             ? cbf_signal_error(filter, work, i)
+                             : CBF_COVER * work->estimator.doubt[i];
         work->error[i] =
             rough[i] + (doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known);
     }
@@ -156,6 +164,18 @@ static void cbf_find_rounding(const CbfFilter *filter, const CbfWork *work, cbf_
     cbf_add_sensitivity(filter, work, change, rounding);
 }
 
+/* A signal that drifts counts only against the guards that it lowers: it may stop at any time. */
+static void cbf_add_creep(const CbfFilter *filter, const CbfWork *work, cbf_real *fall)
+{
+    for (int a = 0; a < filter->guarded_states; a++) {
+        int i = filter->guarded_state[a];
+        cbf_real creep =
+            i < filter->states - filter->signals ? 0 : cbf_signal_creep(filter, work, i);
+        for (int k = 0; k < filter->guards && creep != 0; k++)
+            fall[k] += cbf_larger(0, -creep * CBF_ROW(work->search.gradient, a, filter->guards)[k]);
+    }
+}
+
 /* A floor is the last resort, and has a margin only for rounding. */
 static bool cbf_set_margins(const CbfFilter *filter, CbfWork *work)
 {
@@ -163,6 +183,8 @@ static bool cbf_set_margins(const CbfFilter *filter, CbfWork *work)
     cbf_clear(margin, filter->guards);
     if (!cbf_survey_guards(filter, work, 1, margin))
         return false;
+    if (CBF_WATCHES(filter))
+        cbf_add_creep(filter, work, margin);
     cbf_find_rounding(filter, work, CBF_LEAST_ERROR, CBF_ROUNDING, work->values);
     for (int k = 0; k < filter->guards; k++) {
         cbf_real least = work->values[k];
@@ -176,6 +198,7 @@ static bool cbf_set_margins(const CbfFilter *filter, CbfWork *work)
         margin[k] = filter->margin[k] >= 0
                         ? filter->margin[k]
                         : cbf_larger(least, cbf_smaller(margin[k], filter->most_margin[k]));
+        margin[k] += CBF_DISTURBED(filter) ? filter->tube[k] : 0;
     }
     for (int k = 0; k < filter->barriers; k++)
         work->h_margin[k] = margin[k] * filter->to_h[k];
@@ -309,7 +332,7 @@ CBF_API bool cbf_open_search(const CbfFilter *filter, CbfWork *work)
 CBF_API CbfStatus cbf_nearest_effort(const CbfFilter *filter, CbfWork *work, bool is_found,
                                      const cbf_real *desired, cbf_real *effort)
 {
-    const CbfLearned *model = work->predictor.model;
+    const CbfLearned *model = work->actuators;
     CbfStatus status = is_found ? CBF_FILTERED : cbf_search(filter, work, desired, effort);
     if (status == CBF_INFEASIBLE && !cbf_steer_back(filter, work, desired, effort) &&
         cbf_meet_plain_targets(filter, work, effort))
@@ -326,7 +349,7 @@ CBF_API CbfStatus cbf_nearest_effort(const CbfFilter *filter, CbfWork *work, boo
 static CbfStatus cbf_look_at_next(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                   cbf_real *effort)
 {
-    cbf_efforts(filter, work->predictor.model, work->fallback, effort);
+    cbf_efforts(filter, work->actuators, work->fallback, effort);
     cbf_release(&work->meter, filter->cost.search);
     return cbf_open_search(filter, work) ? cbf_nearest_effort(filter, work, false, desired, effort)
                                          : CBF_INVALID;
@@ -337,9 +360,9 @@ static CbfStatus cbf_look_at_next(const CbfFilter *filter, CbfWork *work, const 
 CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learned,
                               const cbf_real *desired, cbf_real *u)
 {
-    const CbfLearned *model = learned ? &filter->guarded : 0;
+    const CbfLearned *model = work->actuators = cbf_actuators(filter, learned);
     cbf_real wish[CBF_MAX_INPUTS], rough[CBF_MAX_STATES];
-    work->predictor.model = model;
+    work->predictor.model = learned ? &filter->guarded : 0;
     work->predictor.held = learned ? filter->held : 0;
     cbf_efforts(filter, model, desired, wish);
     cbf_predict_through_delay(filter, work, rough);

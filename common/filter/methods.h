@@ -63,9 +63,21 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
 CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
                            cbf_real *move, cbf_real *error);
 
+/* ---- The readings, against their prediction in work->seen ---- */
+
+/* Sets work->sight. A reading that is lost keeps its prediction, if there is one. */
+CBF_API void cbf_bridge_losses(const CbfFilter *filter, CbfWork *work, const cbf_real *x,
+                               cbf_real seconds);
+CBF_API void cbf_watch_signals(const CbfFilter *filter, CbfWork *work, const cbf_real *x,
+                               cbf_real seconds);
+/* Of a signal, by its place among the states: how far it may be off, and how far its drift would
+ * carry it in the robot's time. */
+CBF_API cbf_real cbf_signal_error(const CbfFilter *filter, const CbfWork *work, int i);
+CBF_API cbf_real cbf_signal_creep(const CbfFilter *filter, const CbfWork *work, int i);
+
 /* ---- The look-ahead, over the samples ---- */
 
-CBF_API void cbf_forget_plans(CbfPlanner *planner);
+CBF_API void cbf_forget_plans(const CbfFilter *filter, CbfPlanner *planner);
 /* Begins a sample, which may follow from the last. */
 CBF_API void cbf_carry_plans(const CbfFilter *filter, CbfWork *work, bool is_next);
 /* The optimiser's share of the meter is held back while a sample is decided, and then released. It
@@ -101,13 +113,25 @@ static inline cbf_real cbf_share(const CbfFilter *filter, cbf_real rate)
     return 1 - CBF_MATH(exp)(-filter->dt * cbf_larger(0, rate));
 }
 
-/* A rollout's efforts act on the lead point at once, as those with the longest lag T do. One with a
- * shorter lag moves that point by dt mean + T (end - level), which is more by this factor. */
-static inline cbf_real cbf_lead_gain(const CbfFilter *filter, const CbfWork *work, int input)
+/* The samples by which an input acts before the latest. */
+static inline cbf_real cbf_earlier(const CbfFilter *filter, int input)
 {
-    if (!work->predictor.model || filter->lead == 0)
-        return 1;
-    return 1 - filter->lag_mean[input] + filter->lead / filter->dt * (1 - filter->lag_end[input]);
+    return CBF_STAGGERS(filter) ? filter->guarded.earlier[input] / filter->dt : 0;
+}
+
+/* Whether this pass steers a point ahead of the state: see cbf_predict_lead. */
+static inline bool cbf_leads(const CbfFilter *filter, const CbfWork *work)
+{
+    return work->actuators && (filter->lead > 0 || CBF_STAGGERS(filter));
+}
+
+/* A rollout's efforts act on the lead point at once, as those with the longest lag T and the
+ * longest delay do. One with a shorter lag, that acts E earlier, moves that point by dt mean + (T +
+ * E) (end - level), which is more by this factor. */
+static inline cbf_real cbf_lead_gain(const CbfFilter *filter, int input)
+{
+    return 1 - filter->lag_mean[input] +
+           (filter->lead / filter->dt + cbf_earlier(filter, input)) * (1 - filter->lag_end[input]);
 }
 
 /* Takes the last input as held for that many samples. */
@@ -139,6 +163,11 @@ static inline const cbf_real *cbf_sent_before(const CbfFilter *filter, const Cbf
     return CBF_ROW(actuator->means, slot < 0 ? slot + filter->in_flight : slot, filter->inputs);
 }
 
+/* One input's mean effort over a sample that began so many back, which need not be a whole number.
+ * That of none is `newest`. */
+CBF_API cbf_real cbf_sent_between(const CbfFilter *filter, const CbfActuator *actuator, int input,
+                                  cbf_real back, cbf_real newest);
+
 static inline bool cbf_has_actuator(const CbfFilter *filter)
 {
     return filter->in_flight > 0 || filter->lead > 0;
@@ -148,6 +177,13 @@ static inline bool cbf_has_actuator(const CbfFilter *filter)
 static inline const CbfLearned *cbf_trusted(const CbfFilter *filter)
 {
     return CBF_METHOD(filter) == CBF_GUARDED && filter->trust > 0 ? &filter->guarded : 0;
+}
+
+/* Where the lags, the delays and the dead bands are, for the learned pass or the nominal one; or
+ * null. */
+static inline const CbfLearned *cbf_actuators(const CbfFilter *filter, bool learned)
+{
+    return filter->is_declared ? &filter->guarded : learned ? cbf_trusted(filter) : 0;
 }
 
 /* The mean of the lagged effort over the next sample, and its level at the end. */
@@ -162,7 +198,7 @@ static inline void cbf_start_point(const CbfFilter *filter, CbfWork *work, bool 
 {
     CbfPlaces at = cbf_places(filter->states, filter->inputs);
     cbf_set_point(filter->states, filter->inputs, work->point, work->seen[at.time], work->state, 0);
-    cbf_efforts(filter, learned ? cbf_trusted(filter) : 0, work->actuator.last,
+    cbf_efforts(filter, cbf_actuators(filter, learned), work->actuator.last,
                 work->point + at.input);
     work->point[at.learned] = learned;
 }

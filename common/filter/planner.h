@@ -244,12 +244,18 @@ static inline cbf_real cbf_h_at(const CbfFilter *filter, const CbfRollout *rollo
 }
 
 /* The reserve at one end of an input, at a knot. An end that is nearly steady may be a slow fall,
- * so there a robot that balances leaves enough to catch it, however good its model. */
+ * so there a robot that balances leaves enough to catch it, however good its model. What
+ * the disturbances may take comes on top. */
 static inline cbf_real cbf_reserve_at(const CbfFilter *filter, const CbfPlanner *planner, int knot,
                                       int end)
 {
     bool stays = filter->planning.balances && knot + 1 == cbf_end(filter);
-    return cbf_larger(planner->reserve[end], stays ? CBF_RESERVE : 0);
+    cbf_real reserve = cbf_larger(planner->reserve[end], stays ? CBF_RESERVE : 0);
+    if (!CBF_DISTURBED(filter))
+        return reserve;
+    cbf_real way = (end % 2 ? planner->upper : planner->lower)[end / 2] - planner->rest[end / 2];
+    return cbf_smaller(reserve + filter->planning.taken[end / 2] / cbf_magnitude(way),
+                       CBF_WHOLE_RESERVE);
 }
 
 /* An input's limits at a knot, short of that. */

@@ -23,6 +23,7 @@ enum { CBF_BAND_JUMPS = 2, CBF_BAND };
     ONE(delay, "delay", 0)                                                                         \
     ONE(horizon, "horizon", DBL_MIN)                                                               \
     MANY(lag, "lag", m, 0, true)                                                                   \
+    MANY(earlier, "earlier", m, 0, true)                                                           \
     MANY(band, "dead_band", m, CBF_BAND, false)                                                    \
     MANY(reversible, "gain_reversible", n, m, false)                                               \
     MANY(period, "period", n, 0, true)                                                             \

@@ -7,6 +7,7 @@
 static void cbf_listen(CbfSensor *sensor, cbf_real reading, cbf_real moved)
 {
     cbf_real step = reading - sensor->last, miss = step - moved;
+    sensor->is_still = step == 0;
     if (step == 0)
         sensor->stuck += cbf_magnitude(moved);
     else if (cbf_magnitude(step) < sensor->quantum)
@@ -165,6 +166,11 @@ static void cbf_check_fit(const CbfEstimation *estimation, CbfEstimator *estimat
             shortfall[i] = cbf_shortfall(sensor, (x[i] - estimator->value[i]) / spread);
         most = cbf_larger(most, shortfall[i]);
     }
+    for (int i = 0; i < cbf_states(estimation); i++) {
+        int rate = estimation->rate[i];
+        if (rate >= 0 && !cbf_is_read(estimation, x, rate))
+            estimator->sensor[rate].is_still = estimator->sensor[i].is_still;
+    }
     if (most > 0)
         cbf_reopen(estimation, estimator, shortfall, own, most);
 }
@@ -181,6 +187,18 @@ CBF_HOT static void cbf_weigh_in(const CbfEstimation *estimation, CbfEstimator *
         estimator->change[c] += miss * estimator->spare[c];
 }
 
+/* The nearest value of a parameter that is within its bounds. A disturbance is often at one of
+ * them, so its estimate may be as far beyond as it is in doubt. */
+static cbf_real cbf_bounded(const CbfEstimation *estimation, const CbfEstimator *estimator, int c,
+                            cbf_real value)
+{
+    int k = c - cbf_states(estimation);
+    cbf_real play = cbf_is_gust(estimation, c)
+                        ? CBF_USUAL * CBF_MATH(sqrt)(cbf_own_variance(estimation, estimator, c))
+                        : 0;
+    return cbf_within(value, estimation->low[k] - play, estimation->high[k] + play);
+}
+
 /* A parameter that would clearly leave its bounds is read as being at them, so that the others take
  * what it cannot explain. And no state is left further from its reading than noise could put it. */
 static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator, const cbf_real *x)
@@ -192,8 +210,8 @@ static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator
     for (int i = 0; i < n; i++)
         if (cbf_is_read(estimation, x, i))
             cbf_weigh_in(estimation, estimator, i, x[i], cbf_noise(estimation, estimator, i));
-    for (int k = 0, c = n; k < estimation->parameters; k++, c++) {
-        cbf_real held = cbf_within(value[c] + change[c], estimation->low[k], estimation->high[k]);
+    for (int c = n; c < n + estimation->parameters; c++) {
+        cbf_real held = cbf_bounded(estimation, estimator, c, value[c] + change[c]);
         cbf_real beyond = cbf_square(value[c] + change[c] - held);
         cbf_real noise = beyond > 0 ? cbf_own_variance(estimation, estimator, c) / 16 : 0;
         if (!(noise > 0 && beyond > noise) || cbf_reading_cost(size, c) > estimator->spare_work)
@@ -204,7 +222,7 @@ static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator
     for (int c = 0; c < size; c++) {
         cbf_real next = value[c] + change[c];
         if (c >= n && c < n + estimation->parameters) {
-            next = cbf_within(next, estimation->low[c - n], estimation->high[c - n]);
+            next = cbf_bounded(estimation, estimator, c, next);
         } else if (c < n && cbf_is_read(estimation, x, c)) {
             cbf_real near = CBF_NEAR_READING * CBF_MATH(sqrt)(cbf_noise(estimation, estimator, c));
             next = cbf_within(next, x[c] - near, x[c] + near);
@@ -223,7 +241,7 @@ static void cbf_unsettle(const CbfEstimation *estimation, CbfEstimator *estimato
 {
     for (int c = cbf_states(estimation); c < cbf_states(estimation) + estimation->parameters; c++) {
         cbf_real share = cbf_square(cbf_square(estimator->change[c]) / estimation->prior[c]);
-        if (share > cbf_square(CBF_SETTLED))
+        if (share > cbf_square(CBF_SETTLED) && !cbf_is_gust(estimation, c))
             cbf_doubt_more(estimation, estimator, c, share * estimation->prior[c]);
     }
 }

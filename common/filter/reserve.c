@@ -4,49 +4,93 @@
  *
  *     sum of d |e| / sum of e^2
  *
- * of what the input gives. So a gain that has not been exercised keeps its reserve. */
+ * of what the input gives. So a plan counts only on the weak end of a gain that has not been
+ * exercised. */
 #include "filter/planner.h"
 
-static cbf_real cbf_doubted_share(const CbfFilter *filter, CbfWork *work, int input, cbf_real limit)
+/* One input at one end: a point where the others are at rest, the rates with it at rest too, and e.
+ */
+typedef struct {
+    int input;
+    cbf_real limit, point[CBF_MAX_POINT], resting[CBF_MAX_STATES], effect[CBF_MAX_STATES];
+} CbfEnd;
+
+/* The change in the rates at that share of the way to the limit. */
+static void cbf_find_effect(const CbfFilter *filter, CbfWork *work, CbfEnd *end, cbf_real share,
+                            cbf_real *effect)
 {
-    const CbfPlanning *planning = &filter->planning;
-    const CbfLearned *model = work->predictor.model;
-    CbfPlaces at = cbf_layout(filter);
-    cbf_real point[CBF_MAX_POINT], resting[CBF_MAX_STATES], effect[CBF_MAX_STATES];
-    cbf_real variance[CBF_MAX_STATES], along = 0, squares = 0;
-    bool is_moved[CBF_MAX_STATES];
-    cbf_assign(point, work->point, at.size);
-    cbf_assign(point + at.input, work->planner.rest, filter->inputs);
-    cbf_evaluate(work->context, CBF_RATES, point, resting);
-    point[at.input + input] = limit;
-    cbf_evaluate(work->context, CBF_RATES, point, effect);
-    for (int i = 0; i < at.time; i++) {
-        effect[i] = cbf_magnitude(effect[i] - resting[i]);
-        is_moved[i] = effect[i] > 0;
-    }
-    cbf_rate_variances(&filter->estimation, &work->estimator, work->context, point, is_moved,
-                       variance);
+    cbf_real rest = work->planner.rest[end->input];
+    end->point[cbf_layout(filter).input + end->input] = rest + share * (end->limit - rest);
+    cbf_evaluate(work->context, CBF_RATES, end->point, effect);
+    cbf_add_scaled(effect, -1, end->resting, cbf_layout(filter).time);
+}
+
+/* The share of e that a change in the rates has along it. */
+static cbf_real cbf_share_along(const CbfFilter *filter, const CbfEnd *end, const cbf_real *change)
+{
+    cbf_real along = 0, squares = 0;
     for (int a = 0; a < cbf_planned(filter); a++) {
-        int i = planning->place[a];
-        cbf_real doubt = CBF_RESERVE_COVER * CBF_MATH(sqrt)(variance[i]) +
-                         (model ? model->error[i] / model->horizon : 0);
-        along += doubt * effect[i] / cbf_square(planning->scale[a]);
-        squares += cbf_square(effect[i] / planning->scale[a]);
+        int i = filter->planning.place[a];
+        cbf_real weight = end->effect[i] / cbf_square(filter->planning.scale[a]);
+        along += change[i] * weight;
+        squares += end->effect[i] * weight;
     }
     return along / squares;
+}
+
+static cbf_real cbf_doubted_share(const CbfFilter *filter, CbfWork *work, const CbfEnd *end)
+{
+    const CbfEstimation *estimation = &filter->estimation;
+    const CbfLearned *model = work->predictor.model;
+    cbf_real doubt[CBF_MAX_STATES];
+    bool is_moved[CBF_MAX_STATES];
+    for (int i = 0; i < cbf_layout(filter).time; i++)
+        is_moved[i] = cbf_magnitude(end->effect[i]) > 0;
+    cbf_rate_variances(estimation, &work->estimator, work->context, end->point, is_moved, doubt);
+    for (int i = 0; i < cbf_states(estimation); i++) {
+        cbf_real way = end->effect[i] < 0 ? -1 : 1;
+        cbf_real size = CBF_RESERVE_COVER * CBF_MATH(sqrt)(doubt[i]);
+        if (CBF_GUSTS(estimation) > 0)
+            size = cbf_larger(size, cbf_masked_error(estimation, &work->estimator, i, way));
+        doubt[i] = way * (size + (model ? model->error[i] / model->horizon : 0));
+    }
+    return cbf_share_along(filter, end, doubt);
+}
+
+/* Where an input saturates, as a tyre does, the last of its way gives next to nothing. So this
+ * finds the share of the way that leaves that share of the effect. */
+static cbf_real cbf_share_of_way(const CbfFilter *filter, CbfWork *work, CbfEnd *end,
+                                 cbf_real share)
+{
+    cbf_real effect[CBF_MAX_STATES], low = share, high = CBF_WHOLE_RESERVE, middle = share;
+    for (int round = 0; round < CBF_RESERVE_HALVINGS; round++, middle = (low + high) / 2) {
+        cbf_find_effect(filter, work, end, 1 - middle, effect);
+        *(cbf_share_along(filter, end, effect) > 1 - share ? &low : &high) = middle;
+    }
+    return high;
 }
 
 CBF_API void cbf_renew_reserve(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
-    int end = planner->reserve_turn, input = end / 2;
-    planner->reserve_turn = (end + 1) % (2 * filter->inputs);
-    cbf_real limit = (end % 2 ? planner->upper : planner->lower)[input];
-    cbf_real share = cbf_doubted_share(filter, work, input, limit);
+    int turn = planner->reserve_turn;
+    CbfEnd end;
+    planner->reserve_turn = (turn + 1) % (2 * filter->inputs);
+    end.input = turn / 2;
+    end.limit = (turn % 2 ? planner->upper : planner->lower)[end.input];
+    cbf_assign(end.point, work->point, cbf_layout(filter).size);
+    cbf_assign(end.point + cbf_layout(filter).input, planner->rest, filter->inputs);
+    cbf_evaluate(work->context, CBF_RATES, end.point, end.resting);
+    cbf_find_effect(filter, work, &end, 1, end.effect);
+    cbf_real share = cbf_doubted_share(filter, work, &end);
     if (!isfinite(share))
         return;
-    cbf_real wanted = cbf_smaller(CBF_LEAST_RESERVE + share, CBF_MOST_RESERVE);
-    cbf_real *reserve = &planner->reserve[end];
+    cbf_real most = cbf_larger(CBF_MOST_RESERVE, filter->planning.reserve[turn]);
+    share = cbf_smaller(share, most - CBF_LEAST_RESERVE);
+    if (CBF_CURVED(filter))
+        share = cbf_share_of_way(filter, work, &end, share);
+    cbf_real wanted = cbf_smaller(CBF_LEAST_RESERVE + share, CBF_WHOLE_RESERVE);
+    cbf_real *reserve = &planner->reserve[turn];
     cbf_real seconds = (cbf_real)(2 * filter->inputs * planner->care.age) * filter->dt;
     cbf_real fade = seconds / (seconds + CBF_RESERVE_FADE * filter->planning.horizon);
     *reserve = cbf_larger(wanted, *reserve + fade * (wanted - *reserve));

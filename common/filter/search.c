@@ -36,7 +36,7 @@ static bool cbf_slope_about_anchor(const CbfFilter *filter, CbfWork *work)
     cbf_evaluate(work->context, CBF_GAINS, predictor->start, predictor->gain);
     for (int j = 0; j < m; j++) {
         cbf_real reach =
-            (filter->upper[j] - filter->lower[j]) * (filter->is_curved ? CBF_CHORD : 1) / 2;
+            (filter->upper[j] - filter->lower[j]) * (CBF_CURVED(filter) ? CBF_CHORD : 1) / 2;
         for (int i = 0; i < n; i++) {
             cbf_real effect = filter->dt * cbf_magnitude(predictor->gain[i * m + j]);
             cbf_real chord = CBF_EFFORT_CHORD * filter->size[i];
@@ -60,7 +60,7 @@ CBF_API bool cbf_find_slope(const CbfFilter *filter, CbfWork *work)
     CbfSearch *search = &work->search;
     const cbf_real *last = work->point + cbf_places(filter->states, filter->inputs).input;
     for (int j = 0; j < filter->inputs && !search->has_slope; j++)
-        search->anchor[j] = cbf_within(filter->is_curved ? last[j] : filter->fallback[j],
+        search->anchor[j] = cbf_within(CBF_CURVED(filter) ? last[j] : filter->fallback[j],
                                        search->lower[j], search->upper[j]);
     return search->has_slope = search->has_slope || cbf_slope_about_anchor(filter, work);
 }
@@ -163,7 +163,7 @@ static bool cbf_renew_cuts(const CbfFilter *filter, CbfWork *work, const CbfQp *
     cbf_real score[CBF_NEW_CUTS], *conceded = work->values;
     CbfShortlist list = {0, CBF_NEW_CUTS, item, score};
     bool right = true;
-    if (filter->is_curved) {
+    if (CBF_CURVED(filter)) {
         cbf_assign(search->anchor, trial->effort, filter->inputs);
         cbf_slope_about_anchor(filter, work);
     }

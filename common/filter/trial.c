@@ -7,11 +7,13 @@ CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_rea
                            cbf_real *move, cbf_real *error)
 {
     CbfPredictor *predictor = &work->predictor;
-    if (!predictor->model || filter->lead == 0) {
+    if (!cbf_leads(filter, work)) {
         cbf_predict(predictor, effort, filter->dt, move, error);
     } else {
         cbf_real mean[CBF_MAX_INPUTS], end[CBF_MAX_INPUTS];
         cbf_lagged(filter, &work->actuator, effort, mean, end);
+        for (int j = 0; j < filter->inputs && CBF_STAGGERS(filter); j++)
+            mean[j] += cbf_earlier(filter, j) * (end[j] - work->actuator.level[j]);
         cbf_predict(predictor, mean, filter->dt, move, error);
         cbf_predict_lead(predictor, end, filter->dt, filter->lead, move);
         for (int i = 0; i < filter->states; i++)

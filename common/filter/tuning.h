@@ -13,8 +13,8 @@
 #define CBF_DIP_MARGIN ((cbf_real)0.04)
 #define CBF_DIP_ONSET ((cbf_real)4)
 /* The *reserve* is the share of the way from the fallback to a limit that a proposal's plan must
- * leave, for what the model has wrong. This is each input's until it has been estimated. The
- * optimiser aims to leave as much again, up to this. */
+ * leave, for what the model has wrong. Each input has at least this until it has been estimated.
+ * The optimiser aims to leave as much again, up to this. */
 #define CBF_FIRST_RESERVE ((cbf_real)0.1)
 #define CBF_RESERVE                                                                                \
     ((cbf_real)0.2) /* that of a rate limit, of a brake, and of a balancer's end                   \
@@ -35,6 +35,7 @@
 /* ---- Margins ---- */
 
 #define CBF_COVER ((cbf_real)4)          /* standard deviations of an estimate */
+#define CBF_NOISE_COVER ((cbf_real)5)    /* and of a reading that is taken as it is */
 #define CBF_FLOOR ((cbf_real)0.001)      /* rooms: the least margin beside a plan */
 #define CBF_LEAST_ERROR ((cbf_real)1e-7) /* of a state's size: no prediction is better */
 /* The least error of a robot that brakes, whose load may be far from what is believed: in scales,
@@ -43,11 +44,14 @@
 #define CBF_SPEED_ERROR ((cbf_real)0.07)
 /* Of the fastest speed: what counts for each of the others. */
 #define CBF_COUPLING ((cbf_real)0.5)
-/* A reserve is the least, and so many standard deviations of what the input gives at its limit. It
- * falls towards that over a share of the horizon. */
+/* A reserve is the least, and so many standard deviations of what the input gives at its limit:
+ * the end of an even range. It falls towards that over a share of the horizon. It rises to the
+ * most, or to what it was at first; and nothing takes more than the whole. */
 #define CBF_LEAST_RESERVE ((cbf_real)0.05)
 #define CBF_MOST_RESERVE ((cbf_real)0.5)
-#define CBF_RESERVE_COVER ((cbf_real)1.5)
+#define CBF_WHOLE_RESERVE ((cbf_real)0.95)
+#define CBF_RESERVE_COVER ((cbf_real)1.732)
+#define CBF_RESERVE_HALVINGS 5 /* on the share of an input that gives a share of its effect */
 #define CBF_RESERVE_FADE ((cbf_real)0.15)
 /* A precaution and no bound: a model's errors are doubled a third beyond the edge of its data. */
 #define CBF_WIDENING_RATE ((cbf_real)3)
@@ -225,6 +229,12 @@
 #define CBF_SLOW_MEMORY 128            /* samples, of the two means of the noise */
 #define CBF_QUICK_MEMORY 8
 #define CBF_FEW 16 /* samples: a mean of so few is doubled, for safety */
+/* Of a state's size: what the model may move it by while its reading stands still, and a fifth of
+ * that for a position. More is a surprise. */
+#define CBF_UNSEEN ((cbf_real)0.1)
+#define CBF_GUST                                                                                   \
+    ((cbf_real)1) /* horizons, in which a disturbance is expected to cross its range               \
+                   */
 /* Of a state's size: the most that a reading is taken to be rounded to, until it moves. */
 #define CBF_STUCK ((cbf_real)0.01)
 /* A differenced rate is this many times nearer to its position's move than to its prediction. */

@@ -9,13 +9,12 @@
 #include <string.h>
 
 static const double doubtful = 0.1; /* a gain's standard error, over the nominal gain */
+static const double unseen = 0.5;   /* of a parameter's variance */
 static const double no_better = 0.9, fits_already = 3 * NEGLIGIBLE; /* see doubt_whole */
 enum { NOISY_SPAN = 8 }; /* from which on a state's misses are mostly noise */
-enum { NOTE = false, WARNING = true, TEXT_SIZE = 768, EDGE_HALVINGS = 40 };
+enum { TEXT_SIZE = 768, EDGE_HALVINGS = 40 };
 
-static void tell(const Learner *learner, bool is_warning, const char *format, ...) PRINTF_LIKE(3);
-
-static void tell(const Learner *learner, bool is_warning, const char *format, ...)
+void tell(const Learner *learner, bool is_warning, const char *format, ...)
 {
     char text[TEXT_SIZE];
     va_list arguments;
@@ -72,7 +71,13 @@ static void tell_parameters(const Learner *learner, const Parameters *fitted)
 static void tell_actuator(const Learner *learner, const Draft *draft)
 {
     const System *system = learner->system;
-    const Actuator *actuator = &draft->actuator;
+    const Actuator none = {0}, *actuator = &draft->actuator;
+    Actuator declared = actuator_declared(system);
+    if (system->has_actuators && actuator_same(actuator, &declared)) {
+        tell(learner, NOTE,
+             "the actuators stay as declared: nothing else predicted held-out rows better");
+        actuator = &none;
+    }
     if (actuator->delay > 0)
         tell(learner, NOTE, "the inputs act after a delay of %.3g s", actuator->delay);
     for (int j = 0; j < system->inputs; j++) {
@@ -92,11 +97,10 @@ static void tell_actuator(const Learner *learner, const Draft *draft)
 /* The names of the parts that earned their place. */
 static json_t *list_parts(const Learner *learner, const Draft *draft)
 {
-    bool has_terms = false, has_actuator = draft->actuator.delay > 0;
+    Actuator declared = actuator_declared(learner->system);
+    bool has_terms = false, has_actuator = !actuator_same(&draft->actuator, &declared);
     for (int i = 0; i < learner->steps.states; i++)
         has_terms |= draft->terms[i].count > 0;
-    for (int j = 0; j < learner->steps.inputs; j++)
-        has_actuator |= draft->actuator.lag[j] > 0 || draft->actuator.band[CBF_BAND * j + 1] > 0;
     const bool has[] = {draft->has_physics, has_actuator, has_terms,
                         draft->net[ALL_FOLDS].b.layers > 0};
     static const char *const names[] = {"parameters", "actuator", "terms", "networks"};
@@ -266,13 +270,18 @@ static bool doubt_margins(Learner *learner, const Model *model, Error *error)
         walk_to_edges(&edge, learned, center);
         double most = sampled_guard_at(&system, k, MARGIN_SHARE * room[k]);
         const char *state = system.state_names[edge.state];
+        double share = edge.need / most * MARGIN_SHARE;
+        if (share > MUCH_OF_ROOM && share <= MARGIN_SHARE && ++cramped <= MOST_NAMED)
+            tell(learner, WARNING,
+                 "barrier %s: a prediction of %s may be off by %.2g, so the margin will take about "
+                 "%.0f%% of its room",
+                 system.barrier[k].name, state, errors[edge.state], 100 * share);
         if (edge.need > most && ++cramped <= MOST_NAMED)
             tell(learner, WARNING,
                  "barrier %s: a prediction of %s may be off by %.2g, which needs a margin of about "
                  "%.2g in h, but the room is only %.2g; the margin is held to half of that, so h "
                  "may fall below zero. %s %s, or a wider barrier, would help",
-                 system.barrier[k].name, state, errors[edge.state],
-                 edge.need / most * MARGIN_SHARE * room[k], room[k],
+                 system.barrier[k].name, state, errors[edge.state], share * room[k], room[k],
                  learner->label[edge.state].span >= NOISY_SPAN ? "A quieter sensor for"
                                                                : "More runs, better dynamics for",
                  state);
@@ -291,7 +300,13 @@ bool advise(Learner *learner, const Draft *nominal, const Draft *draft, Model *m
     if (learner->parameters > 0 && !draft->has_physics)
         tell(learner, NOTE,
              "the parameters stay nominal: fitting them predicted held-out rows no better");
+    const Parameters *left = &model->guarded.unexercised;
+    for (int k = 0; k < left->count; k++)
+        if (left->values[k] > unseen)
+            tell(learner, NOTE, "%s hardly showed in these rows, so the filter still doubts it",
+                 left->names[k]);
     tell_actuator(learner, draft);
+    doubt_facts(learner, draft);
     doubt_gains(learner, draft);
     doubt_whole(learner, nominal, draft, json_array_size(parts) == 0);
     /* With no record to keep them in, these free them. */

@@ -105,16 +105,14 @@ bool draft_model(const Learner *learner, const Draft *draft, int fold, Pool *poo
                        .gain_offset = arrays.offset,
                        .gain_factor = arrays.factor,
                        .gain_absent = absent,
-                       .learned = {.delay = draft->actuator.delay,
-                                   .horizon = nominal_horizon(learner->system),
-                                   .lag = kept(pool, draft->actuator.lag, m),
-                                   .band = kept(pool, draft->actuator.band, CBF_BAND * m),
+                       .learned = {.horizon = nominal_horizon(learner->system),
                                    .reversible = reversible,
                                    .period = kept(pool, region->period, n),
                                    .low = kept(pool, region->low, n),
                                    .high = kept(pool, region->high, n),
                                    .center = kept(pool, region->center, n),
                                    .net = draft->net[fold]}};
+    actuator_store(&draft->actuator, m, pool, &model->learned);
     take_parameters(learner, draft, fold, pool, &model->parameters);
     if (pool->failed)
         return FAIL_MEMORY(error);

@@ -227,9 +227,9 @@ static bool offer_networks(Learner *learner, Draft **best, Pool *pool, Error *er
 /* Chooses the parts, which takes many trials. For a long log a sample of it will do. */
 static bool build(Learner *learner, double done, Draft **nominal, Draft **best, Error *error)
 {
+    Actuator declared = actuator_declared(learner->system);
     learner->sampled = steps_set_aside(&learner->steps);
-    if (!lines_prepare(learner, error) ||
-        !build_behind(learner, &(Actuator){0}, nominal, best, error))
+    if (!lines_prepare(learner, error) || !build_behind(learner, &declared, nominal, best, error))
         return false;
     progress(learner, done + 0.1);
     bool built = offer_actuator(learner, best, error);
@@ -264,6 +264,20 @@ static bool uncover(Learner *learner, Draft **nominal, Draft **best, Error *erro
     return true;
 }
 
+static bool keep_unexercised(const Learner *learner, Model *model, Error *error)
+{
+    Parameters *kept = &model->guarded.unexercised;
+    kept->names = POOL_NEW(&model->pool, const char *, learner->parameters);
+    kept->values = POOL_NEW(&model->pool, double, learner->parameters);
+    for (int k = 0; k < learner->parameters && !model->pool.failed; k++) {
+        if (!(learner->unexercised[k] > LEAST_DOUBT))
+            continue;
+        kept->names[kept->count] = pool_string(&model->pool, learner->parameter[k]->name);
+        kept->values[kept->count++] = learner->unexercised[k];
+    }
+    return !model->pool.failed || FAIL_MEMORY(error);
+}
+
 /* Small glitches show only against a model, which may then have to be built again. */
 static bool learn(Learner *learner, Model *model, Error *error)
 {
@@ -281,6 +295,8 @@ static bool learn(Learner *learner, Model *model, Error *error)
            lines_prepare(learner, error) && confirm(learner, nominal, &best, error) &&
            offer_networks(learner, &best, &model->pool, error) &&
            draft_model(learner, best, ALL_FOLDS, &model->pool, &model->guarded, error) &&
+           keep_unexercised(learner, model, error) &&
+           forget_disturbances(learner, best, &model->guarded, error) &&
            sensors_clean(learner, best, error) &&
            size_margins(learner, nominal, best, &model->pool, &model->guarded.learned, error) &&
            advise(learner, nominal, best, model, error);
@@ -292,6 +308,7 @@ static bool make_room(Learner *learner, Error *error)
     const System *system = learner->system;
     size_t rows = learner->steps.count;
     learner->parameter = POOL_NEW(&learner->pool, const Uncertain *, system->uncertain_count);
+    learner->unexercised = POOL_NEW(&learner->pool, double, system->uncertain_count);
     learner->misses = POOL_NEW(&learner->pool, double, (rows * (size_t)system->states));
     learner->scratch = POOL_NEW(&learner->pool, double, rows);
     if (learner->pool.failed)

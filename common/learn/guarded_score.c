@@ -24,10 +24,8 @@ static bool pair_open(Pair *pair, const Model *model, const System *system, cons
     Steps *steps = &pair->steps;
     if (!steps_prepare(steps, system, data, error))
         return false;
-    const CbfLearned *learned = &model->guarded.learned;
-    Actuator actuator[2] = {[LEARNED] = {.delay = learned->delay}};
-    cbf_assign(actuator[LEARNED].lag, learned->lag, system->inputs);
-    cbf_assign(actuator[LEARNED].band, learned->band, CBF_BAND * system->inputs);
+    Actuator actuator[2] = {actuator_declared(system),
+                            actuator_learned(&model->guarded.learned, system->inputs)};
     const int *held = believed_held(system, model, &steps->pool);
     double *scratch = POOL_NEW(&steps->pool, double, steps->count);
     for (int side = NOMINAL; side <= LEARNED; side++) {

@@ -97,6 +97,10 @@ typedef struct {
 
     int parameters; /* the uncertain ones that can be fitted */
     const Uncertain **parameter;
+    double *unexercised; /* by parameter: the share of its variance that the last fit left */
+    /* By state: the most that the disturbances add to its rate, what of the model's terms they may
+     * explain, and by how much more than all of them the rows were pushed. */
+    double push[CBF_MAX_STATES], steady[CBF_MAX_STATES], beyond[CBF_MAX_STATES];
     bool driven[CBF_MAX_STATES];
     int *gain_place;  /* states x inputs: where in a row of `nominal`, or -1 for a constant */
     double *gain;     /* states x inputs: that constant, or else the root mean square */
@@ -196,6 +200,14 @@ bool state_matters(const Learner *learner, const Draft *draft, int state);
 bool find_region(Learner *learner, Error *error);
 bool size_margins(Learner *learner, const Draft *nominal, const Draft *draft, Pool *pool,
                   CbfLearned *learned, Error *error);
+/* facts.c. The first takes out of the model what a steady disturbance could have put there. The
+ * second says where the rows disagree with what the system declares. */
+bool forget_disturbances(Learner *learner, const Draft *draft, Guarded *model, Error *error);
+void doubt_facts(const Learner *learner, const Draft *draft);
+
+/* advice.c */
+enum { NOTE = false, WARNING = true };
+void tell(const Learner *learner, bool is_warning, const char *format, ...) PRINTF_LIKE(3);
 bool advise(Learner *learner, const Draft *nominal, const Draft *draft, Model *model, Error *error);
 
 #endif

@@ -206,8 +206,12 @@ bool size_margins(Learner *learner, const Draft *nominal, const Draft *draft, Po
     for (int fold = 0; fold < FOLDS; fold++)
         if (!draft_replay(learner, draft, fold, lead, error))
             return false;
-    for (int i = 0; i < n; i++)
-        bound[i] = fmax(bound[i], safety * cover(learner, i, memory,
-                                                 learned->delay + settling_lags * lead, covered));
+    /* The filter has a margin of its own for the disturbances. */
+    for (int i = 0; i < n; i++) {
+        double left = cover(learner, i, memory, learned->delay + settling_lags * lead, covered) -
+                      memory * (learner->push[i] + fabs(learner->steady[i]));
+        learner->beyond[i] += fmax(0, left / memory);
+        bound[i] = fmax(bound[i], safety * left);
+    }
     return find_whitening(learner, draft, pool, learned, error);
 }

@@ -9,6 +9,8 @@
  * difference stays nominal. */
 #include "learn/learner.h"
 
+#include "core/linear.h"
+
 #include <string.h>
 
 enum { MOST_ROUNDS = 8, MOST_STEPS = 8 }; /* replays, and steps after each */
@@ -191,6 +193,26 @@ static void find_spreads(Fit *fit)
     }
 }
 
+/* The share of each parameter's variance that the rows would leave, if all else were known. It is
+ * near 1 for one that never showed, and not for one that they merely cannot tell from another. */
+static void find_unexercised(Fit *fit)
+{
+    Learner *learner = fit->learner;
+    double *information = fit->step;
+    cbf_clear(information, fit->parameters);
+    for (int i = 0; i < learner->steps.states; i++) {
+        const Block *block = &fit->block[i];
+        lines_without(block->sums, block->size, ALL_FOLDS, block->matrix);
+        for (int a = 0; a < block->parameters; a++)
+            information[block->parameter[a]] +=
+                block->matrix[(block->terms + a) * (block->size + 1)] /
+                (learner->label[i].variance * learner->label[i].alike);
+    }
+    for (int k = 0; k < fit->parameters; k++)
+        learner->unexercised[k] =
+            1 / (1 + information[k] * pow(uniform_spread * learner->parameter[k]->range, 2));
+}
+
 static double solve_afresh(Fit *fit)
 {
     for (int i = 0; i < fit->learner->steps.states; i++)
@@ -242,6 +264,7 @@ static bool iterate(Fit *fit, Error *error)
         take_step(fit, fold);
     }
     find_spreads(fit);
+    find_unexercised(fit);
     return true;
 }
 

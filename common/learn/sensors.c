@@ -6,7 +6,8 @@ bool sensors_estimate(Learner *learner, const Draft *draft, double looseness, Er
     Pool pool = {0};
     Guarded model;
     Replay replay = {0};
-    const Draft *plain = draft ? draft : draft_new(learner, &(Actuator){0}, error);
+    Actuator declared = actuator_declared(learner->system);
+    const Draft *plain = draft ? draft : draft_new(learner, &declared, error);
     pool_free(&learner->estimates);
     learner->steps = learner->read;
     bool ok = plain && (!draft || draft_model(learner, draft, ALL_FOLDS, &pool, &model, error)) &&

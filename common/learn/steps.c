@@ -268,7 +268,7 @@ void steps_efforts(const Steps *steps, const Actuator *actuator, int input, doub
         if (steps->first[row] == row) {
             level = before = effort_before(steps, band, input, row);
             from = row;
-            left = actuator->delay;
+            left = actuator_delay(actuator, input);
             early = true;
         }
         if (fabs(dt[row] - shares_dt) > 1e-6 * shares_dt)

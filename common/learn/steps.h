@@ -2,8 +2,8 @@
 #ifndef LEARN_STEPS_H
 #define LEARN_STEPS_H
 
-#include "filter/predict.h"
 #include "learn/dataset.h"
+#include "model/actuator.h"
 
 enum { FOLDS = 4, ALL_FOLDS = FOLDS }; /* rows of a fold are held out together */
 
@@ -85,18 +85,6 @@ static inline bool steps_sound(const Steps *steps, size_t row)
 
 /* The point halfway through a step. Its inputs are not set. */
 void steps_middle(const Steps *steps, size_t row, double *point);
-
-/* What lies between the input that was logged and the effort that acted. */
-typedef struct {
-    double delay, lag[CBF_MAX_INPUTS]; /* seconds */
-    double band[CBF_BAND * CBF_MAX_INPUTS];
-} Actuator;
-
-static inline bool actuator_same(const Actuator *a, const Actuator *b)
-{
-    return a->delay == b->delay && cbf_all_equal(a->lag, b->lag, CBF_MAX_INPUTS) &&
-           cbf_all_equal(a->band, b->band, CBF_BAND * CBF_MAX_INPUTS);
-}
 
 /* Fills one input's column of `efforts`, rows x inputs, with its mean effort over each step. Before
  * a run the fallback input stands in, as in the filter; before a gap, the first input after it.

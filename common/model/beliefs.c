@@ -1,12 +1,13 @@
 #include "model/beliefs.h"
 
+#include "model/actuator.h"
 #include "model/believed.h"
 #include "model/nominal.h"
 
 #include <math.h>
 #include <string.h>
 
-enum { MOST_PARAMETERS = CBF_MAX_BELIEFS - CBF_MAX_STATES - 1 };
+enum { MOST_PARAMETERS = CBF_MAX_BELIEFS - CBF_MAX_STATES - MOST_DISTURBANCES - 1 };
 /* A parameter may go this many of its ranges from where it starts, as when a robot that was drawn
  * from them takes on a load; but it keeps its sign, and this share of its size. */
 /* An arm, which brakes, may pick up several times the mass of its hand. */
@@ -14,28 +15,19 @@ static const double usual_ranges = 2, arm_ranges = 16, least_share = 0.1;
 /* Samples. Drives filter their speeds, and simulators step a position by the speed at the end of
  * the step. An arm's masses would be bent to explain that. */
 static const double arm_blur = 2;
-/* Of the prior's variance, that is left once a model has been fitted. */
-static const double fitted_share = 1e-3;
 static const double first_spread = 0.1; /* of a state's size: how well it is known unread */
 
-static int find_parameter(const Parameters *parameters, const char *name)
-{
-    int k = 0;
-    while (k < parameters->count && strcmp(parameters->names[k], name) != 0)
-        k++;
-    return k;
-}
-
 typedef struct {
-    double *start, *prior, *low, *high;
+    double *start, *prior, *first, *nominal, *low, *high;
     Expr *values; /* of the fitted parameters, and then of the other uncertain ones */
     Expr *fallback_law;
 } Lists;
 
 /* One that is zero, or has no range, has no share to be wrong by. */
-static void list_parameters(const System *system, const json_t *document, const Lists *lists,
+static void list_parameters(const System *system, const Model *model, const Lists *lists,
                             Parameters *all, CbfEstimation *estimation)
 {
+    const json_t *document = model ? model->identity : system->source;
     int fitted = all->count;
     double ranges = system->brakes ? arm_ranges : usual_ranges;
     for (int k = 0; k < fitted; k++)
@@ -46,15 +38,36 @@ static void list_parameters(const System *system, const json_t *document, const 
         if (reach == 0 ||
             !json_object_get(json_object_get(document, "parameters"), uncertain->name))
             continue;
-        int k = find_parameter(all, uncertain->name), own = estimation->parameters++;
+        int k = parameters_find(all, uncertain->name), own = estimation->parameters++;
         double start = k < fitted ? all->values[k] : uncertain->value;
         all->names[k] = uncertain->name;
         all->count += k == all->count;
         lists->values[k] = expr_variable(system->graph, EXPR_GIVEN + own);
         lists->start[estimation->states + own] = start;
         lists->prior[estimation->states + own] = reach * reach / 3;
+        lists->first[estimation->states + own] =
+            reach * reach / 3 * model_doubt(model, uncertain->name);
+        lists->nominal[own] = uncertain->value;
         lists->low[own] = fmax(start - ranges * reach, start > 0 ? least_share * start : -INFINITY);
         lists->high[own] = fmin(start + ranges * reach, start < 0 ? least_share * start : INFINITY);
+    }
+}
+
+static void list_disturbances(const System *system, const Lists *lists, Parameters *all,
+                              CbfEstimation *estimation)
+{
+    for (const Disturbance *one = system->disturbance;
+         one < system->disturbance + system->disturbances; one++) {
+        if (one->radius == 0)
+            continue;
+        int own = estimation->parameters++, place = estimation->states + own;
+        estimation->disturbances++;
+        all->names[all->count] = one->name;
+        lists->values[all->count++] = expr_variable(system->graph, EXPR_GIVEN + own);
+        lists->start[place] = one->middle;
+        lists->first[place] = lists->prior[place] = one->radius * one->radius;
+        lists->low[own] = one->middle - one->radius;
+        lists->high[own] = one->middle + one->radius;
     }
 }
 
@@ -62,14 +75,15 @@ static bool vary_parameters(const System *system, const Model *model, Lists *lis
                             System *varied, CbfEstimation *estimation, Error *error)
 {
     const Parameters *fitted = model ? &model->guarded.parameters : &(Parameters){0};
-    int most = fitted->count + system->uncertain_count;
+    int most = fitted->count + system->uncertain_count + system->disturbances;
     Parameters all = {fitted->count, POOL_NEW(pool, const char *, most), fitted->values, NULL};
     lists->values = POOL_NEW(pool, Expr, most);
     if (pool->failed)
         return FAIL_MEMORY(error);
     for (int k = 0; k < fitted->count; k++)
         all.names[k] = fitted->names[k];
-    list_parameters(system, model ? model->identity : system->source, lists, &all, estimation);
+    list_parameters(system, model, lists, &all, estimation);
+    list_disturbances(system, lists, &all, estimation);
     Replacements replacements = {all.count, all.names, lists->values};
     if (system->fallback_law &&
         !system_vary_fallback(system, replacements, pool, &lists->fallback_law, error))
@@ -83,12 +97,19 @@ static bool vary_parameters(const System *system, const Model *model, Lists *lis
                              varied, error);
 }
 
-/* It starts at none, give or take a sample. */
-static void add_delay(const Lists *lists, CbfEstimation *estimation)
+/* It starts as declared, give or take a sample. It also stands in for the error in the lags. */
+static void add_delay(const System *system, const Lists *lists, CbfEstimation *estimation)
 {
-    int own = estimation->parameters++;
-    lists->prior[estimation->states + own] = 1;
-    lists->high[own] = CBF_LONGEST_DELAY;
+    int own = estimation->parameters++, place = estimation->states + own;
+    double delay = actuator_declared(system).delay / system->dt, error = 0;
+    for (int j = 0; j < system->inputs; j++)
+        error = fmax(error, FACTS_ACCURACY * (system->actuator[j].lag + system->actuator[j].delay) /
+                                system->dt);
+    double reach = fmax(CBF_LONGEST_DELAY, usual_ranges * error);
+    lists->start[place] = delay;
+    lists->first[place] = lists->prior[place] = fmax(1, error * error);
+    lists->low[own] = fmax(0, delay - reach);
+    lists->high[own] = fmin(delay + reach, CBF_MAX_DELAY);
 }
 
 /* A rate that is just another state is geometry, and has no drift. */
@@ -111,7 +132,8 @@ static bool describe_states(const System *system, const CbfLearned *learned, con
                             const Lists *lists, Pool *pool, CbfEstimation *estimation, Error *error)
 {
     int n = system->own_states, *hidden = POOL_NEW(pool, int, n);
-    double *period = POOL_NEW(pool, double, n);
+    double *period = POOL_NEW(pool, double, n), *noise = POOL_NEW(pool, double, n),
+           *quantum = POOL_NEW(pool, double, n);
     const double *zeros = POOL_NEW(pool, double, n);
     if (pool->failed)
         return FAIL_MEMORY(error);
@@ -120,12 +142,16 @@ static bool describe_states(const System *system, const CbfLearned *learned, con
         hidden[i] = system->is_hidden[i];
         period[i] = system->is_angle[i] ? 2 * M_PI : learned ? learned->period[i] : 0;
         lists->start[i] = system_usual_start(system, i);
-        lists->prior[i] = pow(fmax(hidden[i] ? half : 0, first_spread * size[i]), 2);
+        lists->first[i] = lists->prior[i] =
+            pow(fmax(hidden[i] ? half : 0, first_spread * size[i]), 2);
+        noise[i] = believed_noise(system, learned, i);
+        quantum[i] = system->sensor[i].quantum > 0 ? system->sensor[i].quantum : INFINITY;
     }
     estimation->hidden = hidden;
     estimation->size = size;
     estimation->period = period;
-    estimation->noise = learned ? learned->noise : zeros;
+    estimation->noise = noise;
+    estimation->quantum = quantum;
     estimation->error = learned ? learned->error : zeros;
     return true;
 }
@@ -134,15 +160,14 @@ bool beliefs_open(const System *system, const Model *model, const double *size, 
                   Pool *pool, System *believed, CbfEstimation *estimation, Error *error)
 {
     const CbfLearned *learned = model ? &model->guarded.learned : NULL;
-    int most = 2 * system->states + system->uncertain_count + 1;
+    int most = 2 * system->states + system->uncertain_count + system->disturbances + 1;
     int *rate = POOL_NEW(pool, int, system->states),
         *drifting = POOL_NEW(pool, int, system->states);
-    Lists lists = {POOL_NEW(pool, double, most),
-                   POOL_NEW(pool, double, most),
-                   POOL_NEW(pool, double, most),
-                   POOL_NEW(pool, double, most),
-                   NULL,
-                   NULL};
+    Lists lists = {0};
+    double **arrays[] = {&lists.start,   &lists.prior, &lists.first,
+                         &lists.nominal, &lists.low,   &lists.high};
+    for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++)
+        *arrays[k] = POOL_NEW(pool, double, most);
     if (pool->failed)
         return FAIL_MEMORY(error);
     *estimation = (CbfEstimation){.states = system->own_states,
@@ -150,7 +175,8 @@ bool beliefs_open(const System *system, const Model *model, const double *size, 
                                   .dt = system->dt,
                                   .horizon = learned ? learned->horizon : nominal_horizon(system),
                                   .blur = system->brakes ? arm_blur : 0,
-                                  .first_share = model ? fitted_share : 1,
+                                  .first = lists.first,
+                                  .nominal = lists.nominal,
                                   .start = lists.start,
                                   .prior = lists.prior,
                                   .low = lists.low,
@@ -166,7 +192,7 @@ bool beliefs_open(const System *system, const Model *model, const double *size, 
     believed->g = varied.g;
     believed->fallback_law = lists.fallback_law;
     if (finds_delay)
-        add_delay(&lists, estimation);
+        add_delay(system, &lists, estimation);
     add_drifts(believed, rate, drifting, estimation);
     return true;
 }

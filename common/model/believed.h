@@ -26,6 +26,13 @@ const int *believed_held(const System *system, const Model *model, Pool *pool);
 bool believed_room(const System *system, const CbfLearned *model, double *center, double *room,
                    Error *error);
 
+/* The standard deviation of a reading: the more of what the system declares and a model, which may
+ * be NULL, has found. */
+static inline double believed_noise(const System *system, const CbfLearned *model, int state)
+{
+    return fmax(sensor_deviation(&system->sensor[state]), model ? model->noise[state] : 0);
+}
+
 /* A lag T leaves `end` = exp(-dt/T) of the old effort at the end of a sample, and T/dt (1 - end) of
  * it in the mean over the sample. */
 static inline void lag_shares(double lag, double dt, double *mean, double *end)
@@ -34,6 +41,7 @@ static inline void lag_shares(double lag, double dt, double *mean, double *end)
     *mean = lag / dt * (1 - *end);
 }
 
-#define MARGIN_SHARE 0.5 /* of a barrier's room, that a learned margin may take */
+#define MARGIN_SHARE 0.5  /* of a barrier's room, that a learned margin may take */
+#define MUCH_OF_ROOM 0.25 /* from which on the user is told */
 
 #endif

@@ -4,6 +4,7 @@
 #include "model/net_json.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 Model *model_new(const System *system, CbfMethod method, Error *error)
 {
@@ -25,6 +26,23 @@ void model_free(Model *model)
     json_decref(model->identity);
     pool_free(&model->pool);
     free(model);
+}
+
+int parameters_find(const Parameters *parameters, const char *name)
+{
+    int k = 0;
+    while (k < parameters->count && strcmp(parameters->names[k], name) != 0)
+        k++;
+    return k;
+}
+
+double model_doubt(const Model *model, const char *name)
+{
+    if (!model)
+        return 1;
+    const Parameters *listed = &model->guarded.unexercised;
+    int k = parameters_find(listed, name);
+    return k < listed->count ? fmax(LEAST_DOUBT, listed->values[k]) : LEAST_DOUBT;
 }
 
 json_t *paper_to_json(const Model *model, const System *system)
@@ -71,6 +89,18 @@ static json_t *parameters_to_json(const Parameters *parameters)
     return json;
 }
 
+static json_t *shares_to_json(const Parameters *shares)
+{
+    json_t *json = json_object();
+    for (int k = 0; json && k < shares->count; k++) {
+        if (json_object_set_new(json, shares->names[k], json_real(shares->values[k])) != 0) {
+            json_decref(json);
+            return NULL;
+        }
+    }
+    return json;
+}
+
 json_t *guarded_to_json(const Model *model, const System *system)
 {
     const Guarded *guarded = &model->guarded;
@@ -84,6 +114,8 @@ json_t *guarded_to_json(const Model *model, const System *system)
     CBF_LEARNED_FIELDS(WRITE_ONE, WRITE_MANY, system->states, system->inputs)
     RESIDUAL_FIELDS(WRITE_TERMS, system->states, system->inputs)
     failed |= json_object_set_new(json, "networks", net_pair_to_json(&guarded->learned.net));
+    if (guarded->unexercised.count > 0)
+        failed |= json_object_set_new(json, "unexercised", shares_to_json(&guarded->unexercised));
     if (guarded->has_backups)
         failed |= json_object_set_new(json, "backups", backups_to_json(&guarded->backups, system));
     if (!failed)
@@ -118,6 +150,23 @@ static bool read_parameters(json_t *json, Model *model, Error *error)
     return true;
 }
 
+static bool read_shares(json_t *json, Pool *pool, Parameters *shares, Error *error)
+{
+    if (json && !json_is_object(json))
+        return FAIL(error, "must be an object");
+    shares->names = POOL_NEW(pool, const char *, json_object_size(json));
+    shares->values = POOL_NEW(pool, double, json_object_size(json));
+    for (void *at = json_object_iter(json); at; at = json_object_iter_next(json, at)) {
+        const char *name = pool_string(pool, json_object_iter_key(at));
+        if (pool->failed)
+            return FAIL_MEMORY(error);
+        shares->names[shares->count] = name;
+        if (!number_from_json(json, name, 0, 1, &shares->values[shares->count++], error))
+            return false;
+    }
+    return true;
+}
+
 static bool check_ranges(const Guarded *guarded, const System *system, Error *error)
 {
     const CbfLearned *learned = &guarded->learned;
@@ -132,6 +181,7 @@ static bool check_ranges(const Guarded *guarded, const System *system, Error *er
            check_signs("noise", learned->noise, states, system->states, error) &&
            check_signs("period", learned->period, states, system->states, error) &&
            check_signs("sign_width", guarded->sign_width, states, system->states, error) &&
+           check_signs("earlier", learned->earlier, system->input_names, system->inputs, error) &&
            check_signs("lag", learned->lag, system->input_names, system->inputs, error);
 }
 
@@ -150,6 +200,8 @@ bool guarded_from_json(const json_t *json, const System *system, Model *model, E
     RESIDUAL_FIELDS(READ_TERMS, system->states, system->inputs)
     PairShape shape = {system->states, system->inputs, system->states};
     return ok && check_ranges(guarded, system, error) &&
+           (read_shares(json_object_get(json, "unexercised"), pool, &guarded->unexercised, error) ||
+            FAIL_AT(error, "unexercised")) &&
            (backups_from_json(json_object_get(json, "backups"), system, model, error) ||
             FAIL_AT(error, "backups")) &&
            net_pair_from_json(json, "networks", shape, pool, &guarded->learned.net, error);

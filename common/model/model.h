@@ -47,7 +47,8 @@ typedef struct {
 } Backups;
 
 typedef struct {
-    Parameters parameters; /* those that were fitted */
+    Parameters parameters;  /* those that were fitted */
+    Parameters unexercised; /* with the share of its variance that the log left, and no spreads */
     RESIDUAL_FIELDS(CBF_LEARNED_ARRAY, 0, 0)
     CbfLearned learned;
     bool has_backups; /* found for this very system; there may be none */
@@ -70,6 +71,13 @@ typedef struct {
 /* With nothing learned yet. The caller frees it. */
 Model *model_new(const System *system, CbfMethod method, Error *error);
 void model_free(Model *model);
+
+/* Its place, or the count. */
+int parameters_find(const Parameters *parameters, const char *name);
+
+#define LEAST_DOUBT 1e-3
+/* The share of an uncertain parameter's variance that is left under a model, which may be NULL. */
+double model_doubt(const Model *model, const char *name);
 
 /* Each method's part of a model file. The caller owns the JSON, which is NULL without memory. */
 json_t *paper_to_json(const Model *model, const System *system);

@@ -115,7 +115,7 @@ CBF_API void cbf_seed(const CbfFilter *filter, CbfWork *work, int seed, const cb
             path->span[i] =
                 CBF_TAIL * plan->horizon / (cbf_real)(cbf_nodes(filter) - 1 - cbf_end(filter));
         point[at.time] += path->span[i];
-        cbf_efforts(filter, work->predictor.model, work->fallback, point + at.input);
+        cbf_efforts(filter, work->actuators, work->fallback, point + at.input);
         if (end >= 0)
             point[at.input + end / 2] =
                 planner->rest[end / 2] + (end % 2 ? 2 : -2) *

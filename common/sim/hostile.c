@@ -15,17 +15,35 @@ bool hostile_check(const System *system, Error *error)
 Hostile hostile_new(const System *system, uint64_t seed, uint64_t run)
 {
     return (Hostile){.system = system,
-                     .rng = rng_new(seed, RNG_HOSTILE, run),
-                     .chance = 1,
-                     .pace = switches_a_second[(run - 1) % PACES] * system->dt};
+                     .commands = {rng_new(seed, RNG_HOSTILE, run), 1,
+                                  switches_a_second[(run - 1) % PACES] * system->dt},
+                     .gusts = {rng_new(seed, RNG_GUST, run), 1,
+                               switches_a_second[(run - 1) / PACES % PACES] * system->dt}};
+}
+
+static bool switches(Switching *switching)
+{
+    bool does = rng_uniform(&switching->rng, 0, 1) < switching->chance;
+    switching->chance = switching->pace;
+    return does;
 }
 
 const double *hostile_command(Hostile *hostile)
 {
     const System *system = hostile->system;
-    if (rng_uniform(&hostile->rng, 0, 1) < hostile->chance)
+    if (switches(&hostile->commands))
         for (int j = 0; j < system->inputs; j++)
-            hostile->command[j] = rng_below(&hostile->rng, 2) ? system->upper[j] : system->lower[j];
-    hostile->chance = hostile->pace;
+            hostile->command[j] =
+                rng_below(&hostile->commands.rng, 2) ? system->upper[j] : system->lower[j];
     return hostile->command;
+}
+
+const double *hostile_disturbances(Hostile *hostile)
+{
+    const Disturbance *range = hostile->system->disturbance;
+    if (switches(&hostile->gusts))
+        for (int k = 0; k < hostile->system->disturbances; k++)
+            hostile->disturbance[k] =
+                range[k].middle + (rng_below(&hostile->gusts.rng, 2) ? 1 : -1) * range[k].radius;
+    return hostile->disturbance;
 }

@@ -1,5 +1,6 @@
-/* An operator who asks only for the ends of the limits. By turns, a run's command is held, switched
- * slowly and switched fast. */
+/* An operator who asks only for the ends of the limits, and weather that keeps to the ends of its
+ * ranges. By turns, a run's command is held, switched slowly and switched fast. After each round of
+ * those, the disturbances take their next turn. */
 #ifndef SIM_HOSTILE_H
 #define SIM_HOSTILE_H
 
@@ -7,11 +8,15 @@
 #include "system/system.h"
 
 typedef struct {
-    const System *system;
     Rng rng;
-    double chance; /* of a new command at the next sample */
+    double chance; /* of new values at the next sample */
     double pace;   /* that chance, after the first */
-    double command[CBF_MAX_INPUTS];
+} Switching;
+
+typedef struct {
+    const System *system;
+    Switching commands, gusts;
+    double command[CBF_MAX_INPUTS], disturbance[MOST_DISTURBANCES];
 } Hostile;
 
 /* Fails unless every input has both its limits. */
@@ -19,7 +24,8 @@ bool hostile_check(const System *system, Error *error);
 
 /* The first run is 1. */
 Hostile hostile_new(const System *system, uint64_t seed, uint64_t run);
-/* Call once a sample. */
+/* Call each once a sample. */
 const double *hostile_command(Hostile *hostile);
+const double *hostile_disturbances(Hostile *hostile);
 
 #endif

@@ -3,6 +3,7 @@
 #include "base/digest.h"
 #include "base/rng.h"
 #include "core/config.h"
+#include "sim/hardware.h"
 #include "system/fields.h"
 #include "system/preset.h"
 #include "system/scope.h"
@@ -12,9 +13,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const keys[] = {"format",   "name",    "parameters", "let",
-                                   "dynamics", "noise",   "quantum",    "delay",
-                                   "states",   "initial", "difference"};
+static const char *const keys[] = {"format",     "name",      "parameters", "let",    "dynamics",
+                                   "noise",      "quantum",   "delay",      "states", "initial",
+                                   "difference", "actuators", "sensors",    "lost"};
 
 /* What is needed only while a plant is read. */
 typedef struct {
@@ -24,16 +25,8 @@ typedef struct {
     System whole; /* the system with the plant's own states after its own, to give names places */
     const char *names[CBF_MAX_STATES];
     Scope scope;
-    double *sizes; /* the section being read */
+    Expr rates[CBF_MAX_STATES], lost[CBF_MAX_STATES];
 } Reader;
-
-/* The document's section, made if it is absent; NULL when there is no memory. */
-static json_t *section_of(json_t *document, const char *key)
-{
-    if (!json_object_get(document, key))
-        json_object_set_new(document, key, json_object());
-    return json_object_get(document, key);
-}
 
 /* A name that the plant gives in the `rival` section is no longer the system's in this one. */
 static bool merge(Reader *reader, const char *key, const char *rival, Error *error)
@@ -56,7 +49,9 @@ static bool draw(Reader *reader, uint64_t seed, Error *error)
 {
     json_t *uncertain = json_object_get(reader->plant->system->source, "uncertain"), *spread;
     json_t *parameters = json_object_get(reader->physics, "parameters");
-    if (json_object_size(uncertain) == 0)
+    const System *system = reader->plant->system;
+    if (json_object_size(uncertain) == 0 && !system->has_actuators &&
+        !json_object_get(system->source, "sensors"))
         return FAIL(error, "there is nothing to draw: the system has no \"uncertain\" parameters");
     const char *name;
     json_object_foreach(uncertain, name, spread)
@@ -89,6 +84,8 @@ static bool check_state_name(const Reader *reader, const char *name, Error *erro
         return FAIL(error, "'%s' is already a state; list each of the plant's own once", name);
     if (fields_find(whole->input_names, whole->inputs, "input", name, &absent) >= 0)
         return FAIL(error, "'%s' is already an input", name);
+    if (json_object_get(json_object_get(whole->source, "disturbances"), name))
+        return FAIL(error, "'%s' is a disturbance; give it a state's value in \"let\"", name);
     if (json_object_get(json_object_get(reader->physics, "parameters"), name) ||
         json_object_get(json_object_get(reader->physics, "let"), name))
         return FAIL(error, "'%s' is already a parameter or a \"let\"", name);
@@ -116,7 +113,7 @@ static bool read_states(Reader *reader, Error *error)
         reader->names[whole->states++] = name;
     }
     whole->at = cbf_places(whole->states, whole->inputs);
-    reader->plant->equations = (Equations){.states = whole->states, .inputs = whole->inputs};
+    reader->plant->named = whole->states;
     return true;
 }
 
@@ -151,21 +148,19 @@ static bool read_starts(Reader *reader, Error *error)
     return fields_read_section(plant->source, section, read_start, reader, error);
 }
 
-static bool read_size(void *context, int state, const json_t *value, Error *error)
+static bool read_loss(void *context, int state, const json_t *value, Error *error)
 {
     Reader *reader = context;
-    return scope_read_number(&reader->scope, value, &reader->sizes[state], error) &&
-           (reader->sizes[state] >= 0 || FAIL(error, "must not be negative"));
+    return scope_read(&reader->scope, value, &reader->lost[state], error);
 }
 
-static bool read_sizes(Reader *reader, const char *key, double **sizes, Error *error)
+static bool read_losses(Reader *reader, Error *error)
 {
-    Plant *plant = reader->plant;
-    *sizes = reader->sizes = POOL_NEW(&plant->pool, double, plant->system->states);
-    if (!*sizes)
-        return FAIL_MEMORY(error);
-    Section section = {key, "state", plant->system->state_names, plant->system->states};
-    return fields_read_section(plant->source, section, read_size, reader, error);
+    const System *system = reader->plant->system;
+    for (int i = 0; i < system->states; i++)
+        reader->lost[i] = expr_constant(reader->graph, 0);
+    Section section = {"lost", "state", system->state_names, system->states};
+    return fields_read_section(reader->plant->source, section, read_loss, reader, error);
 }
 
 static bool read_difference(void *context, int state, const json_t *value, Error *error)
@@ -190,18 +185,6 @@ static bool read_differences(Plant *plant, Error *error)
     return fields_read_section(plant->source, section, read_difference, plant, error);
 }
 
-static bool read_delay(Reader *reader, Error *error)
-{
-    Plant *plant = reader->plant;
-    const json_t *value = json_object_get(plant->source, "delay");
-    double delay = 0;
-    if ((value && !scope_read_number(&reader->scope, value, &delay, error)) || delay < 0 ||
-        delay > CBF_MAX_DELAY || delay != floor(delay))
-        return FAIL(error, "delay: expected a whole number of samples from 0 to %d", CBF_MAX_DELAY);
-    plant->delay = (int)delay;
-    return true;
-}
-
 /* A name that is not the system's and that nothing reads would silently change nothing. */
 static bool check_additions(const Reader *reader, const char *key, Error *error)
 {
@@ -220,23 +203,35 @@ static bool check_additions(const Reader *reader, const char *key, Error *error)
     return true;
 }
 
+static bool compile(Reader *reader, Error *error)
+{
+    Plant *plant = reader->plant;
+    int n = plant->system->states;
+    return hardware_extend(plant, reader->graph, reader->rates, reader->lost, n, error) &&
+           equations_compile(&plant->equations, reader->graph, reader->rates, &plant->pool,
+                             error) &&
+           (!json_object_get(plant->source, "lost") ||
+            (plant->lost = program_compile(reader->graph, reader->lost, n, &plant->pool, error)));
+}
+
 static bool read_plant(Reader *reader, const uint64_t *seed, Error *error)
 {
     Plant *plant = reader->plant;
     const System *whole = &reader->whole;
-    Expr rates[CBF_MAX_STATES];
+    Scope *scope = &reader->scope;
     return document_check_format(plant->source, DOCUMENT_PLANT, error) &&
            fields_check_keys(plant->source, keys, COUNT_OF(keys), "key", error) &&
            merge(reader, "parameters", "let", error) && merge(reader, "let", "parameters", error) &&
            merge(reader, "dynamics", "dynamics", error) && (!seed || draw(reader, *seed, error)) &&
            read_states(reader, error) &&
-           scope_open(&reader->scope, reader->graph, whole, reader->physics, error) &&
-           scope_read_rates(&reader->scope, whole, reader->physics, rates, error) &&
-           read_starts(reader, error) && read_sizes(reader, "noise", &plant->noise, error) &&
-           read_sizes(reader, "quantum", &plant->quantum, error) && read_delay(reader, error) &&
-           read_differences(plant, error) && check_additions(reader, "parameters", error) &&
-           check_additions(reader, "let", error) &&
-           equations_compile(&plant->equations, reader->graph, rates, &plant->pool, error);
+           scope_open(scope, reader->graph, whole, reader->physics, error) &&
+           scope_free_disturbances(scope, whole, error) &&
+           scope_read_rates(scope, whole, reader->physics, reader->rates, error) &&
+           read_starts(reader, error) && hardware_read_sensors(plant, scope, seed, error) &&
+           hardware_read_actuators(plant, scope, reader->rates, seed, error) &&
+           read_differences(plant, error) && read_losses(reader, error) &&
+           check_additions(reader, "parameters", error) && check_additions(reader, "let", error) &&
+           compile(reader, error);
 }
 
 /* Takes over `source`, which may be NULL after a failure. */

@@ -8,17 +8,22 @@
 typedef struct {
     Pool pool;
     const System *system;
-    json_t *source;                 /* a plant/1 document, with any drawn parameters written in */
-    Equations equations;            /* of the system's states, and then of the plant's own */
-    double *start_low, *start_high; /* by state of the equations */
-    double *noise, *quantum;        /* by state of the system; zero for none */
+    json_t *source; /* a plant/1 document, with any drawn parameters written in */
+    /* Of the system's states, then of the plant's own, and from `named` on of the lagged efforts
+     * and the disturbances. */
+    Equations equations;
+    int named;
+    double *start_low, *start_high; /* by state that has a name */
+    ActuatorFacts *actuator;        /* by input */
+    SensorFacts *sensor;            /* by state of the system */
     int *difference;                /* by state: the one whose change measures it, or -1 */
-    int delay;                      /* samples */
+    const Program *lost; /* of those equations' point, by state of the system: above 0 while it has
+                            no reading; or NULL */
 } Plant;
 
 /* `name` is a file or a preset, or NULL for the system's own physics. With a `seed`, the system's
- * `uncertain` parameters are then drawn around their values. The system must outlive the plant,
- * which the caller frees. */
+ * `uncertain` parameters are then drawn around their values, and so are the lags, delays and noise
+ * that it declares. The system must outlive the plant, which the caller frees. */
 Plant *plant_load(const System *system, const char *name, const uint64_t *seed, Error *error);
 /* From JSON text, which `name` stands for in messages. */
 Plant *plant_from_text(const System *system, const char *name, const char *text, Error *error);

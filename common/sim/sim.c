@@ -19,15 +19,20 @@ struct Sim {
     const Plant *plant;
     SimSettings settings;
     Ode *ode;
-    double *test_registers, *hold_registers;
+    double *test_registers, *hold_registers, *lost_registers;
     Unit period, *quantum;
     uint64_t rows, row;
     OdeOutcome outcome;
     Rng noise;
-    double *whole; /* the states of the plant's equations */
+    double *whole; /* a point of the plant's equations */
     double *state; /* a point of the system, which has no room for the plant's own states */
     double *measured;
-    double *in_flight; /* a ring of delay + 1 inputs */
+    double *before; /* the last readings, whether or not they were lost */
+    /* By input: its delay in whole samples, and the share of one more. */
+    int late[CBF_MAX_INPUTS];
+    double later[CBF_MAX_INPUTS];
+    int depth;
+    double *in_flight; /* a ring of so many inputs, past their dead bands */
 };
 
 static Unit unit_of(double size)
@@ -52,6 +57,18 @@ uint64_t sim_rows(const System *system)
     return (uint64_t)(system->duration / system->dt * (1 + 1e-14)) + 1;
 }
 
+static void split_delays(Sim *sim)
+{
+    const System *system = sim->plant->system;
+    for (int j = 0; j < system->inputs; j++) {
+        double samples = sim->plant->actuator[j].delay / system->dt;
+        samples = fabs(samples - round(samples)) < 1e-9 ? round(samples) : samples;
+        sim->late[j] = (int)samples;
+        sim->later[j] = samples - sim->late[j];
+        sim->depth = sim->late[j] + 2 > sim->depth ? sim->late[j] + 2 : sim->depth;
+    }
+}
+
 static bool allocate(Sim *sim)
 {
     const Plant *plant = sim->plant;
@@ -62,11 +79,16 @@ static bool allocate(Sim *sim)
         sim->test_registers = program_registers(system->start_test, &sim->pool);
     if (system->hold)
         sim->hold_registers = program_registers(system->hold, &sim->pool);
+    if (plant->lost)
+        sim->lost_registers = program_registers(plant->lost, &sim->pool);
+    split_delays(sim);
+    sim->before = POOL_NEW(&sim->pool, double, system->states);
     sim->quantum = POOL_NEW(&sim->pool, Unit, system->states);
-    sim->whole = POOL_NEW(&sim->pool, double, plant->equations.states);
+    sim->whole =
+        POOL_NEW(&sim->pool, double, cbf_places(plant->equations.states, system->inputs).size);
     sim->state = POOL_NEW(&sim->pool, double, system->at.size);
     sim->measured = POOL_NEW(&sim->pool, double, system->states);
-    sim->in_flight = POOL_NEW(&sim->pool, double, (plant->delay + 1) * system->inputs);
+    sim->in_flight = POOL_NEW(&sim->pool, double, (sim->depth * system->inputs));
     return !sim->pool.failed;
 }
 
@@ -83,7 +105,7 @@ Sim *sim_new(const Plant *plant, const SimSettings *settings, Error *error)
     sim->rows = sim_rows(plant->system);
     sim->period = unit_of(plant->system->dt);
     for (int i = 0; i < plant->system->states; i++)
-        sim->quantum[i] = unit_of(plant->quantum[i]);
+        sim->quantum[i] = unit_of(plant->sensor[i].quantum);
     return sim;
 }
 
@@ -119,27 +141,86 @@ static bool draw_start(Sim *sim, Rng *rng)
 static void measure(Sim *sim)
 {
     const Plant *plant = sim->plant;
-    double before[CBF_MAX_STATES];
-    cbf_assign(before, sim->measured, plant->system->states);
     for (int i = 0; i < plant->system->states; i++) {
         double value = sim->state[i];
-        if (plant->noise[i] > 0)
-            value += plant->noise[i] * rng_normal(&sim->noise);
-        if (plant->quantum[i] > 0) /* adding zero turns -0 into 0 */
-            value = multiple_of(sim->quantum[i], round(value / plant->quantum[i])) + 0.0;
+        if (plant->sensor[i].noise > 0)
+            value += plant->sensor[i].noise * rng_normal(&sim->noise);
+        if (plant->sensor[i].quantum > 0) /* adding zero turns -0 into 0 */
+            value = multiple_of(sim->quantum[i], round(value / plant->sensor[i].quantum)) + 0.0;
         sim->measured[i] = value;
     }
     for (int i = 0; i < plant->system->states && sim->row > 0; i++) {
         int from = plant->difference[i];
         if (from >= 0)
-            sim->measured[i] = (sim->measured[from] - before[from]) / plant->system->dt;
+            sim->measured[i] = (sim->measured[from] - sim->before[from]) / plant->system->dt;
+    }
+    cbf_assign(sim->before, sim->measured, plant->system->states);
+    if (!plant->lost)
+        return;
+    double lost[CBF_MAX_STATES];
+    sim->whole[plant->equations.states] = sim_time(sim);
+    program_run(plant->lost, sim->lost_registers, sim->whole, lost);
+    for (int i = 0; i < plant->system->states; i++)
+        sim->measured[i] = lost[i] > 0 ? NAN : sim->measured[i];
+}
+
+/* What was sent so many samples ago. */
+static double *slot(const Sim *sim, int age)
+{
+    uint64_t depth = (uint64_t)sim->depth;
+    return CBF_ROW(sim->in_flight, (sim->row + depth - (uint64_t)age) % depth,
+                   sim->plant->system->inputs);
+}
+
+static void send_input(Sim *sim, int age, const double *input)
+{
+    double *sent = slot(sim, age);
+    for (int j = 0; j < sim->plant->system->inputs; j++) {
+        const double *band = sim->plant->actuator[j].dead_band;
+        sent[j] = band[0] < band[1] ? input[j] - cbf_within(input[j], band[0], band[1]) : input[j];
     }
 }
 
-static double *slot(const Sim *sim, uint64_t row)
+/* Until the first input arrives, the plant has had the fallback. */
+static void fill_actuators(Sim *sim)
 {
-    uint64_t delay = (uint64_t)sim->plant->delay;
-    return sim->in_flight + (delay ? row % (delay + 1) : 0) * (size_t)sim->plant->system->inputs;
+    const Plant *plant = sim->plant;
+    const System *system = plant->system;
+    double input[CBF_MAX_INPUTS], *next = sim->whole + plant->named;
+    sim_fallback(sim, input);
+    for (int age = 0; age < sim->depth; age++)
+        send_input(sim, age, input);
+    for (int j = 0; j < system->inputs; j++)
+        if (plant->actuator[j].lag > 0)
+            *next++ = slot(sim, 0)[j];
+    for (int k = 0; k < system->disturbances; k++)
+        *next++ = system->disturbance[k].middle;
+}
+
+void sim_disturb(Sim *sim, const double *values)
+{
+    int count = sim->plant->system->disturbances;
+    cbf_assign(sim->whole + sim->plant->equations.states - count, values, count);
+}
+
+/* A sample is cut wherever an input arrives. */
+static OdeOutcome integrate(Sim *sim)
+{
+    const System *system = sim->plant->system;
+    double *acting = sim->whole + cbf_places(sim->plant->equations.states, system->inputs).input;
+    OdeOutcome outcome = ODE_OK;
+    for (double from = 0; from < 1 && outcome == ODE_OK;) {
+        double to = 1;
+        for (int j = 0; j < system->inputs; j++) {
+            bool is_on_its_way = sim->later[j] > from;
+            acting[j] = slot(sim, sim->late[j] + is_on_its_way)[j];
+            to = is_on_its_way ? fmin(to, sim->later[j]) : to;
+        }
+        outcome = ode_advance(sim->ode, sim_time(sim) + from * system->dt, (to - from) * system->dt,
+                              acting, sim->whole);
+        from = to;
+    }
+    return outcome;
 }
 
 void sim_fallback(const Sim *sim, double *input)
@@ -163,11 +244,10 @@ bool sim_start(Sim *sim, uint64_t run, Error *error)
                         MAX_DRAWS);
     /* The plant's own states come last, so that the others start as they would without them. */
     cbf_assign(sim->whole, sim->state, system->states);
-    for (int i = system->states; i < sim->plant->equations.states; i++)
+    for (int i = system->states; i < sim->plant->named; i++)
         sim->whole[i] = rng_uniform(&rng, sim->plant->start_low[i], sim->plant->start_high[i]);
 
-    for (int row = 0; row < sim->plant->delay; row++)
-        sim_fallback(sim, slot(sim, (uint64_t)row));
+    fill_actuators(sim);
     ode_reset(sim->ode);
     sim->noise = rng_new(sim->settings.seed, RNG_NOISE, run);
     measure(sim);
@@ -194,11 +274,8 @@ SimStatus sim_advance(Sim *sim, const double *input)
     const System *system = sim->plant->system;
     if (sim->row + 1 >= sim->rows)
         return SIM_FINISHED;
-    double *sent = slot(sim, sim->row + (uint64_t)sim->plant->delay);
-    for (int i = 0; i < system->inputs; i++)
-        sent[i] = input[i];
-    sim->outcome =
-        ode_advance(sim->ode, sim_time(sim), system->dt, slot(sim, sim->row), sim->whole);
+    send_input(sim, 0, input);
+    sim->outcome = integrate(sim);
     cbf_assign(sim->state, sim->whole, system->states);
     if (sim->outcome != ODE_OK)
         return SIM_DIVERGED;

@@ -1,4 +1,4 @@
-/* One simulated robot: the plant with its sensors and its delay, and no controller.
+/* One simulated robot: the plant with its sensors and its actuators, and no controller.
  *
  *     sim_start(sim, run, error);
  *     do
@@ -40,6 +40,10 @@ const double *sim_state(const Sim *sim); /* a point: the true state and t, as th
 
 /* The system's fallback input there. */
 void sim_fallback(const Sim *sim, double *input);
+
+/* Sets the system's disturbances from now on, which start at their middles. One that the plant
+ * defines stays as it says. */
+void sim_disturb(Sim *sim, const double *values);
 
 /* Sends the input and moves to the next sample. Unless the result is SIM_RUNNING there is none. */
 SimStatus sim_advance(Sim *sim, const double *input);

@@ -227,7 +227,8 @@ static void opens_a_stored_plant(void)
 {
     CHECK(begin("testdata/formats/system-1.json", SETS(NULL), ""));
     Plant *stored = plant_load(robot, "testdata/formats/plant-1.json", NULL, &error);
-    CHECK(stored->delay == 2 && stored->noise[1] == 0.01 && stored->quantum[0] == 0.001);
+    CHECK(stored->actuator[0].delay == 2 * robot->dt && stored->sensor[1].noise == 0.01 &&
+          stored->sensor[0].quantum == 0.001);
     double rates[3];
     program_run(stored->equations.rates, program_registers(stored->equations.rates, &stored->pool),
                 (double[]){1, -2, 0, 10, 1}, rates);

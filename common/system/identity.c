@@ -73,12 +73,14 @@ json_t *system_identity(const System *system)
     json_t *spans = system->is_affine ? NULL : spans_to_json(system);
     if (!system->is_affine && !spans)
         return NULL;
-    return json_pack("{s:s, s:O, s:o*, s:O, s:O*, s:O*, s:O, s:o*, s:o}", "name", system->name,
-                     "states", json_object_get(source, "states"), "signals", signal_names(system),
-                     "inputs", json_object_get(source, "inputs"), "parameters",
-                     json_object_get(source, "parameters"), "let", json_object_get(source, "let"),
-                     "dynamics", json_object_get(source, "dynamics"), "spans", spans, "barriers",
-                     barrier_functions(system));
+    return json_pack("{s:s, s:O, s:o*, s:O, s:O*, s:O*, s:O, s:o*, s:o, s:O*, s:O*}", "name",
+                     system->name, "states", json_object_get(source, "states"), "signals",
+                     signal_names(system), "inputs", json_object_get(source, "inputs"),
+                     "parameters", json_object_get(source, "parameters"), "let",
+                     json_object_get(source, "let"), "dynamics",
+                     json_object_get(source, "dynamics"), "spans", spans, "barriers",
+                     barrier_functions(system), "actuators", json_object_get(source, "actuators"),
+                     "disturbances", json_object_get(source, "disturbances"));
 }
 
 static bool same_names(const json_t *stored, const char *what, const char *const *names, int count,
@@ -118,10 +120,17 @@ static bool same_parameters(const System *system, const Scope *stored, Error *er
 static bool same_dynamics(const System *system, Scope *stored, const json_t *identity, Error *error)
 {
     Expr rates[CBF_MAX_STATES];
-    if (!scope_read_rates(stored, system, identity, rates, error))
+    json_t *was = json_object_get(identity, "disturbances");
+    for (void *at = json_object_iter(was); at; at = json_object_iter_next(was, at))
+        if (!json_object_get(json_object_get(system->source, "disturbances"),
+                             json_object_iter_key(at)))
+            return FAIL(error, "the system lacks the model's disturbance '%s'",
+                        json_object_iter_key(at));
+    if (!scope_free_disturbances(stored, system, error) ||
+        !scope_read_rates(stored, system, identity, rates, error))
         return FAIL_AT(error, "the model's copy of the system is damaged");
     for (int i = 0; i < system->states; i++)
-        if (rates[i] != system->rate[i])
+        if (rates[i] != system->disturbed[i])
             return same_parameters(system, stored, error) &&
                    FAIL(error, "the nominal rate of state '%s' differs", system->state_names[i]);
     return true;

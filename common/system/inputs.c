@@ -19,7 +19,8 @@ static bool read_limits(void *context, int input, const json_t *value, Error *er
 {
     Loader *loader = context;
     System *system = loader->system;
-    if (!load_range(loader, value, true, &system->lower[input], &system->upper[input], error))
+    if (!scope_read_range(&loader->scope, value, true, &system->lower[input], &system->upper[input],
+                          error))
         return false;
     system->fallback[input] = fmin(fmax(0, system->lower[input]), system->upper[input]);
     return true;

@@ -19,6 +19,12 @@ bool load_names(System *system, Error *error);
 bool load_settings(Loader *loader, Error *error);
 /* limits, rate_limits, weights and fallback. */
 bool load_inputs(Loader *loader, Error *error);
+/* actuators and sensors, after the limits. */
+bool load_facts(Loader *loader, Error *error);
+/* Before any `let` is read. They stand as variables until the rates are settled, which keeps those
+ * as `disturbed`, and puts each at its middle in `rate`. */
+bool load_disturbances(Loader *loader, Error *error);
+bool settle_disturbances(System *system, Error *error);
 /* After the limits and the fallback. */
 bool load_spans(System *system, Error *error);
 /* Sets f, g and is_affine from the rates. */
@@ -33,15 +39,11 @@ bool load_start_test(Loader *loader, Error *error);
 /* The barriers' decays and automatic gains, once every expression has been read. */
 bool load_gains(Loader *loader, Error *error);
 
-/* [low, high]. With `open`, an end that is null keeps the value it has. */
-bool load_range(Loader *loader, const json_t *range, bool open, double *low, double *high,
-                Error *error);
-
 /* Of each expression: its gradient times `rates`, plus its derivative in t. */
 void rates_along(const System *system, const Expr *exprs, int count, const Expr *rates,
                  Expr *results);
 
-/* Reads an expression that must not depend on the inputs. */
+/* Reads an expression that must not depend on the inputs or the disturbances. */
 bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error *error);
 
 #endif

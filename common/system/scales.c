@@ -46,6 +46,18 @@ double scales_radian(const Scales *scales, int state)
                                        : INFINITY;
 }
 
+void scales_sample(const System *system, const Scales *scales, int index, double share,
+                   double *point)
+{
+    Rng rng = rng_new(0, RNG_PROBE, (uint64_t)index / 2);
+    system_point(system, point, 0, scales->center, system->fallback);
+    for (int i = 0; i < system->states; i++) {
+        bool turns = scales->is_heading[i] && scales->period[i] > 0 && isinf(scales->width[i]);
+        double reach = turns ? scales->period[i] / 2 : share * scales->scale[i];
+        point[i] += (index % 2 ? reach : -reach) * rng_uniform(&rng, -1, 1);
+    }
+}
+
 static double *slopes_of(const Survey *survey, int state)
 {
     return CBF_ROW(survey->slope, state, survey->system->states + survey->system->inputs);

@@ -152,6 +152,19 @@ bool scope_read_number(Scope *scope, const json_t *value, double *number, Error 
             FAIL(error, "must be constant: it cannot depend on the states, the inputs or t"));
 }
 
+bool scope_read_range(Scope *scope, const json_t *range, bool open, double *low, double *high,
+                      Error *error)
+{
+    if (json_array_size(range) != 2)
+        return FAIL(error, "expected a range, [low, high]");
+    for (size_t i = 0; i < 2; i++) {
+        const json_t *end = json_array_get(range, i);
+        if (!(open && json_is_null(end)) && !scope_read_number(scope, end, i ? high : low, error))
+            return false;
+    }
+    return *low <= *high || FAIL(error, "the low end, %g, is above the high end, %g", *low, *high);
+}
+
 typedef struct {
     Scope *scope;
     Expr *rates;
@@ -191,6 +204,36 @@ static bool check_new_name(const Scope *scope, const char *name, Error *error)
     if (json_object_get(scope->parameters, name) && json_object_get(scope->lets, name))
         return FAIL(error, "'%s' is both a parameter and a \"let\"", name);
     return fields_check_name(name, error);
+}
+
+static bool defines(const Scope *scope, const char *name)
+{
+    return json_object_get(scope->parameters, name) || json_object_get(scope->lets, name);
+}
+
+bool scope_check_free(const Scope *scope, const char *name, Error *error)
+{
+    if (defines(scope, name))
+        return FAIL(error, "'%s' is already a parameter or a \"let\"", name);
+    return check_new_name(scope, name, error);
+}
+
+static bool bind_disturbances(Scope *scope, const System *system, bool are_free, Error *error)
+{
+    for (int k = 0; k < system->disturbances; k++) {
+        const Disturbance *disturbance = &system->disturbance[k];
+        Expr value = are_free ? expr_variable(scope->graph, EXPR_GIVEN + k)
+                              : expr_constant(scope->graph, disturbance->middle);
+        if (!defines(scope, disturbance->name) &&
+            !scope_bind(scope, disturbance->name, value, error))
+            return false;
+    }
+    return true;
+}
+
+bool scope_free_disturbances(Scope *scope, const System *system, Error *error)
+{
+    return bind_disturbances(scope, system, true, error);
 }
 
 static bool check_definitions(const Scope *scope, Error *error)
@@ -236,7 +279,7 @@ bool scope_open(Scope *scope, Graph *graph, const System *system, const json_t *
            bind_variables(scope, system->state_names, system->states, 0, error) &&
            bind_variables(scope, (const char *[]){"t"}, 1, system->at.time, error) &&
            bind_variables(scope, system->input_names, system->inputs, system->at.input, error) &&
-           check_definitions(scope, error);
+           check_definitions(scope, error) && bind_disturbances(scope, system, false, error);
 }
 
 void scope_close(Scope *scope)

@@ -27,20 +27,6 @@ static bool read_timing(Loader *loader, Error *error)
            FAIL(error, "duration: more than the limit of %g samples", max_samples);
 }
 
-bool load_range(Loader *loader, const json_t *range, bool open, double *low, double *high,
-                Error *error)
-{
-    if (json_array_size(range) != 2)
-        return FAIL(error, "expected a range, [low, high]");
-    for (size_t i = 0; i < 2; i++) {
-        const json_t *end = json_array_get(range, i);
-        if (!(open && json_is_null(end)) &&
-            !scope_read_number(&loader->scope, end, i ? high : low, error))
-            return false;
-    }
-    return *low <= *high || FAIL(error, "the low end, %g, is above the high end, %g", *low, *high);
-}
-
 /* A signal starts at its default, unless `initial` says otherwise. */
 static bool read_default(void *context, int signal, const json_t *value, Error *error)
 {
@@ -58,7 +44,7 @@ static bool read_start(void *context, int state, const json_t *value, Error *err
     Loader *loader = context;
     double *low = &loader->system->start_low[state], *high = &loader->system->start_high[state];
     if (json_is_array(value))
-        return load_range(loader, value, false, low, high, error) &&
+        return scope_read_range(&loader->scope, value, false, low, high, error) &&
                (isfinite(*high - *low) || FAIL(error, "the range is too wide to draw from"));
     if (!scope_read_number(&loader->scope, value, low, error))
         return false;

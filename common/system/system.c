@@ -11,10 +11,10 @@
 /* The required keys come first. */
 enum { REQUIRED_KEYS = 6 };
 static const char *const keys[] = {
-    "format",  "states",        "inputs",    "dynamics",    "barriers", "dt",
-    "name",    "parameters",    "let",       "controller",  "limits",   "fallback",
-    "initial", "initial_where", "uncertain", "duration",    "angles",   "backup",
-    "hidden",  "signals",       "weights",   "rate_limits", "goals"};
+    "format",      "states",   "inputs",     "dynamics", "barriers",    "dt",      "name",
+    "parameters",  "let",      "controller", "limits",   "fallback",    "initial", "initial_where",
+    "uncertain",   "duration", "angles",     "backup",   "hidden",      "signals", "weights",
+    "rate_limits", "goals",    "actuators",  "sensors",  "disturbances"};
 
 static bool check_keys(System *system, Error *error)
 {
@@ -44,12 +44,15 @@ bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error 
         if (expr_depends(system->graph, *expr, system->at.input + i))
             return FAIL(error, "depends on the input '%s', but must be a function of the state",
                         system->input_names[i]);
+    for (int k = 0; k < system->disturbances; k++)
+        if (expr_depends(system->graph, *expr, EXPR_GIVEN + k))
+            return FAIL(error, "depends on the disturbance '%s', which is never measured",
+                        system->disturbance[k].name);
     return true;
 }
 
-/* Reads each state's rate, and splits it into f and g. */
-static bool read_dynamics(System *system, Scope *scope, const json_t *document, Pool *pool,
-                          Error *error)
+static bool read_rates(System *system, Scope *scope, const json_t *document, Pool *pool,
+                       Error *error)
 {
     int n = system->states, m = system->inputs;
     system->rate = POOL_NEW(pool, Expr, n);
@@ -57,10 +60,13 @@ static bool read_dynamics(System *system, Scope *scope, const json_t *document, 
     system->g = POOL_NEW(pool, Expr, (n * m));
     if (pool->failed)
         return FAIL_MEMORY(error);
-    if (!scope_read_rates(scope, system, document, system->rate, error))
-        return false;
+    return scope_read_rates(scope, system, document, system->rate, error);
+}
+
+static bool split_dynamics(System *system, Error *error)
+{
     split_rates(system);
-    for (int i = 0; i < n; i++)
+    for (int i = 0; i < system->states; i++)
         if (system_is_signal(system, i) && system->f[i] != system->rate[i])
             return FAIL(error, "dynamics.%s: no input drives a signal; list it under \"states\"",
                         system->state_names[i]);
@@ -76,10 +82,12 @@ bool system_vary(const System *system, const json_t *document, Replacements para
     Scope scope;
     bool ok = scope_open(&scope, graph, system, document, error);
     for (int k = 0; ok && k < parameters.count; k++)
-        ok = fields_check_member(scope.parameters, "parameter", parameters.names[k], error) &&
+        ok = (json_object_get(json_object_get(system->source, "disturbances"),
+                              parameters.names[k]) ||
+              fields_check_member(scope.parameters, "parameter", parameters.names[k], error)) &&
              scope_bind(&scope, parameters.names[k], parameters.values[k], error);
     ok = ok && take_stored_spans(varied, document, pool, error) &&
-         read_dynamics(varied, &scope, document, pool, error);
+         read_rates(varied, &scope, document, pool, error) && split_dynamics(varied, error);
     scope_close(&scope);
     return ok;
 }
@@ -158,9 +166,11 @@ static bool build(System *system, json_t *added, Error *error)
         return false;
     Loader loader = {.system = system};
     bool built = scope_open(&loader.scope, system->graph, system, system->source, error) &&
-                 scope_read_lets(&loader.scope, error) && load_settings(&loader, error) &&
-                 load_inputs(&loader, error) && load_spans(system, error) &&
-                 read_dynamics(system, &loader.scope, system->source, &system->pool, error) &&
+                 load_disturbances(&loader, error) && scope_read_lets(&loader.scope, error) &&
+                 load_settings(&loader, error) && load_inputs(&loader, error) &&
+                 load_facts(&loader, error) && load_spans(system, error) &&
+                 read_rates(system, &loader.scope, system->source, &system->pool, error) &&
+                 settle_disturbances(system, error) && split_dynamics(system, error) &&
                  check_chords(system, error) && load_controller(&loader, error) &&
                  load_backup(&loader, error) && load_barriers(&loader, error) &&
                  load_goals(&loader, error) && load_start_test(&loader, error) &&

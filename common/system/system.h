@@ -33,6 +33,26 @@ typedef struct {
     double value, range; /* the range is a share of the value, either way */
 } Uncertain;
 
+/* What is known of an input, in seconds and its own units. */
+typedef struct {
+    double lag, delay, dead_band[2];
+} ActuatorFacts;
+
+/* The same of a reading. */
+typedef struct {
+    double noise, quantum, dropout;
+} SensorFacts;
+
+#define FACTS_ACCURACY 0.2 /* the share by which those may be off */
+
+/* A name in the dynamics that is never measured, and may do anything within its range. */
+typedef struct {
+    const char *name;
+    double middle, radius;
+} Disturbance;
+
+enum { MOST_DISTURBANCES = 32 };
+
 /* For a rate that is not affine: g is a chord across most of an input's span, which is its limits
  * where it has both, and f + g u is exact at the anchor, which is its fallback. */
 typedef struct {
@@ -59,10 +79,17 @@ typedef struct {
     int hidden_count;
     Uncertain *uncertain;
     int uncertain_count;
+    ActuatorFacts *actuator; /* by input; zeros where nothing is declared */
+    SensorFacts *sensor;     /* by state, likewise */
+    bool has_actuators, has_dropouts;
+    Disturbance disturbance[MOST_DISTURBANCES];
+    int disturbances;
 
     Graph *graph;
-    CbfPlaces at;                 /* of the graph's variables, in a point */
-    Expr *rate;                   /* by state: as it was written, and always exact */
+    CbfPlaces at; /* of the graph's variables, in a point */
+    Expr *rate;   /* by state: as it was written, and always exact */
+    /* The same with disturbance k as the variable EXPR_GIVEN + k. All else has it at its middle. */
+    Expr *disturbed;
     bool is_affine;               /* every rate is f + g u; otherwise that is an approximation */
     InputSpan *span;              /* by input */
     Expr *f;                      /* by state */
@@ -97,6 +124,12 @@ static inline void system_functions(const System *system, Expr *h)
         h[k] = system->barrier[k].h;
 }
 
+/* The standard deviation of a reading, by what is declared of it. */
+static inline double sensor_deviation(const SensorFacts *sensor)
+{
+    return sqrt(sensor->noise * sensor->noise + sensor->quantum * sensor->quantum / 12);
+}
+
 /* Fills a point for the system's programs. `u` may be NULL for those that read no input. */
 static inline void system_point(const System *system, double *point, double t, const double *x,
                                 const double *u)
@@ -122,7 +155,7 @@ System *system_from_json(const char *name, json_t *source, const char *const *se
 System *system_from_text(const char *name, const char *text, Error *error);
 void system_free(System *system);
 
-/* Parameters, by name, and what is to stand for each. */
+/* Parameters and disturbances, by name, and what is to stand for each. */
 typedef struct {
     int count;
     const char *const *names;

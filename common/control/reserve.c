@@ -1,0 +1,78 @@
+/* The reserve that a run starts with. Taking an input from the fallback to a limit changes the
+ * rates by e, and each uncertain parameter, at the weak end of its range, takes a share off that.
+ * Those shares add up as squares, each by how much of its doubt the model has left. They are
+ * averaged over points about the centre, by the square of e. */
+#include "control/compile.h"
+#include "core/linear.h"
+#include "system/varied.h"
+
+enum { SAMPLES = 8 };
+
+/* e, with each planned state in its scale. */
+static void find_effect(const Policy *policy, const Varied *varied, int end, double *effect)
+{
+    const System *system = policy->system;
+    const CbfPlanning *planning = &policy->filter.planning;
+    double *input = varied->point + system->at.input + end / 2, rates[2][CBF_MAX_STATES];
+    *input = (end % 2 ? system->upper : system->lower)[end / 2];
+    varied_rates(varied, rates[1]);
+    *input = system->fallback[end / 2];
+    varied_rates(varied, rates[0]);
+    for (int a = 0; a < planning->states; a++)
+        effect[a] =
+            (rates[1][planning->place[a]] - rates[0][planning->place[a]]) / planning->scale[a];
+}
+
+/* At the varied point. Sets the square of e. */
+static double weak_share(const Policy *policy, const Model *model, const Varied *varied, int end,
+                         double *square)
+{
+    int n = policy->filter.planning.states;
+    double usual[CBF_MAX_STATES], effect[CBF_MAX_STATES], sum = 0;
+    find_effect(policy, varied, end, usual);
+    *square = cbf_inner(usual, usual, n);
+    for (int k = 0; k < policy->system->uncertain_count; k++) {
+        const Uncertain *uncertain = &policy->system->uncertain[k];
+        double lost = 0;
+        for (int way = -1; way <= 1; way += 2) {
+            varied->parameter[k] = uncertain->value * (1 + way * uncertain->range);
+            find_effect(policy, varied, end, effect);
+            lost = fmax(lost, 1 - cbf_inner(effect, usual, n) / *square);
+        }
+        varied->parameter[k] = uncertain->value;
+        sum += lost * lost * model_doubt(model, uncertain->name);
+    }
+    return sqrt(sum);
+}
+
+static double mean_share(const Policy *policy, const Model *model, const Varied *varied, int end)
+{
+    double sum = 0, total = DBL_MIN, square;
+    for (int sample = 0; sample < SAMPLES; sample++) {
+        scales_sample(policy->system, &policy->scales, sample, 1, varied->point);
+        double share = weak_share(policy, model, varied, end, &square);
+        if (!isfinite(share * square))
+            continue;
+        sum += share * square;
+        total += square;
+    }
+    return sum / total;
+}
+
+bool reserve_find(Policy *policy, const Model *model, Error *error)
+{
+    const System *system = policy->system;
+    double *reserve = POOL_NEW(&policy->pool, double, 2 * system->inputs);
+    bool varies = system->uncertain_count > 0 && !system->brakes;
+    Pool pool = {0};
+    Varied varied;
+    bool ok =
+        (reserve || FAIL_MEMORY(error)) && (!varies || varied_open(&varied, system, &pool, error));
+    for (int end = 0; ok && end < 2 * system->inputs; end++)
+        reserve[end] =
+            cbf_within(CBF_LEAST_RESERVE + (varies ? mean_share(policy, model, &varied, end) : 0),
+                       CBF_FIRST_RESERVE, CBF_WHOLE_RESERVE);
+    policy->filter.planning.reserve = reserve;
+    pool_free(&pool);
+    return ok;
+}

@@ -1,0 +1,89 @@
+/* What the filter makes of a reading beside its prediction, which is in work->seen: one that is
+ * lost, and a signal that leaves its rate. */
+#include "filter/methods.h"
+
+CBF_API void cbf_bridge_losses(const CbfFilter *filter, CbfWork *work, const cbf_real *x,
+                               cbf_real seconds)
+{
+    work->sight = CBF_SEEING;
+    for (int i = 0; i < filter->states; i++) {
+        bool is_hidden = i < cbf_states(&filter->estimation) && filter->estimation.hidden[i];
+        if (isfinite(x[i]) || is_hidden || work->estimator.age <= 0) {
+            work->seen[i] = x[i];
+            work->lost[i] = 0;
+            continue;
+        }
+        work->lost[i] += seconds;
+        if (work->sight != CBF_BLIND)
+            work->sight =
+                work->lost[i] > filter->dropout[i] + filter->dt / 2 ? CBF_BLIND : CBF_BRIDGING;
+    }
+}
+
+/* ---- Signals ----
+ *
+ * A signal may jump, may be noisy, and may be renewed less often than the samples. None of those is
+ * a *drift*, which is a rate that it keeps beside its own. So its misses are summed over
+ * *stretches*. One ends at a new reading that has taken the sum beyond the noise, or after the
+ * robot's own time. The drift is the least that three stretches in a row agree on. */
+
+/* Of two numbers, the one nearer to zero; or zero if that lies between them. */
+static cbf_real cbf_agreed(cbf_real one, cbf_real other)
+{
+    return cbf_within(0, cbf_smaller(one, other), cbf_larger(one, other));
+}
+
+static void cbf_watch_signal(const CbfFilter *filter, CbfSignal *signal, int i, cbf_real reading,
+                             cbf_real predicted)
+{
+    cbf_real miss = reading - predicted;
+    bool is_new = reading != signal->reading;
+    signal->noise +=
+        (cbf_magnitude(cbf_agreed(miss, -signal->miss)) - signal->noise) / CBF_QUICK_MEMORY;
+    signal->sum += miss;
+    signal->moved += cbf_magnitude(predicted - signal->reading);
+    signal->miss = miss;
+    signal->reading = reading;
+    cbf_real noise = CBF_ALARM * cbf_larger(2 * signal->noise, filter->noise[i]) +
+                     CBF_STEP_ERROR * signal->moved + CBF_ROUNDING * cbf_magnitude(reading);
+    bool is_beyond = cbf_magnitude(signal->sum) > noise;
+    if (!(is_new && is_beyond && signal->seconds >= CBF_ONSET * filter->dt) &&
+        signal->seconds < filter->estimation.seconds)
+        return;
+    cbf_real rate = is_beyond ? signal->sum / signal->seconds : 0;
+    cbf_real drift = cbf_agreed(rate, cbf_agreed(signal->rate[0], signal->rate[1]));
+    cbf_real push = filter->push[i - cbf_states(&filter->estimation)];
+    signal->drift = drift - cbf_within(drift, -push, push);
+    signal->rate[1] = signal->rate[0];
+    signal->rate[0] = rate;
+    signal->sum = signal->moved = signal->seconds = 0;
+}
+
+CBF_API void cbf_watch_signals(const CbfFilter *filter, CbfWork *work, const cbf_real *x,
+                               cbf_real seconds)
+{
+    CbfSignal *signal = work->signal;
+    for (int i = cbf_states(&filter->estimation); i < filter->states; i++, signal++) {
+        CbfSignal fresh = {x[i], 0, 0, 0, 0, 0, {0, 0}, 0};
+        if (work->estimator.age <= 0 || !isfinite(signal->reading)) {
+            *signal = fresh;
+            continue;
+        }
+        signal->seconds += seconds;
+        if (isfinite(x[i] - work->seen[i]))
+            cbf_watch_signal(filter, signal, i, x[i], work->seen[i]);
+    }
+}
+
+CBF_API cbf_real cbf_signal_error(const CbfFilter *filter, const CbfWork *work, int i)
+{
+    cbf_real lost = CBF_BRIDGES(filter) ? work->lost[i] : 0;
+    int k = i - cbf_states(&filter->estimation);
+    return CBF_NOISE_COVER * filter->noise[i] +
+           lost * (filter->push[k] + cbf_magnitude(work->signal[k].drift));
+}
+
+CBF_API cbf_real cbf_signal_creep(const CbfFilter *filter, const CbfWork *work, int i)
+{
+    return work->signal[i - cbf_states(&filter->estimation)].drift * filter->estimation.seconds;
+}
