@@ -39,7 +39,7 @@ static void measure_plans(const CbfFilter *filter, CbfWork *work, Usual *usual)
     cbf_age_models(filter, planner, true);
     for (int is_warm = 0; is_warm < 2; is_warm++) {
         cbf_lead_draft(filter, work, work->point);
-        cbf_judge_draft(filter, work, work->point);
+        cbf_judge_draft(filter, work, cbf_here(filter, work));
         *(is_warm ? &usual->warm : &usual->cold) = spent_since(work, &left);
     }
     if (CBF_BRAKES(filter))

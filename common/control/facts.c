@@ -31,6 +31,7 @@ bool take_actuator(Policy *policy, const Model *model, Error *error)
     if (model || filter->is_declared)
         actuator_store(&actuator, filter->inputs, &policy->pool, &filter->guarded);
 
+    double *slip = POOL_NEW(&policy->pool, double, filter->inputs);
     double *mean = POOL_NEW(&policy->pool, double, filter->inputs);
     double *end = POOL_NEW(&policy->pool, double, filter->inputs);
     if (policy->pool.failed)
@@ -40,6 +41,13 @@ bool take_actuator(Policy *policy, const Model *model, Error *error)
         filter->lead = fmax(filter->lead, actuator.lag[j]);
         filter->staggers |= actuator.earlier[j] > 0;
     }
+    Actuator declared = actuator_declared(policy->system);
+    for (int j = 0; j < filter->inputs && actuator_same(&actuator, &declared); j++) {
+        slip[j] = FACTS_ACCURACY * (actuator.lag[j] + actuator_delay(&actuator, j));
+        filter->slip = fmax(filter->slip, slip[j]);
+    }
+    filter->estimation.slip =
+        filter->slip > 0 && filter->in_flight > 0 && CBF_ESTIMATES(filter) ? slip : NULL;
     filter->lag_mean = mean;
     filter->lag_end = end;
     return true;

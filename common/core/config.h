@@ -46,6 +46,8 @@ typedef double cbf_real;
 /* Whether the inputs' delays differ, and the system has disturbances. Whether the filter rides
  * through lost readings, and watches signals; and the sizes of arrays that only those use. */
 #define CBF_STAGGERS(filter) ((filter)->staggers)
+#define CBF_TRAILS(filter) ((filter)->planning.trails)  /* and its plans have lags */
+#define CBF_SLIPS(estimation) ((estimation)->slip != 0) /* which are only declared */
 #define CBF_DISTURBED(filter) ((filter)->tube != 0)
 #define CBF_GUSTS(estimation) ((estimation)->disturbances)
 #define CBF_BRIDGES(filter) ((filter)->dropout != 0)

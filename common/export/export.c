@@ -122,6 +122,8 @@ static void print_macros(const Export *export)
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
                    {"STAGGERS(filter)", CBF_STAGGERS(filter)},
+                   {"TRAILS(filter)", CBF_TRAILS(filter)},
+                   {"SLIPS(estimation)", CBF_SLIPS(&filter->estimation)},
                    {"DISTURBED(filter)", CBF_DISTURBED(filter)},
                    {"GUSTS(estimation)", CBF_GUSTS(&filter->estimation)},
                    {"BRIDGES(filter)", CBF_BRIDGES(filter)},

@@ -84,7 +84,7 @@ void policy_fields(const Policy *policy, FieldVisitor *visit, void *context)
     OPEN(&walk, "estimation")
 #define ONE_ESTIMATION(type, member) SHOW(&walk, &filter->estimation, member)
 #define MANY_ESTIMATION(type, member, count) SHOW_ALL(&walk, &filter->estimation, member, count)
-    CBF_ESTIMATION_FIELDS(ONE_ESTIMATION, MANY_ESTIMATION, &filter->estimation)
+    CBF_ESTIMATION_FIELDS(ONE_ESTIMATION, MANY_ESTIMATION, &filter->estimation, filter->inputs)
     CLOSE(&walk)
 
     OPEN(&walk, "cost")

@@ -75,13 +75,13 @@ static long planner_numbers(const FilterSizes *size)
                    size->models * (n * w + w + 1);
     long job = size->knots * m + 4 * size->barriers + nodes * (n + 1) + w * (w + 1);
     return 4 * plan + size->rollouts * rollout + (size->rollouts > 1 ? job : 0) + 10 * m +
-           size->barriers + 4 * w * (w + 1);
+           CBF_POINT_SIZE(size->states, m) + size->barriers + 4 * w * (w + 1);
 }
 
 static long estimator_numbers(const FilterSizes *size)
 {
     long n = size->states, tracked = n + size->beliefs;
-    return 3 * tracked + size->given + CBF_TRIANGLE(tracked) + n * (16 + n + tracked);
+    return 3 * tracked + size->given + CBF_TRIANGLE(tracked) + n * (17 + n + tracked);
 }
 
 static long search_numbers(const FilterSizes *size)

@@ -13,35 +13,44 @@ static bool cbf_next_point(const CbfFilter *filter, CbfWork *work, const cbf_rea
 {
     CbfPlaces at = cbf_layout(filter);
     cbf_real move[CBF_MAX_STATES];
-    bool is_known = cbf_next_move(filter, work, effort, move, error);
-    cbf_assign(point, work->point, at.size);
+    const cbf_real *here = cbf_here(filter, work);
+    cbf_assign(point, here, at.size);
     cbf_assign(point + at.input, effort, filter->inputs);
+    bool is_known = cbf_trails(filter, work)
+                        ? cbf_lagged_move(filter, work, effort, move, error, point + at.input)
+                        : cbf_next_move(filter, work, effort, move, error);
     for (int i = 0; i <= at.time; i++)
-        point[i] = work->point[i] + (i < at.time ? move[i] : filter->dt);
+        point[i] = here[i] + (i < at.time ? move[i] : filter->dt);
     return is_known;
 }
 
 /* A knot's input is the mean over its span. Where the inputs rise through it from the last to the
- * next, this sample has the start of that ramp.
+ * next, this sample has the start of that ramp. Behind a lag it is the effort at the span's end,
+ * and this is the command that reaches it.
  *
- * A plan's efforts act on the lead point at once, as those with the longest lag do. One with a
- * shorter lag must ask for less. */
+ * An input that is quicker than the plan has it must ask for less. */
 CBF_API void cbf_plan_effort(const CbfFilter *filter, const CbfWork *work, const CbfPlan *plan,
                              cbf_real *effort)
 {
     const CbfPath *path = &plan->reference;
     const cbf_real *level = work->actuator.level, *last = work->point + cbf_layout(filter).input;
     cbf_real early = (path->span[0] - filter->dt) / 2;
-    cbf_feed_back(filter, plan, 0, work->point, effort);
+    cbf_feed_back(filter, plan, 0, cbf_here(filter, work), effort);
     for (int j = 0; j < filter->inputs; j++) {
         cbf_real mean = cbf_within(effort[j], work->planner.lower[j], work->planner.upper[j]);
         cbf_real before = 2 * (mean - last[j]) / (path->span[0] + filter->dt);
         cbf_real after = 2 * (CBF_HELD(filter, path, 1)[j] - CBF_HELD(filter, path, 0)[j]) /
                          (path->span[0] + path->span[1]);
-        effort[j] =
-            mean - early * cbf_within(0, cbf_smaller(before, after), cbf_larger(before, after));
+        cbf_real reach = cbf_lag_over(filter, &work->planner, j, path->span[0]).reach;
+        effort[j] = reach < 1 ? mean
+                              : mean - early * cbf_within(0, cbf_smaller(before, after),
+                                                          cbf_larger(before, after));
         if (cbf_leads(filter, work))
-            effort[j] = level[j] + (effort[j] - level[j]) / cbf_lead_gain(filter, j);
+            effort[j] = level[j] +
+                        (effort[j] - level[j]) /
+                            (CBF_TRAILS(filter)
+                                 ? reach * (1 + cbf_earlier(filter, j) * (1 - filter->lag_end[j]))
+                                 : cbf_lead_gain(filter, j));
         effort[j] = cbf_within(effort[j], work->search.lower[j], work->search.upper[j]);
     }
 }
@@ -116,10 +125,18 @@ static bool cbf_split_knot(const CbfFilter *filter, CbfWork *work, CbfPlan *plan
     path->span[knot] -= path->span[knot - 1];
 
     cbf_real *middle = CBF_NODE(filter, path, knot);
-    cbf_assign(middle + at.input, CBF_HELD(filter, path, knot), filter->inputs);
+    cbf_real mean[CBF_MAX_INPUTS];
+    for (int j = 0; j < filter->inputs; j++) {
+        CbfLag part = cbf_lag_over(filter, &work->planner, j, path->span[knot - 1]);
+        CbfLag whole =
+            cbf_lag_over(filter, &work->planner, j, path->span[knot - 1] + path->span[knot]);
+        cbf_real end = CBF_HELD(filter, path, knot)[j], back = middle[at.input + j] - end;
+        middle[at.input + j] = end + back * (1 - part.reach / whole.reach);
+        mean[j] = end + back * (1 - part.mean * part.reach / whole.reach);
+    }
     cbf_assign(home, work->predictor.start, at.size);
     cbf_predict_from(&work->predictor, middle);
-    cbf_predict(&work->predictor, middle + at.input, path->span[knot - 1], move, error);
+    cbf_predict(&work->predictor, mean, path->span[knot - 1], move, error);
     cbf_predict_from(&work->predictor, home);
     cbf_add_scaled(middle, 1, move, at.time);
     middle[at.time] += path->span[knot - 1];
@@ -296,7 +313,7 @@ static bool cbf_will_do(const CbfFilter *filter, const CbfPlan *plan)
 CBF_API void cbf_offer_draft(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
-    if (!cbf_judge_draft(filter, work, work->point) ||
+    if (!cbf_judge_draft(filter, work, cbf_here(filter, work)) ||
         (planner->has_chosen && !cbf_will_do(filter, &planner->draft) &&
          !cbf_is_better(planner->draft.verdict, planner->next.verdict)))
         return;
@@ -311,11 +328,11 @@ static CbfVerdict cbf_judge_kept(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlan *kept = &work->planner.kept;
     int gains = filter->inputs * cbf_variables(filter);
-    CbfVerdict verdict = cbf_judge(filter, work, kept, work->point, CBF_FREELY);
+    CbfVerdict verdict = cbf_judge(filter, work, kept, cbf_here(filter, work), CBF_FREELY);
     if (verdict.is_safe || !kept->verdict.is_safe || CBF_BRAKES(filter) ||
         (work->planner.has_chosen && work->planner.next.verdict.is_safe) || !cbf_may_check(work, 0))
         return verdict;
-    CbfVerdict blind = cbf_judge(filter, work, kept, work->point, CBF_BLINDLY);
+    CbfVerdict blind = cbf_judge(filter, work, kept, cbf_here(filter, work), CBF_BLINDLY);
     if (!blind.is_safe)
         return verdict;
     cbf_clear(kept->gain, cbf_end(filter) * gains);
@@ -360,7 +377,7 @@ static void cbf_own_effort(const CbfFilter *filter, CbfWork *work, const cbf_rea
     if (planner->has_chosen) {
         cbf_real *mean = CBF_HELD(filter, &planner->next.reference, 0);
         cbf_plan_effort(filter, work, &planner->next, own);
-        cbf_feed_back(filter, &planner->next, 0, work->point, mean);
+        cbf_feed_back(filter, &planner->next, 0, cbf_here(filter, work), mean);
         for (int j = 0; j < filter->inputs; j++)
             mean[j] = cbf_within(mean[j], planner->lower[j], planner->upper[j]);
     }
@@ -380,12 +397,13 @@ static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_re
     bool is_safe = planner->has_chosen && next->verdict.is_safe;
     cbf_own_effort(filter, work, desired, own);
     cbf_assign(effort, own, filter->inputs);
-    cbf_shield(filter, work, is_safe, effort);
+    if (!is_safe || !cbf_trails(filter, work)) /* then no guard is direct */
+        cbf_shield(filter, work, is_safe, effort);
     bool is_known = cbf_next_point(filter, work, effort, point, error);
     if (!planner->has_chosen)
         return is_known ? CBF_INFEASIBLE : CBF_INVALID;
     work->binding = next->verdict.barrier;
-    cbf_advance(filter, work, is_known ? point : work->point);
+    cbf_advance(filter, work, is_known ? point : cbf_here(filter, work));
     if (!is_known)
         return CBF_INVALID;
     bool is_astray = false;
@@ -421,7 +439,14 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
         cbf_real room = cbf_smaller(2 * filter->planning.taken[j], (high - low) / 2);
         planner->rest[j] = cbf_within(planner->rest[j], low + room, high - room);
     }
-    cbf_evaluate(work->context, CBF_BARRIERS, work->point, planner->h);
+    if (CBF_TRAILS(filter)) {
+        planner->trails = cbf_trails(filter, work);
+        cbf_assign(planner->start, work->predictor.start, cbf_layout(filter).size);
+        if (planner->trails)
+            cbf_assign(planner->start + cbf_layout(filter).input, work->actuator.level,
+                       filter->inputs);
+    }
+    cbf_evaluate(work->context, CBF_BARRIERS, cbf_here(filter, work), planner->h);
     for (int at = 0; at < 4 * filter->inputs; at++) {
         int j = at / 4, knot = at / 2 % 2 ? cbf_end(filter) - 1 : 0;
         cbf_real way = (at % 2 ? planner->upper : planner->lower)[j] - planner->rest[j];

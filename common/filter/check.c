@@ -159,6 +159,11 @@ static bool cbf_keeps_reserve(const CbfFilter *filter, const CbfPlanner *planner
         for (int j = 0; j < cbf_input_count(filter); j++) {
             cbf_real effort = CBF_HELD(filter, &rollout->path, knot)[j];
             const cbf_real *spared = cbf_spared(filter, planner, knot, j);
+            cbf_real range[2];
+            if (CBF_TRAILS(filter)) {
+                cbf_input_range(filter, planner, &rollout->path, true, knot, j, range);
+                spared = range;
+            }
             if (effort < spared[0] || effort > spared[1])
                 return false;
         }

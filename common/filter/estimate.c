@@ -168,6 +168,27 @@ static void cbf_find_delay_slopes(const CbfEstimation *estimation, const CbfEsti
     }
 }
 
+/* Each input's lag and delay are known only so well. Its changes then move the states by a little
+ * more or less, for about as long as that lag, and this is noise and no misfit. */
+static void cbf_allow_for_timing(const CbfEstimation *estimation, CbfEstimator *estimator,
+                                 CbfPredictor *predictor, const cbf_real *point,
+                                 const cbf_real *if_later, cbf_real seconds, cbf_real *fresh)
+{
+    int m = predictor->inputs;
+    cbf_real longest = 0;
+    cbf_evaluate(predictor->context, CBF_GAINS, point, predictor->gain);
+    for (int j = 0; j < m; j++)
+        longest = cbf_larger(longest, estimation->slip[j]);
+    cbf_real share = seconds / (seconds + CBF_SLIP_MEMORY * longest);
+    for (int i = 0; i < cbf_states(estimation); i++) {
+        cbf_real *slipped = &estimator->sensor[i].slipped, now = 0;
+        for (int j = 0; j < m; j++)
+            now += estimation->slip[j] * cbf_magnitude(predictor->gain[i * m + j] * if_later[j]);
+        *slipped += now - share * *slipped;
+        fresh[i] += cbf_square(now + share * *slipped);
+    }
+}
+
 CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *estimator,
                                 CbfPredictor *predictor, cbf_real *point, const cbf_real *if_later,
                                 cbf_real seconds)
@@ -193,6 +214,8 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
     for (int i = n; i < at.time; i++)
         point[i] += move[i];
     point[at.time] += seconds / 2;
+    if (CBF_SLIPS(estimation))
+        cbf_allow_for_timing(estimation, estimator, predictor, point, if_later, seconds, fresh);
     if (estimation->finds_delay)
         cbf_find_delay_slopes(estimation, estimator, predictor, point, if_later, move);
     cbf_find_slopes(estimation, estimator, predictor->context, point, move, seconds);
@@ -333,8 +356,8 @@ static void cbf_find_surprise(const CbfEstimation *estimation, CbfEstimator *est
         /* In the first samples the noise is still being found, and is no surprise. */
         if (estimator->age < (CBF_ONSET - (cbf_real)0.5) * estimation->dt)
             *expected = cbf_larger(*expected, estimator->doubt[i]);
-        cbf_real allowed =
-            estimation->error[i] + CBF_HARMLESS * estimation->size[i] + CBF_ALARM * *expected;
+        cbf_real allowed = estimation->error[i] + CBF_HARMLESS * estimation->size[i] +
+                           CBF_ALARM * *expected + estimator->sensor[i].slipped;
         estimator->surprise = cbf_larger(estimator->surprise, cbf_magnitude(*revised) / allowed);
         estimator->surprise = cbf_larger(estimator->surprise,
                                          cbf_find_stillness(estimation, estimator, i, of_beliefs));
@@ -352,6 +375,7 @@ static void cbf_begin(const CbfEstimation *estimation, CbfEstimator *estimator, 
         CbfSensor sensor = {is_read ? x[i] : (cbf_real)NAN,
                             (cbf_real)NAN,
                             estimation->quantum[i],
+                            0,
                             0,
                             0,
                             0,

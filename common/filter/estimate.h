@@ -8,7 +8,7 @@
 #include "filter/tuning.h"
 
 /* Its constants, listed once for this struct and for the export. */
-#define CBF_ESTIMATION_FIELDS(ONE, MANY, of)                                                       \
+#define CBF_ESTIMATION_FIELDS(ONE, MANY, of, inputs)                                               \
     ONE(int, states) /* without the signals; 0 if there is no estimator */                         \
     ONE(int, parameters)                                                                           \
     ONE(int, finds_delay)  /* the last parameter is the delay, in samples */                       \
@@ -29,13 +29,14 @@
     MANY(cbf_real, noise, (of)->states)   /* the standard deviation that is known of it */         \
     MANY(cbf_real, quantum, (of)->states) /* the step of its reading, or infinity */               \
     MANY(cbf_real, error, (of)->states)   /* of the model, over the horizon */                     \
+    MANY(cbf_real, slip, inputs) /* the seconds by which each one's timing may be off, or null */  \
     MANY(cbf_real, period, (of)->states)                                                           \
     MANY(int, rate, (of)->states) /* the state that is its rate, or -1 */                          \
     MANY(int, hidden, (of)->states)                                                                \
     MANY(int, drifting, (of)->beliefs - (of)->parameters) /* the state of each drift */
 
 typedef struct {
-    CBF_ESTIMATION_FIELDS(CBF_NUMBER, CBF_ARRAY, 0)
+    CBF_ESTIMATION_FIELDS(CBF_NUMBER, CBF_ARRAY, 0, 0)
 } CbfEstimation;
 
 #define CBF_MAX_TRACKED (CBF_MAX_STATES + CBF_MAX_BELIEFS)
@@ -47,6 +48,7 @@ typedef struct {
     cbf_real quantum;         /* its least change that was not zero, or infinity */
     cbf_real stuck;           /* what the model moved it by while it stood still */
     cbf_real learned, unseen; /* since it last moved: see cbf_find_stillness */
+    cbf_real slipped;         /* how far the inputs' timing may lately have moved it */
     cbf_real slow, quick;     /* two means of the noise's variance */
     cbf_real count;           /* of the samples in the slow one */
     cbf_real bias;        /* a fading sum of the innovations, each over its standard deviation */

@@ -65,6 +65,16 @@ static void cbf_doubt_load(const CbfFilter *filter, CbfWork *work)
     }
 }
 
+/* If the inputs act later than is declared, the robot goes on as it does now for that long. */
+static void cbf_doubt_timing(const CbfFilter *filter, CbfWork *work)
+{
+    cbf_real move[CBF_MAX_STATES];
+    cbf_clear(move, filter->states);
+    cbf_predict_lead(&work->predictor, work->actuator.level, 0, filter->slip, move);
+    for (int i = 0; i < filter->states - filter->signals; i++)
+        work->error[i] += cbf_magnitude(move[i]);
+}
+
 /* How far each state may be off: by the model's error, and by the estimator's doubt. With
  * no estimator the filter acts on the readings, so their noise takes the place of that. */
 static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_real *rough)
@@ -82,6 +92,8 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_rea
         work->error[i] =
             rough[i] + (doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known);
     }
+    if (filter->slip > 0)
+        cbf_doubt_timing(filter, work);
     if (CBF_BRAKES(filter))
         cbf_doubt_load(filter, work);
 }
@@ -95,7 +107,7 @@ static void cbf_take_pair(const CbfFilter *filter, CbfWork *work, int a,
     const cbf_real *CBF_RESTRICT value = work->search.value;
     cbf_real *CBF_RESTRICT slope = CBF_ROW(work->search.gradient, a, filter->guards);
     cbf_real inverse = 1 / chord, e = work->error[i] * inverse;
-    cbf_real d = (work->point[i] - work->predictor.start[i]) * inverse;
+    cbf_real d = CBF_TRAILS(filter) ? 0 : (work->point[i] - work->predictor.start[i]) * inverse;
     for (int k = 0, guards = filter->guards; k < guards; k++) {
         cbf_real up = pair[k * CBF_BATCH] - value[k], down = value[k] - pair[k * CBF_BATCH + 1];
         down = cbf_magnitude(down) < (cbf_real)INFINITY ? down : up;
@@ -113,7 +125,8 @@ static void cbf_take_pair(const CbfFilter *filter, CbfWork *work, int a,
  *     sum over states of  e |dG/dx| + e^2 max(0, -d2G/dx2) / 2 + d^2 max(0, d2G/dx2) / 2.
  *
  * The last term is for a lagged state, which trails the point by d and so cuts the corner round an
- * obstacle. The derivatives are central differences over e, in pairs of lanes. */
+ * obstacle, unless its plans allow for that. The derivatives are central differences over e, in
+ * pairs of lanes. */
 CBF_HOT static bool cbf_survey_guards(const CbfFilter *filter, CbfWork *work, cbf_real coasting,
                                       cbf_real *fall)
 {

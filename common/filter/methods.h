@@ -63,6 +63,10 @@ CBF_API CbfStatus cbf_search(const CbfFilter *filter, CbfWork *work, const cbf_r
 CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
                            cbf_real *move, cbf_real *error);
 
+/* The same of the state itself behind its actuators, with the efforts that they then have. */
+CBF_API bool cbf_lagged_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
+                             cbf_real *move, cbf_real *error, cbf_real *end);
+
 /* ---- The readings, against their prediction in work->seen ---- */
 
 /* Sets work->sight. A reading that is lost keeps its prediction, if there is one. */
@@ -125,9 +129,16 @@ static inline bool cbf_leads(const CbfFilter *filter, const CbfWork *work)
     return work->actuators && (filter->lead > 0 || CBF_STAGGERS(filter));
 }
 
-/* A rollout's efforts act on the lead point at once, as those with the longest lag T and the
- * longest delay do. One with a shorter lag, that acts E earlier, moves that point by dt mean + (T +
- * E) (end - level), which is more by this factor. */
+/* Whether its plans have the lags in them, and so leave that point to the guards. */
+static inline bool cbf_trails(const CbfFilter *filter, const CbfWork *work)
+{
+    (void)filter;
+    return CBF_TRAILS(filter) && work->actuators;
+}
+
+/* Unless a plan trails, its efforts act on the lead point at once, as those with the longest lag T
+ * and the longest delay do. One with a shorter lag, that acts E earlier, moves that point by dt
+ * mean + (T + E) (end - level), which is more by this factor. */
 static inline cbf_real cbf_lead_gain(const CbfFilter *filter, int input)
 {
     return 1 - filter->lag_mean[input] +

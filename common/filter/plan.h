@@ -32,6 +32,7 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
     ONE(int, has_jacobian)      /* else the slopes are differences of the rates */                 \
     ONE(int, drifts)            /* whether anything moves on the tail */                           \
     ONE(int, balances)          /* whether only feedback keeps it at an end */                     \
+    ONE(int, trails)            /* whether its efforts lag their commands: see cbf_lag_over */     \
     ONE(int, laws)              /* the seeds that CBF_LAWS gives */                                \
     ONE(cbf_real, horizon)      /* seconds to the end, at least */                                 \
     ONE(cbf_real, most_horizon) /* and at most */                                                  \
@@ -197,6 +198,8 @@ typedef struct {
     cbf_real wished[CBF_AHEAD(CBF_MAX_INPUTS)]; /* the desired effort of that proposal */
 
     /* Of this sample. The fallback and the limits are efforts, and h is by barrier. */
+    bool trails; /* this pass has lags, and then its plans start from: */
+    cbf_real start[CBF_AHEAD(CBF_MAX_POINT)];
     bool is_inside;                    /* the robot is in the safe set */
     bool has_checked;                  /* the checker has begun a rollout */
     bool has_chosen, has_offered_kept; /* `next` is a plan from here; the kept one was offered */

@@ -265,6 +265,35 @@ static inline const cbf_real *cbf_spared(const CbfFilter *filter, const CbfPlann
     return CBF_ROW(planner->spared, 2 * j + (knot + 1 == cbf_end(filter)), 2);
 }
 
+/* Where plans start. The guards may be at the lead point, which is no state of the robot's. */
+static inline const cbf_real *cbf_here(const CbfFilter *filter, const CbfWork *work)
+{
+    (void)filter;
+    return CBF_TRAILS(filter) ? work->planner.start : work->point;
+}
+
+/* Behind a lag T, a node's input is the effort that has been reached there. A command u that is
+ * held for a span s takes that from e to e' = e + reach (u - e), with the mean e + mean (e' - e):
+ *
+ *     reach = 1 - exp(-r),    mean = 1 / reach - 1 / r,    r = s / T.
+ *
+ * Here exp(r) is its series up to the cube, so the effort is a little slow. */
+typedef struct {
+    cbf_real reach, mean;
+} CbfLag;
+
+static inline CbfLag cbf_lag_over(const CbfFilter *filter, const CbfPlanner *planner, int j,
+                                  cbf_real span)
+{
+    CbfLag lag = {1, 1};
+    if (!CBF_TRAILS(filter) || !planner->trails || filter->guarded.lag[j] == 0)
+        return lag;
+    cbf_real r = span / filter->guarded.lag[j], tail = (3 + r) / 6, series = 1 + r * tail;
+    lag.reach = 1 - 1 / (1 + r * series);
+    lag.mean = 1 - tail / series;
+    return lag;
+}
+
 /* What an input may be at a knot of a rollout, after the input at its node. Under a rate limit the
  * knots' inputs are the means of a ramp, so they have half of each span to change in. */
 static inline void cbf_input_range(const CbfFilter *filter, const CbfPlanner *planner,
@@ -273,9 +302,15 @@ static inline void cbf_input_range(const CbfFilter *filter, const CbfPlanner *pl
 {
     range[0] = is_sparing ? cbf_spared(filter, planner, knot, j)[0] : planner->lower[j];
     range[1] = is_sparing ? cbf_spared(filter, planner, knot, j)[1] : planner->upper[j];
-    if (!CBF_PACED(filter))
+    if (!CBF_PACED(filter) && !CBF_TRAILS(filter))
         return;
     cbf_real before = CBF_HELD(filter, path, knot - 1)[j];
+    if (CBF_TRAILS(filter)) {
+        cbf_real behind = 1 - cbf_lag_over(filter, planner, j, path->span[knot]).reach;
+        for (int end = 0; end < 2 && behind > 0; end++)
+            range[end] += behind * (before - range[end]);
+        return;
+    }
     cbf_real seconds = (knot > 0 ? path->span[knot - 1] : filter->dt) + path->span[knot];
     cbf_real share = cbf_smaller(1, 1 - CBF_RESERVE + planner->urgency);
     cbf_real reach = share * filter->fastest[j] * seconds / 2;

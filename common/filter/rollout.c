@@ -231,8 +231,8 @@ static bool cbf_solve_rates(const CbfFilter *filter, CbfWork *work, CbfRollout *
     return false;
 }
 
-CBF_API bool cbf_integrate_span(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout,
-                                const CbfPath *path, int index, cbf_real *next)
+static bool cbf_take_span(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout,
+                          const CbfPath *path, int index, cbf_real *next)
 {
     CbfPlaces at = cbf_layout(filter);
     const cbf_real *node = CBF_NODE(filter, path, index);
@@ -260,6 +260,23 @@ CBF_API bool cbf_integrate_span(const CbfFilter *filter, CbfWork *work, CbfRollo
         next[i] = node[i] + span * k[i];
     next[at.time] = node[at.time] + span;
     return true;
+}
+
+CBF_API bool cbf_integrate_span(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout,
+                                const CbfPath *path, int index, cbf_real *next)
+{
+    const cbf_real *before = CBF_HELD(filter, path, index - 1);
+    cbf_real reached[CBF_MAX_INPUTS], *effort = next + cbf_layout(filter).input;
+    int lagged = CBF_TRAILS(filter) && index < cbf_end(filter) ? cbf_input_count(filter) : 0;
+    for (int j = 0; j < lagged; j++) {
+        reached[j] = effort[j];
+        effort[j] += (1 - cbf_lag_over(filter, &work->planner, j, path->span[index]).mean) *
+                     (before[j] - effort[j]);
+    }
+    bool has_lasted = cbf_take_span(filter, work, rollout, path, index, next);
+    for (int j = 0; j < lagged; j++)
+        effort[j] = reached[j];
+    return has_lasted;
 }
 
 /* ---- Rollouts ---- */

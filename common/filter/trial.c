@@ -3,18 +3,25 @@
 #include "core/linear.h"
 #include "filter/search.h"
 
+CBF_API bool cbf_lagged_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
+                             cbf_real *move, cbf_real *error, cbf_real *end)
+{
+    cbf_real mean[CBF_MAX_INPUTS];
+    cbf_lagged(filter, &work->actuator, effort, mean, end);
+    for (int j = 0; j < filter->inputs && CBF_STAGGERS(filter); j++)
+        mean[j] += cbf_earlier(filter, j) * (end[j] - work->actuator.level[j]);
+    cbf_predict(&work->predictor, mean, filter->dt, move, error);
+    return cbf_all_finite(move, filter->states);
+}
+
 CBF_API bool cbf_next_move(const CbfFilter *filter, CbfWork *work, const cbf_real *effort,
                            cbf_real *move, cbf_real *error)
 {
     CbfPredictor *predictor = &work->predictor;
+    cbf_real end[CBF_MAX_INPUTS];
     if (!cbf_leads(filter, work)) {
         cbf_predict(predictor, effort, filter->dt, move, error);
-    } else {
-        cbf_real mean[CBF_MAX_INPUTS], end[CBF_MAX_INPUTS];
-        cbf_lagged(filter, &work->actuator, effort, mean, end);
-        for (int j = 0; j < filter->inputs && CBF_STAGGERS(filter); j++)
-            mean[j] += cbf_earlier(filter, j) * (end[j] - work->actuator.level[j]);
-        cbf_predict(predictor, mean, filter->dt, move, error);
+    } else if (cbf_lagged_move(filter, work, effort, move, error, end)) {
         cbf_predict_lead(predictor, end, filter->dt, filter->lead, move);
         for (int i = 0; i < filter->states; i++)
             move[i] -= work->point[i] - predictor->start[i];

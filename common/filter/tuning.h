@@ -232,6 +232,7 @@
 /* Of a state's size: what the model may move it by while its reading stands still, and a fifth of
  * that for a position. More is a surprise. */
 #define CBF_UNSEEN ((cbf_real)0.1)
+#define CBF_SLIP_MEMORY 5 /* the lag, over what it may be off by */
 #define CBF_GUST                                                                                   \
     ((cbf_real)1) /* horizons, in which a disturbance is expected to cross its range               \
                    */

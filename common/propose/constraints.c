@@ -19,22 +19,23 @@ static void cbf_carry_back(const CbfFilter *filter, CbfWork *work, const CbfPlan
     const CbfPath *path = &work->planner.rollout->path;
     const cbf_real *move = CBF_MOVE_SLOPES(filter, work->planner.rollout, span);
     int n = cbf_planned(filter), w = cbf_variables(filter);
-    cbf_real open[CBF_MAX_VARIABLES], range[2];
+    cbf_real open[CBF_MAX_VARIABLES], fed[CBF_MAX_INPUTS], range[2];
     cbf_assign(open, gradient, w);
     if (span < cbf_end(filter) || filter->planning.drifts)
         cbf_add_rows(open, gradient, 1, move, n, w, w);
-    cbf_assign(gradient, open, w);
-    if (span >= cbf_end(filter))
-        return;
-    cbf_clear(gradient + n, w - n);
-    for (int j = 0; j < w - n; j++) {
-        cbf_real held = CBF_HELD(filter, path, span)[j];
+    for (int j = 0; j < w - n && span < cbf_end(filter); j++) {
+        CbfLag lag = cbf_lag_over(filter, &work->planner, j, path->span[span]);
+        cbf_real held = CBF_HELD(filter, path, span)[j],
+                 before = (1 - lag.mean) * (open[n + j] - gradient[n + j]);
         cbf_input_range(filter, &work->planner, path,
                         work->planner.rollout->manner == CBF_SPARINGLY, span, j, range);
-        if (CBF_PACED(filter) || (held > range[0] && held < range[1]))
-            cbf_add_scaled(gradient, open[n + j], CBF_GAIN(filter, plan, span, j),
-                           cbf_variables(filter));
+        bool is_free = CBF_PACED(filter) || (held > range[0] && held < range[1]);
+        fed[j] = is_free ? open[n + j] - before : 0;
+        open[n + j] = is_free ? before : before + (1 - lag.reach) * (open[n + j] - before);
     }
+    cbf_assign(gradient, open, w);
+    for (int j = 0; j < w - n && span < cbf_end(filter); j++)
+        cbf_add_scaled(gradient, fed[j], CBF_GAIN(filter, plan, span, j), cbf_variables(filter));
 }
 
 /* The gradient of a dip in the variables at the rollout's start. */
@@ -120,6 +121,22 @@ static cbf_real cbf_least_rise(const CbfFilter *filter, CbfWork *work, const Cbf
     return (margin - h) * rate * filter->dt / (1 - cbf_within(z, 0, 1) + rate * filter->dt);
 }
 
+/* The search's move is then the lead point's, which the plan does not follow. So a row becomes one
+ * in the commands alone. */
+static void cbf_take_through_lags(const CbfFilter *filter, const CbfWork *work, cbf_real *row)
+{
+    int n = cbf_planned(filter), m = cbf_input_count(filter);
+    for (int j = 0; j < m; j++) {
+        cbf_real reach = 1 - filter->lag_end[j];
+        cbf_real seconds = filter->dt * (1 - filter->lag_mean[j] + cbf_earlier(filter, j) * reach);
+        row[n + j] *= reach;
+        for (int a = 0; a < n; a++)
+            row[n + j] +=
+                row[a] * seconds * work->predictor.gain[filter->planning.place[a] * m + j];
+    }
+    cbf_clear(row, n);
+}
+
 /* What the reserve can raise a dip by. It is used gently, since the optimiser may do better. */
 static cbf_real cbf_most_rise(const CbfFilter *filter, const CbfWork *work, const cbf_real *row)
 {
@@ -161,12 +178,15 @@ CBF_HOT CBF_API void cbf_constrain(const CbfFilter *filter, CbfWork *work, const
         cbf_dip_slopes(filter, work, plan, barrier, dip, row);
         cbf_real h = dip.h;
         for (int a = 0; a < cbf_variables(filter) && !is_tried; a++)
-            h += row[a] * cbf_deviation(filter, a, work->point, work->planner.rollout->path.node);
+            h += row[a] *
+                 cbf_deviation(filter, a, cbf_here(filter, work), work->planner.rollout->path.node);
         cbf_real rise = cbf_least_rise(filter, work, plan, barrier, h, row, is_tried);
         /* A dip at the very end of the tail goes on falling by itself. */
         if (!is_tried && dip.node + 2 == cbf_nodes(filter))
             rise += (cbf_h_at(filter, work->planner.rollout, barrier, dip.node) - dip.h) *
                     filter->dt / work->planner.rollout->path.span[dip.node];
+        if (cbf_trails(filter, work))
+            cbf_take_through_lags(filter, work, row);
         cbf_real most = cbf_most_rise(filter, work, row);
         /* Where the plan's feedback undoes whatever this effort does, it has no say. */
         if (!is_tried && !CBF_BRAKES(filter) &&

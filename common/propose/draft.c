@@ -48,7 +48,7 @@ static void cbf_begin_first(const CbfFilter *filter, CbfWork *work)
     care->was_grid = care->is_off_grid = false;
     work->planner.urgency = 0;
     work->planner.job.plan.horizon = filter->planning.horizon;
-    cbf_seed(filter, work, 0, work->point);
+    cbf_seed(filter, work, 0, cbf_here(filter, work));
 }
 
 static bool cbf_is_ruined(const CbfPlanner *planner, const CbfPlan *plan)
@@ -76,7 +76,7 @@ static bool cbf_begin_again(const CbfFilter *filter, CbfWork *work)
         cbf_real least = care->failures > CBF_PATIENCE ? CBF_SHORTEST : 1;
         planner->job.plan.horizon =
             cbf_larger(least * filter->planning.horizon, draft->horizon / 2);
-        cbf_seed(filter, work, care->seeds++ % (filter->planning.laws + 1), work->point);
+        cbf_seed(filter, work, care->seeds++ % (filter->planning.laws + 1), cbf_here(filter, work));
     } else {
         return false;
     }
@@ -158,7 +158,8 @@ static void cbf_begin_job(const CbfFilter *filter, CbfWork *work)
     CbfPlanner *planner = &work->planner;
     CbfCare *care = &planner->care;
     CbfJob *job = &planner->job;
-    const cbf_real *start = planner->is_current ? planner->draft.reference.node : work->point;
+    const cbf_real *start =
+        planner->is_current ? planner->draft.reference.node : cbf_here(filter, work);
     bool is_first = planner->draft.horizon == 0, is_resumed = false;
     job->stands = job->is_astray = false;
     if (is_first) {

@@ -61,6 +61,8 @@ static CbfInputCost cbf_input_cost(const CbfFilter *filter, const CbfPlanner *pl
         CBF_EFFORT_WEIGHT * cbf_last_share(filter) * span / path->span[cbf_end(filter) - 1];
     cbf_real weight = share / cbf_square(filter->planning.scale[cbf_planned(filter) + j]);
     cbf_real smoothness = filter->planning.smoothness * (1 - planner->urgency / CBF_MOST_URGENCY);
+    if (CBF_TRAILS(filter))
+        smoothness = cbf_larger(smoothness, filter->guarded.lag[j]);
     cbf_real pace = weight * cbf_square(smoothness / span) +
                     (CBF_PACED(filter) ? share / cbf_square(filter->fastest[j] * span) : 0);
     cbf_real held = CBF_HELD(filter, path, knot)[j], off = held - planner->rest[j];
@@ -243,15 +245,17 @@ static void cbf_add_motion(const CbfFilter *filter, CbfWork *work, int span, con
  * with the variables at the node, then the gradient. */
 typedef struct {
     int width;
-    cbf_real *terms, *law;             /* the second is solved for the gains and the offset */
-    cbf_real range[CBF_MAX_INPUTS][2]; /* of the offset */
-    bool is_paced[CBF_MAX_INPUTS][2];  /* that end is the rate limit's */
-    int pinned[CBF_MAX_INPUTS];        /* at that end, or -1 */
+    cbf_real *terms, *law;               /* the second is solved for the gains and the offset */
+    cbf_real range[CBF_MAX_INPUTS][2];   /* of the offset */
+    cbf_real follows[CBF_MAX_INPUTS][2]; /* that end's slope in the input before */
+    int pinned[CBF_MAX_INPUTS];          /* at that end, or -1 */
 } CbfChoice;
 
-/* Moves the input's terms out of the value, which is left with those of the node alone. */
+/* Moves the input's terms out of the value, which is left with those of the node alone. Behind a
+ * lag, part of the span's own slope in its effort belongs to the effort before. The value had the
+ * `later` slopes without it. */
 static void cbf_open_choice(const CbfFilter *filter, CbfWork *work, const CbfPlan *plan, int knot,
-                            CbfChoice *choice)
+                            const cbf_real *later, CbfChoice *choice)
 {
     CbfPlanner *planner = &work->planner;
     int n = cbf_planned(filter), m = cbf_input_count(filter), w = n + m;
@@ -273,10 +277,20 @@ static void cbf_open_choice(const CbfFilter *filter, CbfWork *work, const CbfPla
         row[m + w] += own.slope + own.change_slope;
         value[n + j] = own.change_bend;
         value[w] = -own.change_slope;
+        CbfLag lag = cbf_lag_over(filter, planner, j, plan->reference.span[knot]);
+        if (CBF_TRAILS(filter)) {
+            cbf_real early =
+                (1 - lag.mean) * (row[m + w] - own.slope - own.change_slope - later[j]);
+            row[m + w] -= early;
+            value[w] += early;
+        }
 
         cbf_input_range(filter, planner, &plan->reference, false, knot, j, range);
-        choice->is_paced[j][0] = range[0] != planner->lower[j];
-        choice->is_paced[j][1] = range[1] != planner->upper[j];
+        for (int end = 0; end < 2; end++)
+            choice->follows[j][end] =
+                CBF_PACED(filter)
+                    ? (cbf_real)(range[end] != (end ? planner->upper : planner->lower)[j])
+                    : 1 - lag.reach;
         range[0] -= held;
         range[1] -= held;
         bool presses = row[m + w] > 0 ? range[0] >= 0 : range[1] <= 0;
@@ -298,7 +312,7 @@ static void cbf_solve_law(const CbfFilter *filter, CbfChoice *choice)
             row[c] = end >= 0 ? (cbf_real)(c == j) : c < m ? term : -term;
         }
         if (end >= 0) {
-            row[m + n + j] = (cbf_real)choice->is_paced[j][end];
+            row[m + n + j] = choice->follows[j][end];
             row[width - 1] = choice->range[j][end];
         }
     }
@@ -328,13 +342,14 @@ static int cbf_solve_choice(const CbfFilter *filter, CbfChoice *choice)
 }
 
 /* With the law L and the terms Quu and Q, V <- V + Q' L + L' (Quu L + Q). The last is zero but for
- * an input that is pinned to a rate limit, whose gain is 1 on the input before. */
-static void cbf_choose_input(const CbfFilter *filter, CbfWork *work, CbfPlan *plan, int knot)
+ * an input that is pinned to an end that follows the input before. */
+static void cbf_choose_input(const CbfFilter *filter, CbfWork *work, CbfPlan *plan, int knot,
+                             const cbf_real *later)
 {
     int m = cbf_input_count(filter), w = cbf_variables(filter), width = m + w + 1;
     cbf_real left[CBF_MAX_VARIABLES + 1], *value = work->planner.job.value;
     CbfChoice choice;
-    cbf_open_choice(filter, work, plan, knot, &choice);
+    cbf_open_choice(filter, work, plan, knot, later, &choice);
     cbf_release(&work->meter, (m - cbf_solve_choice(filter, &choice)) * filter->cost.solve);
     for (int a = 0; a < w; a++)
         cbf_add_rows(CBF_ROW(value, a, w + 1), choice.terms + m + a, width, choice.law + m, m,
@@ -346,11 +361,12 @@ static void cbf_choose_input(const CbfFilter *filter, CbfWork *work, CbfPlan *pl
         for (int a = 0; a < w; a++)
             CBF_GAIN(filter, plan, knot, j)[a] = is_sound ? law[a] : 0;
         work->planner.job.offset[knot * m + j] = is_sound ? law[w] : 0;
-        if (choice.pinned[j] < 0 || !choice.is_paced[j][choice.pinned[j]])
+        if (choice.pinned[j] < 0 || choice.follows[j][choice.pinned[j]] == 0)
             continue;
         cbf_assign(left, terms + m, w + 1);
         cbf_add_rows(left, terms, 1, choice.law + m, m, width, w + 1);
-        cbf_add_scaled(CBF_ROW(value, w - m + j, w + 1), 1, left, w + 1);
+        cbf_add_scaled(CBF_ROW(value, w - m + j, w + 1), choice.follows[j][choice.pinned[j]], left,
+                       w + 1);
     }
     for (int a = 0; a < w; a++)
         for (int c = 0; c < a; c++)
@@ -384,12 +400,15 @@ CBF_HOT CBF_API bool cbf_sweep(const CbfFilter *filter, CbfWork *work)
         if (!cbf_afford(&work->meter, cbf_span_cost(filter, i, priced)))
             return false;
         cbf_add_node(filter, work, i + 1, priced);
+        cbf_real later[CBF_MAX_INPUTS];
+        for (int j = 0, w = cbf_variables(filter); j < filter->inputs && CBF_TRAILS(filter); j++)
+            later[j] = CBF_ROW(job->value, cbf_planned(filter) + j, w + 1)[w];
         const cbf_real *gap = job->has_gaps ? CBF_ROW(job->gap, i, cbf_planned(filter)) : 0;
         if (i < cbf_end(filter) || filter->planning.drifts)
             cbf_step_back(filter, work, i, gap);
         if (i < cbf_end(filter)) {
             cbf_add_motion(filter, work, i, gap);
-            cbf_choose_input(filter, work, &job->plan, i);
+            cbf_choose_input(filter, work, &job->plan, i, later);
         }
     }
     return true;

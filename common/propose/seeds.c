@@ -52,7 +52,9 @@ CBF_API void cbf_shift(const CbfFilter *filter, CbfPlan *plan)
             before[c] = rate;
         }
         for (int c = at.input; c < at.argument; c++)
-            node[c] += (node[at.size + c] - node[c]) * (i > 0 ? dt / path->span[i - 1] : 1);
+            node[c] += (node[at.size + c] - node[c]) * (CBF_TRAILS(filter) ? dt / span
+                                                        : i > 0            ? dt / path->span[i - 1]
+                                                                           : 1);
     }
 }
 
