@@ -44,10 +44,8 @@ bool take_actuator(Policy *policy, const Model *model, Error *error)
     Actuator declared = actuator_declared(policy->system);
     for (int j = 0; j < filter->inputs && actuator_same(&actuator, &declared); j++) {
         slip[j] = FACTS_ACCURACY * (actuator.lag[j] + actuator_delay(&actuator, j));
-        filter->slip = fmax(filter->slip, slip[j]);
+        filter->estimation.slip = slip[j] > 0 ? slip : filter->estimation.slip;
     }
-    filter->estimation.slip =
-        filter->slip > 0 && filter->in_flight > 0 && CBF_ESTIMATES(filter) ? slip : NULL;
     filter->lag_mean = mean;
     filter->lag_end = end;
     return true;

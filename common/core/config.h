@@ -53,6 +53,7 @@ typedef double cbf_real;
 #define CBF_BRIDGES(filter) ((filter)->dropout != 0)
 #define CBF_WATCHES(filter) ((filter)->alarm != 0)
 #define CBF_CURVED(filter) ((filter)->is_curved)
+#define CBF_TRAILING(size) (size)
 #define CBF_BRIDGED(size) (size)
 #define CBF_WATCHED(size) (size)
 /* A size that an exported header knows to be `exact`. */

@@ -130,11 +130,9 @@ static void print_macros(const Export *export)
                    {"WATCHES(filter)", CBF_WATCHES(filter)},
                    {"CURVED(filter)", CBF_CURVED(filter)},
                    FILTER_SIZES(SIZE_MACRO)},
-      parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)},
-                 {"OPTIMISED", sizes.rollouts > 1},
-                 {"ADAPT", CBF_ESTIMATES(filter)},
-                 {"BRIDGED", CBF_BRIDGES(filter)},
-                 {"WATCHED", CBF_WATCHES(filter)}};
+      parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)}, {"OPTIMISED", sizes.rollouts > 1},
+                 {"ADAPT", CBF_ESTIMATES(filter)},   {"TRAILING", CBF_TRAILS(filter)},
+                 {"BRIDGED", CBF_BRIDGES(filter)},   {"WATCHED", CBF_WATCHES(filter)}};
     for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
         source_print(source, "#define CBF_%s %ld\n", numbers[k].name, numbers[k].value);
     for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)

@@ -105,8 +105,9 @@ long policy_most_ram(const Policy *policy, long real)
     FilterSizes size = policy_sizes(policy);
     long n = size.states, m = size.inputs, point = CBF_POINT_SIZE(n, m);
     long own = 2 * n + size.guards + size.barriers + (5 + size.delay) * m + 2 * point +
-               size.values + size.outputs * (CBF_BATCH + 1) + (CBF_BRIDGES(filter) ? n : 0) +
-               (CBF_WATCHES(filter) ? 9 * filter->signals : 0);
+               size.values + size.outputs * (CBF_BATCH + 1) +
+               (CBF_TRAILS(filter) ? point + m * (2 * m + size.planned + 1) : 0) +
+               (CBF_BRIDGES(filter) ? n : 0) + (CBF_WATCHES(filter) ? 9 * filter->signals : 0);
     long predictor = 2 * point + n * (5 + 2 * m) + 2 * size.width;
     return BYTES + real * (NUMBERS + own + predictor + search_numbers(&size) + qp_numbers(&size) +
                            (CBF_LOOKS_AHEAD(filter) ? planner_numbers(&size) : 0) +

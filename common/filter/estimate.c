@@ -182,8 +182,12 @@ static void cbf_allow_for_timing(const CbfEstimation *estimation, CbfEstimator *
     cbf_real share = seconds / (seconds + CBF_SLIP_MEMORY * longest);
     for (int i = 0; i < cbf_states(estimation); i++) {
         cbf_real *slipped = &estimator->sensor[i].slipped, now = 0;
+        int rate = estimation->rate[i];
         for (int j = 0; j < m; j++)
-            now += estimation->slip[j] * cbf_magnitude(predictor->gain[i * m + j] * if_later[j]);
+            now +=
+                estimation->slip[j] *
+                cbf_magnitude(if_later[j] * (rate < 0 ? predictor->gain[i * m + j]
+                                                      : seconds * predictor->gain[rate * m + j]));
         *slipped += now - share * *slipped;
         fresh[i] += cbf_square(now + share * *slipped);
     }

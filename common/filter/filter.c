@@ -51,7 +51,7 @@ static void cbf_track(const CbfFilter *filter, CbfWork *work, cbf_real seconds, 
     work->predictor.model = cbf_trusted(filter);
     work->predictor.held = filter->held;
     for (int left = samples, stride; left > 0; left -= stride) {
-        cbf_real if_later[CBF_MAX_INPUTS];
+        cbf_real if_later[CBF_MAX_INPUTS] = {0};
         stride = left > 1 && !cbf_afford(&work->meter, filter->cost.track) ? left : 1;
         cbf_acting(filter, work, work->seen + at.input, if_later);
         cbf_estimate_ahead(&filter->estimation, &work->estimator, &work->predictor, work->seen,

@@ -36,7 +36,6 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     ONE(int, is_declared) /* whether the system gives its actuators, so that they need no model */ \
     ONE(int, staggers)    /* whether some inputs act earlier than others */                        \
     ONE(cbf_real, dt)                                                                              \
-    ONE(cbf_real, slip)  /* the seconds by which a declared input may be late */                   \
     ONE(cbf_real, trust) /* 0 when there is no model */                                            \
     ONE(cbf_real, lead)  /* the longest lag; see cbf_predict_lead */                               \
     MANY(cbf_real, lower, (of)->inputs)                                                            \

@@ -65,14 +65,27 @@ static void cbf_doubt_load(const CbfFilter *filter, CbfWork *work)
     }
 }
 
-/* If the inputs act later than is declared, the robot goes on as it does now for that long. */
+/* If the inputs act later than is declared, the robot goes on as it does now for that long. Each
+ * may also be out of step with the others, as it swings to a limit. */
 static void cbf_doubt_timing(const CbfFilter *filter, CbfWork *work)
 {
-    cbf_real move[CBF_MAX_STATES];
+    CbfPredictor *predictor = &work->predictor;
+    int m = filter->inputs;
+    cbf_real move[CBF_MAX_STATES], longest = 0, swing[CBF_MAX_INPUTS];
+    for (int j = 0; j < m; j++) {
+        cbf_real half = (filter->upper[j] - filter->lower[j]) / 2;
+        longest = cbf_larger(longest, filter->estimation.slip[j]);
+        swing[j] = filter->estimation.slip[j] * (isfinite(half) ? half : 0);
+    }
     cbf_clear(move, filter->states);
-    cbf_predict_lead(&work->predictor, work->actuator.level, 0, filter->slip, move);
-    for (int i = 0; i < filter->states - filter->signals; i++)
-        work->error[i] += cbf_magnitude(move[i]);
+    cbf_predict_lead(predictor, work->actuator.level, 0, longest, move);
+    cbf_evaluate(work->context, CBF_GAINS, predictor->start, predictor->gain);
+    for (int i = 0; i < filter->states - filter->signals; i++) {
+        cbf_real apart = 0;
+        for (int j = 0; j < m; j++)
+            apart += swing[j] * cbf_magnitude(predictor->gain[i * m + j]);
+        work->error[i] += cbf_larger(apart, cbf_magnitude(move[i]));
+    }
 }
 
 /* How far each state may be off: by the model's error, and by the estimator's doubt. With
@@ -92,7 +105,7 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_rea
         work->error[i] =
             rough[i] + (doubt > 0 ? CBF_MATH(sqrt)(known * known + doubt * doubt) : known);
     }
-    if (filter->slip > 0)
+    if (CBF_SLIPS(&filter->estimation))
         cbf_doubt_timing(filter, work);
     if (CBF_BRAKES(filter))
         cbf_doubt_load(filter, work);

@@ -155,6 +155,7 @@ typedef struct {
     cbf_real gap[CBF_OPTIMISED(CBF_MAX_NODES * CBF_MAX_PLANNED)];
     cbf_real weight[CBF_OPTIMISED(CBF_MAX_NODES)];
     cbf_real value[CBF_OPTIMISED(CBF_MAX_VARIABLES * (CBF_MAX_VARIABLES + 1))];
+    cbf_real aside[CBF_TRAILING(CBF_MAX_INPUTS * (CBF_MAX_INPUTS + CBF_MAX_VARIABLES + 1))];
 } CbfJob;
 
 /* What a job's plan is to the draft: itself, one that takes its place, or one that may. */
@@ -199,7 +200,7 @@ typedef struct {
 
     /* Of this sample. The fallback and the limits are efforts, and h is by barrier. */
     bool trails; /* this pass has lags, and then its plans start from: */
-    cbf_real start[CBF_AHEAD(CBF_MAX_POINT)];
+    cbf_real start[CBF_TRAILING(CBF_MAX_POINT)];
     bool is_inside;                    /* the robot is in the safe set */
     bool has_checked;                  /* the checker has begun a rollout */
     bool has_chosen, has_offered_kept; /* `next` is a plan from here; the kept one was offered */

@@ -36,7 +36,13 @@ static CbfStage cbf_refine(const CbfFilter *filter, CbfWork *work, CbfJob *job,
         for (int j = 0; j < m && i < cbf_end(filter); j++)
             held[n + j] =
                 job->offset[i * m + j] + cbf_inner(CBF_GAIN(filter, &job->plan, i, j), off, w);
-        cbf_assign(off, held, w);
+        for (int j = 0; j < m; j++) { /* the span moves under its mean */
+            cbf_real before = off[n + j];
+            off[n + j] = held[n + j];
+            if (CBF_TRAILS(filter))
+                held[n + j] += (1 - cbf_lag_over(filter, &work->planner, j, path->span[i]).mean) *
+                               (before - held[n + j]);
+        }
         for (int a = 0; a < n && (i < cbf_end(filter) || filter->planning.drifts); a++)
             off[a] += job->gap[i * n + a] +
                       cbf_inner(CBF_ROW(CBF_MOVE_SLOPES(filter, rollout, i), a, w), held, w);

@@ -251,53 +251,100 @@ typedef struct {
     int pinned[CBF_MAX_INPUTS];          /* at that end, or -1 */
 } CbfChoice;
 
-/* Moves the input's terms out of the value, which is left with those of the node alone. Behind a
- * lag, part of the span's own slope in its effort belongs to the effort before. The value had the
- * `later` slopes without it. */
+/* Moves the input's terms out of the value, which is left with those of the node alone. */
+static void cbf_take_terms(const CbfFilter *filter, cbf_real *value, cbf_real *terms)
+{
+    int n = cbf_planned(filter), m = cbf_input_count(filter), w = n + m;
+    for (int j = 0; j < m; j++) {
+        cbf_real *row = CBF_ROW(terms, j, m + w + 1), *own = CBF_ROW(value, n + j, w + 1);
+        cbf_assign(row, own + n, m);
+        cbf_assign(row + m, own, w + 1);
+        cbf_clear(row + m + n, m);
+        cbf_clear(own, w + 1);
+    }
+    for (int a = 0; a < n; a++)
+        cbf_clear(CBF_ROW(value, a, w + 1) + n, m);
+}
+
+/* Behind a lag a span moves under its mean effort, q = S u + (1 - S) p, where u is the input at its
+ * end and p that at its start. So the terms in u are first set aside, and the value is taken back
+ * in the states and q. Here those terms go back too: their place for p then has that for q. */
+static void cbf_set_aside(const CbfFilter *filter, CbfWork *work, int span, const cbf_real *gap,
+                          cbf_real *aside)
+{
+    int n = cbf_planned(filter), m = cbf_input_count(filter), w = n + m;
+    cbf_real ends[CBF_MAX_PLANNED];
+    cbf_take_terms(filter, work->planner.job.value, aside);
+    for (int j = 0; j < m; j++) {
+        cbf_real *row = CBF_ROW(aside, j, m + w + 1) + m;
+        cbf_assign(ends, row, n);
+        row[w] += gap ? cbf_inner(ends, gap, n) : 0;
+        cbf_add_rows(row, ends, 1, CBF_MOVE_SLOPES(filter, cbf_job_rollout(&work->planner), span),
+                     n, w, w);
+    }
+}
+
+/* Joins the two, with u and p in the place of q. */
+static void cbf_take_lagged_terms(const CbfFilter *filter, CbfPlanner *planner, cbf_real span,
+                                  const cbf_real *aside, cbf_real *terms)
+{
+    int n = cbf_planned(filter), m = cbf_input_count(filter), w = n + m, width = m + w + 1;
+    cbf_real share[CBF_MAX_INPUTS], *value = planner->job.value;
+    for (int j = 0; j < m; j++)
+        share[j] = cbf_lag_over(filter, planner, j, span).mean;
+    cbf_assign(terms, aside, m * width);
+    for (int j = 0; j < m; j++) {
+        cbf_real *row = CBF_ROW(terms, j, width), *own = CBF_ROW(value, n + j, w + 1);
+        cbf_add_scaled(row + m, share[j], own, w + 1);
+        for (int k = 0; k < m; k++) {
+            row[k] += row[m + n + k] * share[k] + share[j] * aside[k * width + m + n + j];
+            row[m + n + k] *= 1 - share[k];
+        }
+        for (int c = 0; c <= w; c++)
+            own[c] *= 1 - share[j];
+    }
+    for (int a = 0; a < w; a++)
+        for (int k = 0; k < m; k++)
+            value[a * (w + 1) + n + k] *= 1 - share[k];
+}
+
+/* Adds each input's own cost to the terms and the value, and finds its range. */
 static void cbf_open_choice(const CbfFilter *filter, CbfWork *work, const CbfPlan *plan, int knot,
-                            const cbf_real *later, CbfChoice *choice)
+                            CbfChoice *choice)
 {
     CbfPlanner *planner = &work->planner;
     int n = cbf_planned(filter), m = cbf_input_count(filter), w = n + m;
+    cbf_real span = plan->reference.span[knot];
     choice->width = m + w + 1;
     choice->terms = planner->square;
     choice->law = CBF_ROW(choice->terms, m, choice->width);
+    if (CBF_TRAILS(filter))
+        cbf_take_lagged_terms(filter, planner, span, planner->job.aside, choice->terms);
+    else
+        cbf_take_terms(filter, planner->job.value, choice->terms);
     for (int j = 0; j < m; j++) {
         cbf_real *row = CBF_ROW(choice->terms, j, choice->width);
         cbf_real *value = CBF_ROW(planner->job.value, n + j, w + 1), *range = choice->range[j];
         cbf_real held = CBF_HELD(filter, &plan->reference, knot)[j];
         CbfInputCost own = cbf_input_cost(filter, planner, &plan->reference, knot, j);
-        cbf_assign(row, value + n, m);
-        cbf_assign(row + m, value, w + 1);
-        cbf_clear(row + m + n, m);
-        cbf_clear(value, w + 1);
         row[j] += own.bend + own.change_bend +
                   (planner->job.damping - CBF_DAMPING) / cbf_square(filter->planning.scale[n + j]);
-        row[m + n + j] = -own.change_bend;
+        row[m + n + j] -= own.change_bend;
         row[m + w] += own.slope + own.change_slope;
-        value[n + j] = own.change_bend;
-        value[w] = -own.change_slope;
-        CbfLag lag = cbf_lag_over(filter, planner, j, plan->reference.span[knot]);
-        if (CBF_TRAILS(filter)) {
-            cbf_real early =
-                (1 - lag.mean) * (row[m + w] - own.slope - own.change_slope - later[j]);
-            row[m + w] -= early;
-            value[w] += early;
-        }
+        value[n + j] += own.change_bend;
+        value[w] -= own.change_slope;
 
         cbf_input_range(filter, planner, &plan->reference, false, knot, j, range);
-        for (int end = 0; end < 2; end++)
-            choice->follows[j][end] =
-                CBF_PACED(filter)
-                    ? (cbf_real)(range[end] != (end ? planner->upper : planner->lower)[j])
-                    : 1 - lag.reach;
-        range[0] -= held;
-        range[1] -= held;
+        for (int end = 0; end < 2; end++) {
+            cbf_real limit = (end ? planner->upper : planner->lower)[j];
+            choice->follows[j][end] = CBF_PACED(filter)
+                                          ? (cbf_real)(range[end] != limit)
+                                          : 1 - cbf_lag_over(filter, planner, j, span).reach;
+            range[end] -= held;
+        }
         bool presses = row[m + w] > 0 ? range[0] >= 0 : range[1] <= 0;
         choice->pinned[j] = presses && m > 1 ? row[m + w] <= 0 : -1;
     }
-    for (int a = 0; a < n; a++)
-        cbf_clear(CBF_ROW(planner->job.value, a, w + 1) + n, m);
 }
 
 /* Solves for the law, in which a pinned input follows its end. */
@@ -343,13 +390,12 @@ static int cbf_solve_choice(const CbfFilter *filter, CbfChoice *choice)
 
 /* With the law L and the terms Quu and Q, V <- V + Q' L + L' (Quu L + Q). The last is zero but for
  * an input that is pinned to an end that follows the input before. */
-static void cbf_choose_input(const CbfFilter *filter, CbfWork *work, CbfPlan *plan, int knot,
-                             const cbf_real *later)
+static void cbf_choose_input(const CbfFilter *filter, CbfWork *work, CbfPlan *plan, int knot)
 {
     int m = cbf_input_count(filter), w = cbf_variables(filter), width = m + w + 1;
     cbf_real left[CBF_MAX_VARIABLES + 1], *value = work->planner.job.value;
     CbfChoice choice;
-    cbf_open_choice(filter, work, plan, knot, later, &choice);
+    cbf_open_choice(filter, work, plan, knot, &choice);
     cbf_release(&work->meter, (m - cbf_solve_choice(filter, &choice)) * filter->cost.solve);
     for (int a = 0; a < w; a++)
         cbf_add_rows(CBF_ROW(value, a, w + 1), choice.terms + m + a, width, choice.law + m, m,
@@ -400,15 +446,14 @@ CBF_HOT CBF_API bool cbf_sweep(const CbfFilter *filter, CbfWork *work)
         if (!cbf_afford(&work->meter, cbf_span_cost(filter, i, priced)))
             return false;
         cbf_add_node(filter, work, i + 1, priced);
-        cbf_real later[CBF_MAX_INPUTS];
-        for (int j = 0, w = cbf_variables(filter); j < filter->inputs && CBF_TRAILS(filter); j++)
-            later[j] = CBF_ROW(job->value, cbf_planned(filter) + j, w + 1)[w];
         const cbf_real *gap = job->has_gaps ? CBF_ROW(job->gap, i, cbf_planned(filter)) : 0;
+        if (CBF_TRAILS(filter) && i < cbf_end(filter))
+            cbf_set_aside(filter, work, i, gap, job->aside);
         if (i < cbf_end(filter) || filter->planning.drifts)
             cbf_step_back(filter, work, i, gap);
         if (i < cbf_end(filter)) {
             cbf_add_motion(filter, work, i, gap);
-            cbf_choose_input(filter, work, &job->plan, i, later);
+            cbf_choose_input(filter, work, &job->plan, i);
         }
     }
     return true;
