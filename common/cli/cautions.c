@@ -34,8 +34,7 @@ static void caution_disturbances(const Policy *policy)
     const CbfFilter *filter = &policy->filter;
     int cramped = 0;
     for (int k = 0; k < system->barriers; k++) {
-        double margin = filter->tube[k] * filter->to_h[k],
-               room = filter->most_spread[k] / MARGIN_SHARE;
+        double margin = filter->tubing.width[k], room = filter->most_spread[k] / MARGIN_SHARE;
         if (room > 0 && margin > MUCH_OF_ROOM * room && ++cramped <= MOST_NAMED)
             report("warning: barrier %s: the disturbances need a margin of %.2g in h, and its room "
                    "is %.2g",
@@ -44,7 +43,7 @@ static void caution_disturbances(const Policy *policy)
     if (cramped > MOST_NAMED)
         report("warning: so it is for %d more barriers", cramped - MOST_NAMED);
     for (int j = 0; j < system->inputs; j++) {
-        double half = (system->upper[j] - system->lower[j]) / 2, taken = filter->planning.taken[j];
+        double half = (system->upper[j] - system->lower[j]) / 2, taken = filter->tubing.taken[j];
         double reserve = CBF_LOOKS_AHEAD(filter) ? fmax(filter->planning.reserve[2 * j],
                                                         filter->planning.reserve[2 * j + 1])
                                                  : 0;

@@ -51,10 +51,8 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error);
 bool take_actuator(Policy *policy, const Model *model, Error *error);
 bool take_sensors(Policy *policy, Error *error);
 
-/* What the disturbances may take of some guards, and then of each input; and add to each signal's
- * rate. After the actuator. */
-bool tube_find(const Policy *policy, const Expr *guards, int count, double *sizes, double *push,
-               Error *error);
+/* The tube, if there are disturbances. After the actuator. */
+bool tube_find(Policy *policy, Error *error);
 
 /* The reserves that a run starts with, once the plan has its variables. */
 bool reserve_find(Policy *policy, const Model *model, Error *error);

@@ -1,5 +1,6 @@
 #include "control/explain.h"
 
+#include "filter/methods.h"
 #include "model/nominal.h"
 
 #include <math.h>
@@ -56,9 +57,7 @@ static double margin_in_h(const Explainer *explainer, double *registers, const C
     const Policy *policy = explainer->policy;
     double given = policy->settings.margin[k], margin = work->margin[k];
     if (!isnan(given))
-        return given + (CBF_DISTURBED(&policy->filter)
-                            ? policy->filter.tube[k] * policy->filter.to_h[k]
-                            : 0);
+        return given + cbf_width(&policy->filter, k);
     if (policy->settings.method == CBF_PAPER)
         return 0;
     if (!explainer->resting[k] || !(margin > 0))

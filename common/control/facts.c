@@ -3,6 +3,7 @@
 #include "control/compile.h"
 #include "model/actuator.h"
 #include "model/believed.h"
+#include "system/varied.h"
 
 /* A model that has no actuator, and was told of none, has nothing to say against the system's. */
 static Actuator choose_actuator(const System *system, const Model *model)
@@ -51,6 +52,28 @@ bool take_actuator(Policy *policy, const Model *model, Error *error)
     return true;
 }
 
+/* The most that the disturbances add to each signal's rate. */
+static bool find_pushes(Policy *policy, Error *error)
+{
+    enum { SAMPLES = 8 };
+    const System *system = policy->system;
+    double *push = POOL_NEW(&policy->pool, double, system->signals), here[CBF_MAX_STATES];
+    bool is_pushed = system->disturbances > 0;
+    Pool pool = {0};
+    Varied varied;
+    bool ok = (!policy->pool.failed || FAIL_MEMORY(error)) &&
+              (!is_pushed || varied_open(&varied, system, &pool, error));
+    for (int sample = 0; ok && is_pushed && sample < SAMPLES; sample++) {
+        scales_sample(system, &policy->scales, sample, 1, varied.point);
+        varied_push(&varied, here);
+        for (int k = 0; k < system->signals; k++)
+            push[k] = fmax(push[k], here[system->own_states + k]);
+    }
+    policy->filter.push = push;
+    pool_free(&pool);
+    return ok;
+}
+
 /* A signal that no barrier depends on may do as it likes. */
 bool take_sensors(Policy *policy, Error *error)
 {
@@ -72,5 +95,5 @@ bool take_sensors(Policy *policy, Error *error)
         filter->noise = noise[i] > 0 || filter->alarm ? noise : filter->noise;
     }
     filter->dropout = system->has_dropouts && CBF_ESTIMATES(filter) ? dropout : NULL;
-    return true;
+    return !CBF_WATCHES(filter) || find_pushes(policy, error);
 }

@@ -194,30 +194,6 @@ static bool take_no_model(Policy *policy, double *room, Error *error)
     return policy->settings.no_filter || room_of_barriers(policy->system, center, room, error);
 }
 
-/* Beside a plan the tube is that of h, and the checker holds a plan to half of its margin. */
-static bool allow_for_disturbances(Policy *policy, const Guards *guards, Error *error)
-{
-    const System *system = &policy->believed;
-    CbfFilter *filter = &policy->filter;
-    bool plans = CBF_LOOKS_AHEAD(filter);
-    int count = plans ? system->barriers : filter->guards;
-    double *sizes = POOL_NEW(&policy->pool, double, count + system->inputs);
-    double *tube = POOL_NEW(&policy->pool, double, filter->guards);
-    double *push = POOL_NEW(&policy->pool, double, system->signals);
-    Expr h[CBF_MAX_BARRIERS];
-    filter->push = push;
-    if (policy->pool.failed || system->disturbances == 0)
-        return !policy->pool.failed || FAIL_MEMORY(error);
-    system_functions(system, h);
-    if (!tube_find(policy, plans ? h : guards->expr, count, sizes, push, error))
-        return false;
-    for (int k = 0; k < filter->guards; k++)
-        tube[k] = plans ? 2 * sizes[guards->owner[k]] / guards->to_h[guards->owner[k]] : sizes[k];
-    filter->tube = tube;
-    filter->planning.taken = sizes + count;
-    return true;
-}
-
 static int most_rows(const CbfFilter *filter)
 {
     int rows = (filter->guards + filter->constraints) * (filter->inputs + 2);
@@ -264,6 +240,6 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
     filter->decay = guards.decay;
     filter->to_h = guards.to_h;
     filter->rows = most_rows(filter);
-    return allow_for_disturbances(policy, &guards, error) &&
-           compile_guards(policy, &guards, error) && compile_dynamics(policy, error);
+    return tube_find(policy, error) && compile_guards(policy, &guards, error) &&
+           compile_dynamics(policy, error);
 }

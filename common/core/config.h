@@ -48,12 +48,13 @@ typedef double cbf_real;
 #define CBF_STAGGERS(filter) ((filter)->staggers)
 #define CBF_TRAILS(filter) ((filter)->planning.trails)  /* and its plans have lags */
 #define CBF_SLIPS(estimation) ((estimation)->slip != 0) /* which are only declared */
-#define CBF_DISTURBED(filter) ((filter)->tube != 0)
+#define CBF_DISTURBED(filter) ((filter)->tubing.width != 0)
 #define CBF_GUSTS(estimation) ((estimation)->disturbances)
 #define CBF_BRIDGES(filter) ((filter)->dropout != 0)
 #define CBF_WATCHES(filter) ((filter)->alarm != 0)
 #define CBF_CURVED(filter) ((filter)->is_curved)
 #define CBF_TRAILING(size) (size)
+#define CBF_TUBED(size) (size)
 #define CBF_BRIDGED(size) (size)
 #define CBF_WATCHED(size) (size)
 /* A size that an exported header knows to be `exact`. */
@@ -63,6 +64,7 @@ typedef double cbf_real;
 #define CBF_MAX_OWN_STATES CBF_MAX_STATES /* those that are not signals */
 #define CBF_MAX_SIGNALS (CBF_MAX_STATES - 1)
 #define CBF_MAX_INPUTS 32
+#define CBF_MAX_GUSTS 32 /* disturbances; an exported filter needs no room for them */
 #define CBF_MAX_GOALS 32
 #define CBF_MAX_BARRIERS 2048
 #define CBF_MAX_PLANNED CBF_MAX_STATES /* the states that a plan has feedback on */
@@ -71,7 +73,7 @@ typedef double cbf_real;
 #define CBF_MAX_MODELS 40              /* of its spans, that have a linear model */
 #define CBF_MAX_ROLLOUTS 2
 #define CBF_MAX_CONSTRAINTS 64 /* that a plan puts on an effort */
-#define CBF_MAX_BELIEFS (2 * CBF_MAX_STATES + 32)
+#define CBF_MAX_BELIEFS (2 * CBF_MAX_STATES + CBF_MAX_GUSTS)
 #define CBF_MAX_GIVEN (8 * CBF_MAX_BELIEFS)
 #define CBF_MAX_VARIED CBF_MAX_BELIEFS /* of those, that CBF_VARIED reads */
 #define CBF_MAX_GUARDS (2 * CBF_MAX_BARRIERS)

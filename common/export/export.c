@@ -121,6 +121,7 @@ static void print_macros(const Export *export)
                    {"HAS_LAWS(filter)", CBF_HAS_LAWS(filter)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
+                   {"MAX_GUSTS", 0},
                    {"STAGGERS(filter)", CBF_STAGGERS(filter)},
                    {"TRAILS(filter)", CBF_TRAILS(filter)},
                    {"SLIPS(estimation)", CBF_SLIPS(&filter->estimation)},
@@ -132,7 +133,8 @@ static void print_macros(const Export *export)
                    FILTER_SIZES(SIZE_MACRO)},
       parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)}, {"OPTIMISED", sizes.rollouts > 1},
                  {"ADAPT", CBF_ESTIMATES(filter)},   {"TRAILING", CBF_TRAILS(filter)},
-                 {"BRIDGED", CBF_BRIDGES(filter)},   {"WATCHED", CBF_WATCHES(filter)}};
+                 {"TUBED", CBF_DISTURBED(filter)},   {"BRIDGED", CBF_BRIDGES(filter)},
+                 {"WATCHED", CBF_WATCHES(filter)}};
     for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
         source_print(source, "#define CBF_%s %ld\n", numbers[k].name, numbers[k].value);
     for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)

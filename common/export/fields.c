@@ -87,6 +87,12 @@ void policy_fields(const Policy *policy, FieldVisitor *visit, void *context)
     CBF_ESTIMATION_FIELDS(ONE_ESTIMATION, MANY_ESTIMATION, &filter->estimation, filter->inputs)
     CLOSE(&walk)
 
+    OPEN(&walk, "tubing")
+#define ONE_TUBING(type, member) SHOW(&walk, &filter->tubing, member)
+#define MANY_TUBING(type, member, count) SHOW_ALL(&walk, &filter->tubing, member, count)
+    CBF_TUBING_FIELDS(ONE_TUBING, MANY_TUBING, filter)
+    CLOSE(&walk)
+
     OPEN(&walk, "cost")
 #define ONE_COST(member) show(&walk, #member, FIELD_COUNT, &filter->cost.member, 1);
     CBF_COST_FIELDS(ONE_COST)

@@ -75,7 +75,7 @@ static long planner_numbers(const FilterSizes *size)
                    size->models * (n * w + w + 1);
     long job = size->knots * m + 4 * size->barriers + nodes * (n + 1) + w * (w + 1);
     return 4 * plan + size->rollouts * rollout + (size->rollouts > 1 ? job : 0) + 10 * m +
-           CBF_POINT_SIZE(size->states, m) + size->barriers + 4 * w * (w + 1);
+           size->barriers + 4 * w * (w + 1);
 }
 
 static long estimator_numbers(const FilterSizes *size)
@@ -100,18 +100,20 @@ static long qp_numbers(const FilterSizes *size)
 long policy_most_ram(const Policy *policy, long real)
 {
     /* What does not grow: single numbers, and the bytes of flags, counts, pointers and padding. */
-    enum { NUMBERS = 96, BYTES = 512 };
+    enum { NUMBERS = 104, BYTES = 512 };
     const CbfFilter *filter = &policy->filter;
     FilterSizes size = policy_sizes(policy);
     long n = size.states, m = size.inputs, point = CBF_POINT_SIZE(n, m);
-    long own = 2 * n + size.guards + size.barriers + (5 + size.delay) * m + 2 * point +
+    long own = 2 * n + size.guards + size.barriers + (7 + size.delay) * m + 2 * point +
                size.values + size.outputs * (CBF_BATCH + 1) +
                (CBF_TRAILS(filter) ? point + m * (2 * m + size.planned + 1) : 0) +
                (CBF_BRIDGES(filter) ? n : 0) + (CBF_WATCHES(filter) ? 9 * filter->signals : 0);
+    long tube = CBF_DISTURBED(filter) ? point + n * (4 * n + 2 * m) + m * (n + m) : 0;
     long predictor = 2 * point + n * (5 + 2 * m) + 2 * size.width;
-    return BYTES + real * (NUMBERS + own + predictor + search_numbers(&size) + qp_numbers(&size) +
-                           (CBF_LOOKS_AHEAD(filter) ? planner_numbers(&size) : 0) +
-                           (CBF_ESTIMATES(filter) ? estimator_numbers(&size) : 0));
+    return BYTES +
+           real * (NUMBERS + own + tube + predictor + search_numbers(&size) + qp_numbers(&size) +
+                   (CBF_LOOKS_AHEAD(filter) ? planner_numbers(&size) : 0) +
+                   (CBF_ESTIMATES(filter) ? estimator_numbers(&size) : 0));
 }
 
 /* ---- The stack: the arrays of the deepest chain of calls, and a program's terms at its end ----

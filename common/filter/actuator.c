@@ -10,11 +10,11 @@ CBF_API void cbf_efforts(const CbfFilter *filter, const CbfLearned *model, const
         effort[j] = model ? cbf_effort(CBF_ROW(model->band, j, CBF_BAND), u[j]) : u[j];
 }
 
-CBF_API void cbf_lagged(const CbfFilter *filter, const CbfActuator *actuator,
-                        const cbf_real *effort, cbf_real *mean, cbf_real *end)
+CBF_API void cbf_lagged(const CbfFilter *filter, const cbf_real *level, const cbf_real *effort,
+                        cbf_real *mean, cbf_real *end)
 {
     for (int j = 0; j < filter->inputs; j++) {
-        cbf_real behind = actuator->level[j] - effort[j];
+        cbf_real behind = level[j] - effort[j];
         mean[j] = effort[j] + filter->lag_mean[j] * behind;
         end[j] = effort[j] + filter->lag_end[j] * behind;
     }
@@ -36,7 +36,7 @@ CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator
     }
     for (int k = 0; k < filter->in_flight && (cbf_real)k < samples; k++) {
         actuator->newest = (actuator->newest + 1) % filter->in_flight;
-        cbf_lagged(filter, actuator, effort, CBF_ROW(actuator->means, actuator->newest, m),
+        cbf_lagged(filter, actuator->level, effort, CBF_ROW(actuator->means, actuator->newest, m),
                    actuator->level);
     }
 }
@@ -60,7 +60,7 @@ CBF_API void cbf_acting(const CbfFilter *filter, const CbfWork *work, cbf_real *
     cbf_efforts(filter, cbf_actuators(filter, true), actuator->last, sent);
     cbf_assign(effort, sent, filter->inputs);
     if (cbf_has_actuator(filter))
-        cbf_lagged(filter, actuator, sent, effort, end);
+        cbf_lagged(filter, actuator->level, sent, effort, end);
     for (int j = 0; j < filter->inputs && count > 0; j++) {
         if (CBF_STAGGERS(filter) && cbf_earlier(filter, j) > 0) {
             cbf_real back = (cbf_real)(count - 1) - cbf_earlier(filter, j), newest = effort[j];

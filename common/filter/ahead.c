@@ -33,7 +33,7 @@ CBF_API void cbf_plan_effort(const CbfFilter *filter, const CbfWork *work, const
                              cbf_real *effort)
 {
     const CbfPath *path = &plan->reference;
-    const cbf_real *level = work->actuator.level, *last = work->point + cbf_layout(filter).input;
+    const cbf_real *level = cbf_level(filter, work), *last = work->point + cbf_layout(filter).input;
     cbf_real early = (path->span[0] - filter->dt) / 2;
     cbf_feed_back(filter, plan, 0, cbf_here(filter, work), effort);
     for (int j = 0; j < filter->inputs; j++) {
@@ -436,14 +436,14 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
     for (int j = 0; j < filter->inputs && CBF_DISTURBED(filter);
          j++) { /* so that it can go either way */
         cbf_real low = planner->lower[j], high = planner->upper[j];
-        cbf_real room = cbf_smaller(2 * filter->planning.taken[j], (high - low) / 2);
+        cbf_real room = cbf_smaller(2 * filter->tubing.taken[j], (high - low) / 2);
         planner->rest[j] = cbf_within(planner->rest[j], low + room, high - room);
     }
     if (CBF_TRAILS(filter)) {
         planner->trails = cbf_trails(filter, work);
         cbf_assign(planner->start, work->predictor.start, cbf_layout(filter).size);
         if (planner->trails)
-            cbf_assign(planner->start + cbf_layout(filter).input, work->actuator.level,
+            cbf_assign(planner->start + cbf_layout(filter).input, cbf_level(filter, work),
                        filter->inputs);
     }
     cbf_evaluate(work->context, CBF_BARRIERS, cbf_here(filter, work), planner->h);
@@ -455,7 +455,7 @@ static void cbf_open_sample(const CbfFilter *filter, CbfWork *work)
     }
     cbf_age_models(filter, planner, planner->draft.horizon == 0 && planner->kept.horizon == 0);
     planner->has_checked = planner->has_chosen = planner->has_offered_kept = false;
-    planner->is_inside = true;
+    planner->is_inside = !(CBF_DISTURBED(filter) && work->tube.is_outside);
     for (int k = 0; k < filter->barriers; k++)
         planner->is_inside = planner->is_inside && planner->h[k] >= 0;
 }

@@ -4,7 +4,8 @@
  *     h >= min(h now, margin / 2).
  *
  * Proposals aim for the whole margin, and the other half is their play. A robot that is within its
- * margin, or outside the set, may go no deeper. */
+ * margin, or outside the set, may go no deeper. The part of a margin that is the tube counts whole.
+ */
 #include "filter/planner.h"
 
 /* A bound on h over the middle one of three spans, where it falls into that and rises out of it. If
@@ -185,12 +186,13 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, Cbf
     verdict.shortfall = (cbf_real)(is_exact ? -INFINITY : INFINITY);
     for (int k = 0; k < filter->barriers; k++) {
         rollout->least[k] = cbf_least(filter, work, rollout, k);
-        cbf_real least = rollout->least[k].h, now = planner->h[k];
+        cbf_real least = rollout->least[k].h;
         cbf_real dip = cbf_h_at(filter, rollout, k, 0) - least;
-        cbf_real target = cbf_smaller(now, cbf_margin(filter, work, k, dip) / 2);
+        cbf_real target = cbf_target(filter, work, k, cbf_margin(filter, work, k, dip));
         cbf_real shortfall = (target - least) / filter->planning.room[k];
         verdict.passes = verdict.passes && least >= target;
-        verdict.is_safe = verdict.is_safe && least >= cbf_smaller(now, 0);
+        verdict.is_safe =
+            verdict.is_safe && least >= cbf_target(filter, work, k, cbf_width(filter, k));
         if (!(shortfall <= verdict.shortfall)) {
             verdict.shortfall = isnan(shortfall) ? (cbf_real)INFINITY : shortfall;
             verdict.barrier = k;

@@ -27,6 +27,8 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
     work->sight = CBF_SEEING;
     if (CBF_LOOKS_AHEAD(filter))
         cbf_forget_plans(filter, &work->planner);
+    if (CBF_DISTURBED(filter))
+        cbf_reset_tube(filter, &work->tube);
     work->predictor.cost = &filter->cost;
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
@@ -167,6 +169,8 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
     cbf_release(&work->meter, filter->cost.corrections - work->estimator.spent);
     if (CBF_LOOKS_AHEAD(filter))
         cbf_carry_plans(filter, work, is_next && samples <= CBF_LONGEST_GAP);
+    if (CBF_DISTURBED(filter))
+        cbf_carry_tube(filter, work, is_next && samples == 1);
     if (filter->holds)
         cbf_renew_fallback(filter, work);
     for (int j = 0; j < filter->inputs; j++) {

@@ -11,6 +11,7 @@
 #include "core/rank.h"
 #include "filter/estimate.h"
 #include "filter/plan.h"
+#include "filter/tube.h"
 
 #include <stdbool.h>
 
@@ -51,7 +52,6 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
          (of)->signals) /* the surprise at a creep of 1, or null if none is watched */             \
     MANY(cbf_real, push, (of)->signals)   /* the most that disturbances add to each one's rate */  \
     MANY(cbf_real, dropout, (of)->states) /* the seconds of a loss to ride through, or null */     \
-    MANY(cbf_real, tube, (of)->guards)    /* the margin for the disturbances, or null */           \
     MANY(cbf_real, scale, (of)->barriers) /* under paper, what makes violations comparable */      \
     MANY(cbf_real, margin, (of)->guards)  /* negative for one sized from the prediction error */   \
     MANY(cbf_real, most_margin, (of)->guards)   /* of that kind */                                 \
@@ -70,6 +70,7 @@ typedef struct {
     CbfLearned guarded;
     CbfPlanning planning;
     CbfEstimation estimation;
+    CbfTubing tubing;
     CbfCosts cost;
 } CbfFilter;
 
@@ -160,6 +161,7 @@ typedef struct {
     CbfSearch search;
     CbfRanked ranked;
     CbfPlanner planner;
+    CbfTube tube;
 } CbfWork;
 
 /* Begins a run, with the fallback input in flight. */

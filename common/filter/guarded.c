@@ -31,12 +31,14 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work, cb
         cbf_add_scaled(rough, (cbf_real)predictor->is_hurried, error, n);
         work->point[time] += step;
     }
+    if (CBF_DISTURBED(filter))
+        cbf_enter_tube(filter, work);
     cbf_predict_from(predictor, work->point);
     if (!work->actuators || filter->lead == 0)
         return;
     for (int i = 0; i < n; i++)
         move[i] = 0;
-    cbf_predict_lead(predictor, actuator->level, 0, filter->lead, move);
+    cbf_predict_lead(predictor, cbf_level(filter, work), 0, filter->lead, move);
     for (int i = 0; i < n; i++)
         work->point[i] += move[i];
     work->point[time] += filter->lead;
@@ -78,7 +80,7 @@ static void cbf_doubt_timing(const CbfFilter *filter, CbfWork *work)
         swing[j] = filter->estimation.slip[j] * (isfinite(half) ? half : 0);
     }
     cbf_clear(move, filter->states);
-    cbf_predict_lead(predictor, work->actuator.level, 0, longest, move);
+    cbf_predict_lead(predictor, cbf_level(filter, work), 0, longest, move);
     cbf_evaluate(work->context, CBF_GAINS, predictor->start, predictor->gain);
     for (int i = 0; i < filter->states - filter->signals; i++) {
         cbf_real apart = 0;
@@ -224,7 +226,7 @@ static bool cbf_set_margins(const CbfFilter *filter, CbfWork *work)
         margin[k] = filter->margin[k] >= 0
                         ? filter->margin[k]
                         : cbf_larger(least, cbf_smaller(margin[k], filter->most_margin[k]));
-        margin[k] += CBF_DISTURBED(filter) ? filter->tube[k] : 0;
+        margin[k] += CBF_DISTURBED(filter) ? cbf_width(filter, own) / filter->to_h[own] : 0;
     }
     for (int k = 0; k < filter->barriers; k++)
         work->h_margin[k] = margin[k] * filter->to_h[k];
@@ -347,6 +349,31 @@ static bool cbf_meet_plain_targets(const CbfFilter *filter, CbfWork *work, cbf_r
     return true;
 }
 
+/* The efforts that the search may choose from. In a tube they are the nominal robot's. */
+static void cbf_steered_efforts(const CbfFilter *filter, const CbfWork *work, const cbf_real *u,
+                                cbf_real *effort)
+{
+    cbf_efforts(filter, work->actuators, u, effort);
+    if (CBF_DISTURBED(filter))
+        cbf_add_scaled(effort, 1, work->tube.offset, filter->inputs);
+}
+
+static void cbf_set_limits(const CbfFilter *filter, CbfWork *work)
+{
+    cbf_steered_efforts(filter, work, work->lower, work->search.lower);
+    cbf_steered_efforts(filter, work, work->upper, work->search.upper);
+}
+
+/* The way back, on which a wish that has passed loses no digit. */
+static void cbf_leave_tube(const CbfFilter *filter, const CbfWork *work, const cbf_real *desired,
+                           const cbf_real *wish, cbf_real *effort)
+{
+    cbf_real own[CBF_MAX_INPUTS];
+    cbf_efforts(filter, work->actuators, desired, own);
+    for (int j = 0; j < filter->inputs; j++)
+        effort[j] = effort[j] == wish[j] ? own[j] : effort[j] - work->tube.offset[j];
+}
+
 CBF_API bool cbf_open_search(const CbfFilter *filter, CbfWork *work)
 {
     bool has_coasted = work->point[cbf_places(filter->states, filter->inputs).coasting] != 1;
@@ -366,8 +393,7 @@ CBF_API CbfStatus cbf_nearest_effort(const CbfFilter *filter, CbfWork *work, boo
     if (!model || status == CBF_INVALID)
         return status;
     status = cbf_leave_gaps(filter, work, model, status, desired, effort);
-    cbf_efforts(filter, model, work->lower, work->search.lower);
-    cbf_efforts(filter, model, work->upper, work->search.upper);
+    cbf_set_limits(filter, work);
     return status;
 }
 
@@ -390,17 +416,18 @@ CBF_API CbfStatus cbf_guarded(const CbfFilter *filter, CbfWork *work, bool learn
     cbf_real wish[CBF_MAX_INPUTS], rough[CBF_MAX_STATES];
     work->predictor.model = learned ? &filter->guarded : 0;
     work->predictor.held = learned ? filter->held : 0;
-    cbf_efforts(filter, model, desired, wish);
     cbf_predict_through_delay(filter, work, rough);
+    cbf_steered_efforts(filter, work, desired, wish);
     cbf_set_errors(filter, work, rough);
-    cbf_efforts(filter, model, work->lower, work->search.lower);
-    cbf_efforts(filter, model, work->upper, work->search.upper);
+    cbf_set_limits(filter, work);
     work->search.constraints = 0;
     work->search.has_slope = false;
     if (!cbf_set_margins(filter, work))
         return CBF_INVALID;
     CbfStatus status = CBF_LOOKS_AHEAD(filter) ? cbf_look_ahead(filter, work, wish, u)
                                                : cbf_look_at_next(filter, work, wish, u);
+    if (CBF_DISTURBED(filter) && status != CBF_INVALID)
+        cbf_leave_tube(filter, work, desired, wish, u);
     if (model && status != CBF_INVALID)
         cbf_inputs(filter, model, desired, u);
     return status;

@@ -79,6 +79,26 @@ CBF_API void cbf_watch_signals(const CbfFilter *filter, CbfWork *work, const cbf
 CBF_API cbf_real cbf_signal_error(const CbfFilter *filter, const CbfWork *work, int i);
 CBF_API cbf_real cbf_signal_creep(const CbfFilter *filter, const CbfWork *work, int i);
 
+/* ---- The tube ---- */
+
+CBF_API void cbf_reset_tube(const CbfFilter *filter, CbfTube *tube);
+/* Begins a sample, which may be the very next. */
+CBF_API void cbf_carry_tube(const CbfFilter *filter, CbfWork *work, bool is_next);
+/* Puts the nominal robot in the place of the real one in work->point, with its last effort. */
+CBF_API void cbf_enter_tube(const CbfFilter *filter, CbfWork *work);
+
+/* The lagged effort of the robot that is steered, and how far that must keep from a barrier. */
+static inline const cbf_real *cbf_level(const CbfFilter *filter, const CbfWork *work)
+{
+    (void)filter;
+    return CBF_DISTURBED(filter) ? work->tube.level : work->actuator.level;
+}
+
+static inline cbf_real cbf_width(const CbfFilter *filter, int barrier)
+{
+    return CBF_DISTURBED(filter) ? filter->tubing.width[barrier] : 0;
+}
+
 /* ---- The look-ahead, over the samples ---- */
 
 CBF_API void cbf_forget_plans(const CbfFilter *filter, CbfPlanner *planner);
@@ -198,8 +218,8 @@ static inline const CbfLearned *cbf_actuators(const CbfFilter *filter, bool lear
 }
 
 /* The mean of the lagged effort over the next sample, and its level at the end. */
-CBF_API void cbf_lagged(const CbfFilter *filter, const CbfActuator *actuator,
-                        const cbf_real *effort, cbf_real *mean, cbf_real *end);
+CBF_API void cbf_lagged(const CbfFilter *filter, const cbf_real *level, const cbf_real *effort,
+                        cbf_real *mean, cbf_real *end);
 
 /* With no model, efforts are inputs. */
 CBF_API void cbf_efforts(const CbfFilter *filter, const CbfLearned *model, const cbf_real *u,

@@ -40,8 +40,7 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
     ONE(cbf_real, slew) /* of an input's scale: a change that no state feels much in a sample */   \
     MANY(cbf_real, share, (of)->knots)            /* of the horizon, in each span */               \
     MANY(cbf_real, reserve, 2 * (filter)->inputs) /* at first: see CbfPlanner */                   \
-    MANY(cbf_real, taken, (filter)->inputs) /* the effort that undoes the disturbances, or null */ \
-    MANY(int, driven, (filter)->inputs)     /* the speeds, or null if there is no brake */         \
+    MANY(int, driven, (filter)->inputs)           /* the speeds, or null if there is no brake */   \
     MANY(int, part, (filter)->states + (filter)->inputs)                                           \
     MANY(int, place, (of)->states + (filter)->inputs)      /* by variable, in a point */           \
     MANY(cbf_real, scale, (of)->states + (filter)->inputs) /* a change in it that matters */       \

@@ -254,7 +254,7 @@ static inline cbf_real cbf_reserve_at(const CbfFilter *filter, const CbfPlanner 
     if (!CBF_DISTURBED(filter))
         return reserve;
     cbf_real way = (end % 2 ? planner->upper : planner->lower)[end / 2] - planner->rest[end / 2];
-    return cbf_smaller(reserve + filter->planning.taken[end / 2] / cbf_magnitude(way),
+    return cbf_smaller(reserve + filter->tubing.taken[end / 2] / cbf_magnitude(way),
                        CBF_WHOLE_RESERVE);
 }
 
@@ -381,6 +381,13 @@ static inline cbf_real cbf_margin(const CbfFilter *filter, const CbfWork *work, 
     cbf_real least = CBF_LEAST_MARGIN * filter->planning.room[barrier];
     dip = cbf_larger(0, dip);
     return work->h_margin[barrier] + cbf_smaller(least + CBF_DIP_MARGIN * dip, CBF_DIP_ONSET * dip);
+}
+
+/* What the checker holds a plan to, from that margin: all of the tube, and half of the rest. */
+static inline cbf_real cbf_target(const CbfFilter *filter, const CbfWork *work, int barrier,
+                                  cbf_real margin)
+{
+    return cbf_smaller(work->planner.h[barrier], (margin + cbf_width(filter, barrier)) / 2);
 }
 
 /* How far above its margin a barrier begins to matter to a plan that dips that far. */

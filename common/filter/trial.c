@@ -7,9 +7,9 @@ CBF_API bool cbf_lagged_move(const CbfFilter *filter, CbfWork *work, const cbf_r
                              cbf_real *move, cbf_real *error, cbf_real *end)
 {
     cbf_real mean[CBF_MAX_INPUTS];
-    cbf_lagged(filter, &work->actuator, effort, mean, end);
+    cbf_lagged(filter, cbf_level(filter, work), effort, mean, end);
     for (int j = 0; j < filter->inputs && CBF_STAGGERS(filter); j++)
-        mean[j] += cbf_earlier(filter, j) * (end[j] - work->actuator.level[j]);
+        mean[j] += cbf_earlier(filter, j) * (end[j] - cbf_level(filter, work)[j]);
     cbf_predict(&work->predictor, mean, filter->dt, move, error);
     return cbf_all_finite(move, filter->states);
 }

@@ -7,7 +7,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST_PARAMETERS = CBF_MAX_BELIEFS - CBF_MAX_STATES - MOST_DISTURBANCES - 1 };
+enum { MOST_PARAMETERS = CBF_MAX_BELIEFS - CBF_MAX_STATES - CBF_MAX_GUSTS - 1 };
 /* A parameter may go this many of its ranges from where it starts, as when a robot that was drawn
  * from them takes on a load; but it keeps its sign, and this share of its size. */
 /* An arm, which brakes, may pick up several times the mass of its hand. */

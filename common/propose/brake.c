@@ -44,7 +44,7 @@ static cbf_real cbf_worst_hold(const CbfFilter *filter, int j, const cbf_real *m
     int m = cbf_input_count(filter);
     cbf_real way = mass[m + 1] > 0 ? 1 : -1;
     cbf_real error = CBF_HOLD_ERROR * filter->planning.scale[cbf_planned(filter) + j] +
-                     (CBF_DISTURBED(filter) ? filter->planning.taken[j] : 0);
+                     (CBF_DISTURBED(filter) ? filter->tubing.taken[j] : 0);
     return mass[m] + way * (error + cbf_larger(0, way * cbf_inner(mass, drift, m)));
 }
 

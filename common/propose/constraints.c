@@ -86,7 +86,7 @@ static void cbf_list_dips(const CbfFilter *filter, CbfWork *work, bool is_tried,
              more; more = cbf_next_dip(filter, work, work->planner.rollout, k, &dip)) {
             cbf_real margin = cbf_margin(filter, work, k, start - dip.h);
             cbf_real z = cbf_clearance(filter, work, k, dip.h);
-            if (is_tried ? dip.h < cbf_smaller(planner->h[k], margin / 2) : z < 1)
+            if (is_tried ? dip.h < cbf_target(filter, work, k, margin) : z < 1)
                 cbf_offer_item(list, k * CBF_MAX_NODES + dip.node + 1, -z);
         }
     }
@@ -101,13 +101,14 @@ static cbf_real cbf_least_rise(const CbfFilter *filter, CbfWork *work, const Cbf
     cbf_real dip = cbf_h_at(filter, planner->rollout, barrier, 0) - h, spread = 0, least = 0;
     cbf_real margin = cbf_margin(filter, work, barrier, dip), now = planner->h[barrier];
     if (is_tried)
-        return CBF_OVERSHOOT * (cbf_smaller(now, margin / 2) - h);
+        return CBF_OVERSHOOT * (cbf_target(filter, work, barrier, margin) - h);
     for (int a = 0; a < cbf_planned(filter); a++) {
         spread += work->error[filter->planning.place[a]] * cbf_magnitude(gradient[a]);
         least += CBF_PLAN_ERROR * filter->planning.scale[a] * cbf_magnitude(gradient[a]);
     }
     spread = cbf_larger(spread, cbf_smaller(least, CBF_DIP_ONSET * dip));
-    spread = cbf_smaller(spread, filter->most_spread[barrier]) - work->h_margin[barrier];
+    spread = cbf_smaller(spread, filter->most_spread[barrier]) -
+             (work->h_margin[barrier] - cbf_width(filter, barrier));
     cbf_real z = cbf_clearance(filter, work, barrier, h);
     margin += cbf_larger(0, spread);
     if (now < 0)

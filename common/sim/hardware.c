@@ -122,7 +122,7 @@ bool hardware_extend(Plant *plant, Graph *graph, Expr *rates, Expr *others, int 
     if (states == named)
         return true;
     CbfPlaces at = cbf_places(states, m);
-    Expr moved[1 + CBF_MAX_INPUTS] = {expr_variable(graph, at.time)}, gusts[MOST_DISTURBANCES];
+    Expr moved[1 + CBF_MAX_INPUTS] = {expr_variable(graph, at.time)}, gusts[CBF_MAX_GUSTS];
     int next = named;
     for (int j = 0; j < m; j++) {
         Expr input = moved[1 + j] = expr_variable(graph, at.input + j);

@@ -16,7 +16,7 @@ typedef struct {
 typedef struct {
     const System *system;
     Switching commands, gusts;
-    double command[CBF_MAX_INPUTS], disturbance[MOST_DISTURBANCES];
+    double command[CBF_MAX_INPUTS], disturbance[CBF_MAX_GUSTS];
 } Hostile;
 
 /* Fails unless every input has both its limits. */

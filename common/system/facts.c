@@ -121,9 +121,9 @@ bool load_disturbances(Loader *loader, Error *error)
     const char *name;
     if (!fields_check_section(system->source, "disturbances", error))
         return false;
-    if (json_object_size(section) > MOST_DISTURBANCES)
+    if (json_object_size(section) > CBF_MAX_GUSTS)
         return FAIL(error, "disturbances: %zu is more than the limit of %d",
-                    json_object_size(section), MOST_DISTURBANCES);
+                    json_object_size(section), CBF_MAX_GUSTS);
     json_object_foreach(section, name, range)
     {
         if (!read_disturbance(loader, name, range, error))
@@ -134,7 +134,7 @@ bool load_disturbances(Loader *loader, Error *error)
 
 bool settle_disturbances(System *system, Error *error)
 {
-    Expr middle[MOST_DISTURBANCES];
+    Expr middle[CBF_MAX_GUSTS];
     system->disturbed =
         pool_copy(&system->pool, system->rate, (size_t)system->states, sizeof(Expr));
     if (!system->disturbed)

@@ -51,8 +51,6 @@ typedef struct {
     double middle, radius;
 } Disturbance;
 
-enum { MOST_DISTURBANCES = 32 };
-
 /* For a rate that is not affine: g is a chord across most of an input's span, which is its limits
  * where it has both, and f + g u is exact at the anchor, which is its fallback. */
 typedef struct {
@@ -82,7 +80,7 @@ typedef struct {
     ActuatorFacts *actuator; /* by input; zeros where nothing is declared */
     SensorFacts *sensor;     /* by state, likewise */
     bool has_actuators, has_dropouts;
-    Disturbance disturbance[MOST_DISTURBANCES];
+    Disturbance disturbance[CBF_MAX_GUSTS];
     int disturbances;
 
     Graph *graph;
