@@ -10,6 +10,7 @@
 
 enum { UNROLLED = 16 };     /* the longest loop that is written out in full */
 enum { STAGGER_COST = 60 }; /* cbf_sent_between */
+enum { LAG_COST = 45 };     /* cbf_lag_over, and the use of it */
 
 typedef struct {
     cbf_count states, inputs, point, barriers, guards, searched;
@@ -104,6 +105,20 @@ static cbf_count prediction_cost(const CbfFilter *filter, const Sizes *size)
            filter->cost.piece;
 }
 
+/* For each input, where plans carry the lags. */
+static cbf_count lags_cost(const CbfFilter *filter, const Sizes *size)
+{
+    return CBF_TRAILS(filter) ? LAG_COST * size->inputs : 0;
+}
+
+/* Each of the two allowances for an error in the inputs' timing. */
+static cbf_count timing_cost(const CbfFilter *filter, const Sizes *size)
+{
+    return !CBF_SLIPS(&filter->estimation) ? 0
+                                           : 80 + 25 * size->inputs + size->program[CBF_GAINS].all +
+                                                 size->states * (30 + 14 * size->inputs);
+}
+
 /* cbf_next_move. */
 static cbf_count move_cost(const CbfFilter *filter, const Sizes *size)
 {
@@ -166,7 +181,7 @@ static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
     filter->cost.track = 400 + 70 * n + 90 * size->inputs + start_cost(filter, size) +
                          prediction_cost(filter, size) + (estimation->finds_delay ? delay : 0) +
                          slopes + carry + cbf_doubt_cost(tracked, tracked - 1) +
-                         8 * filter->signals +
+                         8 * filter->signals + timing_cost(filter, size) +
                          (CBF_STAGGERS(filter) ? 3 * STAGGER_COST * size->inputs : 0);
     if (CBF_GUSTS(estimation) > 0)
         filter->cost.track +=
@@ -178,7 +193,8 @@ static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
         *worst += (c < n + estimation->parameters ? 2 : 1) * cbf_doubt_cost(tracked, c) +
                   (c < n ? cbf_reading_cost(tracked, c) : 0);
     return filter->cost.track + 2 * size->program[CBF_GIVEN].all + 300 + 45 * tracked +
-           estimation->parameters * (30 + 4 * tracked) + n * (500 + 22 * tracked) + 2 * variances +
+           estimation->parameters * (30 + 4 * tracked) + n * (620 + 22 * tracked + 24 * beliefs) +
+           2 * variances + 150 * CBF_GUSTS(estimation) +
            (CBF_BRIDGES(filter) ? 40 * size->states : 0) +
            (CBF_WATCHES(filter) ? 250 * filter->signals : 0);
 }
@@ -248,9 +264,10 @@ static void price_rollouts(CbfFilter *filter, const Sizes *size)
             ? size->program[CBF_JACOBIAN].all
             : 6 * w + differences_cost(size->program[CBF_RATES].all, size->point, w, states);
     cost->span = 90 + 8 * size->point + (filter->planning.drifts ? 10 * w + 14 * states : 0) +
-                 (rates + 20 * size->nodes) / (size->nodes - size->knots - 1);
+                 (rates + 20 * size->nodes) / (size->nodes - size->knots - 1) +
+                 lags_cost(filter, size);
     cost->knot = 70 + 3 * size->point + 9 * w + 9 * states + feedback_cost(size) +
-                 m * (CBF_PACED(filter) ? 60 : 25);
+                 m * (CBF_PACED(filter) ? 60 : 25) + 2 * lags_cost(filter, size);
     cost->newton = 60 + rates + implicit + 14 * states + 14 * n;
     cost->model = 150 + rates + 2 * implicit + slopes + 8 * size->point + 8 * w +
                   n * (25 + 12 * w + 4 * n) + solve_cost(n, n + w);
@@ -276,7 +293,8 @@ static void price_proposals(CbfFilter *filter, const Sizes *size)
     cost->gradient = differences_cost(barriers->one, size->states + 1, size->read, 1);
     cost->gradients = differences_cost(barriers->all, size->states + 1, size->read, at_once);
     cost->listing = 150 + 90 * size->barriers + 12 * filter->constraints;
-    cost->carry = 60 + 6 * w + add_rows_cost(n, w) + m * (40 + add_scaled_cost(w));
+    cost->carry = 60 + 6 * w + add_rows_cost(n, w) + m * (55 + add_scaled_cost(w)) +
+                  2 * lags_cost(filter, size);
     cost->constraint = 600 + 2 * cost->gradient + 45 * w + n * (25 + 16 * m) + 30 * m;
     cost->copy = 40 + copy_cost(size->nodes * (size->point + 1));
     cost->attempt = 200 + move_cost(filter, size) + 12 * size->point + cost->copy + commit;
@@ -314,7 +332,8 @@ static void price_jobs(CbfFilter *filter, const Sizes *size)
     cost->stage = 120 + 3 * (size->point + size->nodes);
     cost->begin = 600 + exchange + larger(guess, plan_copy_cost(size)) + 90 * size->barriers +
                   (CBF_ESTIMATES(filter) ? reserve : 0);
-    cost->refine = size->nodes * (60 + 14 * w + w * (8 + inner_cost(w)) + 50 * m);
+    cost->refine =
+        size->nodes * (60 + 14 * w + w * (8 + inner_cost(w)) + 50 * m + lags_cost(filter, size));
     cost->adopt = 300 + exchange + plan_copy_cost(size) + 25 * n * size->knots;
     cost->appraise = 100 + 90 * size->barriers + size->nodes * (25 + 32 * size->barriers) +
                      size->knots * m * input + 50 * moving;
@@ -324,9 +343,13 @@ static void price_jobs(CbfFilter *filter, const Sizes *size)
     cost->back = 40 + w * (40 + 6 * w + inner_cost(n) + 2 * add_rows_cost(n, w + 1));
     cost->motion = 80 + 3 * w + w * (8 + add_scaled_cost(w + 1));
     cost->solve = 40 + m * (50 + 12 * (m + w + 1)) + solve_cost(m, m + w + 1);
-    cost->choice = 100 + cost->solve + m * (input + 200 + 30 * w + 4 * n) + n * 15 +
-                   w * (10 + add_rows_cost(m, w + 1) + 6 * w) +
-                   (CBF_PACED(filter) ? m * (add_rows_cost(m + 2, w + 1)) : 0);
+    cost->choice =
+        100 + cost->solve + m * (input + 200 + 30 * w + 4 * n) + n * 15 +
+        w * (10 + add_rows_cost(m, w + 1) + 6 * w) +
+        (CBF_PACED(filter) || CBF_TRAILS(filter) ? m * (add_rows_cost(m + 2, w + 1)) : 0);
+    if (CBF_TRAILS(filter))
+        cost->choice +=
+            4 * lags_cost(filter, size) + m * (80 + 6 * n + add_rows_cost(n, w) + 24 * w + 18 * m);
 }
 
 static cbf_count usually_near(const Sizes *size)
@@ -359,6 +382,21 @@ static cbf_count price_look_ahead(CbfFilter *filter, const Sizes *size)
            (CBF_BRAKES(filter) ? size->planned * (30 + 10 * size->inputs) : 0);
 }
 
+/* cbf_enter_tube, and the ways into and out of it. */
+static cbf_count tube_cost(const CbfFilter *filter, const Sizes *size)
+{
+    cbf_count n = size->states, m = size->inputs, w = n + m;
+    cbf_count regulator = 200 + 20 * w + 100 * m +
+                          differences_cost(size->program[CBF_RATES].all, size->point, w, n) +
+                          n * (40 + 18 * w + 20 * n) + solve_cost(n, n + w) + solve_cost(m, w) +
+                          n * (add_rows_cost(n, w) + add_rows_cost(n, n) + m * add_scaled_cost(n)) +
+                          m * (add_rows_cost(n, m) + add_rows_cost(n, n) + inner_cost(n));
+    return 300 + 60 * n + 200 * m + 2 * copy_cost(size->point) + 10 * size->guards +
+           start_cost(filter, size) + move_cost(filter, size) + 60 * m +
+           2 * size->program[CBF_BARRIERS].all + 40 * size->barriers +
+           (filter->tubing.regulates ? regulator : 0);
+}
+
 static cbf_count price_guarded(CbfFilter *filter, const Sizes *size)
 {
     cbf_count n = size->states;
@@ -370,7 +408,9 @@ static cbf_count price_guarded(CbfFilter *filter, const Sizes *size)
                          start_cost(filter, size) + prediction_cost(filter, size);
     cbf_count delay = filter->in_flight * filter->cost.delay;
     return 600 + 200 * size->inputs + 90 * n + delay + start_cost(filter, size) + widening + creep +
-           (CBF_DISTURBED(filter) ? 10 * size->guards + 120 * size->inputs : 0) +
+           (CBF_DISTURBED(filter) ? tube_cost(filter, size) : 0) + timing_cost(filter, size) +
+           (CBF_SLIPS(&filter->estimation) ? rates_cost(size) + n * (25 + inner_cost(size->inputs))
+                                           : 0) +
            (filter->lead > 0 ? move_cost(filter, size) : 0) + filter->cost.survey +
            size->guards * (70 + 8 * filter->guarded_states) + 100 * size->searched +
            (CBF_LOOKS_AHEAD(filter) ? price_look_ahead(filter, size) : 0);

@@ -1,6 +1,5 @@
 #include "control/explain.h"
 
-#include "filter/methods.h"
 #include "model/nominal.h"
 
 #include <math.h>
@@ -57,7 +56,7 @@ static double margin_in_h(const Explainer *explainer, double *registers, const C
     const Policy *policy = explainer->policy;
     double given = policy->settings.margin[k], margin = work->margin[k];
     if (!isnan(given))
-        return given + cbf_width(&policy->filter, k);
+        return given + (CBF_DISTURBED(&policy->filter) ? work->tube.width[k] : 0);
     if (policy->settings.method == CBF_PAPER)
         return 0;
     if (!explainer->resting[k] || !(margin > 0))

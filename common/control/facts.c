@@ -89,7 +89,7 @@ bool take_sensors(Policy *policy, Error *error)
         noise[i] = sensor_deviation(&system->sensor[i]);
         dropout[i] = system->sensor[i].dropout;
         if (system_is_signal(system, i) && scales->is_relevant[i] && CBF_ESTIMATES(filter)) {
-            alarm[i - system->own_states] = 1 / (CBF_HARMLESS * scales->size[i]);
+            alarm[i - system->own_states] = scales->seconds / (CBF_HARMLESS * scales->size[i]);
             filter->alarm = alarm;
         }
         filter->noise = noise[i] > 0 || filter->alarm ? noise : filter->noise;

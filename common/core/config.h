@@ -64,7 +64,7 @@ typedef double cbf_real;
 #define CBF_MAX_OWN_STATES CBF_MAX_STATES /* those that are not signals */
 #define CBF_MAX_SIGNALS (CBF_MAX_STATES - 1)
 #define CBF_MAX_INPUTS 32
-#define CBF_MAX_GUSTS 32 /* disturbances; an exported filter needs no room for them */
+#define CBF_MAX_GUSTS 32 /* disturbances */
 #define CBF_MAX_GOALS 32
 #define CBF_MAX_BARRIERS 2048
 #define CBF_MAX_PLANNED CBF_MAX_STATES /* the states that a plan has feedback on */

@@ -121,7 +121,7 @@ static void print_macros(const Export *export)
                    {"HAS_LAWS(filter)", CBF_HAS_LAWS(filter)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
-                   {"MAX_GUSTS", 0},
+                   {"MAX_GUSTS", CBF_GUSTS(&filter->estimation)},
                    {"STAGGERS(filter)", CBF_STAGGERS(filter)},
                    {"TRAILS(filter)", CBF_TRAILS(filter)},
                    {"SLIPS(estimation)", CBF_SLIPS(&filter->estimation)},

@@ -190,6 +190,7 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_doubt_load", NULL, brakes},
                              {"cbf_bridge_losses", NULL, CBF_BRIDGES(filter)},
                              {"cbf_watch_signals", NULL, CBF_WATCHES(filter)},
+                             {"cbf_signal_surprise", "0", CBF_WATCHES(filter)},
                              {"cbf_signal_error", "0", CBF_WATCHES(filter)},
                              {"cbf_signal_creep", "0", CBF_WATCHES(filter)},
                              {"cbf_add_creep", NULL, CBF_WATCHES(filter)},

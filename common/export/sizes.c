@@ -81,7 +81,7 @@ static long planner_numbers(const FilterSizes *size)
 static long estimator_numbers(const FilterSizes *size)
 {
     long n = size->states, tracked = n + size->beliefs;
-    return 3 * tracked + size->given + CBF_TRIANGLE(tracked) + n * (17 + n + tracked);
+    return 3 * tracked + size->given + CBF_TRIANGLE(tracked) + n * (18 + n + tracked);
 }
 
 static long search_numbers(const FilterSizes *size)
@@ -108,7 +108,8 @@ long policy_most_ram(const Policy *policy, long real)
                size.values + size.outputs * (CBF_BATCH + 1) +
                (CBF_TRAILS(filter) ? point + m * (2 * m + size.planned + 1) : 0) +
                (CBF_BRIDGES(filter) ? n : 0) + (CBF_WATCHES(filter) ? 9 * filter->signals : 0);
-    long tube = CBF_DISTURBED(filter) ? point + n * (4 * n + 2 * m) + m * (n + m) : 0;
+    long tube =
+        CBF_DISTURBED(filter) ? point + size.barriers + n * (4 * n + 2 * m) + m * (n + m) : 0;
     long predictor = 2 * point + n * (5 + 2 * m) + 2 * size.width;
     return BYTES +
            real * (NUMBERS + own + tube + predictor + search_numbers(&size) + qp_numbers(&size) +
@@ -133,6 +134,8 @@ long policy_most_stack(const Policy *policy, long real)
     if (filter->method == CBF_PAPER)
         return real * (numbers + (CBF_ESTIMATES(filter) ? GUARDED_FRAMES : PAPER_FRAMES));
     numbers += 3 * CBF_BATCH * point + 8 * n + 2 * size.outputs + 2 * size.constraints;
+    if (CBF_DISTURBED(filter))
+        numbers += 3 * n + 4 * m;
     if (CBF_BRAKES(filter))
         numbers += m * (2 * m + 2 + size.knots);
     return real * (numbers + GUARDED_FRAMES);

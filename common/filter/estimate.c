@@ -5,15 +5,15 @@
 #include "filter/differences.h"
 
 /* A disturbance explains the past, and says nothing of what is to come. So only the estimator's own
- * prediction has it where it is believed to be, and all else at its middle. */
+ * prediction has it where it is believed to be, and all else at its middle, but for cbf_lean. */
 static void cbf_believe(const CbfEstimation *estimation, CbfEstimator *estimator, void *context,
                         bool with_gusts)
 {
     int first = cbf_gust_place(estimation);
     cbf_assign(estimator->given, estimator->value + estimation->states, estimation->beliefs);
-    if (!with_gusts)
-        cbf_assign(estimator->given + first - estimation->states, estimation->start + first,
-                   CBF_GUSTS(estimation));
+    for (int k = 0; k < CBF_GUSTS(estimation) && !with_gusts; k++)
+        estimator->given[first - estimation->states + k] =
+            estimation->start[first + k] + estimator->lean[k];
     cbf_give(context, estimator->given);
 }
 
@@ -23,6 +23,9 @@ CBF_API void cbf_estimate_reset(const CbfEstimation *estimation, CbfEstimator *e
     estimator->age = -1;
     estimator->turn = 0;
     estimator->surprise = 0;
+    estimator->overflows = false;
+    cbf_clear(estimator->lean, CBF_GUSTS(estimation));
+    cbf_clear(estimator->gale, CBF_GUSTS(estimation));
     cbf_assign(estimator->value, estimation->start, cbf_tracked(estimation));
     cbf_believe(estimation, estimator, context, false);
 }
@@ -306,12 +309,14 @@ static cbf_real cbf_samples_ahead(const CbfEstimation *estimation, const CbfEsti
     return cbf_smaller(estimation->horizon, estimator->age + estimation->dt) / estimator->seconds;
 }
 
+/* A margin covers a whole count. */
 static void cbf_find_doubt(const CbfEstimation *estimation, CbfEstimator *estimator)
 {
     cbf_move_variances(estimation, estimator, 1, cbf_samples_ahead(estimation, estimator),
                        estimator->doubt);
     for (int i = 0; i < cbf_states(estimation); i++)
-        estimator->doubt[i] = CBF_MATH(sqrt)(estimator->doubt[i]);
+        estimator->doubt[i] = CBF_MATH(sqrt)(
+            estimator->doubt[i] + cbf_square(cbf_count_size(estimation, estimator, i) / CBF_COVER));
 }
 
 /* A doubt that a new move brings, as when an untried input is first used, is expected at once. One
@@ -332,17 +337,51 @@ static void cbf_expect(const CbfEstimation *estimation, CbfEstimator *estimator)
  * noise. So while a reading stands still, this sums how far the state would have moved on the
  * beliefs of before, fading over the robot's own time. A hidden rate is as still as its position.
  * Gives a surprise. */
-static cbf_real cbf_find_stillness(const CbfEstimation *estimation, CbfEstimator *estimator, int i,
-                                   cbf_real of_beliefs)
+static cbf_real cbf_find_stillness(const CbfEstimation *estimation, CbfEstimator *estimator, int i)
 {
     CbfSensor *sensor = &estimator->sensor[i];
+    if (!sensor->is_still) {
+        sensor->unseen = sensor->learned = sensor->alarm = 0;
+        return 0;
+    }
+    int n = cbf_states(estimation), drifts = n + estimation->parameters;
+    const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i), *change = estimator->change;
     cbf_real fade = estimation->seconds / (estimation->seconds + estimator->seconds);
     cbf_real moved = isfinite(sensor->last) ? estimator->moved[i] : 0;
-    sensor->unseen = sensor->is_still ? fade * sensor->unseen + moved - sensor->learned : 0;
-    sensor->learned = sensor->is_still ? sensor->learned + of_beliefs : 0;
-    return cbf_magnitude(sensor->unseen) /
-           (CBF_UNSEEN * estimation->size[i] / (estimation->rate[i] < 0 ? 1 : 5) +
-            (isfinite(sensor->quantum) ? 2 * sensor->quantum : 0));
+    sensor->unseen = fade * sensor->unseen + moved - sensor->learned;
+    for (int c = n; c < cbf_tracked(estimation); c++)
+        sensor->learned +=
+            c < cbf_gust_place(estimation) || c >= drifts ? slopes[c] * change[c] : 0;
+    cbf_real most = CBF_UNSEEN * estimation->size[i] / (estimation->rate[i] < 0 ? 1 : 5) +
+                    2 * cbf_count_size(estimation, estimator, i);
+    return sensor->alarm = cbf_larger(sensor->alarm, cbf_magnitude(sensor->unseen) / most);
+}
+
+/* A drift that only explains such a reading would have the filter push against nothing, perhaps
+ * outwards. So until the reading moves, it is held at zero. */
+static void cbf_drop_drifts(const CbfEstimation *estimation, CbfEstimator *estimator)
+{
+    int n = cbf_states(estimation), first = n + estimation->parameters;
+    for (int i = 0; i < n; i++)
+        for (int c = first; c < cbf_tracked(estimation) && estimator->sensor[i].alarm >= 1; c++)
+            if (estimation->drifting[c - first] == i ||
+                estimation->drifting[c - first] == estimation->rate[i])
+                estimator->value[c] = 0;
+}
+
+/* A disturbance is expected to change, so its revisions are no surprise. To stay out of its range,
+ * over the robot's own time, is one. */
+static cbf_real cbf_find_gales(const CbfEstimation *estimation, CbfEstimator *estimator)
+{
+    cbf_real most = 0, share = estimator->seconds / (estimator->seconds + estimation->seconds);
+    for (int k = 0, c = cbf_gust_place(estimation); k < CBF_GUSTS(estimation); k++, c++) {
+        int own = c - cbf_states(estimation);
+        cbf_real off = 2 * (estimator->value[c] - estimation->start[c]) /
+                       (estimation->high[own] - estimation->low[own]);
+        estimator->gale[k] += share * (off - estimator->gale[k]);
+        most = cbf_larger(most, (cbf_magnitude(estimator->gale[k]) - 1) / CBF_GALE);
+    }
+    return most;
 }
 
 /* Surprise is how far the predictions have lately been revised, against what the
@@ -351,7 +390,7 @@ static void cbf_find_surprise(const CbfEstimation *estimation, CbfEstimator *est
 {
     int n = cbf_states(estimation);
     cbf_real fade = estimation->horizon / (estimation->horizon + estimator->seconds);
-    estimator->surprise = 0;
+    estimator->surprise = CBF_GUSTS(estimation) > 0 ? cbf_find_gales(estimation, estimator) : 0;
     for (int i = 0; i < n; i++) {
         cbf_real *revised = &estimator->revised[i], *expected = &estimator->expected[i];
         const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
@@ -363,9 +402,21 @@ static void cbf_find_surprise(const CbfEstimation *estimation, CbfEstimator *est
         cbf_real allowed = estimation->error[i] + CBF_HARMLESS * estimation->size[i] +
                            CBF_ALARM * *expected + estimator->sensor[i].slipped;
         estimator->surprise = cbf_larger(estimator->surprise, cbf_magnitude(*revised) / allowed);
-        estimator->surprise = cbf_larger(estimator->surprise,
-                                         cbf_find_stillness(estimation, estimator, i, of_beliefs));
+        estimator->surprise =
+            cbf_larger(estimator->surprise, cbf_find_stillness(estimation, estimator, i));
         *expected += (estimator->doubt[i] - *expected) * (1 - fade) / CBF_SLOW_TO_EXPECT;
+    }
+}
+
+/* While the tube does not hold the robot, plans *lean*: they have each disturbance where it is
+ * believed to be. */
+static void cbf_lean(const CbfEstimation *estimation, CbfEstimator *estimator)
+{
+    cbf_real time = CBF_LEAN * (estimator->overflows ? estimation->horizon : estimation->seconds);
+    for (int k = 0, c = cbf_gust_place(estimation); k < CBF_GUSTS(estimation); k++, c++) {
+        cbf_real aim = estimator->overflows ? estimator->value[c] - estimation->start[c] : 0;
+        estimator->lean[k] +=
+            (aim - estimator->lean[k]) * estimator->seconds / (estimator->seconds + time);
     }
 }
 
@@ -376,19 +427,8 @@ static void cbf_begin(const CbfEstimation *estimation, CbfEstimator *estimator, 
     cbf_assign(estimator->spare, estimation->first, cbf_tracked(estimation));
     for (int i = 0; i < n; i++) {
         bool is_read = cbf_is_read(estimation, x, i);
-        CbfSensor sensor = {is_read ? x[i] : (cbf_real)NAN,
-                            (cbf_real)NAN,
-                            estimation->quantum[i],
-                            0,
-                            0,
-                            0,
-                            0,
-                            0,
-                            0,
-                            0,
-                            0,
-                            false,
-                            0};
+        cbf_real none = (cbf_real)NAN, last = is_read ? x[i] : none, step = estimation->quantum[i];
+        CbfSensor sensor = {last, none, step, 0, 0, 0, 0, 0, 0, 0, 0, 0, false, 0};
         point[i] = is_read ? x[i] : estimation->hidden[i] ? estimation->start[i] : point[i];
         if (!isfinite(point[i]))
             return;
@@ -419,6 +459,8 @@ CBF_API void cbf_estimate_from(const CbfEstimation *estimation, CbfEstimator *es
         estimator->surprise = CBF_ALARM;
     }
     if (estimator->age > 0) {
+        cbf_drop_drifts(estimation, estimator);
+        cbf_lean(estimation, estimator);
         cbf_believe(estimation, estimator, context, false);
         cbf_find_doubt(estimation, estimator);
         cbf_find_surprise(estimation, estimator);

@@ -43,14 +43,14 @@ typedef struct {
 
 /* What is kept of one state's sensor. */
 typedef struct {
-    cbf_real last;            /* reading, or NaN */
-    cbf_real miss;            /* of the last step between two readings, or NaN */
-    cbf_real quantum;         /* its least change that was not zero, or infinity */
-    cbf_real stuck;           /* what the model moved it by while it stood still */
-    cbf_real learned, unseen; /* since it last moved: see cbf_find_stillness */
-    cbf_real slipped;         /* how far the inputs' timing may lately have moved it */
-    cbf_real slow, quick;     /* two means of the noise's variance */
-    cbf_real count;           /* of the samples in the slow one */
+    cbf_real last;                   /* reading, or NaN */
+    cbf_real miss;                   /* of the last step between two readings, or NaN */
+    cbf_real quantum;                /* its least change that was not zero, or infinity */
+    cbf_real stuck;                  /* what the model moved it by while it stood still */
+    cbf_real learned, unseen, alarm; /* since it last moved: see cbf_find_stillness */
+    cbf_real slipped;                /* how far the inputs' timing may lately have moved it */
+    cbf_real slow, quick;            /* two means of the noise's variance */
+    cbf_real count;                  /* of the samples in the slow one */
     cbf_real bias;        /* a fading sum of the innovations, each over its standard deviation */
     bool is_still;        /* the last reading was the one before */
     cbf_real differenced; /* a fading sum, above 0 if the state's rate is read as its difference */
@@ -76,6 +76,11 @@ typedef struct {
     cbf_real doubt[CBF_ADAPT(CBF_MAX_STATES)];
     cbf_real revised[CBF_ADAPT(CBF_MAX_STATES)], expected[CBF_ADAPT(CBF_MAX_STATES)];
     cbf_real surprise;
+    /* How far from its middle plans take each disturbance to be, and whether they are to take more
+     * of it. */
+    cbf_real lean[CBF_MAX_GUSTS + 1];
+    bool overflows;
+    cbf_real gale[CBF_MAX_GUSTS + 1]; /* the mean of each, in radii from its middle */
     /* The caller sets these: what the corrections have cost, and what there is for those that are
      * only refinements. */
     cbf_count spent, spare_work;
@@ -180,6 +185,16 @@ static inline cbf_real cbf_least_noise(const CbfEstimation *estimation,
 {
     return cbf_square(CBF_LEAST_NOISE * estimation->size[i] +
                       CBF_ROUNDING * cbf_magnitude(estimator->value[i]));
+}
+
+/* The size of a count, if a state is read in counts; else 0. */
+static inline cbf_real cbf_count_size(const CbfEstimation *estimation,
+                                      const CbfEstimator *estimator, int i)
+{
+    const CbfSensor *sensor = &estimator->sensor[i];
+    return isfinite(estimation->quantum[i])                 ? estimation->quantum[i]
+           : isfinite(sensor->quantum) && sensor->stuck > 0 ? sensor->quantum
+                                                            : 0;
 }
 
 static inline bool cbf_is_read(const CbfEstimation *estimation, const cbf_real *x, int i)

@@ -126,11 +126,10 @@ static void cbf_take_state(const CbfFilter *filter, CbfWork *work, const cbf_rea
         work->seen[i] =
             is_bridged || (is_estimated && filter->estimation.hidden[i]) ? estimate : x[i];
         work->state[i] = CBF_METHOD(filter) == CBF_GUARDED ? estimate : work->seen[i];
-        if (CBF_WATCHES(filter) && !is_estimated)
-            work->estimator.surprise = cbf_larger(
-                work->estimator.surprise, cbf_magnitude(cbf_signal_creep(filter, work, i)) *
-                                              filter->alarm[i - cbf_states(&filter->estimation)]);
     }
+    if (CBF_WATCHES(filter))
+        work->estimator.surprise =
+            cbf_larger(work->estimator.surprise, cbf_signal_surprise(filter, work));
 }
 
 /* A fallback that is a law stays as it was through samples that give it no value. */

@@ -49,7 +49,7 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, size, (of)->states)     /* how far each usually ranges */                       \
     MANY(cbf_real, noise, (of)->states)    /* of each reading, as it is declared; or null */       \
     MANY(cbf_real, alarm,                                                                          \
-         (of)->signals) /* the surprise at a creep of 1, or null if none is watched */             \
+         (of)->signals) /* the surprise at a drift of 1, or null if none is watched */             \
     MANY(cbf_real, push, (of)->signals)   /* the most that disturbances add to each one's rate */  \
     MANY(cbf_real, dropout, (of)->states) /* the seconds of a loss to ride through, or null */     \
     MANY(cbf_real, scale, (of)->barriers) /* under paper, what makes violations comparable */      \

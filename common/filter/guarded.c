@@ -226,7 +226,7 @@ static bool cbf_set_margins(const CbfFilter *filter, CbfWork *work)
         margin[k] = filter->margin[k] >= 0
                         ? filter->margin[k]
                         : cbf_larger(least, cbf_smaller(margin[k], filter->most_margin[k]));
-        margin[k] += CBF_DISTURBED(filter) ? cbf_width(filter, own) / filter->to_h[own] : 0;
+        margin[k] += CBF_DISTURBED(filter) ? work->tube.width[own] / filter->to_h[own] : 0;
     }
     for (int k = 0; k < filter->barriers; k++)
         work->h_margin[k] = margin[k] * filter->to_h[k];

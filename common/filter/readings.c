@@ -24,13 +24,22 @@ static void cbf_listen(CbfSensor *sensor, cbf_real reading, cbf_real moved)
     sensor->quick += cbf_larger(weight, (cbf_real)1 / CBF_QUICK_MEMORY) * (sample - sensor->quick);
 }
 
+/* A reading says only that the state is within its count. This is how far the estimate is from
+ * that. */
+static cbf_real cbf_innovation(const CbfEstimation *estimation, const CbfEstimator *estimator,
+                               const cbf_real *x, int i)
+{
+    cbf_real miss = x[i] - estimator->value[i], half = cbf_count_size(estimation, estimator, i) / 2;
+    return miss - cbf_within(miss, -half, half);
+}
+
 static cbf_real cbf_noise(const CbfEstimation *estimation, const CbfEstimator *estimator, int i)
 {
     const CbfSensor *sensor = &estimator->sensor[i];
     cbf_real heard = cbf_larger(sensor->slow, sensor->quick) * (1 + CBF_FEW / (sensor->count + 1));
     cbf_real stuck = cbf_smaller(sensor->stuck, CBF_STUCK * estimation->size[i]);
-    bool is_rounded = isfinite(sensor->quantum) && stuck > 0;
-    heard = cbf_larger(heard, is_rounded ? cbf_square(sensor->quantum) / 12 : stuck * stuck);
+    cbf_real count = cbf_count_size(estimation, estimator, i);
+    heard = cbf_larger(heard, count > 0 ? count * count / 12 : stuck * stuck);
     return cbf_larger(heard, cbf_square(estimation->noise[i])) +
            cbf_least_noise(estimation, estimator, i);
 }
@@ -163,7 +172,8 @@ static void cbf_check_fit(const CbfEstimation *estimation, CbfEstimator *estimat
         shortfall[i] = 0;
         cbf_real spread = CBF_MATH(sqrt)(own[i] + cbf_noise(estimation, estimator, i));
         if (cbf_is_read(estimation, x, i))
-            shortfall[i] = cbf_shortfall(sensor, (x[i] - estimator->value[i]) / spread);
+            shortfall[i] =
+                cbf_shortfall(sensor, cbf_innovation(estimation, estimator, x, i) / spread);
         most = cbf_larger(most, shortfall[i]);
     }
     for (int i = 0; i < cbf_states(estimation); i++) {
@@ -187,8 +197,18 @@ CBF_HOT static void cbf_weigh_in(const CbfEstimation *estimation, CbfEstimator *
         estimator->change[c] += miss * estimator->spare[c];
 }
 
+/* A count that is read again has the same error as before. So it is no news, until the estimate has
+ * left it. */
+static bool cbf_is_news(const CbfEstimation *estimation, const CbfEstimator *estimator,
+                        const cbf_real *x, int i)
+{
+    return cbf_is_read(estimation, x, i) &&
+           !(estimator->sensor[i].is_still && 2 * cbf_magnitude(x[i] - estimator->value[i]) <
+                                                  cbf_count_size(estimation, estimator, i));
+}
+
 /* The nearest value of a parameter that is within its bounds. A disturbance is often at one of
- * them, so its estimate may be as far beyond as it is in doubt. */
+ * them, so its estimate may be as far beyond as it is in doubt, up to its radius. */
 static cbf_real cbf_bounded(const CbfEstimation *estimation, const CbfEstimator *estimator, int c,
                             cbf_real value)
 {
@@ -196,6 +216,7 @@ static cbf_real cbf_bounded(const CbfEstimation *estimation, const CbfEstimator 
     cbf_real play = cbf_is_gust(estimation, c)
                         ? CBF_USUAL * CBF_MATH(sqrt)(cbf_own_variance(estimation, estimator, c))
                         : 0;
+    play = cbf_smaller(play, (estimation->high[k] - estimation->low[k]) / 2);
     return cbf_within(value, estimation->low[k] - play, estimation->high[k] + play);
 }
 
@@ -208,7 +229,7 @@ static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator
     for (int c = 0; c < size; c++)
         change[c] = 0;
     for (int i = 0; i < n; i++)
-        if (cbf_is_read(estimation, x, i))
+        if (cbf_is_news(estimation, estimator, x, i))
             cbf_weigh_in(estimation, estimator, i, x[i], cbf_noise(estimation, estimator, i));
     for (int c = n; c < n + estimation->parameters; c++) {
         cbf_real held = cbf_bounded(estimation, estimator, c, value[c] + change[c]);

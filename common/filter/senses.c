@@ -51,9 +51,7 @@ static void cbf_watch_signal(const CbfFilter *filter, CbfSignal *signal, int i, 
         signal->seconds < filter->estimation.seconds)
         return;
     cbf_real rate = is_beyond ? signal->sum / signal->seconds : 0;
-    cbf_real drift = cbf_agreed(rate, cbf_agreed(signal->rate[0], signal->rate[1]));
-    cbf_real push = filter->push[i - cbf_states(&filter->estimation)];
-    signal->drift = drift - cbf_within(drift, -push, push);
+    signal->drift = cbf_agreed(rate, cbf_agreed(signal->rate[0], signal->rate[1]));
     signal->rate[1] = signal->rate[0];
     signal->rate[0] = rate;
     signal->sum = signal->moved = signal->seconds = 0;
@@ -73,6 +71,17 @@ CBF_API void cbf_watch_signals(const CbfFilter *filter, CbfWork *work, const cbf
         if (isfinite(x[i] - work->seen[i]))
             cbf_watch_signal(filter, signal, i, x[i], work->seen[i]);
     }
+}
+
+/* A drift that the disturbances explain is none. */
+CBF_API cbf_real cbf_signal_surprise(const CbfFilter *filter, const CbfWork *work)
+{
+    cbf_real most = 0;
+    for (int k = 0; k < filter->signals; k++)
+        most = cbf_larger(
+            most, (cbf_magnitude(work->signal[k].drift) - (1 + CBF_STEP_ERROR) * filter->push[k]) *
+                      filter->alarm[k]);
+    return most;
 }
 
 CBF_API cbf_real cbf_signal_error(const CbfFilter *filter, const CbfWork *work, int i)

@@ -68,38 +68,44 @@ static void cbf_move_nominal(const CbfFilter *filter, CbfWork *work)
     cbf_assign(tube->level, end, filter->inputs);
 }
 
-/* Moves the nominal robot to the point, less the stray. What is beyond the tube is no stray, so
- * that the filter sees it: a jump, a push past the ranges, or a drift that no input can undo at
- * once. Far from a barrier the tube may be wider. */
+/* Moves the nominal robot to the point, less the stray. A stray beyond its reach is cut back as a
+ * whole, so that the filter sees the rest: a jump, a push past the ranges, or a drift that no input
+ * can undo at once. */
 static void cbf_find_stray(const CbfFilter *filter, CbfWork *work, cbf_real *stray)
 {
-    const CbfTubing *tubing = &filter->tubing;
     CbfTube *tube = &work->tube;
-    cbf_real *real = work->values, *nominal = work->batch, share = 1;
+    cbf_real most = 1;
     for (int i = 0; i < filter->states; i++) {
         cbf_real off = tube->has_nominal ? work->point[i] - tube->nominal[i] : 0,
-                 reach = tubing->reach[i];
-        stray[i] = cbf_magnitude(off) < CBF_STRAY_JUMP * reach ? cbf_within(off, -reach, reach) : 0;
+                 reach = filter->tubing.reach[i];
+        stray[i] = cbf_magnitude(off) < CBF_STRAY_JUMP * reach ? off : 0;
+        most = cbf_magnitude(stray[i]) > most * reach ? cbf_magnitude(stray[i]) / reach : most;
     }
     cbf_assign(tube->nominal, work->point, cbf_places(filter->states, filter->inputs).size);
-    cbf_add_scaled(tube->nominal, -1, stray, filter->states);
+    for (int i = 0; i < filter->states; i++)
+        tube->nominal[i] -= stray[i] /= most;
+    work->estimator.overflows = most > 1 || !filter->tubing.regulates;
+}
+
+/* Near to a barrier, its width is more than what the robot has in fact strayed towards it. */
+static void cbf_find_widths(const CbfFilter *filter, CbfWork *work)
+{
+    CbfTube *tube = &work->tube;
+    cbf_real *real = work->values;
     cbf_evaluate(work->context, CBF_BARRIERS, work->point, real);
-    cbf_evaluate(work->context, CBF_BARRIERS, tube->nominal, nominal);
+    cbf_evaluate(work->context, CBF_BARRIERS, tube->nominal, tube->width);
     tube->is_outside = false;
     for (int k = 0; k < filter->barriers; k++) {
-        cbf_real apart = cbf_magnitude(real[k] - nominal[k]);
-        cbf_real width =
-            cbf_larger(tubing->width[k], CBF_FAR_STRAY * cbf_smaller(real[k], nominal[k]));
-        share = apart * share > width ? width / apart : share;
+        cbf_real width = filter->tubing.width[k];
+        cbf_real strayed =
+            tube->width[k] - real[k] - CBF_FAR_STRAY * cbf_larger(0, real[k] - width);
+        tube->width[k] = cbf_larger(width, strayed + CBF_STRAY_SPARE * width);
         tube->is_outside = tube->is_outside || real[k] < 0;
-    }
-    for (int i = 0; i < filter->states; i++) {
-        stray[i] *= share;
-        tube->nominal[i] = work->point[i] - stray[i];
     }
 }
 
-/* K follows the robot's attitude by one step of the recursion in each sample. */
+/* K follows the robot's attitude by one step of the recursion in each sample. Where the inputs have
+ * little grip it is large, so its effort is cut back to about what the plans leave it. */
 static void cbf_regulate(const CbfFilter *filter, CbfWork *work, const cbf_real *stray)
 {
     const CbfTubing *tubing = &filter->tubing;
@@ -125,6 +131,14 @@ static void cbf_regulate(const CbfFilter *filter, CbfWork *work, const cbf_real 
         tube->offset[j] = cbf_inner(CBF_ROW(regulator->law, j, w) + m, stray, n);
     if (!cbf_all_finite(tube->offset, m))
         cbf_reset_tube(filter, tube);
+    cbf_real most = 1;
+    for (int j = 0; j < m; j++)
+        most =
+            cbf_larger(most, cbf_magnitude(tube->offset[j]) / (CBF_MOST_OFFSET * tubing->taken[j] +
+                                                               CBF_LEAST_OFFSET * tubing->span[j]));
+    for (int j = 0; j < m; j++)
+        tube->offset[j] /= most;
+    work->estimator.overflows |= most > 1;
 }
 
 CBF_API void cbf_carry_tube(const CbfFilter *filter, CbfWork *work, bool is_next)
@@ -145,7 +159,9 @@ CBF_API void cbf_enter_tube(const CbfFilter *filter, CbfWork *work)
         else
             cbf_assign(tube->level, work->actuator.level, filter->inputs);
         cbf_find_stray(filter, work, stray);
-        cbf_regulate(filter, work, stray);
+        cbf_find_widths(filter, work);
+        if (filter->tubing.regulates)
+            cbf_regulate(filter, work, stray);
         tube->is_due = false;
     }
     cbf_assign(work->point, tube->nominal, filter->states);

@@ -13,6 +13,7 @@
 
 /* Its constants, listed once for this struct and for the export. */
 #define CBF_TUBING_FIELDS(ONE, MANY, filter)                                                       \
+    ONE(int, regulates) /* else the nominal robot is the real one */                               \
     ONE(cbf_real, step) /* the seconds for which K is designed to be held */                       \
     MANY(cbf_real, cost, (filter)->states *(filter)->states) /* of the square of the stray */      \
     MANY(cbf_real, price, (filter)->inputs)                  /* and of each effort */              \
@@ -42,6 +43,7 @@ typedef struct {
     cbf_real nominal[CBF_TUBED(CBF_MAX_POINT)];
     cbf_real offset[CBF_MAX_INPUTS],
         level[CBF_MAX_INPUTS]; /* K times the stray; its lagged effort */
+    cbf_real width[CBF_TUBED(CBF_MAX_BARRIERS)];
     CbfRegulator regulator;
 } CbfTube;
 

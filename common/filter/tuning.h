@@ -34,12 +34,8 @@
 
 /* ---- Margins ---- */
 
-#define CBF_COVER ((cbf_real)4)       /* standard deviations of an estimate */
-#define CBF_NOISE_COVER ((cbf_real)5) /* and of a reading that is taken as it is */
-/* Of a state's reach in the tube: a stray that is a jump. Of h: how wide the tube may be far from a
- * barrier. */
-#define CBF_STRAY_JUMP 2
-#define CBF_FAR_STRAY ((cbf_real)0.25)
+#define CBF_COVER ((cbf_real)4)          /* standard deviations of an estimate */
+#define CBF_NOISE_COVER ((cbf_real)5)    /* and of a reading that is taken as it is */
 #define CBF_FLOOR ((cbf_real)0.001)      /* rooms: the least margin beside a plan */
 #define CBF_LEAST_ERROR ((cbf_real)1e-7) /* of a state's size: no prediction is better */
 /* The least error of a robot that brakes, whose load may be far from what is believed: in scales,
@@ -60,6 +56,17 @@
 /* A precaution and no bound: a model's errors are doubled a third beyond the edge of its data. */
 #define CBF_WIDENING_RATE ((cbf_real)3)
 #define CBF_MOST_WIDENING ((cbf_real)8)
+
+/* ---- The tube ---- */
+
+#define CBF_STRAY_JUMP 2                /* of a state's reach: a stray that is taken for a jump */
+#define CBF_STRAY_SPARE ((cbf_real)0.6) /* of a width: what is left beyond the present stray */
+#define CBF_FAR_STRAY ((cbf_real)0.25)  /* of h: a stray that does not count, far from a barrier */
+/* The most that the regulator asks for: so many times what was left it, and this share of a span.
+ */
+#define CBF_MOST_OFFSET ((cbf_real)1.5)
+#define CBF_LEAST_OFFSET ((cbf_real)0.02)
+#define CBF_LEAN 2 /* horizons, over which plans lean; and robot's times, over which that fades */
 
 /* ---- The layout of a plan ---- */
 
@@ -237,9 +244,10 @@
  * that for a position. More is a surprise. */
 #define CBF_UNSEEN ((cbf_real)0.1)
 #define CBF_SLIP_MEMORY 5 /* the lag, over what it may be off by */
-#define CBF_GUST                                                                                   \
-    ((cbf_real)1) /* horizons, in which a disturbance is expected to cross its range               \
-                   */
+/* Horizons, in which a disturbance is expected to cross its range. */
+#define CBF_GUST ((cbf_real)1)
+/* Of its radius: how far beyond its range it may seem to stay. More is a surprise. */
+#define CBF_GALE ((cbf_real)0.25)
 /* Of a state's size: the most that a reading is taken to be rounded to, until it moves. */
 #define CBF_STUCK ((cbf_real)0.01)
 /* A differenced rate is this many times nearer to its position's move than to its prediction. */
