@@ -130,7 +130,7 @@ END
     line --check <<<$'x\n1\n0'
     line <<<$'x\n1\n-1'
     run -3 line --check <<<$'x\n1\n-1'
-    [[ $output == *'1 of 2 rows are outside'* ]]
+    [[ $output == *'1 rows were outside the safe set, of 2'* ]]
 }
 
 @test "bad input and failed output end with the cause" {

@@ -397,7 +397,7 @@ static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_re
     bool is_safe = planner->has_chosen && next->verdict.is_safe;
     cbf_own_effort(filter, work, desired, own);
     cbf_assign(effort, own, filter->inputs);
-    if (!is_safe || !cbf_trails(filter, work)) /* then no guard is direct */
+    if (!is_safe || !cbf_trails(filter, work)) /* guards are of the lead point; that plan is not */
         cbf_shield(filter, work, is_safe, effort);
     bool is_known = cbf_next_point(filter, work, effort, point, error);
     if (!planner->has_chosen)

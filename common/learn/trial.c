@@ -33,6 +33,7 @@ struct Driven {
     double *root, *rest;     /* of the lines' weights; and what takes that back to the rows' own */
     View view[2];            /* smoothed, then differenced */
     double cost, trial_cost; /* logarithms of the error */
+    double say[CBF_MAX_INPUTS]; /* its weight in a trial of each input alone */
 };
 
 /* ---- The cost of a trial ---- */
@@ -136,19 +137,16 @@ static bool same_for(const Actuator *a, const Actuator *b, int input)
                          CBF_BAND);
 }
 
-static bool holds_input(const Driven *driven, int input)
+static double say_in(const Driven *driven, int input)
 {
-    for (int k = 0; k < driven->gains; k++)
-        if (input == EVERY_INPUT || driven->input[k] == input)
-            return true;
-    return false;
+    return input == EVERY_INPUT ? 1 : driven->say[input];
 }
 
 double search_cost(const Search *search, int input)
 {
     double sum = 0;
     for (const Driven *driven = search->driven; driven < search->driven + search->count; driven++)
-        sum += holds_input(driven, input) ? driven->cost : 0;
+        sum += say_in(driven, input) > 0 ? say_in(driven, input) * driven->cost : 0;
     return sum;
 }
 
@@ -164,10 +162,10 @@ bool search_offer(Search *search, const Actuator *trial, int input, double share
     Driven *end = search->driven + search->count;
     for (Driven *driven = search->driven; driven < end; driven++) {
         driven->trial_cost = driven->cost;
-        if (!holds_input(driven, input))
+        if (say_in(driven, input) == 0)
             continue;
         driven->trial_cost = state_cost(search, driven);
-        change += driven->trial_cost - driven->cost;
+        change += say_in(driven, input) * (driven->trial_cost - driven->cost);
     }
     if (!(change < log(share)))
         return false;
@@ -292,6 +290,33 @@ static void take_gains(Search *search, const Draft *draft)
     }
 }
 
+/* An input has one lag, though it may reach a state by another way, with none. So a state's say
+ * goes by that input's share of all that drives it, against the state where that is most. */
+static void find_says(Search *search, const Draft *draft)
+{
+    const Steps *steps = &search->learner->steps;
+    double most[CBF_MAX_INPUTS] = {0};
+    Driven *end = search->driven + search->count;
+    for (Driven *driven = search->driven; driven < end; driven++) {
+        double part[CBF_MAX_INPUTS] = {0}, whole = 0;
+        for (size_t row = 0; row < steps->count; row++)
+            for (int k = 0; k < driven->gains && steps_sound(steps, row); k++)
+                part[k] +=
+                    cbf_square(CBF_ROW(driven->gain, row, driven->gains)[k] *
+                               CBF_ROW(draft->efforts, row, steps->inputs)[driven->input[k]]);
+        for (int k = 0; k < driven->gains; k++)
+            whole += part[k];
+        for (int k = 0; k < driven->gains; k++) {
+            int j = driven->input[k];
+            driven->say[j] = isfinite(part[k] / whole) ? part[k] / whole + DBL_MIN : 1;
+            most[j] = fmax(most[j], driven->say[j]);
+        }
+    }
+    for (Driven *driven = search->driven; driven < end; driven++)
+        for (int k = 0; k < driven->gains; k++)
+            driven->say[driven->input[k]] /= most[driven->input[k]];
+}
+
 static bool prepare(Search *search, const Draft *draft)
 {
     Learner *learner = search->learner;
@@ -363,6 +388,7 @@ bool search_open(Search *search, Learner *learner, const Draft *draft, Error *er
     if (search->count == 0)
         return true;
     take_gains(search, draft);
+    find_says(search, draft);
     return make_views(search, draft);
 }
 

@@ -19,7 +19,7 @@ static void cbf_carry_back(const CbfFilter *filter, CbfWork *work, const CbfPlan
     const CbfPath *path = &work->planner.rollout->path;
     const cbf_real *move = CBF_MOVE_SLOPES(filter, work->planner.rollout, span);
     int n = cbf_planned(filter), w = cbf_variables(filter);
-    cbf_real open[CBF_MAX_VARIABLES], fed[CBF_MAX_INPUTS], range[2];
+    cbf_real open[CBF_MAX_VARIABLES], fed[CBF_MAX_INPUTS] = {0}, range[2];
     cbf_assign(open, gradient, w);
     if (span < cbf_end(filter) || filter->planning.drifts)
         cbf_add_rows(open, gradient, 1, move, n, w, w);
