@@ -24,7 +24,7 @@ defines() {
 
 @test "a header lacks the parts that its filter cannot run" {
     cbfqp -c pendulum --method paper --emit-c >filter.h
-    (($(wc -l <filter.h) < 2600))
+    (($(wc -l <filter.h) < 2750))
     defines qp_solve
     for part in check take_readings predict net_run; do run ! defines "$part"; done
 

@@ -43,16 +43,20 @@ typedef double cbf_real;
 #define CBF_HAS_LAWS(filter) ((filter)->planning.laws > 0)
 #define CBF_HAS_GOALS(filter) ((filter)->goals > 0)
 #define CBF_PACED(of) ((of)->fastest != 0)
-/* Whether the inputs' delays differ, and the system has disturbances. Whether the filter rides
- * through lost readings, and watches signals; and the sizes of arrays that only those use. */
+/* Whether the system gives its actuators, their delays differ, its plans have the lags in them, and
+ * nothing has measured those. */
+#define CBF_DECLARED(filter) ((filter)->is_declared)
 #define CBF_STAGGERS(filter) ((filter)->staggers)
-#define CBF_TRAILS(filter) ((filter)->planning.trails)  /* and its plans have lags */
-#define CBF_SLIPS(estimation) ((estimation)->slip != 0) /* which are only declared */
+#define CBF_TRAILS(filter) ((filter)->planning.trails)
+#define CBF_SLIPS(estimation) ((estimation)->slip != 0)
+/* Whether there is a tube, and how many disturbances the estimator follows. */
 #define CBF_DISTURBED(filter) ((filter)->tubing.width != 0)
 #define CBF_GUSTS(estimation) ((estimation)->disturbances)
+/* Whether the filter rides through lost readings, watches signals, and has inputs that saturate. */
 #define CBF_BRIDGES(filter) ((filter)->dropout != 0)
 #define CBF_WATCHES(filter) ((filter)->alarm != 0)
 #define CBF_CURVED(filter) ((filter)->is_curved)
+/* The sizes of arrays that only those use. */
 #define CBF_TRAILING(size) (size)
 #define CBF_TUBED(size) (size)
 #define CBF_BRIDGED(size) (size)

@@ -122,6 +122,7 @@ static void print_macros(const Export *export)
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
                    {"MAX_GUSTS", CBF_GUSTS(&filter->estimation)},
+                   {"DECLARED(filter)", CBF_DECLARED(filter)},
                    {"STAGGERS(filter)", CBF_STAGGERS(filter)},
                    {"TRAILS(filter)", CBF_TRAILS(filter)},
                    {"SLIPS(estimation)", CBF_SLIPS(&filter->estimation)},

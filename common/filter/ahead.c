@@ -468,7 +468,7 @@ CBF_API CbfStatus cbf_look_ahead(const CbfFilter *filter, CbfWork *work, const c
     CbfProposal proposal = {desired, effort, {0}, {0}, 0, CBF_INVALID};
     cbf_open_sample(filter, work);
     bool is_inside = work->planner.is_inside;
-    bool is_blind = CBF_BRIDGES(filter) && work->sight == CBF_BLIND;
+    bool is_blind = cbf_is_blind(filter, work);
     bool is_accepted = !is_blind && cbf_propose_efforts(filter, work, &proposal);
     if (!is_accepted)
         cbf_offer_kept(filter, work);

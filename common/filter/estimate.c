@@ -24,8 +24,8 @@ CBF_API void cbf_estimate_reset(const CbfEstimation *estimation, CbfEstimator *e
     estimator->turn = 0;
     estimator->surprise = 0;
     estimator->overflows = false;
-    cbf_clear(estimator->lean, CBF_GUSTS(estimation));
-    cbf_clear(estimator->gale, CBF_GUSTS(estimation));
+    for (int k = 0; k < CBF_GUSTS(estimation); k++)
+        estimator->lean[k] = estimator->gale[k] = 0;
     cbf_assign(estimator->value, estimation->start, cbf_tracked(estimation));
     cbf_believe(estimation, estimator, context, false);
 }
@@ -400,7 +400,8 @@ static void cbf_find_surprise(const CbfEstimation *estimation, CbfEstimator *est
         if (estimator->age < (CBF_ONSET - (cbf_real)0.5) * estimation->dt)
             *expected = cbf_larger(*expected, estimator->doubt[i]);
         cbf_real allowed = estimation->error[i] + CBF_HARMLESS * estimation->size[i] +
-                           CBF_ALARM * *expected + estimator->sensor[i].slipped;
+                           CBF_ALARM * *expected +
+                           (CBF_SLIPS(estimation) ? estimator->sensor[i].slipped : 0);
         estimator->surprise = cbf_larger(estimator->surprise, cbf_magnitude(*revised) / allowed);
         estimator->surprise =
             cbf_larger(estimator->surprise, cbf_find_stillness(estimation, estimator, i));

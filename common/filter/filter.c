@@ -122,7 +122,9 @@ static void cbf_take_state(const CbfFilter *filter, CbfWork *work, const cbf_rea
     for (int i = 0; i < filter->states; i++) {
         bool is_estimated = CBF_ESTIMATES(filter) && i < cbf_states(&filter->estimation);
         bool is_bridged = CBF_BRIDGES(filter) && work->lost[i] > 0;
-        cbf_real estimate = is_estimated ? work->estimator.value[i] : work->seen[i];
+        cbf_real estimate = is_estimated ? work->estimator.value[i]
+                            : is_bridged ? work->seen[i]
+                                         : x[i];
         work->seen[i] =
             is_bridged || (is_estimated && filter->estimation.hidden[i]) ? estimate : x[i];
         work->state[i] = CBF_METHOD(filter) == CBF_GUARDED ? estimate : work->seen[i];
@@ -236,7 +238,7 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
      * any other. */
     bool wished = cbf_all_finite(desired, m);
     cbf_real wish[CBF_MAX_INPUTS];
-    cbf_assign(wish, wished && work->sight != CBF_BLIND ? desired : work->fallback, m);
+    cbf_assign(wish, wished && !cbf_is_blind(filter, work) ? desired : work->fallback, m);
 
     bool optimises = CBF_LOOKS_AHEAD(filter) && !CBF_BRAKES(filter);
     cbf_count slice = optimises ? cbf_hold_slice(filter, work) : 0;
@@ -253,7 +255,7 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     if (optimises)
         cbf_spend_slice(filter, work, slice, status != CBF_INVALID);
 
-    if (!wished || work->sight != CBF_SEEING)
+    if (!wished || (CBF_BRIDGES(filter) && work->sight != CBF_SEEING))
         return CBF_INVALID;
     return status == CBF_FILTERED && cbf_all_equal(u, wish, m) ? CBF_PASS : status;
 }

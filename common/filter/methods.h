@@ -69,6 +69,12 @@ CBF_API bool cbf_lagged_move(const CbfFilter *filter, CbfWork *work, const cbf_r
 
 /* ---- The readings, against their prediction in work->seen ---- */
 
+static inline bool cbf_is_blind(const CbfFilter *filter, const CbfWork *work)
+{
+    (void)filter;
+    return CBF_BRIDGES(filter) && work->sight == CBF_BLIND;
+}
+
 /* Sets work->sight. A reading that is lost keeps its prediction, if there is one. */
 CBF_API void cbf_bridge_losses(const CbfFilter *filter, CbfWork *work, const cbf_real *x,
                                cbf_real seconds);
@@ -215,7 +221,7 @@ static inline const CbfLearned *cbf_trusted(const CbfFilter *filter)
  * null. */
 static inline const CbfLearned *cbf_actuators(const CbfFilter *filter, bool learned)
 {
-    return filter->is_declared ? &filter->guarded : learned ? cbf_trusted(filter) : 0;
+    return CBF_DECLARED(filter) ? &filter->guarded : learned ? cbf_trusted(filter) : 0;
 }
 
 /* The mean of the lagged effort over the next sample, and its level at the end. */
