@@ -4,7 +4,8 @@ usage: harmless.py FIRST-SEED COUNT [FOLDER]
 
 Each seed makes a system, and a plant that differs from it by some of: wrong parameters, physics
 that the system lacks, a lag, a delay and sensor noise. A short log of it, which may have glitches
-and dropouts, is fitted. Then the learned filter and `guarded` with no model meet the same starts.
+and dropouts, is fitted. Every fifth robot has coarse encoders, differenced rates and a log that is
+full of dropouts. Then the learned filter and `guarded` with no model meet the same starts.
 
   less safe   the learned filter has more unsafe runs, or one that is clearly deeper
   stuck       at the other's states deep in the set, it alone calls rows infeasible
@@ -28,6 +29,7 @@ Document = dict[str, Any]
 Row = dict[str, str]
 
 RUNS = 6
+COARSE_TURN = 5
 DEEP = 0.5  # of a barrier's room, which is 1 in every system here
 DEEPER = 0.01  # of the room
 
@@ -133,10 +135,32 @@ def spoil(rng: random.Random, log: list[Row], states: list[str]) -> None:
             row[state] = value
 
 
+def coarsen(rng: random.Random, system: Document, plant: Document) -> None:
+    """Reads each position in counts, and its velocity as their difference."""
+    plant["quantum"] = {q: between(rng, 5e-4, 5e-3) for q in system["states"] if q[0] == "q"}
+    plant["difference"] = {v: f"q{v[1:]}" for v in system["states"] if v[0] == "v"}
+    plant["noise"] = {}
+
+
+def drop_often(rng: random.Random, log: list[Row], system: Document) -> None:
+    """Freezes a position for a few samples, in about a sixth of the rows. Its rate then jumps."""
+    for _ in range(len(log) // 20):
+        q = rng.choice([state for state in system["states"] if state[0] == "q"])
+        at, length = rng.randrange(1, len(log) - 10), rng.randint(1, 5)
+        for row in log[at : at + length]:
+            row[q] = log[at - 1][q]
+        for before, row in zip(log[at - 1 :], log[at : at + length + 1], strict=False):
+            if f"v{q[1:]}" in row and row["run"] == before["run"]:
+                row[f"v{q[1:]}"] = str((float(row[q]) - float(before[q])) / system["dt"])
+
+
 def judge(seed: int, folder: Path) -> tuple[bool, bool, str]:
     """Whether the learned filter is less safe, whether it is stuck, and the figures."""
     rng = random.Random(seed)
     system, plant = draw_robot(rng)
+    is_coarse = seed % COARSE_TURN == 0
+    if is_coarse:
+        coarsen(rng, system, plant)
     files = {name: folder / f"{seed}-{name}.json" for name in ("system", "plant", "model")}
     files["system"].write_text(json.dumps(system))
     files["plant"].write_text(json.dumps(plant))
@@ -147,6 +171,8 @@ def judge(seed: int, folder: Path) -> tuple[bool, bool, str]:
     dither = ["--dither", "auto"] if chance(rng, 0.8) else []
     log = rows_of(tool(*robot, *length, *dither))
     spoil(rng, log, system["states"])
+    if is_coarse:
+        drop_often(rng, log, system)
     data = tool("cbfdiff", *believed, stdin=text_of(log))
     (folder / f"{seed}-data.csv").write_text(data)
     files["model"].write_text(tool("cbffit", *believed, stdin=data))

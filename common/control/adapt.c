@@ -1,6 +1,7 @@
 /* The estimator's part of a policy. */
 #include "control/compile.h"
 #include "model/beliefs.h"
+#include "model/believed.h"
 
 /* Terms of the rates. The slopes of more would be a program of tens of thousands. */
 enum { MOST_DERIVED = 1000 };
@@ -48,17 +49,34 @@ static bool adapt_is_wanted(const Policy *policy)
                                    (settings->method == CBF_GUARDED && !settings->no_filter));
 }
 
-/* A state's size is at least the range of the model's data. */
+/* A learned term is a patch that holds among the data. It may hide a symmetry, or add a faint
+ * instability, and plans that were laid out for that would suit nothing. So the scales are those of
+ * the physics. They are taken about the data, but for a free angle, whose mean says nothing. */
+static bool find_learned_scales(Policy *policy, const Model *model, Error *error)
+{
+    const CbfLearned *learned = &model->guarded.learned;
+    Scales *scales = &policy->scales;
+    double near[CBF_MAX_STATES];
+    int n = policy->system->states;
+    System physics;
+    if (!believed_physics(policy->system, model, &policy->pool, &physics, error) ||
+        !scales_find(&physics, learned->center, scales, error))
+        return false;
+    for (int i = 0; i < n; i++)
+        near[i] = scales->period[i] > 0 && isinf(scales->width[i]) ? 0 : learned->center[i];
+    if (!cbf_all_equal(near, learned->center, n) && !scales_find(&physics, near, scales, error))
+        return false;
+    scales_mark_relevant(&policy->believed, scales->is_relevant);
+    for (int i = 0; i < n; i++)
+        scales->size[i] = fmax(scales->size[i], learned->high[i] - learned->low[i]);
+    return true;
+}
+
 static bool find_scales(Policy *policy, const Model *model, Error *error)
 {
-    const CbfLearned *learned = model ? &model->guarded.learned : NULL;
-    double *size = policy->scales.size;
-    if (!scales_find(&policy->believed, learned ? learned->center : NULL, &policy->scales, error))
-        return false;
-    for (int i = 0; i < policy->system->states && learned; i++)
-        size[i] = fmax(size[i], learned->high[i] - learned->low[i]);
-    policy->filter.size = size;
-    return true;
+    policy->filter.size = policy->scales.size;
+    return model ? find_learned_scales(policy, model, error)
+                 : scales_find(&policy->believed, NULL, &policy->scales, error);
 }
 
 bool adapt_open(Policy *policy, const Model *model, Error *error)

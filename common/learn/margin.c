@@ -11,8 +11,8 @@ static const double safety = 1.5;    /* on the error that covers them */
 static const double of_spread = 0.002, of_nominal = 0.02;
 static const double inside = 0.97; /* of the rows, that count as "among the data" */
 /* Of a velocity's standard deviation: within this of zero, learned dry friction is a slope. A jump
- * would chatter on noise. */
-static const double friction_width = 0.02;
+ * would chatter on noise, and a plan's spans could not follow a steep slope. */
+static const double friction_width = 0.2;
 static const double settling_lags = 3;       /* before which the actuator's state is not known */
 static const double widths_in_spread = 3.46; /* a uniform range, in its standard deviations */
 enum { ENOUGH_NEAR = 100 };                  /* rows */

@@ -162,6 +162,29 @@ bool believed_system(const System *system, const Model *model, Pool *pool, Syste
     return true;
 }
 
+bool believed_physics(const System *system, const Model *model, Pool *pool, System *physics,
+                      Error *error)
+{
+    int n = system->states, m = system->inputs;
+    Guarded plain = model->guarded;
+    double *drift = POOL_NEW(pool, double, (n * TERMS(n)));
+    plain.matched = POOL_NEW(pool, double, (n * m * (1 + n)));
+    plain.drift = drift;
+    if (pool->failed)
+        return FAIL_MEMORY(error);
+    for (int i = 0; i < n; i++) {
+        bool is_learned = expr_is_constant(system->graph, system->f[i], NULL);
+        for (int j = 0; j < m; j++)
+            is_learned = is_learned || plain.gain_absent[i * m + j] != 0;
+        if (is_learned)
+            cbf_assign(CBF_ROW(drift, i, TERMS(n)), CBF_ROW(model->guarded.drift, i, TERMS(n)),
+                       TERMS(n));
+    }
+    Model own = *model;
+    own.guarded = plain;
+    return believed_system(system, &own, pool, physics, error);
+}
+
 bool believed_compile(const System *believed, Pool *pool, const Program **programs, Error *error)
 {
     int n = believed->states;

@@ -14,6 +14,9 @@ bool believed_dynamics(const System *system, const json_t *document, const Guard
 /* The same in the system's own graph, with barriers to match. */
 bool believed_system(const System *system, const Model *model, Pool *pool, System *believed,
                      Error *error);
+/* The same without the free-form terms, but in the rates of which the system knows nothing. */
+bool believed_physics(const System *system, const Model *model, Pool *pool, System *physics,
+                      Error *error);
 
 /* Sets programs[CBF_RATES] and programs[CBF_GAINS]. */
 bool believed_compile(const System *believed, Pool *pool, const Program **programs, Error *error);

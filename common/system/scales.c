@@ -394,7 +394,7 @@ static bool is_unit_vector(Survey *survey, int one, int other)
     return true;
 }
 
-static void find_relevant(const System *system, bool *is_relevant)
+void scales_mark_relevant(const System *system, bool *is_relevant)
 {
     Expr exprs[CBF_MAX_BARRIERS + CBF_MAX_STATES];
     system_functions(system, exprs);
@@ -414,7 +414,7 @@ static void classify_states(Survey *survey)
     const System *system = survey->system;
     Scales *scales = survey->scales;
     int n = system->states;
-    find_relevant(system, scales->is_relevant);
+    scales_mark_relevant(system, scales->is_relevant);
     for (int i = 0; i < n; i++)
         expr_mark_variables(system->graph, &system->rate[i], 1, n, survey->feeds[i]);
     for (int c = 0; c < n; c++) {

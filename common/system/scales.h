@@ -30,6 +30,9 @@ typedef struct {
 /* The search for the centre begins at `near`, or at the origin if that is NULL. */
 bool scales_find(const System *system, const double *near, Scales *scales, Error *error);
 
+/* Adds to is_relevant. */
+void scales_mark_relevant(const System *system, bool *is_relevant);
+
 /* One of a fixed series of points about the centre: each state within that share of its scale, a
  * free heading anywhere, and the inputs at their fallback. */
 void scales_sample(const System *system, const Scales *scales, int index, double share,
