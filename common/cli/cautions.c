@@ -70,6 +70,10 @@ void report_cautions(const Policy *policy, const Model *model)
     if (system->has_dropouts && !CBF_BRIDGES(filter))
         report("warning: --no-adapt has no estimate to go on from, so a lost reading brings the "
                "fallback, whatever its dropout");
+    if (policy->damped_budget > 0)
+        report("warning: this budget has no room to estimate drag that the system lacks; that "
+               "takes --budget %lld, or a model",
+               policy->damped_budget);
     if (filter->trust > 0)
         caution_actuators(policy, model);
     if (CBF_DISTURBED(filter))

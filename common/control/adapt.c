@@ -91,8 +91,10 @@ bool adapt_open(Policy *policy, const Model *model, Error *error)
     hoisted->expr = POOL_NEW(&policy->pool, Expr, hoisted->most = CBF_MAX_GIVEN);
     if (!hoisted->expr)
         return FAIL_MEMORY(error);
-    bool finds_delay = !model && policy->settings.method == CBF_GUARDED;
-    if (!beliefs_open(policy->system, model, policy->scales.size, finds_delay, &policy->pool,
+    bool is_rough = !model && policy->settings.method == CBF_GUARDED;
+    policy->has_dampings = is_rough && policy->scales.instability > 0 && policy->damped_budget == 0;
+    BeliefKinds kinds = {.delay = is_rough, .dampings = policy->has_dampings};
+    if (!beliefs_open(policy->system, model, &policy->scales, kinds, &policy->pool,
                       &policy->believed, estimation, error))
         return false;
     estimation->seconds = policy->scales.seconds;

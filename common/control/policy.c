@@ -84,7 +84,7 @@ static bool build(Policy *policy, const Model *model, Error *error)
     policy->outputs = POOL_NEW(
         &policy->pool, Expr,
         (2 * system->barriers + system->states + system->inputs + system->goals + MOST_BACKUPS) *
-            (system->at.size + system->uncertain_count));
+            (2 * system->at.size + system->uncertain_count + system->disturbances));
     if (!policy->outputs)
         return FAIL_MEMORY(error);
 
@@ -101,18 +101,23 @@ static bool build(Policy *policy, const Model *model, Error *error)
     return budget_set(policy, error);
 }
 
+/* A budget that has no room for the dampings does without, and report_cautions says so. */
 Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,
                    Error *error)
 {
     Policy *policy = calloc(1, sizeof *policy);
     if (!policy)
         return error_set(error, "out of memory"), NULL;
-    policy->system = system;
-    policy->believed = *system;
-    policy->settings = *settings;
-    if (build(policy, model, error))
-        return policy;
-    policy_free(policy);
+    for (cbf_count wanted = 0;; wanted = policy->least_budget) {
+        *policy = (Policy){
+            .system = system, .believed = *system, .settings = *settings, .damped_budget = wanted};
+        if (build(policy, model, error))
+            return policy;
+        pool_free(&policy->pool);
+        if (!policy->has_dampings || policy->least_budget == 0)
+            break;
+    }
+    free(policy);
     return NULL;
 }
 

@@ -32,6 +32,8 @@ typedef struct Policy {
     Hoisted hoisted;                       /* what those take from the estimator's beliefs */
     const double *given;                   /* its values when a run starts, or NULL */
     cbf_count least_budget;                /* found only for a budget or an export */
+    bool has_dampings;                     /* among the estimator's beliefs */
+    cbf_count damped_budget; /* the least with them, if they were left out for the budget; or 0 */
 
     /* For dither alone. */
     const Program *grip;  /* x, t -> by barrier: its guard and that guard's input gains */

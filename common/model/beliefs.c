@@ -7,6 +7,7 @@
 #include <math.h>
 #include <string.h>
 
+enum { MOST_COUPLED = 3 }; /* speeds; of more, each damps only itself */
 enum { MOST_PARAMETERS = CBF_MAX_BELIEFS - CBF_MAX_STATES - CBF_MAX_GUSTS - 1 };
 /* A parameter may go this many of its ranges from where it starts, as when a robot that was drawn
  * from them takes on a load; but it keeps its sign, and this share of its size. */
@@ -16,11 +17,17 @@ static const double usual_ranges = 2, arm_ranges = 16, least_share = 0.1;
  * the step. An arm's masses would be bent to explain that. */
 static const double arm_blur = 2;
 static const double first_spread = 0.1; /* of a state's size: how well it is known unread */
+/* A damping's standard deviation, over the robot's time. With much more, it would be taken for the
+ * cause of what a delay does. Then the share of that variance that a run starts with, and how many
+ * deviations it may go. */
+static const double damping_share = 0.11, first_damping = 0.6, damping_ranges = 40;
 
 typedef struct {
     double *start, *prior, *first, *nominal, *low, *high;
     Expr *values; /* of the fitted parameters, and then of the other uncertain ones */
     Expr *fallback_law;
+    const Scales *damped; /* if there are to be dampings */
+    Expr damping[CBF_MAX_STATES];
 } Lists;
 
 /* One that is zero, or has no range, has no share to be wrong by. */
@@ -50,6 +57,36 @@ static void list_parameters(const System *system, const Model *model, const List
         lists->nominal[own] = uncertain->value;
         lists->low[own] = fmax(start - ranges * reach, start > 0 ? least_share * start : -INFINITY);
         lists->high[own] = fmin(start + ranges * reach, start < 0 ? least_share * start : INFINITY);
+    }
+}
+
+/* A drift is taken to last, but the drag that it often stands for ends with the motion. A plan that
+ * balances on such a drift falls. So there each speed's rate may also go with the speeds: down with
+ * its own, and with another's as the inputs move the two. */
+static void list_dampings(const System *system, Lists *lists, CbfEstimation *estimation)
+{
+    const Scales *scales = lists->damped;
+    Graph *graph = system->graph;
+    int speed[CBF_MAX_STATES], count = 0;
+    for (int i = 0; i < system->own_states; i++) {
+        int rate = nominal_rate_state(system, i);
+        lists->damping[i] = expr_constant(graph, 0);
+        if (scales && rate >= 0 && rate < system->own_states && scales->push[rate] > 0)
+            speed[count++] = rate;
+    }
+    for (int at = 0; at < count * count && estimation->parameters < MOST_PARAMETERS; at++) {
+        int i = speed[at / count], by = speed[at % count];
+        if (i != by && count > MOST_COUPLED)
+            continue;
+        int own = estimation->parameters++, place = estimation->states + own;
+        double reach = damping_share * scales->push[i] / scales->push[by] / scales->seconds;
+        Expr term =
+            expr_multiply(graph, expr_variable(graph, EXPR_GIVEN + own), expr_variable(graph, by));
+        lists->damping[i] = expr_add(graph, lists->damping[i], term);
+        lists->prior[place] = reach * reach;
+        lists->first[place] = reach * reach * first_damping;
+        lists->low[own] = -damping_ranges * reach;
+        lists->high[own] = i == by ? 0 : damping_ranges * reach;
     }
 }
 
@@ -83,6 +120,7 @@ static bool vary_parameters(const System *system, const Model *model, Lists *lis
     for (int k = 0; k < fitted->count; k++)
         all.names[k] = fitted->names[k];
     list_parameters(system, model, lists, &all, estimation);
+    list_dampings(system, lists, estimation);
     list_disturbances(system, lists, &all, estimation);
     Replacements replacements = {all.count, all.names, lists->values};
     if (system->fallback_law &&
@@ -113,7 +151,8 @@ static void add_delay(const System *system, const Lists *lists, CbfEstimation *e
 }
 
 /* A rate that is just another state is geometry, and has no drift. */
-static void add_drifts(System *believed, int *rate, int *drifting, CbfEstimation *estimation)
+static void add_drifts(System *believed, const Lists *lists, int *rate, int *drifting,
+                       CbfEstimation *estimation)
 {
     Graph *graph = believed->graph;
     estimation->beliefs = estimation->parameters;
@@ -122,7 +161,8 @@ static void add_drifts(System *believed, int *rate, int *drifting, CbfEstimation
         if (rate[i] >= 0)
             continue;
         drifting[estimation->beliefs - estimation->parameters] = i;
-        Expr drift = expr_variable(graph, EXPR_GIVEN + estimation->beliefs++);
+        Expr drift = expr_add(graph, lists->damping[i],
+                              expr_variable(graph, EXPR_GIVEN + estimation->beliefs++));
         believed->f[i] = expr_add(graph, believed->f[i], drift);
         believed->rate[i] = expr_add(graph, believed->rate[i], drift);
     }
@@ -156,14 +196,15 @@ static bool describe_states(const System *system, const CbfLearned *learned, con
     return true;
 }
 
-bool beliefs_open(const System *system, const Model *model, const double *size, bool finds_delay,
+bool beliefs_open(const System *system, const Model *model, const Scales *scales, BeliefKinds kinds,
                   Pool *pool, System *believed, CbfEstimation *estimation, Error *error)
 {
     const CbfLearned *learned = model ? &model->guarded.learned : NULL;
-    int most = 2 * system->states + system->uncertain_count + system->disturbances + 1;
+    int most = 3 * system->states + MOST_COUPLED * MOST_COUPLED + system->uncertain_count +
+               system->disturbances + 1;
     int *rate = POOL_NEW(pool, int, system->states),
         *drifting = POOL_NEW(pool, int, system->states);
-    Lists lists = {0};
+    Lists lists = {.damped = kinds.dampings ? scales : NULL};
     double **arrays[] = {&lists.start,   &lists.prior, &lists.first,
                          &lists.nominal, &lists.low,   &lists.high};
     for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++)
@@ -171,7 +212,7 @@ bool beliefs_open(const System *system, const Model *model, const double *size, 
     if (pool->failed)
         return FAIL_MEMORY(error);
     *estimation = (CbfEstimation){.states = system->own_states,
-                                  .finds_delay = finds_delay,
+                                  .finds_delay = kinds.delay,
                                   .dt = system->dt,
                                   .horizon = learned ? learned->horizon : nominal_horizon(system),
                                   .blur = system->brakes ? arm_blur : 0,
@@ -184,15 +225,15 @@ bool beliefs_open(const System *system, const Model *model, const double *size, 
                                   .rate = rate,
                                   .drifting = drifting};
     System varied;
-    if (!describe_states(system, learned, size, &lists, pool, estimation, error) ||
+    if (!describe_states(system, learned, scales->size, &lists, pool, estimation, error) ||
         !vary_parameters(system, model, &lists, pool, &varied, estimation, error))
         return false;
     believed->rate = varied.rate;
     believed->f = varied.f;
     believed->g = varied.g;
     believed->fallback_law = lists.fallback_law;
-    if (finds_delay)
+    if (kinds.delay)
         add_delay(system, &lists, estimation);
-    add_drifts(believed, rate, drifting, estimation);
+    add_drifts(believed, &lists, rate, drifting, estimation);
     return true;
 }

@@ -3,11 +3,16 @@
 #define MODEL_BELIEFS_H
 
 #include "model/model.h"
+#include "system/scales.h"
+
+/* What it may track in place of a model. The delay is a last parameter that no rate holds. */
+typedef struct {
+    bool delay, dampings;
+} BeliefKinds;
 
 /* Fills the estimator's constants, and gives `believed` rates, f and g in which belief k is the
- * given variable k. `model` is guarded, or NULL. `size` is how far each state usually ranges.
- * `finds_delay` adds a last parameter that no rate holds. All of it lives in `pool`. */
-bool beliefs_open(const System *system, const Model *model, const double *size, bool finds_delay,
+ * given variable k. `model` is guarded, or NULL. All of it lives in `pool`. */
+bool beliefs_open(const System *system, const Model *model, const Scales *scales, BeliefKinds kinds,
                   Pool *pool, System *believed, CbfEstimation *estimation, Error *error);
 
 #endif
