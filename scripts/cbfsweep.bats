@@ -31,6 +31,10 @@ write_large_system() {
     jq --rawfile name name '.name = $name' "$TANK" >large.json
 }
 
+has_no_folder() {
+    [ -z "$(find . -maxdepth 1 -type d \( -name 'tmp.*' -o -name 'cbfsweep*' \))" ]
+}
+
 # usage: kill_sweep '' | - OPTION... With "-", the whole process group is killed.
 kill_sweep() {
     write_large_system
@@ -39,6 +43,7 @@ kill_sweep() {
     wait_until test -e started
     kill -KILL -- "$1$!"
     hang_ends
+    wait_until has_no_folder
 }
 
 start_sshd() {

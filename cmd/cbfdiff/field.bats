@@ -235,3 +235,24 @@ rates_within() {
         refused 'ros2 topic echo' --dt 0.01
     recast '' 'printf "data: %s\n---\n", u' | refused rosbags
 }
+
+@test "a unit that is unknown or could be two things is named" {
+    local unit
+    for unit in furlongs kn ms; do
+        sed "1s/omega/omega [$unit]/" clean.csv | arm >got.csv 2>said.txt
+        said "the unit '$unit' of omega"
+    done
+    for unit in kmph km/h; do
+        sed "1s|omega|omega [$unit]|" clean.csv | arm >"${unit//\//}.csv"
+    done
+    cmp kmph.csv kmh.csv
+    run ! cmp kmph.csv <(arm clean.csv)
+}
+
+@test "--join names a topic with a hole in it" {
+    topics
+    sed 8,32d command.csv >holed.csv
+    arm --join state.csv holed.csv >got.csv 2>said.txt
+    said 'holed.csv'
+    said 'a hole of 0.26 s'
+}

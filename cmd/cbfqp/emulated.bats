@@ -57,3 +57,9 @@ in_half_a_sample() {
     emulate hostile 2 0.3 --budget "$(least_budget)"
     each 'c["min_h"] >= 0' <runs.csv
 }
+
+@test "and for lags, wind, lost readings and signals" {
+    system=(-c "$FORMATS/system-1-facts.json")
+    emulate hostile 2 1 --budget "$(least_budget)"
+    each 'c["min_h"] >= 0' <runs.csv
+}

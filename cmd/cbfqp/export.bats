@@ -135,6 +135,13 @@ preset_agrees() {
     ./estimates
 }
 
+@test "so does one with lags, wind, lost readings and signals" {
+    local options=(-c "$TESTDATA/formats/system-1-facts.json")
+    simulate "${options[@]}" --plant "$TESTDATA/formats/plant-1-hardware.json"
+    agrees double 1e-9 "${options[@]}"
+    OPTIMIZE=-O2 agrees double 1e-9 "${options[@]}" -m "$TESTDATA/formats/model-1-guarded-facts.json"
+}
+
 @test "optimised, a header with no model compiles cleanly under either method" {
     echo 'int step(cbf_filter *f, cbf_real *x) { return cbf_step(f, 0, x, 0, x); }' >step.c
     for method in paper guarded; do

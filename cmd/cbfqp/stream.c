@@ -28,8 +28,10 @@ static int list_columns(Stream *stream)
     const System *system = stream->job->system;
     bool spare = stream->job->desired != DESIRED_LOGGED;
     TableColumn *column = stream->columns;
-    for (int i = 0; i < system->states; i++)
-        *column++ = column_of_state(system, i);
+    for (int i = 0; i < system->states; i++, column++) {
+        *column = column_of_state(system, i);
+        column->lenient |= system->sensor[i].dropout > 0; /* its loss spares the rest of the row */
+    }
     for (int j = 0; j < system->inputs; j++)
         *column++ = (TableColumn){
             .name = system->input_names[j], .optional = spare, .lenient = spare, .held = true};

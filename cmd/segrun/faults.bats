@@ -202,3 +202,18 @@ sys.exit(status)' segrun -c "$SYSTEM"
     run -1 segrun -c "$SYSTEM" --lockstep --exec "$(two_rows_then 'kill -KILL $$')"
     [[ $output == *'link lost: the command was ended by a signal: Killed'* ]]
 }
+
+@test "a socket that closes with no #stop may have crashed" {
+    device 0 tcp begin 'rows 2' close
+    said 'may have crashed'
+    device 3 tcp begin 'rows 2' close -- --check
+    device 1 tcp begin 'rows 2' close -- --expect-stop
+    said 'link lost: it closed with no #stop'
+    device 0 tcp begin 'rows 2' 'say #stop' close -- --expect-stop --check
+}
+
+@test "rows that were outside or invalid are told of, with no --check" {
+    device 0 tcp begin 'ask 0,-1' 'ask 0.01,nan' 'ask 0.02,2' -- --set duration=0.02
+    said '1 rows were outside the safe set'
+    said '1 rows were invalid'
+}

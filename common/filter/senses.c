@@ -94,5 +94,6 @@ CBF_API cbf_real cbf_signal_error(const CbfFilter *filter, const CbfWork *work, 
 
 CBF_API cbf_real cbf_signal_creep(const CbfFilter *filter, const CbfWork *work, int i)
 {
-    return work->signal[i - cbf_states(&filter->estimation)].drift * filter->estimation.seconds;
+    return work->signal[i - cbf_states(&filter->estimation)].drift * CBF_CREEP *
+           filter->estimation.seconds;
 }

@@ -144,6 +144,7 @@ static void cbf_regulate(const CbfFilter *filter, CbfWork *work, const cbf_real 
 CBF_API void cbf_carry_tube(const CbfFilter *filter, CbfWork *work, bool is_next)
 {
     CbfTube *tube = &work->tube;
+    (void)filter;
     tube->has_nominal =
         is_next && !tube->is_due && !(CBF_ESTIMATES(filter) && work->estimator.age <= 0);
     tube->is_due = true;
