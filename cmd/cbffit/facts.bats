@@ -58,7 +58,7 @@ LAGGED=(--set 'actuators={"F": {"lag": 0.05, "delay": 0.02}}' --set 'sensors={"v
 @test "a model with dry friction and stray terms leaves a swinging cart-pole its plans" {
     system=(-c cartpole --set 'controller.force=5*sin(5.5*t) - 8*cart_pos' --set duration=8)
     local physics='"let": {"push": "force - 2.5*cart_vel - 0.8*tanh(100*cart_vel)'
-    physics+=' - pole_mass*pole_com*sin(pend_pos)*pend_vel^2"}'
+    physics+=' - pole_mass*pole_com*sin(pend_pos)*pend_vel^2 - 4*cart_pos"}'
     record "$physics"', "quantum": {"cart_pos": 0.001, "pend_pos": 0.006},
         "difference": {"cart_vel": "cart_pos", "pend_vel": "pend_pos"}' --runs 2 --no-filter
     fit

@@ -78,9 +78,10 @@ withstands() {
 }
 
 @test "a brake that was never used counts only at its weak end" {
-    own cart --set 'parameters.brake=1' --set 'uncertain={"brake": 0.6}' --set controller.F=5 \
-        --set 'dynamics.v=(max(F, 0) + brake*min(F, 0))/m' --set 'barriers.wall.h=20 - abs(x)'
-    plant '"parameters": {"brake": 0.41}'
+    own cart --set 'parameters.brake=1' --set 'uncertain={"brake": 0.8}' --set controller.F=5 \
+        --set 'dynamics.v=(max(F, 0) + brake*min(F, 0))/m' --set 'barriers.wall.h=20 - abs(x)' \
+        --set duration=20
+    plant '"parameters": {"brake": 0.21}'
     fresh --summary | each 'c["min_h"] >= 0 && c["min_h"] < 0.5'
 
     # A log with no braking in it does not change that.

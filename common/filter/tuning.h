@@ -36,7 +36,7 @@
 
 #define CBF_COVER ((cbf_real)4)       /* standard deviations of an estimate */
 #define CBF_NOISE_COVER ((cbf_real)5) /* and of a reading that is taken as it is */
-#define CBF_CREEP 3 /* of the robot's times: a signal's drift over so long is a margin */
+#define CBF_CREEP 2 /* of the robot's times: a signal's drift over so long is a margin */
 #define CBF_FLOOR ((cbf_real)0.001)      /* rooms: the least margin beside a plan */
 #define CBF_LEAST_ERROR ((cbf_real)1e-7) /* of a state's size: no prediction is better */
 /* The least error of a robot that brakes, whose load may be far from what is believed: in scales,

@@ -178,7 +178,7 @@ static void cbf_begin_job(const CbfFilter *filter, CbfWork *work)
         cbf_copy_models(filter, cbf_job_rollout(planner), planner->rollout);
     if (job->stage == CBF_ROLLING)
         cbf_begin_rollout(filter, cbf_job_rollout(planner), &job->plan, start, CBF_FREELY);
-    if (CBF_ESTIMATES(filter))
+    if (CBF_ESTIMATES(filter) && care->age > 0) /* it fades by the time since the last job */
         cbf_renew_reserve(filter, work);
     job->has_gaps = job->stage < CBF_ROLLING;
     job->owes_step = true;

@@ -48,7 +48,7 @@ static cbf_real cbf_importance(const CbfFilter *filter, const CbfPlanner *planne
 
 /* What an input costs at a knot, with the slopes and curvatures of that in the input itself and in
  * its change from the last. The cost rises towards the limits, where no feedback is left. An
- * urgent plan may be abrupt. */
+ * urgent plan may be abrupt, and at its most urgent may use any reserve. */
 typedef struct {
     cbf_real cost, slope, bend, change_slope, change_bend;
 } CbfInputCost;
@@ -71,7 +71,9 @@ static CbfInputCost cbf_input_cost(const CbfFilter *filter, const CbfPlanner *pl
                          2 * pace * change, 2 * pace};
     cbf_real way = cbf_way_to_limit(planner, j, held), slope, bend;
     cbf_real reserve = cbf_reserve_at(filter, planner, knot, 2 * j + (off > 0));
-    cbf_real authority = 1 - reserve - cbf_smaller(reserve, CBF_FIRST_RESERVE) + planner->urgency;
+    cbf_real spared = reserve + cbf_smaller(reserve, CBF_FIRST_RESERVE);
+    cbf_real authority =
+        1 - spared + planner->urgency * cbf_larger(1, (spared + CBF_EDGE) / CBF_MOST_URGENCY);
     cbf_real z = (authority - off / way) / CBF_EDGE, comfort = CBF_EDGE * way;
     if (z < 1 - CBF_SOFTNESS) {
         cbf_real edge =
