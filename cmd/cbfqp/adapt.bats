@@ -93,7 +93,7 @@ first_surprise() {
     cbfqp "${system[@]}" --explain log.csv >replayed.csv
     grep -q infeasible replayed.csv
     each 'c["surprise"] < 0.5' <replayed.csv
-    cut -d, -f1-4,6 log.csv | cbfqp "${system[@]}" --explain | first_surprise | grep .
+    cut -d, -f1-4,6 log.csv | cbfqp "${system[@]}" --set 'limits.F=[-60,60]' --explain | first_surprise | grep .
 }
 
 @test "a new run, a jump, a long gap and a row with no time each start it afresh" {

@@ -41,7 +41,8 @@ defines() {
     local formats=$TESTDATA/formats
     jq '.backup = "brake"' "$TESTDATA/systems/joint.json" >brake.json
     for options in "pendulum --method paper" "pendulum --no-adapt --set backup=false" pendulum \
-        brake.json "$formats/system-1-angles.json -m $formats/model-1-guarded-physics.json"; do
+        brake.json "$formats/system-1-facts.json" \
+        "$formats/system-1-angles.json -m $formats/model-1-guarded-physics.json"; do
         # shellcheck disable=SC2086
         cbfqp -c $options --emit-c >filter.h
         grep -q 'never calls it' filter.h

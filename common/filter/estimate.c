@@ -461,7 +461,8 @@ CBF_API void cbf_estimate_from(const CbfEstimation *estimation, CbfEstimator *es
     }
     if (estimator->age > 0) {
         cbf_drop_drifts(estimation, estimator);
-        cbf_lean(estimation, estimator);
+        if (CBF_GUSTS(estimation) > 0)
+            cbf_lean(estimation, estimator);
         cbf_believe(estimation, estimator, context, false);
         cbf_find_doubt(estimation, estimator);
         cbf_find_surprise(estimation, estimator);
