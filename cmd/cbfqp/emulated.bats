@@ -15,7 +15,7 @@ setup() {
 # usage: emulate COMMANDS RUNS SECONDS OPTION...
 # No step may take more than the meter charged for it, nor pass a bound of the header.
 emulate() {
-    PLANT="--set duration=$3" "$TOP/cmd/cbfqp/firmware/emulate" "$1" "$2" "${system[1]}" "${@:4}" >runs.csv
+    PLANT="--set duration=$3 ${MORE:-}" "$TOP/cmd/cbfqp/firmware/emulate" "$1" "$2" "${system[1]}" "${@:4}" >runs.csv
     cat runs.csv
     cbfqp "${system[@]}" "${@:4}" --emit-c --float >filter.h
     each "c[\"most\"] <= $(bound INSTRUCTIONS) && c[\"stack\"] <= $(bound STACK)" <runs.csv
@@ -61,5 +61,13 @@ in_half_a_sample() {
 @test "and for lags, wind, lost readings and signals" {
     system=(-c "$FORMATS/system-1-facts.json")
     emulate hostile 2 1 --budget "$(least_budget)"
+    each 'c["min_h"] >= 0' <runs.csv
+}
+
+@test "and for an estimator that has admitted dampings" {
+    system=(-c balancer)
+    segsim -c balancer --print-system |
+        jq '{format: "plant/1", dynamics: {omega: (.dynamics.omega + " - 1.5*omega")}}' >drag.json
+    MORE='--plant drag.json' emulate hostile 2 2 --budget 400000
     each 'c["min_h"] >= 0' <runs.csv
 }

@@ -190,11 +190,15 @@ static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
     cbf_count *worst = &filter->cost.corrections;
     *worst = cbf_reopening_cost(n, tracked);
     for (int c = 0; c < tracked; c++)
-        *worst += (c < n + estimation->parameters ? 2 : 1) * cbf_doubt_cost(tracked, c) +
+        *worst += (c >= n + estimation->parameters          ? 1
+                   : c >= n && CBF_DAMPINGS(estimation) > 0 ? 3
+                                                            : 2) *
+                      cbf_doubt_cost(tracked, c) +
                   (c < n ? cbf_reading_cost(tracked, c) : 0);
     return filter->cost.track + 2 * size->program[CBF_GIVEN].all + 300 + 45 * tracked +
            estimation->parameters * (30 + 4 * tracked) + n * (620 + 22 * tracked + 24 * beliefs) +
            2 * variances + 150 * CBF_GUSTS(estimation) +
+           (CBF_DAMPINGS(estimation) > 0 ? n * (40 + 5 * tracked) : 0) +
            (CBF_BRIDGES(filter) ? 40 * size->states : 0) +
            (CBF_WATCHES(filter) ? 250 * filter->signals : 0);
 }

@@ -49,9 +49,10 @@ typedef double cbf_real;
 #define CBF_STAGGERS(filter) ((filter)->staggers)
 #define CBF_TRAILS(filter) ((filter)->planning.trails)
 #define CBF_SLIPS(estimation) ((estimation)->slip != 0)
-/* Whether there is a tube, and how many disturbances the estimator follows. */
+/* Whether there is a tube, and how many disturbances and dampings the estimator follows. */
 #define CBF_DISTURBED(filter) ((filter)->tubing.width != 0)
 #define CBF_GUSTS(estimation) ((estimation)->disturbances)
+#define CBF_DAMPINGS(estimation) ((estimation)->dampings)
 /* Whether the filter rides through lost readings, watches signals, and has inputs that saturate. */
 #define CBF_BRIDGES(filter) ((filter)->dropout != 0)
 #define CBF_WATCHES(filter) ((filter)->alarm != 0)

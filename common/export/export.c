@@ -128,6 +128,7 @@ static void print_macros(const Export *export)
                    {"SLIPS(estimation)", CBF_SLIPS(&filter->estimation)},
                    {"DISTURBED(filter)", CBF_DISTURBED(filter)},
                    {"GUSTS(estimation)", CBF_GUSTS(&filter->estimation)},
+                   {"DAMPINGS(estimation)", CBF_DAMPINGS(&filter->estimation)},
                    {"BRIDGES(filter)", CBF_BRIDGES(filter)},
                    {"WATCHES(filter)", CBF_WATCHES(filter)},
                    {"CURVED(filter)", CBF_CURVED(filter)},

@@ -211,6 +211,7 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"CbfTube", NULL, CBF_METHOD(filter) == CBF_GUARDED},
                              {"cbf_lean", NULL, CBF_GUSTS(&filter->estimation) > 0},
                              {"cbf_find_gales", "0", CBF_GUSTS(&filter->estimation) > 0},
+                             {"cbf_admit_dampings", NULL, CBF_DAMPINGS(&filter->estimation) > 0},
                              {"CbfSignal", NULL, CBF_WATCHES(filter)},
                              {"CbfPlanner", NULL, CBF_METHOD(filter) == CBF_GUARDED},
                              {"CbfSearch", NULL, CBF_METHOD(filter) == CBF_GUARDED},

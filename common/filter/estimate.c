@@ -23,7 +23,7 @@ CBF_API void cbf_estimate_reset(const CbfEstimation *estimation, CbfEstimator *e
     estimator->age = -1;
     estimator->turn = 0;
     estimator->surprise = 0;
-    estimator->overflows = false;
+    estimator->overflows = estimator->is_damped = false;
     for (int k = 0; k < CBF_GUSTS(estimation); k++)
         estimator->lean[k] = estimator->gale[k] = 0;
     cbf_assign(estimator->value, estimation->start, cbf_tracked(estimation));
@@ -139,6 +139,8 @@ CBF_API void cbf_doubt_more(const CbfEstimation *estimation, CbfEstimator *estim
                             cbf_real variance)
 {
     int n = cbf_states(estimation);
+    if (cbf_is_barred(estimation, estimator, index))
+        return;
     estimator->spent += cbf_doubt_cost(cbf_tracked(estimation), index);
     if (index >= n && index < n + estimation->parameters && !cbf_is_gust(estimation, index))
         variance = cbf_smaller(variance, estimation->prior[index] -

@@ -13,6 +13,7 @@
     ONE(int, parameters)                                                                           \
     ONE(int, finds_delay)  /* the last parameter is the delay, in samples */                       \
     ONE(int, disturbances) /* so many before it are those */                                       \
+    ONE(int, dampings)     /* and so many before them are those: see cbf_admit_dampings */         \
     ONE(int, varies) /* the size of a point, if slopes are differences of CBF_VARIED; else 0 */    \
     ONE(int, beliefs)                                                                              \
     ONE(cbf_real, dt)                                                                              \
@@ -80,6 +81,7 @@ typedef struct {
      * of it. */
     cbf_real lean[CBF_MAX_GUSTS + 1];
     bool overflows;
+    bool is_damped;                   /* the dampings have been admitted */
     cbf_real gale[CBF_MAX_GUSTS + 1]; /* the mean of each, in radii from its middle */
     /* The caller sets these: what the corrections have cost, and what there is for those that are
      * only refinements. */
@@ -164,6 +166,15 @@ static inline bool cbf_is_gust(const CbfEstimation *estimation, int index)
 {
     return CBF_GUSTS(estimation) > 0 && index >= cbf_gust_place(estimation) &&
            index < cbf_gust_place(estimation) + CBF_GUSTS(estimation);
+}
+
+/* Whether a tracked value is a damping that has not been admitted. */
+static inline bool cbf_is_barred(const CbfEstimation *estimation, const CbfEstimator *estimator,
+                                 int index)
+{
+    return CBF_DAMPINGS(estimation) > 0 && !estimator->is_damped &&
+           index < cbf_gust_place(estimation) &&
+           index >= cbf_gust_place(estimation) - CBF_DAMPINGS(estimation);
 }
 
 static inline cbf_real *cbf_slopes_of(const CbfEstimation *estimation, CbfEstimator *estimator,

@@ -131,7 +131,9 @@ static void cbf_reopen(const CbfEstimation *estimation, CbfEstimator *estimator,
             if (cbf_slopes_of(estimation, estimator, k)[i] != 0)
                 blame[i] = cbf_larger(blame[i], shortfall[k]);
         for (int c = n; c < given; c++)
-            prior += estimation->prior[c] * slopes[c] * slopes[c];
+            prior += cbf_is_barred(estimation, estimator, c)
+                         ? 0
+                         : estimation->prior[c] * slopes[c] * slopes[c];
         doubt[i] += own[i] / (CBF_ONSET * CBF_ONSET);
         share[i] = doubt[i] < prior ? doubt[i] / prior : 1;
         more[i] = blame[i] * own[i];
@@ -267,6 +269,23 @@ static void cbf_unsettle(const CbfEstimation *estimation, CbfEstimator *estimato
     }
 }
 
+/* The dampings would also take the blame for what the parameters can explain, and a plan would
+ * balance on that. So they stay at zero until a drift shows that the system lacks something. The
+ * parameters have been bent by then, and are doubted afresh. */
+static void cbf_admit_dampings(const CbfEstimation *estimation, CbfEstimator *estimator)
+{
+    int first = cbf_states(estimation) + estimation->parameters, last = cbf_gust_place(estimation);
+    for (int c = first; c < cbf_tracked(estimation) && !estimator->is_damped; c++) {
+        cbf_real drift = cbf_magnitude(estimator->value[c]);
+        estimator->is_damped =
+            drift * estimation->seconds >
+                CBF_HARMLESS * estimation->size[estimation->drifting[c - first]] &&
+            drift * drift > cbf_square(CBF_COVER) * cbf_own_variance(estimation, estimator, c);
+    }
+    for (int c = cbf_states(estimation); c < last && estimator->is_damped; c++)
+        cbf_doubt_more(estimation, estimator, c, estimation->prior[c]);
+}
+
 CBF_API bool cbf_take_readings(const CbfEstimation *estimation, CbfEstimator *estimator,
                                const cbf_real *readings)
 {
@@ -279,5 +298,7 @@ CBF_API bool cbf_take_readings(const CbfEstimation *estimation, CbfEstimator *es
     cbf_check_fit(estimation, estimator, x);
     cbf_correct(estimation, estimator, x);
     cbf_unsettle(estimation, estimator);
+    if (CBF_DAMPINGS(estimation) > 0 && !estimator->is_damped)
+        cbf_admit_dampings(estimation, estimator);
     return true;
 }

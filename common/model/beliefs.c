@@ -17,10 +17,8 @@ static const double usual_ranges = 2, arm_ranges = 16, least_share = 0.1;
  * the step. An arm's masses would be bent to explain that. */
 static const double arm_blur = 2;
 static const double first_spread = 0.1; /* of a state's size: how well it is known unread */
-/* A damping's standard deviation, over the robot's time. With much more, it would be taken for the
- * cause of what a delay does. Then the share of that variance that a run starts with, and how many
- * deviations it may go. */
-static const double damping_share = 0.11, first_damping = 0.6, damping_ranges = 40;
+/* A damping's standard deviation, over the robot's time; and how many of those it may go. */
+static const double damping_share = 0.3, damping_ranges = 16;
 
 typedef struct {
     double *start, *prior, *first, *nominal, *low, *high;
@@ -84,7 +82,7 @@ static void list_dampings(const System *system, Lists *lists, CbfEstimation *est
             expr_multiply(graph, expr_variable(graph, EXPR_GIVEN + own), expr_variable(graph, by));
         lists->damping[i] = expr_add(graph, lists->damping[i], term);
         lists->prior[place] = reach * reach;
-        lists->first[place] = reach * reach * first_damping;
+        estimation->dampings++;
         lists->low[own] = -damping_ranges * reach;
         lists->high[own] = i == by ? 0 : damping_ranges * reach;
     }
