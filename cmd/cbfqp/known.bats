@@ -73,7 +73,7 @@ withstands() {
     own cart "${WIND[@]}"
     run -0 cbfqp "${system[@]}" --set 'disturbances.wind=[-6, 6]' <<<$'x,v\n0,0'
     [[ $output == *'the disturbances may overpower F'* ]]
-    plant '"let": {"wind": 2.5}, "noise": {"x": 0.002, "v": 0.01}'
+    plant '"let": {"wind": 3.5}, "noise": {"x": 0.002, "v": 0.01}'
     fresh --summary --explain | each 'c["surprise"] >= 1'
 }
 

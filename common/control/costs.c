@@ -197,7 +197,8 @@ static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
                   (c < n ? cbf_reading_cost(tracked, c) : 0);
     return filter->cost.track + 2 * size->program[CBF_GIVEN].all + 300 + 45 * tracked +
            estimation->parameters * (30 + 4 * tracked) + n * (620 + 22 * tracked + 24 * beliefs) +
-           2 * variances + 150 * CBF_GUSTS(estimation) +
+           2 * variances +
+           (CBF_GUSTS(estimation) > 0 ? 80 * CBF_GUSTS(estimation) + n * (50 + 45 * beliefs) : 0) +
            (CBF_DAMPINGS(estimation) > 0 ? n * (40 + 5 * tracked) : 0) +
            (CBF_BRIDGES(filter) ? 40 * size->states : 0) +
            (CBF_WATCHES(filter) ? 250 * filter->signals : 0);

@@ -108,9 +108,11 @@ long policy_most_ram(const Policy *policy, long real)
                size.values + size.outputs * (CBF_BATCH + 1) +
                (CBF_TRAILS(filter) ? point + m * (2 * m + size.planned + 1) : 0) +
                (CBF_BRIDGES(filter) ? n : 0) + (CBF_WATCHES(filter) ? 9 * filter->signals : 0);
-    long tube = CBF_DISTURBED(filter) ? point + size.barriers + n * (4 * n + 2 * m) + m * (n + m) +
-                                            (n + 2) * CBF_GUSTS(&filter->estimation)
-                                      : 0;
+    long gusts = CBF_GUSTS(&filter->estimation);
+    own += gusts > 0 ? gusts + 2 * n : 0;
+    long tube = CBF_DISTURBED(filter)
+                    ? point + size.barriers + n * (4 * n + 2 * m) + m * (n + m) + n * gusts
+                    : 0;
     long predictor = 2 * point + n * (5 + 2 * m) + 2 * size.width;
     return BYTES +
            real * (NUMBERS + own + tube + predictor +

@@ -25,7 +25,9 @@ CBF_API void cbf_estimate_reset(const CbfEstimation *estimation, CbfEstimator *e
     estimator->surprise = 0;
     estimator->overflows = estimator->is_damped = false;
     for (int k = 0; k < CBF_GUSTS(estimation); k++)
-        estimator->lean[k] = estimator->gale[k] = 0;
+        estimator->lean[k] = 0;
+    for (int i = 0; i < cbf_states(estimation) && CBF_GUSTS(estimation) > 0; i++)
+        estimator->gale[i][0] = estimator->gale[i][1] = 0;
     cbf_assign(estimator->value, estimation->start, cbf_tracked(estimation));
     cbf_believe(estimation, estimator, context, false);
 }
@@ -371,17 +373,26 @@ static void cbf_drop_drifts(const CbfEstimation *estimation, CbfEstimator *estim
                 estimator->value[c] = 0;
 }
 
-/* A disturbance is expected to change, so its revisions are no surprise. To stay out of its range,
- * over the robot's own time, is one. */
+/* A disturbance is expected to change, so its revisions are no surprise. It is one if, over the
+ * robot's own time, all the beliefs together move a disturbed state further than their ranges
+ * could. The readings cannot tell which of them is to blame. */
 static cbf_real cbf_find_gales(const CbfEstimation *estimation, CbfEstimator *estimator)
 {
+    int n = cbf_states(estimation), gusts = cbf_gust_place(estimation);
     cbf_real most = 0, share = estimator->seconds / (estimator->seconds + estimation->seconds);
-    for (int k = 0, c = cbf_gust_place(estimation); k < CBF_GUSTS(estimation); k++, c++) {
-        int own = c - cbf_states(estimation);
-        cbf_real off = 2 * (estimator->value[c] - estimation->start[c]) /
-                       (estimation->high[own] - estimation->low[own]);
-        estimator->gale[k] += share * (off - estimator->gale[k]);
-        most = cbf_larger(most, (cbf_magnitude(estimator->gale[k]) - 1) / CBF_GALE);
+    for (int i = 0; i < n; i++) {
+        const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
+        cbf_real moved = 0, blown = 0, allowed = 0, *mean = estimator->gale[i];
+        for (int c = n; c < cbf_tracked(estimation); c++) {
+            cbf_real range = cbf_magnitude(slopes[c]) * CBF_MATH(sqrt)(estimation->prior[c]);
+            moved += slopes[c] * (estimator->value[c] - estimation->start[c]);
+            blown += cbf_is_gust(estimation, c) ? range : 0;
+            allowed += c < gusts ? CBF_RESERVE_COVER * range : range;
+        }
+        mean[0] += share * (moved - mean[0]);
+        mean[1] += share * (allowed - mean[1]);
+        if (blown > 0 && estimation->rate[i] < 0)
+            most = cbf_larger(most, (cbf_magnitude(mean[0]) - mean[1]) / (CBF_GALE * allowed));
     }
     return most;
 }

@@ -81,8 +81,8 @@ typedef struct {
      * of it. */
     cbf_real lean[CBF_MAX_GUSTS + 1];
     bool overflows;
-    bool is_damped;                   /* the dampings have been admitted */
-    cbf_real gale[CBF_MAX_GUSTS + 1]; /* the mean of each, in radii from its middle */
+    bool is_damped;                                           /* the dampings have been admitted */
+    cbf_real gale[CBF_MAX_GUSTS > 0 ? CBF_MAX_STATES : 1][2]; /* see cbf_find_gales */
     /* The caller sets these: what the corrections have cost, and what there is for those that are
      * only refinements. */
     cbf_count spent, spare_work;

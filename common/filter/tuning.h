@@ -247,8 +247,8 @@
 #define CBF_SLIP_MEMORY 5 /* the lag, over what it may be off by */
 /* Horizons, in which a disturbance is expected to cross its range. */
 #define CBF_GUST ((cbf_real)1)
-/* Of its radius: how far beyond its range it may seem to stay. More is a surprise. */
-#define CBF_GALE ((cbf_real)0.25)
+/* Of all that the ranges allow: how far beyond them a state may keep being pushed. */
+#define CBF_GALE ((cbf_real)0.2)
 /* Of a state's size: the most that a reading is taken to be rounded to, until it moves. */
 #define CBF_STUCK ((cbf_real)0.01)
 /* A differenced rate is this many times nearer to its position's move than to its prediction. */
