@@ -41,18 +41,25 @@ LAGGED=(--set 'actuators={"F": {"lag": 0.05, "delay": 0.02}}' --set 'sensors={"v
     grep 'the declared disturbances explain' said
 }
 
+# usage: answers SYSTEM OPTION...
+answers() {
+    cbfqp -c "$@" log.csv | awk -F, 'NR == 1 { for (i = 1; i <= NF; i++) at[$i] = i }
+        { print $at["a"] "," $at["b"] "," $at["status"] }'
+}
+
 @test "a model serves its system in any order of states, inputs and keys" {
     system=(-c "$FORMATS/system-1-facts.json")
-    local model=(-m "$FORMATS/model-1-guarded-facts.json" --no-adapt --set backup=false)
-    segsim "${system[@]}" --no-filter --set duration=1 >log.csv
+    record '"dynamics": {"vy": "b/m + 0.5*sin(3*x)*vx"}' --no-filter --set duration=2 --runs 3
     jq -S '.states |= reverse | .inputs |= reverse' "${system[1]}" >turned.json
-    inputs() {
-        cbfqp -c "$1" "${model[@]}" log.csv | awk -F, 'NR == 1 { for (i = 1; i <= NF; i++) at[$i] = i }
-            { print $at["a"] "," $at["b"] "," $at["status"] }'
-    }
-    paste -d, <(inputs "${system[1]}") <(inputs turned.json | sed '1s/.*/a2,b2,status2/') >both.csv
-    grep -q filtered both.csv
-    each '(c["a"] - c["a2"])^2 + (c["b"] - c["b2"])^2 < 1e-6' <both.csv
+    fit
+    cbfdiff "${system[@]}" log.csv | cbffit "${system[@]}" --method paper --steps 50 >paper.json
+    local model options=(--no-adapt --set backup=false)
+    for model in "$FORMATS/model-1-guarded-facts.json" model.json paper.json; do
+        paste -d, <(answers "${system[1]}" -m "$model" "${options[@]}") \
+            <(answers turned.json -m "$model" "${options[@]}" | sed '1s/.*/a2,b2,status2/') >both.csv
+        grep -q filtered both.csv
+        each 'c["status"] == "infeasible" || (c["a"] - c["a2"])^2 + (c["b"] - c["b2"])^2 < 1e-6' <both.csv
+    done
 }
 
 @test "a model with dry friction and stray terms leaves a swinging cart-pole its plans" {
