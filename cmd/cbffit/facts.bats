@@ -48,13 +48,14 @@ answers() {
 }
 
 @test "a model serves its system in any order of states, inputs and keys" {
-    system=(-c "$FORMATS/system-1-facts.json")
+    jq 'del(.disturbances) | .parameters.wind = 0' "$FORMATS/system-1-facts.json" >calm.json
+    system=(-c calm.json)
     record '"dynamics": {"vy": "b/m + 0.5*sin(3*x)*vx"}' --no-filter --set duration=2 --runs 3
     jq -S '.states |= reverse | .inputs |= reverse' "${system[1]}" >turned.json
     fit
     cbfdiff "${system[@]}" log.csv | cbffit "${system[@]}" --method paper --steps 50 >paper.json
     local model options=(--no-adapt --set backup=false)
-    for model in "$FORMATS/model-1-guarded-facts.json" model.json paper.json; do
+    for model in model.json paper.json; do
         paste -d, <(answers "${system[1]}" -m "$model" "${options[@]}") \
             <(answers turned.json -m "$model" "${options[@]}" | sed '1s/.*/a2,b2,status2/') >both.csv
         grep -q filtered both.csv

@@ -156,7 +156,7 @@ static void add_costs(Survey *survey, int sample)
 static void add_response(Survey *survey, int turn, int column, double *sums)
 {
     int n = survey->n, m = survey->m, barriers = survey->barriers;
-    double now[CBF_REGULATED], next[CBF_MAX_STATES];
+    double now[CBF_REGULATED] = {0}, next[CBF_MAX_STATES];
     for (int i = 0; i < n; i++)
         now[i] = flow_of(survey, i)[column];
     for (int step = 0; step < SETTLING * survey->steps; step++) {

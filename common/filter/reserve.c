@@ -63,9 +63,10 @@ static cbf_real cbf_share_of_way(const CbfFilter *filter, CbfWork *work, CbfEnd 
                                  cbf_real share)
 {
     cbf_real effect[CBF_MAX_STATES], low = share, high = CBF_WHOLE_RESERVE, middle = share;
-    for (int round = 0; round < CBF_RESERVE_HALVINGS; round++, middle = (low + high) / 2) {
+    for (int round = 0; round < CBF_RESERVE_HALVINGS; round++) {
         cbf_find_effect(filter, work, end, 1 - middle, effect);
         *(cbf_share_along(filter, end, effect) > 1 - share ? &low : &high) = middle;
+        middle = (low + high) / 2;
     }
     return high;
 }

@@ -113,7 +113,7 @@ static bool vary_parameters(const System *system, const Model *model, Lists *lis
     int most = fitted->count + system->uncertain_count + system->disturbances;
     Parameters all = {fitted->count, POOL_NEW(pool, const char *, most), fitted->values, NULL};
     lists->values = POOL_NEW(pool, Expr, most);
-    if (pool->failed)
+    if (!lists->values || pool->failed)
         return FAIL_MEMORY(error);
     for (int k = 0; k < fitted->count; k++)
         all.names[k] = fitted->names[k];

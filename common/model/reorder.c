@@ -55,7 +55,7 @@ static bool find_order(Order *order, const json_t *identity, const System *syste
     int own = system->own_states, m = system->inputs;
     order->state = new_axis(order, system->states);
     order->input = new_axis(order, m);
-    if (order->pool.failed ||
+    if (!order->state.from || !order->input.from ||
         !find_places(json_object_get(identity, "states"), system->state_names, own, 0,
                      order->state.from) ||
         !find_places(json_object_get(identity, "signals"), system->state_names + own,

@@ -74,9 +74,8 @@ typedef struct {
     double *start_low, *start_high; /* by state */
     bool *is_angle;                 /* by state: it wraps at a full turn */
     bool *is_hidden;                /* by state: the robot does not send it */
-    int hidden_count;
+    int hidden_count, uncertain_count;
     Uncertain *uncertain;
-    int uncertain_count;
     ActuatorFacts *actuator; /* by input; zeros where nothing is declared */
     SensorFacts *sensor;     /* by state, likewise */
     bool has_actuators, has_dropouts;
