@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # What a system declares of its actuators and disturbances, and what it leaves in doubt. No model.
-# shellcheck disable=SC2154 # `own` sets `system`
+# shellcheck disable=SC2154,SC2030,SC2031 # `own` sets `system`
 
 load ../../testdata/helpers
 load ../../testdata/fit/helpers

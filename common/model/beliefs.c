@@ -44,7 +44,7 @@ static void list_parameters(const System *system, const Model *model, const List
             !json_object_get(json_object_get(document, "parameters"), uncertain->name))
             continue;
         int k = parameters_find(all, uncertain->name), own = estimation->parameters++;
-        double start = k < fitted ? all->values[k] : uncertain->value;
+        double start = fitted > 0 && k < fitted ? all->values[k] : uncertain->value;
         all->names[k] = uncertain->name;
         all->count += k == all->count;
         lists->values[k] = expr_variable(system->graph, EXPR_GIVEN + own);

@@ -129,7 +129,7 @@ start() {
     system_json=$(print_system)
     skip_before_if_refused
     wanted=$(settings)
-    leave_no_orphans
+    leave_no_orphans ''
     claim_folder "${option[output]}" "$wanted"
     trap leave EXIT
     # Every step reads this copy, so an edit during the run cannot mix two systems.
