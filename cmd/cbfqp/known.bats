@@ -105,6 +105,9 @@ withstands() {
     system=(-c segway)
     run -0 cbfqp -c segway --budget "$(least_budget)" <<<$'x,theta,v,omega\n0,0,0,0'
     [[ $output == *'no room to estimate drag'* ]]
+    system=(-c "$FORMATS/system-1-angles.json" -m "$FORMATS/model-1-guarded-physics.json")
+    run -0 segsim "${system[@]}" --budget "$(least_budget)" --summary --check
+    [[ $output == *"no room to plan through the model's lags"* ]]
     system=(-c "$FORMATS/system-1-facts.json" --set duration=0.1)
     run -0 segsim "${system[@]}" --method paper
     [[ $output == *'no allowance for the system'*'"disturbances"'* ]]

@@ -54,6 +54,18 @@ static void caution_disturbances(const Policy *policy)
     }
 }
 
+static void caution_budget(const Spared *spared)
+{
+    const char *lacks[] = {
+        spared->dampings ? "estimate drag that the system lacks" : NULL,
+        spared->lags ? "plan through the model's lags, only from a point ahead of them" : NULL,
+        spared->signals ? "watch for a signal that leaves its rate" : NULL};
+    for (size_t k = 0; k < sizeof lacks / sizeof *lacks; k++)
+        if (lacks[k])
+            report("warning: this budget has no room to %s; that takes --budget %lld", lacks[k],
+                   spared->full_budget);
+}
+
 void report_cautions(const Policy *policy, const Model *model)
 {
     const System *system = policy->system;
@@ -70,10 +82,7 @@ void report_cautions(const Policy *policy, const Model *model)
     if (system->has_dropouts && !CBF_BRIDGES(filter))
         report("warning: --no-adapt has no estimate to go on from, so a lost reading brings the "
                "fallback, whatever its dropout");
-    if (policy->damped_budget > 0)
-        report("warning: this budget has no room to estimate drag that the system lacks; that "
-               "takes --budget %lld, or a model",
-               policy->damped_budget);
+    caution_budget(&policy->spared);
     if (filter->trust > 0)
         caution_actuators(policy, model);
     if (CBF_DISTURBED(filter))

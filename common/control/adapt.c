@@ -92,8 +92,9 @@ bool adapt_open(Policy *policy, const Model *model, Error *error)
     if (!hoisted->expr)
         return FAIL_MEMORY(error);
     bool is_rough = !model && policy->settings.method == CBF_GUARDED;
-    policy->has_dampings = is_rough && policy->scales.instability > 0 && policy->damped_budget == 0;
-    BeliefKinds kinds = {.delay = is_rough, .dampings = policy->has_dampings};
+    BeliefKinds kinds = {.delay = is_rough,
+                         .dampings = is_rough && policy->scales.instability > 0 &&
+                                     !policy->spared.dampings};
     if (!beliefs_open(policy->system, model, &policy->scales, kinds, &policy->pool,
                       &policy->believed, estimation, error))
         return false;

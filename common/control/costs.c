@@ -124,8 +124,8 @@ static cbf_count move_cost(const CbfFilter *filter, const Sizes *size)
 {
     cbf_count lead = 100 + 15 * size->inputs + size->states * (25 + inner_cost(size->inputs));
     return 30 + 8 * size->states + prediction_cost(filter, size) +
-           (filter->lead > 0 || CBF_STAGGERS(filter) ? lead + 20 * size->inputs + rates_cost(size)
-                                                     : 0);
+           (CBF_STAGGERS(filter) ? 20 * size->inputs : 0) +
+           (filter->lead > 0 || CBF_STAGGERS(filter) ? lead + rates_cost(size) : 0);
 }
 
 static void price_predictions(CbfFilter *filter, const Sizes *size)
@@ -196,8 +196,7 @@ static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
                       cbf_doubt_cost(tracked, c) +
                   (c < n ? cbf_reading_cost(tracked, c) : 0);
     return filter->cost.track + 2 * size->program[CBF_GIVEN].all + 300 + 45 * tracked +
-           estimation->parameters * (30 + 4 * tracked) + n * (620 + 22 * tracked + 24 * beliefs) +
-           2 * variances +
+           estimation->parameters * (30 + 4 * tracked) + n * (450 + 22 * tracked) + 2 * variances +
            (CBF_GUSTS(estimation) > 0 ? 80 * CBF_GUSTS(estimation) + n * (50 + 45 * beliefs) : 0) +
            (CBF_DAMPINGS(estimation) > 0 ? n * (40 + 5 * tracked) : 0) +
            (CBF_BRIDGES(filter) ? 40 * size->states : 0) +
@@ -298,7 +297,7 @@ static void price_proposals(CbfFilter *filter, const Sizes *size)
     cost->gradient = differences_cost(barriers->one, size->states + 1, size->read, 1);
     cost->gradients = differences_cost(barriers->all, size->states + 1, size->read, at_once);
     cost->listing = 150 + 90 * size->barriers + 12 * filter->constraints;
-    cost->carry = 60 + 6 * w + add_rows_cost(n, w) + m * (55 + add_scaled_cost(w)) +
+    cost->carry = 60 + 6 * w + add_rows_cost(n, w) + m * (40 + add_scaled_cost(w)) +
                   2 * lags_cost(filter, size);
     cost->constraint = 600 + 2 * cost->gradient + 45 * w + n * (25 + 16 * m) + 30 * m;
     cost->copy = 40 + copy_cost(size->nodes * (size->point + 1));
@@ -408,8 +407,7 @@ static cbf_count price_guarded(CbfFilter *filter, const Sizes *size)
     price_search(filter, size);
     cbf_count widening = filter->trust > 0 ? n * (70 + inner_cost(n)) : 0;
     cbf_count creep = CBF_WATCHES(filter) ? filter->signals * (60 + 14 * size->guards) + 10 * n : 0;
-    filter->cost.delay = 60 + 14 * n +
-                         size->inputs * (4 + (CBF_STAGGERS(filter) ? STAGGER_COST : 0)) +
+    filter->cost.delay = 60 + 14 * n + (CBF_STAGGERS(filter) ? STAGGER_COST * size->inputs : 0) +
                          start_cost(filter, size) + prediction_cost(filter, size);
     cbf_count delay = filter->in_flight * filter->cost.delay;
     return 600 + 200 * size->inputs + 90 * n + delay + start_cost(filter, size) + widening + creep +

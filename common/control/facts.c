@@ -88,7 +88,8 @@ bool take_sensors(Policy *policy, Error *error)
     for (int i = 0; i < system->states; i++) {
         noise[i] = sensor_deviation(&system->sensor[i]);
         dropout[i] = system->sensor[i].dropout;
-        if (system_is_signal(system, i) && scales->is_relevant[i] && CBF_ESTIMATES(filter)) {
+        if (system_is_signal(system, i) && scales->is_relevant[i] && CBF_ESTIMATES(filter) &&
+            !policy->spared.signals) {
             alarm[i - system->own_states] = scales->seconds / (CBF_HARMLESS * scales->size[i]);
             filter->alarm = alarm;
         }

@@ -242,7 +242,8 @@ bool planning_compile(Policy *policy, const Model *model, Error *error)
         !find_importance(policy, error) || !reserve_find(policy, model, error))
         return false;
     set_horizon(&policy->scales, system->states, system->dt, &filter->planning);
-    filter->planning.trails = filter->lead > 0 && !system->brakes && !system->fastest;
+    filter->planning.trails =
+        filter->lead > 0 && !system->brakes && !system->fastest && !policy->spared.lags;
     filter->constraints = 4 * (1 + system->barriers);
     if (filter->constraints > CBF_MAX_CONSTRAINTS)
         filter->constraints = CBF_MAX_CONSTRAINTS;

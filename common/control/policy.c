@@ -101,20 +101,32 @@ static bool build(Policy *policy, const Model *model, Error *error)
     return budget_set(policy, error);
 }
 
-/* A budget that has no room for the dampings does without, and report_cautions says so. */
+/* Of a policy that did not fit its budget. What the system declares is never spared. */
+static Spared find_spared(const Policy *policy)
+{
+    const System *system = policy->system;
+    const CbfFilter *filter = &policy->filter;
+    return (Spared){.full_budget = policy->least_budget,
+                    .dampings = CBF_DAMPINGS(&filter->estimation) > 0,
+                    .lags = CBF_TRAILS(filter) && !system->has_actuators,
+                    .signals = CBF_WATCHES(filter) && system->disturbances == 0 &&
+                               !json_object_get(system->source, "sensors")};
+}
+
+/* A budget that is too small is tried again with less in the filter: see report_cautions. */
 Policy *policy_new(const System *system, const Model *model, const PolicySettings *settings,
                    Error *error)
 {
     Policy *policy = calloc(1, sizeof *policy);
     if (!policy)
         return error_set(error, "out of memory"), NULL;
-    for (cbf_count wanted = 0;; wanted = policy->least_budget) {
+    for (Spared spared = {0};; spared = find_spared(policy)) {
         *policy = (Policy){
-            .system = system, .believed = *system, .settings = *settings, .damped_budget = wanted};
+            .system = system, .believed = *system, .settings = *settings, .spared = spared};
         if (build(policy, model, error))
             return policy;
         pool_free(&policy->pool);
-        if (!policy->has_dampings || policy->least_budget == 0)
+        if (spared.full_budget > 0 || policy->least_budget == 0)
             break;
     }
     free(policy);

@@ -21,6 +21,12 @@ typedef struct {
     bool is_exported;
 } PolicySettings;
 
+/* What a filter does without, since its budget has no room for it. */
+typedef struct {
+    cbf_count full_budget; /* the least that would have; 0 if nothing is spared */
+    bool dampings, lags, signals;
+} Spared;
+
 typedef struct Policy {
     Pool pool;
     const System *system;
@@ -32,8 +38,7 @@ typedef struct Policy {
     Hoisted hoisted;                       /* what those take from the estimator's beliefs */
     const double *given;                   /* its values when a run starts, or NULL */
     cbf_count least_budget;                /* found only for a budget or an export */
-    bool has_dampings;                     /* among the estimator's beliefs */
-    cbf_count damped_budget; /* the least with them, if they were left out for the budget; or 0 */
+    Spared spared;
 
     /* For dither alone. */
     const Program *grip;  /* x, t -> by barrier: its guard and that guard's input gains */
