@@ -121,12 +121,12 @@ CBF_API void cbf_first_cuts(const CbfFilter *filter, CbfWork *work)
     for (search->cuts = 0; search->cuts < list.count; search->cuts++) {
         int k = item[search->cuts];
         const cbf_real *gradient = cbf_gradient_now(filter, search, k, room);
+        bool is_guard = !CBF_LOOKS_AHEAD(filter) || k < filter->guards;
         cbf_real slack =
-            k < filter->guards || !CBF_LOOKS_AHEAD(filter)
-                ? search->value[k] - search->target[k]
-                : cbf_constraint_value(filter, gradient, search->base, search->anchor) -
-                      search->bound[k - filter->guards] + search->aim[k];
-        for (int a = 0; a < filter->guarded_states && k < filter->guards; a++)
+            is_guard ? search->value[k] - search->target[k]
+                     : cbf_constraint_value(filter, gradient, search->base, search->anchor) -
+                           search->bound[k - filter->guards] + search->aim[k];
+        for (int a = 0; a < filter->guarded_states && is_guard; a++)
             slack += gradient[a] * search->base[filter->guarded_state[a]];
         cbf_set_cut(filter, work, search->cuts, k, gradient, search->anchor, slack);
     }
