@@ -94,7 +94,8 @@ void doubt_facts(const Learner *learner, const Draft *draft)
         const char *name = system->state_names[i];
         double declared = sensor_deviation(&system->sensor[i]), found = learner->smoothed.noise[i];
         if (declared > 0 && !learner->steps.is_unread[i] &&
-            (found > unlike * declared || unlike * unlike * found < declared))
+            (found > fmax(unlike * declared, system->sensor[i].quantum) ||
+             unlike * unlike * found < declared))
             tell(learner, WARNING,
                  "in these rows the noise of %s is %.2g, and the system declares %.2g; the filter "
                  "takes the larger",
