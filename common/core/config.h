@@ -34,6 +34,7 @@ typedef double cbf_real;
 #define CBF_ADAPT(size) (size)
 #define CBF_ESTIMATES(filter) ((filter)->estimation.states > 0)
 #define CBF_VARIES(estimation) ((estimation)->varies > 0)
+#define CBF_FINDS_DELAY(estimation) ((estimation)->finds_delay)
 #define CBF_BRAKES(filter) ((filter)->planning.driven != 0) /* whether it has that seed */
 /* Whether a guarded model has a network, a plan the programs CBF_JACOBIAN and CBF_LAWS, the system
  * goals, and its inputs limits on their rates. */

@@ -115,6 +115,7 @@ static void print_macros(const Export *export)
                    {"BRAKES(filter)", CBF_BRAKES(filter)},
                    {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
+                   {"FINDS_DELAY(estimation)", CBF_FINDS_DELAY(&filter->estimation)},
                    {"HAS_NETWORK(model)", CBF_HAS_NETWORK(&filter->guarded)},
                    {"CORRECTS(filter)", CBF_CORRECTS(filter)},
                    {"HAS_JACOBIAN(filter)", CBF_HAS_JACOBIAN(filter)},

@@ -227,7 +227,7 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
     point[at.time] += seconds / 2;
     if (CBF_SLIPS(estimation))
         cbf_allow_for_timing(estimation, estimator, predictor, point, if_later, seconds, fresh);
-    if (estimation->finds_delay)
+    if (CBF_FINDS_DELAY(estimation))
         cbf_find_delay_slopes(estimation, estimator, predictor, point, if_later, move);
     cbf_find_slopes(estimation, estimator, predictor->context, point, move, seconds);
     point[at.time] += seconds / 2;

@@ -152,13 +152,13 @@ static inline int cbf_tracked(const CbfEstimation *estimation)
 /* The delay's place among the tracked values, or -1. */
 static inline int cbf_delay_place(const CbfEstimation *estimation)
 {
-    return estimation->finds_delay ? estimation->states + estimation->parameters - 1 : -1;
+    return CBF_FINDS_DELAY(estimation) ? estimation->states + estimation->parameters - 1 : -1;
 }
 
 /* The first disturbance's. */
 static inline int cbf_gust_place(const CbfEstimation *estimation)
 {
-    return estimation->states + estimation->parameters - estimation->finds_delay -
+    return estimation->states + estimation->parameters - CBF_FINDS_DELAY(estimation) -
            CBF_GUSTS(estimation);
 }
 

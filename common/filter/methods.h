@@ -184,7 +184,7 @@ static inline int cbf_in_flight(const CbfFilter *filter, const CbfWork *work, cb
 {
     int count = filter->in_flight;
     cbf_real samples = filter->guarded.delay / filter->dt;
-    if (CBF_ESTIMATES(filter) && filter->estimation.finds_delay) {
+    if (CBF_ESTIMATES(filter) && CBF_FINDS_DELAY(&filter->estimation)) {
         samples = work->estimator.value[cbf_delay_place(&filter->estimation)];
         for (count = 1; count < filter->in_flight && samples > (cbf_real)count;)
             count++;
