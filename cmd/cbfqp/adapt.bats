@@ -9,10 +9,6 @@ load ../../testdata/fit/helpers
 NOISE='"noise": {"p": 0.001, "v": 0.005}'
 SAFE_AND_BOLD='c["min_h"] >= 0 && c["min_h"] < 0.1'
 
-plant() {
-    echo "{\"format\": \"plant/1\", $1}" >plant.json
-}
-
 # first_surprise <TRAJECTORY: the time at which it was first raised.
 first_surprise() {
     awk -F, 'NR > 1 && $NF >= 1 { print $2; exit }'

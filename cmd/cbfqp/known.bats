@@ -8,10 +8,6 @@ load ../../testdata/fit/helpers
 FORMATS=$TESTDATA/formats
 WIND=(--set 'disturbances={"wind": [-1.5, 1.5]}' --set 'dynamics.v=(F + wind)/m')
 
-plant() {
-    echo "{\"format\": \"plant/1\", $1}" >plant.json
-}
-
 # usage: withstands NEAREST [OPTION]...: safe, seldom infeasible, and not timid.
 withstands() {
     fresh --hostile --summary "${@:2}" | tee runs.csv |

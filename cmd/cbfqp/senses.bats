@@ -5,10 +5,6 @@
 load ../../testdata/helpers
 load ../../testdata/fit/helpers
 
-plant() {
-    echo "{\"format\": \"plant/1\", $1}" >plant.json
-}
-
 # usage: stuck_at X V WISH SECONDS [OPTION]...
 stuck_at() {
     awk -v row="$1,$2,$3" -v seconds="$4" 'BEGIN {

@@ -9,7 +9,7 @@ STEP=(--no-filter --set controller.F=4 --set initial.x=0 --set duration=1)
 
 # usage: ends_at SPEED [MEMBERS]
 ends_at() {
-    echo "{\"format\": \"plant/1\"${2:+, $2}}" >plant.json
+    plant "${2-}"
     segsim "${system[@]}" "${STEP[@]}" --plant plant.json | sed -n '1p;$p' |
         each "(c[\"v\"] - ($1))^2 < 1e-10"
 }

@@ -5,9 +5,14 @@ own() {
     system=(-c "$TESTDATA/systems/$1.json" "${@:2}")
 }
 
+# plant [MEMBERS]: writes plant.json.
+plant() {
+    echo "{\"format\": \"plant/1\"${1:+, $1}}" >plant.json
+}
+
 # record MEMBERS [OPTION]...: writes plant.json with those members, and its runs to log.csv.
 record() {
-    echo "{\"format\": \"plant/1\"${1:+, $1}}" >plant.json
+    plant "$1"
     segsim "${system[@]}" --plant plant.json --dither auto "${@:2}" >log.csv
 }
 
