@@ -1,12 +1,20 @@
 #include "fit.h"
 
-#include "progress.h"
-
 #include "base/version.h"
+#include "cli/progress.h"
 #include "cli/report.h"
 #include "control/method.h"
 
 #include <inttypes.h>
+#include <unistd.h>
+
+static void show_progress(void *progress, double done, double loss)
+{
+    char note[32] = "";
+    if (!isnan(loss))
+        snprintf(note, sizeof note, "loss %.4g", loss);
+    progress_draw(progress, "cbffit", done, note);
+}
 
 static void tell_warnings(void *progress, bool is_warning, const char *text)
 {
@@ -46,8 +54,9 @@ static bool learn(Model *model, const System *system, const Dataset *data, const
                   Error *error)
 {
     Lesson lesson = {system, data, settings->train, settings->quiet ? tell_warnings : tell_all};
-    Progress progress;
-    progress_attach(&progress, &lesson.train);
+    Progress progress = {0};
+    lesson.train.progress = isatty(STDERR_FILENO) ? show_progress : NULL;
+    lesson.train.context = &progress;
     bool learned = methods[model->method].fit(model, &lesson, error);
     progress_clear(&progress);
     return learned;

@@ -1,10 +1,12 @@
 /* segsim: the closed loop on a simulated plant. */
+#include "audit.h"
+#include "base/queue.h"
 #include "cli/policy_options.h"
 #include "cli/report.h"
 #include "cli/system_options.h"
 #include "control/start.h"
+#include "formats/commands.h"
 #include "from_urdf.h"
-#include "queue.h"
 #include "runs.h"
 #include "serve.h"
 #include "sim/hostile.h"
@@ -19,17 +21,43 @@ typedef struct {
     PolicyOptions policy;
     ServeOptions serve;
     UrdfArguments urdf;
-    const char *plant;
+    AuditOptions audit;
+    const char *plant, *commands;
     uint64_t plant_seed;
     bool plant_drawn, print_plant, check, seed_given, runs_given;
     Words x0;
     double start[CBF_MAX_STATES];
+    Schedule schedule;
     Experiment experiment;
 } Arguments;
+
+static int check_audit(const Arguments *arguments)
+{
+    const Experiment *experiment = &arguments->experiment;
+    if (!arguments->audit.audit)
+        return arguments->audit.is_given
+                   ? report_usage("--effort, --witness, --format and --as-fitted need --audit")
+                   : OPTIONS_PROCEED;
+    if (experiment->hostile || arguments->commands || arguments->policy.dither)
+        return report_usage("--audit chooses the commands, so --hostile, --commands and --dither "
+                            "do not go with it");
+    if (experiment->summary || arguments->print_plant || arguments->serve.serve ||
+        arguments->urdf.file)
+        return report_usage("--audit prints its findings, so --summary, --print-plant, --serve and "
+                            "--from-urdf do not go with it");
+    if (arguments->audit.as_fitted && (arguments->plant || arguments->plant_drawn))
+        return report_usage("--as-fitted takes the plant from the model, so give no other");
+    return OPTIONS_PROCEED;
+}
 
 static int check_usage(const Arguments *arguments)
 {
     const PolicyOptions *policy = &arguments->policy;
+    int status = check_audit(arguments);
+    if (status != OPTIONS_PROCEED)
+        return status;
+    if (arguments->commands && (arguments->experiment.hostile || arguments->serve.serve))
+        return report_usage("--commands goes with neither --hostile nor --serve");
     if (!arguments->serve.serve)
         return serve_options_check(&arguments->serve);
     if (arguments->experiment.summary || arguments->check)
@@ -59,6 +87,8 @@ static int parse_arguments(Arguments *arguments, int argc, char **argv)
          .max = INT_MAX, .given = &arguments->runs_given},
         {"hostile", 0, NULL, "desire the ends of the limits: held, then switched slowly, then fast",
          .flag = &experiment->hostile},
+        {"commands", 0, "FILE", "desire these inputs: CSV, each row held until the next",
+         .text = &arguments->commands},
         {"summary", 0, NULL, "write a row for each run, judged on the true state",
          .flag = &experiment->summary},
         {"approach", 0, NULL, "--summary with a column 'closest', min h / largest h",
@@ -69,10 +99,13 @@ static int parse_arguments(Arguments *arguments, int argc, char **argv)
         {"tolerance", 0, "E", "relative error of a step", .real = &experiment->settings.tolerance,
          .min = 1e-13, .max = 1e-2},
         {0}};
-    const Option *const tables[] = {
-        system_options_table(&arguments->system), own,
-        policy_options_table(&arguments->policy), serve_options_table(&arguments->serve),
-        from_urdf_table(&arguments->urdf),        NULL};
+    const Option *const tables[] = {system_options_table(&arguments->system),
+                                    own,
+                                    policy_options_table(&arguments->policy),
+                                    audit_options_table(&arguments->audit),
+                                    serve_options_table(&arguments->serve),
+                                    from_urdf_table(&arguments->urdf),
+                                    NULL};
     for (Option *option = arguments->policy.table; option->name; option++)
         if (option->seed)
             option->given = &arguments->seed_given;
@@ -119,14 +152,6 @@ static void warn_of_lost_starts(const Experiment *experiment)
 static int simulate(Arguments *arguments, const System *system)
 {
     Error error;
-    if (arguments->experiment.hostile && !hostile_check(system, &error))
-        return report_usage("--hostile: %s", error.text);
-    int status = policy_options_load(&arguments->policy, system);
-    if (status != OPTIONS_PROCEED)
-        return status;
-    arguments->experiment.policy = arguments->policy.policy;
-    arguments->experiment.explainer = arguments->policy.explainer;
-
     warn_of_lost_starts(&arguments->experiment);
 
     Totals totals;
@@ -145,6 +170,28 @@ static int simulate(Arguments *arguments, const System *system)
     report("%" PRIu64 " of %d runs left the safe set", totals.unsafe_runs,
            arguments->experiment.runs);
     return EXIT_UNSAFE;
+}
+
+static int run_filter(Arguments *arguments, const System *system)
+{
+    Error error;
+    Experiment *experiment = &arguments->experiment;
+    if (experiment->hostile && !hostile_check(system, &error))
+        return report_usage("--hostile: %s", error.text);
+    int status = policy_options_load(&arguments->policy, system);
+    if (status != OPTIONS_PROCEED)
+        return status;
+    experiment->policy = arguments->policy.policy;
+    experiment->explainer = arguments->policy.explainer;
+    if (arguments->audit.audit)
+        return audit_command(&arguments->audit, experiment, arguments->policy.loaded,
+                             arguments->runs_given ? experiment->runs : 0);
+    if (!arguments->commands)
+        return simulate(arguments, system);
+    experiment->commands = &arguments->schedule;
+    return commands_load(arguments->commands, system, report, &arguments->schedule, &error)
+               ? simulate(arguments, system)
+               : report_failure(&error);
 }
 
 static int run_on_plant(Arguments *arguments, const System *system)
@@ -168,7 +215,7 @@ static int run_on_plant(Arguments *arguments, const System *system)
             serve(&arguments->serve, plant, arguments->experiment.settings, arguments->seed_given,
                   arguments->runs_given ? (uint64_t)arguments->experiment.runs : 0);
     else
-        status = simulate(arguments, system);
+        status = run_filter(arguments, system);
     plant_free(plant);
     return status;
 }
@@ -184,6 +231,7 @@ int main(int argc, char **argv)
         status = system_options_load(&arguments.system, &system);
     if (status == OPTIONS_PROCEED)
         status = run_on_plant(&arguments, system);
+    schedule_free(&arguments.schedule);
     policy_options_free(&arguments.policy);
     system_free(system);
     return status;

@@ -1,8 +1,8 @@
 #include "runs.h"
 
+#include "base/queue.h"
 #include "cli/report.h"
 #include "formats/trajectory.h"
-#include "queue.h"
 #include "sim/hostile.h"
 #include "summary.h"
 
@@ -70,7 +70,10 @@ static bool simulate(Worker *worker, uint64_t run, SimStatus *status)
     for (*status = SIM_RUNNING; *status == SIM_RUNNING;) {
         double t = sim_time(worker->sim), h[CBF_MAX_BARRIERS];
         const double *measured = sim_measured(worker->sim);
-        const double *desired = experiment->hostile ? hostile_command(&hostile) : NULL;
+        const double *desired = experiment->hostile ? hostile_command(&hostile)
+                                : experiment->commands
+                                    ? schedule_at(experiment->commands, t, system->dt)
+                                    : NULL;
         Decision decision = control_step(worker->control, t, measured, desired);
         program_run(system->h, worker->h_registers, sim_state(worker->sim), h);
         summary_add(&worker->summary, h, &decision);

@@ -11,6 +11,7 @@ typedef struct {
     const Plant *plant;
     const Policy *policy;
     const Explainer *explainer; /* or NULL */
+    const Schedule *commands;   /* or NULL, for the controller */
     SimSettings settings;
     int runs, threads;
     bool summary, approach, hostile;

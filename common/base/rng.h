@@ -16,7 +16,8 @@ typedef enum {
     RNG_PROBE,
     RNG_BACKUP,
     RNG_HOSTILE,
-    RNG_GUST
+    RNG_GUST,
+    RNG_AUDIT
 } RngStream;
 
 typedef struct {

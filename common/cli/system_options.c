@@ -33,21 +33,30 @@ static int list_presets(void)
 }
 
 /* With the fewest digits that keep every number, so that 0.15 stays 0.15 where it can. */
-int print_document(const json_t *json)
+char *document_text(const json_t *json)
 {
     for (size_t digits = DBL_DIG; digits <= DBL_DECIMAL_DIG; digits++) {
         char *text = json_dumps(json, JSON_INDENT(2) | JSON_REAL_PRECISION(digits));
         json_t *again = text ? json_loads(text, 0, NULL) : NULL;
         bool exact = json_equal(json, again);
-        if (exact)
-            puts(text);
         json_decref(again);
-        free(text);
         if (exact)
-            return report_flush();
+            return text;
+        free(text);
     }
-    report("out of memory");
-    return EXIT_FAILED;
+    return NULL;
+}
+
+int print_document(const json_t *json)
+{
+    char *text = document_text(json);
+    if (!text) {
+        report("out of memory");
+        return EXIT_FAILED;
+    }
+    puts(text);
+    free(text);
+    return report_flush();
 }
 
 int system_options_load(const SystemOptions *options, System **system)

@@ -21,5 +21,7 @@ int system_options_load(const SystemOptions *options, System **system);
 
 /* Prints a system or a plant for a user to read and edit, and returns the exit status. */
 int print_document(const json_t *json);
+/* The same as text, which the caller frees; NULL without memory. */
+char *document_text(const json_t *json);
 
 #endif

@@ -161,6 +161,22 @@ Decision control_decide(Control *control, const double *desired)
                       status != CBF_INVALID ? find_cramped(control) : -1};
 }
 
+Gauges control_gauges(const Control *control)
+{
+    const CbfFilter *filter = &control->policy->filter;
+    const CbfWork *work = &control->work;
+    const CbfPlan *plan = &work->planner.next;
+    bool has_plan = CBF_LOOKS_AHEAD(filter) && plan->horizon > 0;
+    return (Gauges){.instructions = filter->cost.budget - work->meter.left,
+                    .binding = work->binding,
+                    .margin = work->h_margin,
+                    .lower = work->lower,
+                    .upper = work->upper,
+                    .horizon = has_plan ? plan->horizon : 0,
+                    .shortfall = has_plan ? plan->verdict.shortfall : 0,
+                    .lacks_margin = has_plan && !plan->verdict.passes};
+}
+
 void control_controller(Control *control, double *desired)
 {
     cbf_evaluate(&control->programs, CBF_CONTROLLER, control->work.seen, desired);

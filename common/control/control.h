@@ -44,6 +44,20 @@ static inline Decision control_step(Control *control, double t, const double *st
     return control_decide(control, desired);
 }
 
+/* How the last step went inside, for those who look for its faults. */
+typedef struct {
+    cbf_count instructions;      /* as the meter charged them */
+    int binding;                 /* the barrier that had the most say, or -1 */
+    const double *margin;        /* by barrier, in h */
+    const double *lower, *upper; /* what the limits and the rate limits let each input be */
+    /* Of the plan that it chose, or zeros: its seconds, and the rooms by which it misses a target.
+     */
+    double horizon, shortfall;
+    bool lacks_margin; /* that plan did not pass */
+} Gauges;
+
+Gauges control_gauges(const Control *control);
+
 /* What the system's controller asks for, at the sample that was taken in. */
 void control_controller(Control *control, double *desired);
 

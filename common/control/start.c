@@ -93,6 +93,30 @@ int first_lost_start(const Policy *policy, NextStart *next, void *context, Error
     return lost;
 }
 
+int count_lost_starts(const Policy *policy, NextStart *next, void *context, Error *why)
+{
+    Pool pool = {0};
+    const System *system = policy->system;
+    int *count = POOL_NEW(&pool, int, system->barriers), lost = 0, worst = 0;
+    double x[CBF_MAX_POINT], *first = POOL_NEW(&pool, double, (system->barriers * system->states));
+    Trial *trial = trial_new(policy, &pool);
+    for (int index = 1; trial && next(context, index, x); index++) {
+        if (shortfall_from(trial, x) == -INFINITY)
+            continue;
+        int k = trial->work.planner.next.verdict.barrier;
+        if (count[k]++ == 0)
+            cbf_assign(CBF_ROW(first, k, system->states), x, system->states);
+        worst = count[k] > count[worst] ? k : worst;
+        lost++;
+    }
+    if (lost > 0) {
+        const double *start = CBF_ROW(first, worst, system->states);
+        blame_limit(trial, start, shortfall_from(trial, start), why);
+    }
+    pool_free(&pool);
+    return lost;
+}
+
 typedef struct {
     const Policy *policy;
     double *registers;

@@ -5,24 +5,11 @@
 #include "system/facts.h"
 #include "system/fields.h"
 
-json_t *section_of(json_t *document, const char *key)
-{
-    if (!json_object_get(document, key))
-        json_object_set_new(document, key, json_object());
-    return json_object_get(document, key);
-}
-
-static bool gives(const Plant *plant, const char *section, const char *name, const char *key)
-{
-    return json_object_get(json_object_get(json_object_get(plant->source, section), name), key) !=
-           NULL;
-}
-
 /* A draw follows its names, not its place among the others. */
 static bool draw(Plant *plant, const uint64_t *seed, const char *section, const char *name,
                  const char *key, double *value, Error *error)
 {
-    if (!seed || *value == 0 || gives(plant, section, name, key))
+    if (!seed || *value == 0 || plant_gives(plant, section, name, key))
         return true;
     Rng rng = rng_new(*seed, RNG_PLANT, text_digest(name) + 3 * text_digest(key));
     *value *= 1 + rng_uniform(&rng, -FACTS_ACCURACY, FACTS_ACCURACY);

@@ -17,7 +17,4 @@ bool hardware_read_sensors(Plant *plant, Scope *scope, const uint64_t *seed, Err
 bool hardware_extend(Plant *plant, Graph *graph, Expr *rates, Expr *others, int count,
                      Error *error);
 
-/* An object's member, made if it is absent; NULL when there is no memory. */
-json_t *section_of(json_t *document, const char *key);
-
 #endif

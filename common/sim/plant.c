@@ -13,9 +13,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const keys[] = {"format",     "name",      "parameters", "let",    "dynamics",
-                                   "noise",      "quantum",   "delay",      "states", "initial",
-                                   "difference", "actuators", "sensors",    "lost"};
+static const char *const keys[] = {
+    "format", "name",    "parameters", "let",       "dynamics", "noise", "quantum",     "delay",
+    "states", "initial", "difference", "actuators", "sensors",  "lost",  "disturbances"};
 
 /* What is needed only while a plant is read. */
 typedef struct {
@@ -27,6 +27,19 @@ typedef struct {
     Scope scope;
     Expr rates[CBF_MAX_STATES], lost[CBF_MAX_STATES];
 } Reader;
+
+json_t *section_of(json_t *document, const char *key)
+{
+    if (!json_object_get(document, key))
+        json_object_set_new(document, key, json_object());
+    return json_object_get(document, key);
+}
+
+bool plant_gives(const Plant *plant, const char *section, const char *name, const char *key)
+{
+    const json_t *member = json_object_get(json_object_get(plant->source, section), name);
+    return (key ? json_object_get(member, key) : member) != NULL;
+}
 
 /* A name that the plant gives in the `rival` section is no longer the system's in this one. */
 static bool merge(Reader *reader, const char *key, const char *rival, Error *error)
@@ -185,6 +198,43 @@ static bool read_differences(Plant *plant, Error *error)
     return fields_read_section(plant->source, section, read_difference, plant, error);
 }
 
+static bool read_changes(void *context, int disturbance, const json_t *list, Error *error)
+{
+    Reader *reader = context;
+    Plant *plant = reader->plant;
+    const char *name = plant->system->disturbance[disturbance].name;
+    double last = -INFINITY;
+    if (plant_gives(plant, "let", name, NULL) || plant_gives(plant, "parameters", name, NULL))
+        return FAIL(error, "the plant also defines it as a parameter or a \"let\"");
+    if (json_array_size(list) == 0)
+        return FAIL(error, "expected a list of changes, as [[0, 1.5], [2.4, -1.5]]");
+    plant->weather[disturbance].width = 1;
+    for (size_t k = 0; k < json_array_size(list); k++) {
+        const json_t *change = json_array_get(list, k);
+        double time, value;
+        if (json_array_size(change) != 2)
+            return FAIL(error, "change %zu is not [time, value]", k + 1);
+        if (!scope_read_number(&reader->scope, json_array_get(change, 0), &time, error) ||
+            !scope_read_number(&reader->scope, json_array_get(change, 1), &value, error))
+            return FAIL_AT(error, "change %zu", k + 1);
+        if (time <= last)
+            return FAIL(error, "change %zu is at %g, which is not after %g", k + 1, time, last);
+        if (!schedule_add(&plant->weather[disturbance], last = time, &value))
+            return FAIL_MEMORY(error);
+    }
+    return true;
+}
+
+static bool read_weather(Reader *reader, Error *error)
+{
+    const System *system = reader->plant->system;
+    const char *names[CBF_MAX_GUSTS];
+    for (int k = 0; k < system->disturbances; k++)
+        names[k] = system->disturbance[k].name;
+    Section section = {"disturbances", "disturbance", names, system->disturbances};
+    return fields_read_section(reader->plant->source, section, read_changes, reader, error);
+}
+
 /* A name that is not the system's and that nothing reads would silently change nothing. */
 static bool check_additions(const Reader *reader, const char *key, Error *error)
 {
@@ -230,8 +280,8 @@ static bool read_plant(Reader *reader, const uint64_t *seed, Error *error)
            read_starts(reader, error) && hardware_read_sensors(plant, scope, seed, error) &&
            hardware_read_actuators(plant, scope, reader->rates, seed, error) &&
            read_differences(plant, error) && read_losses(reader, error) &&
-           check_additions(reader, "parameters", error) && check_additions(reader, "let", error) &&
-           compile(reader, error);
+           read_weather(reader, error) && check_additions(reader, "parameters", error) &&
+           check_additions(reader, "let", error) && compile(reader, error);
 }
 
 /* Takes over `source`, which may be NULL after a failure. */
@@ -269,10 +319,17 @@ Plant *plant_from_text(const System *system, const char *name, const char *text,
     return from_json(system, name, json_read_bytes(name, text, strlen(text), error), NULL, error);
 }
 
+Plant *plant_from_json(const System *system, const char *name, json_t *source, Error *error)
+{
+    return from_json(system, name, source, NULL, error);
+}
+
 void plant_free(Plant *plant)
 {
     if (!plant)
         return;
+    for (int k = 0; k < CBF_MAX_GUSTS; k++)
+        schedule_free(&plant->weather[k]);
     json_decref(plant->source);
     pool_free(&plant->pool);
     free(plant);

@@ -53,8 +53,13 @@ static double multiple_of(Unit unit, double count)
 
 uint64_t sim_rows(const System *system)
 {
+    return sim_rows_in(system, system->duration);
+}
+
+uint64_t sim_rows_in(const System *system, double seconds)
+{
     /* The quotient of two rounded decimals may fall just short of a whole number. */
-    return (uint64_t)(system->duration / system->dt * (1 + 1e-14)) + 1;
+    return (uint64_t)(seconds / system->dt * (1 + 1e-14)) + 1;
 }
 
 static void split_delays(Sim *sim)
@@ -203,6 +208,18 @@ void sim_disturb(Sim *sim, const double *values)
     cbf_assign(sim->whole + sim->plant->equations.states - count, values, count);
 }
 
+static void follow_weather(Sim *sim)
+{
+    const System *system = sim->plant->system;
+    double *values = sim->whole + sim->plant->equations.states - system->disturbances;
+    for (int k = 0; k < system->disturbances; k++) {
+        const Schedule *weather = &sim->plant->weather[k];
+        const double *value = schedule_at(weather, sim_time(sim), system->dt);
+        if (weather->count > 0)
+            values[k] = value ? *value : system->disturbance[k].middle;
+    }
+}
+
 /* A sample is cut wherever an input arrives. */
 static OdeOutcome integrate(Sim *sim)
 {
@@ -275,6 +292,7 @@ SimStatus sim_advance(Sim *sim, const double *input)
     if (sim->row + 1 >= sim->rows)
         return SIM_FINISHED;
     send_input(sim, 0, input);
+    follow_weather(sim);
     sim->outcome = integrate(sim);
     cbf_assign(sim->state, sim->whole, system->states);
     if (sim->outcome != ODE_OK)

@@ -29,6 +29,7 @@ void sim_free(Sim *sim);
 
 /* The samples in a whole run: from t = 0 to the system's duration, both included. */
 uint64_t sim_rows(const System *system);
+uint64_t sim_rows_in(const System *system, double seconds);
 
 /* Begins a run, the first being 1. Fails if no start can be found that meets `initial_where`. */
 bool sim_start(Sim *sim, uint64_t run, Error *error);

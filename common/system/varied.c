@@ -32,6 +32,20 @@ bool varied_open(Varied *varied, const System *system, Pool *pool, Error *error)
     return varied->registers || FAIL_MEMORY(error);
 }
 
+Varied varied_copy(const Varied *varied, Pool *pool)
+{
+    const System *system = varied->system;
+    Varied copy = *varied;
+    copy.registers = program_registers(varied->program, pool);
+    copy.point =
+        pool_copy(pool, varied->point,
+                  (size_t)(varied->disturbance - varied->point) + (size_t)system->disturbances,
+                  sizeof(double));
+    copy.parameter = copy.point ? copy.point + system->at.size : NULL;
+    copy.disturbance = copy.point ? copy.parameter + system->uncertain_count : NULL;
+    return copy;
+}
+
 void varied_gust(const Varied *varied, int disturbance, double *change)
 {
     const Disturbance *range = &varied->system->disturbance[disturbance];

@@ -16,6 +16,9 @@ typedef struct {
 /* It lives in `pool`. */
 bool varied_open(Varied *varied, const System *system, Pool *pool, Error *error);
 
+/* One for another thread. A failure shows in the pool. */
+Varied varied_copy(const Varied *varied, Pool *pool);
+
 static inline void varied_rates(const Varied *varied, double *rates)
 {
     program_run(varied->program, varied->registers, varied->point, rates);

@@ -1,4 +1,4 @@
-#include "queue.h"
+#include "base/queue.h"
 
 #include <sched.h>
 

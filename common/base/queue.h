@@ -1,7 +1,7 @@
 /* Numbered jobs that threads do at once and whose output comes out in order. The job whose turn it
  * is owns the output; the others hold their rows back. */
-#ifndef SEGSIM_QUEUE_H
-#define SEGSIM_QUEUE_H
+#ifndef BASE_QUEUE_H
+#define BASE_QUEUE_H
 
 #include "base/error.h"
 
