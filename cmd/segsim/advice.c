@@ -3,7 +3,7 @@
 
 /* Shares below which nothing is called for: of a room, of a speed, of the set, and of an input's
  * range in a sample. */
-static const double wide_gap = 0.02, much_slower = 0.05, many_lost = 0.05, loud = 0.005;
+static const double wide_gap = 0.02, much_slower = 0.05, many_lost = 0.05, loud = 0.01;
 static const double enough = 0.2;    /* of a gap or of the chatter, for a cause to be named */
 static const double of_sample = 0.5; /* that a step should take at most */
 static const double short_run = 2;   /* of the robot's times */
@@ -27,6 +27,8 @@ static double gap_of(const Audit *audit, int k)
 {
     const Freedom *freedom = &audit->freedom;
     double share = fmin(freedom->tally.least[k] / audit->bearings.room[k], 1);
+    if (share < 0)
+        return 4;
     return freedom->is_fenced[k] ? 2 + share : freedom->tally.bound[k] > 0 ? share : -1 - share;
 }
 
@@ -130,7 +132,7 @@ static bool on_safety(const Audit *audit, Error *advice)
     if (audit->remedy.is_found)
         return ADVISE(advice, "%s (a short search then found it safe)", audit->remedy.advice.text);
     return ADVISE(advice,
-                  "none of %d changes that were tried mends it alone; see what "
+                  "no one change mends it, of %d that were tried; see what "
                   "dacbarf-method(7) assumes",
                   audit->remedy.tried);
 }
@@ -162,6 +164,10 @@ static bool on_reach(const Audit *audit, Error *advice)
 {
     const Freedom *freedom = &audit->freedom;
     double most = wide_gap / 2;
+    if (freedom->tally.unsafe_runs > 0)
+        return !audit_is_unsafe(audit) &&
+               ADVISE(advice, "a run from the middle left the set: audit with a longer "
+                              "\"duration\" and a wider \"initial\"");
     for (int k = 0; k < audit->bearings.system->barriers; k++) {
         Cause chief = chief_of(freedom->of_gap[k]);
         double share = freedom->of_gap[k][chief], gap = freedom->tally.least[k];

@@ -6,6 +6,7 @@
 
 enum { WIDTH = 79, INDENT = 12, MOST_BARRIERS = 4, MOST_LISTED = 6 };
 static const double mentioned = 0.05; /* of a gap */
+static const double slight = 0.002;   /* of a room */
 
 /* A paragraph in the making, which is folded when it ends. */
 typedef struct {
@@ -223,7 +224,7 @@ static void tell_rest(Screen *screen)
         put(screen, "Held still in the middle of the safe set, ");
         put_rest(screen, &freedom->held);
     } else {
-        put(screen, "No steady input holds it in the middle of the safe set.");
+        put(screen, "No steady input was found that holds it still.");
     }
     if (freedom->own.is_tried) {
         put(screen, " Its own controller %s; ",
@@ -249,8 +250,8 @@ static void put_causes(Screen *screen, const double *shares)
         put(screen, "%s %s~%.0f%%", named ? "," : ":", cause_names[next], 100 * shares[next]);
         left -= last = shares[next];
     }
-    if (left < 1 && left >= mentioned)
-        put(screen, ", other~%.0f%%", 100 * left);
+    if (left >= mentioned)
+        put(screen, left < 1 ? ", other~%.0f%%" : ": the robot's own motion", 100 * left);
 }
 
 static void tell_reach(Screen *screen)
@@ -268,6 +269,11 @@ static void tell_reach(Screen *screen)
             put(screen, ", NO~ROOM");
         if (freedom->tally.bound[k] == 0)
             put(screen, ": the filter never acted for it");
+        else if (freedom->tally.least[k] < 0)
+            put(screen, ": OUTSIDE the set");
+        else if (!freedom->is_fenced[k] &&
+                 freedom->tally.least[k] < slight * audit->bearings.room[k])
+            put(screen, ": next to nothing");
         else
             put_causes(screen, freedom->of_gap[k]);
         end_paragraph(screen, 4);
@@ -299,7 +305,7 @@ static void tell_plans(Screen *screen)
     screen->heading = "Plans";
     put(screen, "There is one from ");
     put_share(screen, 1 - (double)freedom->lost_states / freedom->states);
-    put(screen, " of the safe set, by %d random states.", freedom->states);
+    put(screen, " of the safe set at such speeds, by %d random states.", freedom->states);
     end_topic(screen, TOPIC_PLANS);
 }
 

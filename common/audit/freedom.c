@@ -128,8 +128,8 @@ typedef struct {
     int wanted;
 } Sampler;
 
-/* Evenly over the set's widths through its middle. A state that the set does not bound ranges as
- * far as the inputs take it in the robot's time. */
+/* Evenly over the set's widths through its middle. A state that the set does not bound, such as a
+ * speed, ranges as far as the operator could take it. */
 static bool draw_state(void *context, int index, double *point)
 {
     Sampler *sampler = context;
@@ -140,11 +140,13 @@ static bool draw_state(void *context, int index, double *point)
     for (int draws = 0; draws < DRAWS && index <= sampler->wanted; draws++) {
         system_point(system, point, 0, scales->center, NULL);
         for (int i = 0; i < system->own_states; i++) {
-            double reach = isfinite(scales->width[i])                       ? scales->width[i] / 2
-                           : scales->is_heading[i] && scales->period[i] > 0 ? scales->period[i] / 2
-                                                                            : scales->size[i];
-            if (scales->is_reached[i] && scales->is_relevant[i])
-                point[i] += rng_uniform(&sampler->rng, -reach, reach);
+            const double *reached = sampler->audit->freedom.tally.range[i];
+            if (!scales->is_reached[i] || !scales->is_relevant[i])
+                continue;
+            if (isfinite(scales->width[i]))
+                point[i] += scales->width[i] * rng_uniform(&sampler->rng, -0.5, 0.5);
+            else if (reached[0] <= reached[1])
+                point[i] = rng_uniform(&sampler->rng, reached[0], reached[1]);
         }
         program_run(system->h, sampler->registers, point, h);
         int kept = 0;

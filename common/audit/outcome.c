@@ -10,8 +10,16 @@ static const double deepest = 1e3;        /* rooms, past which one shortfall is 
 void tally_start(Tally *tally, const Bearings *bearings)
 {
     *tally = (Tally){0};
+    for (int i = 0; i < bearings->system->states; i++)
+        tally->range[i][0] = INFINITY, tally->range[i][1] = -INFINITY;
     for (int k = 0; k < bearings->system->barriers; k++)
         tally->least[k] = INFINITY;
+}
+
+static void widen(double *range, double low, double high)
+{
+    range[0] = fmin(range[0], low);
+    range[1] = fmax(range[1], high);
 }
 
 void tally_add(Tally *tally, const Tally *more, const Bearings *bearings)
@@ -23,11 +31,12 @@ void tally_add(Tally *tally, const Tally *more, const Bearings *bearings)
     tally->instructions += more->instructions;
     tally->slowest = fmax(tally->slowest, more->slowest);
     tally->horizon = fmax(tally->horizon, more->horizon);
-    for (int s = 0; s < bearings->speeds; s++) {
-        tally->speed[s][0] = fmin(tally->speed[s][0], more->speed[s][0]);
-        tally->speed[s][1] = fmax(tally->speed[s][1], more->speed[s][1]);
-    }
-    for (int j = 0; j < bearings->system->inputs; j++)
+    bool has_safe = more->unsafe_runs < more->runs;
+    for (int i = 0; i < bearings->system->states && has_safe; i++)
+        widen(tally->range[i], more->range[i][0], more->range[i][1]);
+    for (int s = 0; s < bearings->speeds && has_safe; s++)
+        widen(tally->speed[s], more->speed[s][0], more->speed[s][1]);
+    for (int j = 0; j < bearings->system->inputs && has_safe; j++)
         tally->chatter[j] = fmax(tally->chatter[j], more->chatter[j]);
     for (int k = 0; k < bearings->system->barriers; k++) {
         tally->least[k] = fmin(tally->least[k], more->least[k]);
@@ -85,13 +94,14 @@ static void judge_speeds(Judge *judge, const double *point, const double *before
 {
     const Bearings *bearings = judge->bearings;
     Outcome *outcome = judge->outcome;
+    for (int i = 0; i < bearings->system->states; i++)
+        widen(outcome->tally.range[i], point[i], point[i]);
     for (int s = 0; s < bearings->speeds; s++) {
         int i = bearings->speed[s].position, state = bearings->speed[s].state;
         double speed = state >= 0 ? point[state] : (point[i] - before[i]) / bearings->system->dt;
-        double *range = outcome->tally.speed[s], t = point[bearings->system->at.time];
+        double t = point[bearings->system->at.time];
         Score *score = &outcome->score[OBJECTIVE_SPEED + 2 * (s % SPEED_GROUPS)];
-        range[0] = fmin(range[0], speed);
-        range[1] = fmax(range[1], speed);
+        widen(outcome->tally.speed[s], speed, speed);
         lower(score, speed / bearings->scales.size[i], t);
         lower(score + 1, -speed / bearings->scales.size[i], t);
     }
@@ -167,6 +177,8 @@ void judge_end(Judge *judge, double t, bool has_diverged)
         outcome->left_at = t;
         outcome->depth = (Score){-INFINITY, t};
     }
+    for (int k = OBJECTIVE_SPEED; k < OBJECTIVES && isfinite(outcome->left_at); k++)
+        outcome->score[k].value = INFINITY;
     tally->runs = 1;
     tally->unsafe_runs = isfinite(outcome->left_at);
 }

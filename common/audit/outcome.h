@@ -26,8 +26,10 @@ typedef struct {
 /* The extremes and the sums of any number of runs. */
 typedef struct {
     long long runs, unsafe_runs, rows, overruled;
-    double instructions, slowest;    /* of all the filter's steps, and of one */
-    double horizon;                  /* of the longest plan */
+    double instructions, slowest; /* of all the filter's steps, and of one */
+    double range[CBF_MAX_STATES]
+                [2]; /* of each state; like the speeds and the chatter, of safe runs */
+    double horizon;  /* of the longest plan */
     double speed[CBF_MAX_STATES][2]; /* the least and the most */
     /* Under a steady command: the mean of what an input takes back in a sample, over its range. */
     double chatter[CBF_MAX_INPUTS];
