@@ -177,7 +177,9 @@ static cbf_count price_estimator(CbfFilter *filter, const Sizes *size)
     cbf_count beliefs = estimation->beliefs;
     cbf_count variances = 50 + n * (30 + 8 * n) + beliefs * (35 + 18 * n) +
                           applied_cost(n, beliefs, beliefs * (beliefs - 1) / 2);
-    cbf_count delay = 2 * size->program[CBF_RATES].all + 150 + n * (40 + 8 * tracked);
+    cbf_count delay =
+        2 * size->program[CBF_RATES].all + 150 + n * (40 + 8 * tracked) +
+        (CBF_CURVED(filter) ? size->program[CBF_RATES].all + 20 * n + 10 * size->inputs : 0);
     filter->cost.track = 400 + 70 * n + 90 * size->inputs + start_cost(filter, size) +
                          prediction_cost(filter, size) + (estimation->finds_delay ? delay : 0) +
                          slopes + carry + cbf_doubt_cost(tracked, tracked - 1) +

@@ -57,7 +57,7 @@ typedef double cbf_real;
 /* Whether the filter rides through lost readings, watches signals, and has inputs that saturate. */
 #define CBF_BRIDGES(filter) ((filter)->dropout != 0)
 #define CBF_WATCHES(filter) ((filter)->alarm != 0)
-#define CBF_CURVED(filter) ((filter)->is_curved)
+#define CBF_CURVED(of) ((of)->is_curved)
 /* The sizes of arrays that only those use. */
 #define CBF_TRAILING(size) (size)
 #define CBF_TUBED(size) (size)

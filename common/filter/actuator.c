@@ -51,8 +51,8 @@ CBF_API cbf_real cbf_sent_between(const CbfFilter *filter, const CbfActuator *ac
                     : later;
 }
 
-CBF_API void cbf_acting(const CbfFilter *filter, const CbfWork *work, cbf_real *effort,
-                        cbf_real *if_later)
+CBF_API cbf_real cbf_acting(const CbfFilter *filter, const CbfWork *work, cbf_real *effort,
+                            cbf_real *if_later)
 {
     const CbfActuator *actuator = &work->actuator;
     cbf_real sent[CBF_MAX_INPUTS], end[CBF_MAX_INPUTS], part;
@@ -73,6 +73,7 @@ CBF_API void cbf_acting(const CbfFilter *filter, const CbfWork *work, cbf_real *
         if_later[j] = cbf_sent_before(filter, actuator, count)[j] - next;
         effort[j] = next + part * if_later[j];
     }
+    return part;
 }
 
 CBF_API void cbf_inputs(const CbfFilter *filter, const CbfLearned *model, const cbf_real *desired,

@@ -65,6 +65,16 @@ static void cbf_bound_first_span(const CbfFilter *filter, CbfWork *work, const C
     }
 }
 
+/* The same bound where h is convex on one side only, as when it comes over a crest into a dip. The
+ * chord on that side is then all there is. It is far too low to stand for the dip, and only says
+ * whether that could be within the margin. */
+static cbf_real cbf_bound_loosely(const cbf_real *h, const cbf_real *span)
+{
+    bool falls = h[2] < h[1];
+    cbf_real low = h[1 + falls];
+    return low - cbf_larger(0, h[3 * falls] - low) * span[1] / span[2 * falls];
+}
+
 /* Lowers a dip to the bound over a span, if that is lower. */
 static void cbf_bound_span(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
                            int barrier, int i, CbfDip *lowest)
@@ -73,12 +83,17 @@ static void cbf_bound_span(const CbfFilter *filter, CbfWork *work, const CbfRoll
         cbf_bound_first_span(filter, work, rollout, barrier, lowest);
     if (i == 0 || i + 2 >= cbf_nodes(filter))
         return;
+    const cbf_real *span = rollout->path.span + i - 1;
     cbf_real h[4], room = filter->planning.room[barrier];
     for (int a = 0; a < 4; a++)
         h[a] = cbf_h_at(filter, rollout, barrier, i - 1 + a);
-    CbfDip dip = cbf_bound(h, rollout->path.span + i - 1);
-    if (dip.h < cbf_smaller(h[1], h[2]) - CBF_LOOSE * room &&
-        cbf_matters(filter, work, rollout, barrier, dip.h) &&
+    CbfDip dip = cbf_bound(h, span);
+    cbf_real ends = cbf_smaller(h[1], h[2]);
+    bool is_convex = dip.h < ends;
+    cbf_real bound = is_convex ? dip.h : cbf_bound_loosely(h, span);
+    if (bound < ends - CBF_LOOSE * room &&
+        (is_convex ? cbf_matters(filter, work, rollout, barrier, bound)
+                   : bound < work->h_margin[barrier]) &&
         cbf_afford(&work->meter, filter->cost.closely))
         dip = cbf_bound_closely(filter, work, rollout, barrier, i);
     dip.node = i;

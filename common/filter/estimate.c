@@ -154,17 +154,32 @@ CBF_API void cbf_doubt_more(const CbfEstimation *estimation, CbfEstimator *estim
 }
 
 /* What one sample more of delay would add to each rate. That fades out where it is lost in the
- * noise, since any delay would fit the jitter of a robot at rest. */
-static void cbf_find_delay_slopes(const CbfEstimation *estimation, const CbfEstimator *estimator,
+ * noise, since any delay would fit the jitter of a robot at rest.
+ *
+ * A rate that is not affine has the mean of its values under the two efforts, which is not its
+ * value under their mean. The estimate is moved by the difference. */
+static void cbf_find_delay_slopes(const CbfEstimation *estimation, CbfEstimator *estimator,
                                   CbfPredictor *predictor, const cbf_real *point,
-                                  const cbf_real *if_later, cbf_real *slopes)
+                                  const cbf_real *if_later, cbf_real part, cbf_real seconds,
+                                  cbf_real *slopes)
 {
     CbfPlaces at = cbf_places(predictor->states, predictor->inputs);
-    cbf_real later[CBF_MAX_POINT], rates[CBF_MAX_STATES];
-    cbf_assign(later, point, at.size);
-    cbf_add_scaled(later + at.input, 1, if_later, predictor->inputs);
-    cbf_evaluate(predictor->context, CBF_RATES, point, rates);
-    cbf_evaluate(predictor->context, CBF_RATES, later, slopes);
+    cbf_real shifted[CBF_MAX_POINT], rates[CBF_MAX_STATES];
+    bool is_mixed = CBF_CURVED(estimation) && part > 0;
+    cbf_assign(shifted, point, at.size);
+    if (is_mixed)
+        cbf_add_scaled(shifted + at.input, -part, if_later, predictor->inputs);
+    cbf_evaluate(predictor->context, CBF_RATES, shifted, rates);
+    cbf_add_scaled(shifted + at.input, 1, if_later, predictor->inputs);
+    cbf_evaluate(predictor->context, CBF_RATES, shifted, slopes);
+    if (is_mixed) {
+        cbf_evaluate(predictor->context, CBF_RATES, point, shifted);
+        for (int i = 0; i < cbf_states(estimation); i++) {
+            cbf_real more = seconds * (rates[i] + part * (slopes[i] - rates[i]) - shifted[i]);
+            estimator->value[i] += more;
+            estimator->moved[i] += more;
+        }
+    }
     for (int i = 0; i < cbf_states(estimation); i++) {
         const CbfSensor *sensor = &estimator->sensor[i];
         cbf_real slope = slopes[i] - rates[i];
@@ -202,7 +217,7 @@ static void cbf_allow_for_timing(const CbfEstimation *estimation, CbfEstimator *
 
 CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *estimator,
                                 CbfPredictor *predictor, cbf_real *point, const cbf_real *if_later,
-                                cbf_real seconds)
+                                cbf_real part, cbf_real seconds)
 {
     int n = cbf_states(estimation), count = estimation->parameters;
     CbfPlaces at = cbf_places(predictor->states, predictor->inputs);
@@ -228,7 +243,8 @@ CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *e
     if (CBF_SLIPS(estimation))
         cbf_allow_for_timing(estimation, estimator, predictor, point, if_later, seconds, fresh);
     if (CBF_FINDS_DELAY(estimation))
-        cbf_find_delay_slopes(estimation, estimator, predictor, point, if_later, move);
+        cbf_find_delay_slopes(estimation, estimator, predictor, point, if_later, part, seconds,
+                              move);
     cbf_find_slopes(estimation, estimator, predictor->context, point, move, seconds);
     point[at.time] += seconds / 2;
     cbf_carry_covariance(estimation, estimator, fresh);

@@ -12,6 +12,7 @@
     ONE(int, states) /* without the signals; 0 if there is no estimator */                         \
     ONE(int, parameters)                                                                           \
     ONE(int, finds_delay)  /* the last parameter is the delay, in samples */                       \
+    ONE(int, is_curved)    /* the rates are not affine in the efforts */                           \
     ONE(int, disturbances) /* so many before it are those */                                       \
     ONE(int, dampings)     /* and so many before them are those: see cbf_admit_dampings */         \
     ONE(int, varies) /* the size of a point, if slopes are differences of CBF_VARIED; else 0 */    \
@@ -92,11 +93,12 @@ typedef struct {
 CBF_API void cbf_estimate_reset(const CbfEstimation *estimation, CbfEstimator *estimator,
                                 void *context);
 
-/* Moves the estimate on by `seconds`, from the time in `point` and under its effort. That would
- * be greater by `if_later` for each sample more of delay. The point is left at the end. */
+/* Moves the estimate on by `seconds`, from the time in `point` and under its effort. That is the
+ * mean of two, `if_later` apart, of which the older has that `part` of the time: so it would be
+ * greater by `if_later` for each sample more of delay. The point is left at the end. */
 CBF_API void cbf_estimate_ahead(const CbfEstimation *estimation, CbfEstimator *estimator,
                                 CbfPredictor *predictor, cbf_real *point, const cbf_real *if_later,
-                                cbf_real seconds);
+                                cbf_real part, cbf_real seconds);
 
 /* Takes in the readings x, of which any may be NaN, at the time in `point`. If they start it
  * afresh, its first doubt is that under the point's effort, and the point stands in for those that

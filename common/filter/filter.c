@@ -55,9 +55,9 @@ static void cbf_track(const CbfFilter *filter, CbfWork *work, cbf_real seconds, 
     for (int left = samples, stride; left > 0; left -= stride) {
         cbf_real if_later[CBF_MAX_INPUTS] = {0};
         stride = left > 1 && !cbf_afford(&work->meter, filter->cost.track) ? left : 1;
-        cbf_acting(filter, work, work->seen + at.input, if_later);
+        cbf_real part = cbf_acting(filter, work, work->seen + at.input, if_later);
         cbf_estimate_ahead(&filter->estimation, &work->estimator, &work->predictor, work->seen,
-                           if_later,
+                           if_later, part,
                            (cbf_real)stride * (is_even ? filter->dt : seconds / (cbf_real)samples));
         work->estimator.spent = 0;
         if (cbf_has_actuator(filter))

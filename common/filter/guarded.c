@@ -397,14 +397,43 @@ CBF_API CbfStatus cbf_nearest_effort(const CbfFilter *filter, CbfWork *work, boo
     return status;
 }
 
-/* With no plans. The fallback stands until the search has found an effort. */
+/* Whether an effort, beside both the desired one and the fallback, changes some state in one sample
+ * by more than all that it has. To stop the robot dead takes less. */
+static bool cbf_is_violent(const CbfFilter *filter, const CbfWork *work, const cbf_real *desired,
+                           const cbf_real *effort)
+{
+    const CbfSearch *search = &work->search;
+    int m = filter->inputs;
+    for (int i = 0; i < filter->states && search->has_slope; i++) {
+        const cbf_real *slope = CBF_ROW(search->slope, i, m);
+        cbf_real move = cbf_inner(slope, effort, m);
+        if (cbf_smaller(cbf_magnitude(move - cbf_inner(slope, desired, m)),
+                        cbf_magnitude(move - cbf_inner(slope, filter->fallback, m))) >
+            cbf_larger(cbf_magnitude(work->point[i]), filter->size[i]))
+            return true;
+    }
+    return false;
+}
+
+/* With no plans. The fallback stands until the search has found an effort.
+ *
+ * Where the inputs lose their grip on a guard, as at the crest of h, alpha's rate may take any
+ * effort at all, and one with no limit would be given it. The guard then only keeps its margin. */
 static CbfStatus cbf_look_at_next(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                   cbf_real *effort)
 {
+    CbfSearch *search = &work->search;
     cbf_efforts(filter, work->actuators, work->fallback, effort);
     cbf_release(&work->meter, filter->cost.search);
-    return cbf_open_search(filter, work) ? cbf_nearest_effort(filter, work, false, desired, effort)
-                                         : CBF_INVALID;
+    if (!cbf_open_search(filter, work))
+        return CBF_INVALID;
+    CbfStatus status = cbf_nearest_effort(filter, work, false, desired, effort);
+    if (status == CBF_INVALID || !cbf_afford(&work->meter, filter->cost.round) ||
+        !cbf_is_violent(filter, work, desired, effort))
+        return status;
+    for (int k = 0; k < filter->guards; k++)
+        search->target[k] = cbf_smaller(search->target[k], work->margin[k]);
+    return cbf_nearest_effort(filter, work, false, desired, effort);
 }
 
 /* One step of the guarded filter: predict through the inputs in flight, find the nearest effort

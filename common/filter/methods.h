@@ -175,9 +175,9 @@ static inline cbf_real cbf_lead_gain(const CbfFilter *filter, int input)
 /* Takes the last input as held for that many samples. */
 CBF_API void cbf_actuator_advance(const CbfFilter *filter, CbfActuator *actuator, cbf_real samples);
 /* The mean effort that acts over the next sample, if the last input is held; and, if there can be a
- * delay, what one sample more of it would add. */
-CBF_API void cbf_acting(const CbfFilter *filter, const CbfWork *work, cbf_real *effort,
-                        cbf_real *if_later);
+ * delay, what one sample more of it would add. Gives the older effort's share of that mean. */
+CBF_API cbf_real cbf_acting(const CbfFilter *filter, const CbfWork *work, cbf_real *effort,
+                            cbf_real *if_later);
 
 /* How many inputs the delay reaches back over, and what `part` of a sample the oldest has left. */
 static inline int cbf_in_flight(const CbfFilter *filter, const CbfWork *work, cbf_real *part)

@@ -211,6 +211,7 @@ bool beliefs_open(const System *system, const Model *model, const Scales *scales
         return FAIL_MEMORY(error);
     *estimation = (CbfEstimation){.states = system->own_states,
                                   .finds_delay = kinds.delay,
+                                  .is_curved = !system->is_affine,
                                   .dt = system->dt,
                                   .horizon = learned ? learned->horizon : nominal_horizon(system),
                                   .blur = system->brakes ? arm_blur : 0,

@@ -71,10 +71,12 @@ static CbfInputCost cbf_input_cost(const CbfFilter *filter, const CbfPlanner *pl
                          2 * pace * change, 2 * pace};
     cbf_real way = cbf_way_to_limit(planner, j, held), slope, bend;
     cbf_real reserve = cbf_reserve_at(filter, planner, knot, 2 * j + (off > 0));
-    cbf_real spared = reserve + cbf_smaller(reserve, CBF_FIRST_RESERVE);
+    cbf_real spared =
+        reserve + cbf_smaller(cbf_smaller(reserve, CBF_FIRST_RESERVE), (1 - reserve) / 4);
     cbf_real authority =
         1 - spared + planner->urgency * cbf_larger(1, (spared + CBF_EDGE) / CBF_MOST_URGENCY);
-    cbf_real z = (authority - off / way) / CBF_EDGE, comfort = CBF_EDGE * way;
+    cbf_real zone = cbf_smaller(CBF_EDGE, authority); /* resting is free, however little is left */
+    cbf_real z = (authority - off / way) / zone, comfort = zone * way;
     if (z < 1 - CBF_SOFTNESS) {
         cbf_real edge =
             share * (filter->planning.balances ? CBF_BALANCER_EDGE_WEIGHT : CBF_EDGE_WEIGHT);
