@@ -158,7 +158,7 @@ static bool allow_for_noise(Policy *policy, Error *error)
     if (!wider)
         return FAIL_MEMORY(error);
     for (int i = 0; i < policy->filter.states; i++)
-        wider[i] = hypot(learned->error[i], CBF_NOISE_COVER * learned->noise[i]);
+        wider[i] = hypot(learned->error[i], CBF_COVER * learned->noise[i]);
     learned->error = wider;
     return true;
 }

@@ -99,8 +99,7 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_rea
     cbf_real widening = model ? cbf_widening(model, n, work->predictor.start) : 0;
     for (int i = 0; i < n; i++) {
         cbf_real known = model ? widening * model->error[i] : 0;
-        cbf_real doubt = !CBF_ESTIMATES(filter)
-                             ? (filter->noise ? CBF_NOISE_COVER * filter->noise[i] : 0)
+        cbf_real doubt = !CBF_ESTIMATES(filter) ? (filter->noise ? CBF_COVER * filter->noise[i] : 0)
                          : CBF_WATCHES(filter) && i >= n - filter->signals
                              ? cbf_signal_error(filter, work, i)
                              : CBF_COVER * work->estimator.doubt[i];

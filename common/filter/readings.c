@@ -280,7 +280,8 @@ static void cbf_admit_dampings(const CbfEstimation *estimation, CbfEstimator *es
         estimator->is_damped =
             drift * estimation->seconds >
                 CBF_HARMLESS * estimation->size[estimation->drifting[c - first]] &&
-            drift * drift > cbf_square(CBF_COVER) * cbf_own_variance(estimation, estimator, c);
+            drift * drift >
+                cbf_square(CBF_CLEAR_DRIFT) * cbf_own_variance(estimation, estimator, c);
     }
     for (int c = cbf_states(estimation); c < last && estimator->is_damped; c++)
         cbf_doubt_more(estimation, estimator, c, estimation->prior[c]);

@@ -88,7 +88,7 @@ CBF_API cbf_real cbf_signal_error(const CbfFilter *filter, const CbfWork *work, 
 {
     cbf_real lost = CBF_BRIDGES(filter) ? work->lost[i] : 0;
     int k = i - cbf_states(&filter->estimation);
-    return CBF_NOISE_COVER * filter->noise[i] +
+    return CBF_COVER * filter->noise[i] +
            lost * (filter->push[k] + cbf_magnitude(work->signal[k].drift));
 }
 

@@ -34,8 +34,9 @@
 
 /* ---- Margins ---- */
 
-#define CBF_COVER ((cbf_real)4)       /* standard deviations of an estimate */
-#define CBF_NOISE_COVER ((cbf_real)5) /* and of a reading that is taken as it is */
+/* Standard deviations of an estimate, and of a reading that is taken as it is. At four, a robot
+ * that leans on a barrier would cross it in a thousandth of its runs. */
+#define CBF_COVER ((cbf_real)5)
 #define CBF_CREEP 2 /* of the robot's times: a signal's drift over so long is a margin */
 #define CBF_FLOOR ((cbf_real)0.001)      /* rooms: the least margin beside a plan */
 #define CBF_LEAST_ERROR ((cbf_real)1e-7) /* of a state's size: no prediction is better */
@@ -255,6 +256,7 @@
 #define CBF_NEARER ((cbf_real)8)
 #define CBF_BIAS_FADE ((cbf_real)0.9) /* a sample, of the sum of the innovations */
 #define CBF_USUAL ((cbf_real)3)       /* standard deviations of an innovation, or of their bias */
+#define CBF_CLEAR_DRIFT ((cbf_real)4) /* and of a drift that shows the system to lack something */
 #define CBF_DRIFT_SHARE ((cbf_real)0.25) /* of the blame for a misfit, beside the parameters' */
 /* Standard deviations of the noise: an estimate keeps this near to its reading. */
 #define CBF_NEAR_READING ((cbf_real)4)
