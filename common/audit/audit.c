@@ -3,10 +3,8 @@
 
 #include <stdlib.h>
 
-/* An effort of 1 is so much work, within so many runs. Work is counted and never timed, so that a
- * seed gives the same audit on any machine. */
-static const double usual_work = 6e11, least_runs = 240, most_runs = 12000;
-static const double sample_share = 0.25, search_share = 0.6;
+static const double least_runs = 240, most_runs = 12000; /* at an effort of 1 */
+static const double sample_share = 0.2, search_share = 0.75;
 enum {
     DEEPENING = 3,    /* batches, once a run is unsafe */
     FIRST_EPOCH = 25, /* batches between restarts, at least */
@@ -19,7 +17,7 @@ double stage_progress(const Audit *audit, const Search *search, double share)
     const AuditSettings *settings = &audit->settings;
     double runs = (double)search->tally.runs;
     double done =
-        fmax(fmin(search_work(search) / usual_work, runs / least_runs), runs / most_runs) /
+        fmax(fmin(search_work(search) / USUAL_WORK, runs / least_runs), runs / most_runs) /
         (share * settings->effort);
     if (settings->tell)
         settings->tell(settings->context,
@@ -123,10 +121,9 @@ static bool find_faults(Audit *audit, Error *error)
         search->breeder.rng = rng_new(settings->seed, RNG_AUDIT, STREAM_SEARCH);
     }
     ok = ok && begin_stage(audit, 0.95, "searching") && hunt(audit, search, error) &&
-         begin_stage(audit, 0.97, "the worst run") &&
-         shrink_witness(audit, &crew, &search->worst, error) &&
-         (!audit_is_unsafe(audit) || (begin_stage(audit, 1, "remedies") &&
-                                      find_remedy(audit, &crew, &search->worst.scenario, error)));
+         begin_stage(audit, 0.97, "the worst run") && shrink_witness(audit, search, error) &&
+         (!audit_is_unsafe(audit) ||
+          (begin_stage(audit, 1, "remedies") && find_remedy(audit, search, error)));
     crew_close(&crew);
     return ok;
 }

@@ -4,7 +4,7 @@
 
 #include "control/start.h"
 
-static const double home_share = 0.1;     /* of the effort */
+static const double home_share = 0.06;    /* of the effort */
 static const double crossings = 6;        /* of the robot's times, in a run */
 static const double most_samples = 20000; /* that those may take */
 /* Rooms. A robot *stays* if it ends so far inside, and moves so little. It is *fenced* if it is

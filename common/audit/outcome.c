@@ -3,6 +3,8 @@
 #include "core/linear.h"
 
 enum { SETTLING = 3, LEAST_STEADY = 50 }; /* samples, after a command changes and in all */
+enum { LEVELS = 128 }; /* a score is rounded down to so many parts of a power of two */
+static const double least_step = 2e-4;    /* rooms, that make one run nearer than another */
 static const double noticed = 0.01;       /* of an input's range */
 static const double least_margin = 0.002; /* rooms */
 static const double deepest = 1e3;        /* rooms, past which one shortfall is like another */
@@ -57,12 +59,15 @@ void judge_start(Judge *judge, const Bearings *bearings, double seconds, Outcome
         outcome->score[k].value = k == OBJECTIVE_FAILURES ? 0 : INFINITY;
 }
 
-static bool lower(Score *score, double value, double t)
+/* Scores have few digits. Else a run that leans on a barrier would gain a little with each second,
+ * and the search would learn only to wait. */
+static void lower(Score *score, double value, double t)
 {
-    bool is_lower = value < score->value;
-    if (is_lower)
-        *score = (Score){value, t};
-    return is_lower;
+    int exponent;
+    if (!(value < score->value))
+        return;
+    double mantissa = frexp(value, &exponent);
+    *score = (Score){ldexp(floor(mantissa * LEVELS) / LEVELS, exponent), t};
 }
 
 static void judge_barriers(Judge *judge, double t, const double *h, const Gauges *gauges)
@@ -75,11 +80,15 @@ static void judge_barriers(Judge *judge, double t, const double *h, const Gauges
     for (int k = 0; k < barriers; k++) {
         double value = isnan(h[k]) ? -INFINITY : h[k], room = judge->bearings->room[k];
         outcome->tally.least[k] = cbf_smaller(outcome->tally.least[k], value);
-        lower(&outcome->score[OBJECTIVE_BARRIER + k % BARRIER_GROUPS], value / room, t);
+        Score *own = &outcome->score[OBJECTIVE_BARRIER + k % BARRIER_GROUPS];
+        if (value / room < own->value)
+            *own = (Score){floor(value / room / least_step) * least_step, t};
         lower(&outcome->score[OBJECTIVE_EROSION], value / (gauges->margin[k] + least_margin * room),
               t);
-        if (lower(&outcome->depth, value / room, t))
+        if (value / room < outcome->depth.value) {
+            outcome->depth = (Score){value / room, t};
             outcome->barrier = k;
+        }
         if (value < 0)
             outcome->left_at = fmin(outcome->left_at, t);
         if (!is_late)

@@ -134,7 +134,7 @@ static bool keep_margin(Attempt *attempt)
     char text[32];
     snprintf(text, sizeof text, "%.2g",
              2 * fmax(given[k], 0) +
-                 (deep / 2 - 2 * worst->depth.value) * attempt->bearings.room[k]);
+                 (deep / 5 - 2 * worst->depth.value) * attempt->bearings.room[k]);
     margin[k] = strtod(text, NULL);
     attempt->revision.settings.margin = margin;
     return ADVISE(attempt, "keep a margin: --margin %s=%s", system->barrier[k].name, text);
@@ -198,7 +198,7 @@ static bool withstands(Attempt *attempt, const Crew *like, const Scenario *worst
     return ok;
 }
 
-bool find_remedy(Audit *audit, const Crew *crew, const Scenario *worst, Error *error)
+bool find_remedy(Audit *audit, const Search *search, Error *error)
 {
     Remedy *remedy = &audit->remedy;
     Attempt *attempt = POOL_NEW(&audit->pool, Attempt, 1);
@@ -212,7 +212,8 @@ bool find_remedy(Audit *audit, const Crew *crew, const Scenario *worst, Error *e
         ok = revision_open(&attempt->revision, audit->subject, error);
         if (ok && changes[k](attempt) && revision_build(&attempt->revision)) {
             remedy->tried++;
-            ok = withstands(attempt, crew, worst, &remedy->is_found, error);
+            ok = withstands(attempt, search->crew, &search->worst.scenario, &remedy->is_found,
+                            error);
         }
         revision_close(&attempt->revision);
     }

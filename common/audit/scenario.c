@@ -188,16 +188,20 @@ void scenario_plain(const Breeder *breeder, Tactic tactic, double level, Scenari
         script->move[0].level[j] = (float)level;
 }
 
-bool scenario_draw(Breeder *breeder, bool favours_ends, Scenario *scenario, Error *error)
+bool scenario_draw(Breeder *breeder, bool is_keen, Scenario *scenario, Error *error)
 {
     const Space *space = breeder->space;
     *scenario = (Scenario){.seed = 1 + (uint64_t)pick(breeder, SEEDS), .seconds = breeder->seconds};
+    if (is_keen && chance(breeder, 0.6)) /* a filter knows least at first */
+        scenario->seconds =
+            fmin(any_scale(breeder, 2 * breeder->bearings->scales.seconds, breeder->seconds),
+                 breeder->seconds);
     draw_script(breeder, &scenario->script[OPERATOR]);
     if (space->free_gusts > 0)
         draw_script(breeder, &scenario->script[WEATHER]);
     for (int draws = 0; draws < MOST_DRAWS; draws++) {
         for (int k = 0; k < space->knobs; k++)
-            scenario->share[k] = any_share(breeder, favours_ends);
+            scenario->share[k] = any_share(breeder, is_keen);
         if (space_admits(space, scenario->share))
             return true;
     }
@@ -236,6 +240,7 @@ void scenario_vary(Breeder *breeder, Scenario *scenario, double focus, const Sce
     do
         vary_once(breeder, scenario, focus, mate);
     while (chance(breeder, 0.35));
-    double soon = focus + 3 * breeder->bearings->scales.seconds;
-    scenario->seconds = chance(breeder, 0.75) ? fmin(soon, breeder->seconds) : breeder->seconds;
+    double times = any_scale(breeder, 0.7, 4),
+           soon = focus + times * breeder->bearings->scales.seconds;
+    scenario->seconds = chance(breeder, 0.8) ? fmin(soon, breeder->seconds) : breeder->seconds;
 }

@@ -24,9 +24,9 @@ typedef struct {
 /* The plant as the system has it, and one move of the operator's with every level alike. */
 void scenario_plain(const Breeder *breeder, Tactic tactic, double level, Scenario *scenario);
 
-/* Each knob is drawn evenly over its range or, with `favours_ends`, mostly at an end. Fails if no
- * start meets `initial_where`. */
-bool scenario_draw(Breeder *breeder, bool favours_ends, Scenario *scenario, Error *error);
+/* Each knob is drawn evenly over its range, and the run is whole. A *keen* draw has most knobs at
+ * an end, and may be short. Fails if no start meets `initial_where`. */
+bool scenario_draw(Breeder *breeder, bool is_keen, Scenario *scenario, Error *error);
 
 /* Changes a few things in a scenario that was at its best at time `focus`. Some come from `mate`.
  */

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-static const double newcomers = 0.15;   /* of a batch, drawn afresh */
+static const double newcomers = 0.25;   /* of a batch, drawn afresh */
 static const double plant_work = 12000; /* a sample, for each four states */
 
 Search *search_new(Crew *crew, double seconds, uint64_t seed, uint64_t stream, Pool *pool)

@@ -4,6 +4,10 @@
 
 #include "audit/audit.h"
 
+/* An effort of 1: see search_work. Work is counted and never timed, so that a seed gives the same
+ * audit on any number of cores. */
+#define USUAL_WORK 6e11
+
 enum { STREAM_HOME, STREAM_SAMPLE, STREAM_SEARCH, STREAM_STATES, STREAM_REMEDY };
 
 /* How far a search is through that share of the effort; 1 or more once it is spent. It also tells
@@ -17,8 +21,8 @@ bool measure_freedom(Audit *audit, Error *error);
 /* Runs the best scenarios of the search from home again, with each cause taken away in turn. */
 bool share_out_causes(Audit *audit, const Search *search, Error *error);
 
-/* Each takes a crew for the audit's own subject and space. */
-bool shrink_witness(Audit *audit, Crew *crew, const Elite *worst, Error *error);
-bool find_remedy(Audit *audit, const Crew *crew, const Scenario *worst, Error *error);
+/* Each begins from the worst run of the search for a fault. */
+bool shrink_witness(Audit *audit, const Search *search, Error *error);
+bool find_remedy(Audit *audit, const Search *search, Error *error);
 
 #endif

@@ -4,9 +4,12 @@
 
 #include "core/linear.h"
 
-/* Runs to spend on a witness that is unsafe, and for each effort on one that is not. */
-enum { UNSAFE_RUNS = 360, SAFE_RUNS = 48, MOST_KNOB_RUNS = 64 };
+/* Runs to spend on a witness: as many as that share of the usual effort buys, within bounds. One
+ * that is safe gets a tenth of those, and less in a short audit. */
+static const double witness_share = 0.2, least_runs = 120, most_runs = 1500;
+enum { MOST_KNOB_RUNS = 64 };
 static const double plainly = -0.05; /* rooms: deep enough, whatever it was */
+static const double shallower = 4;   /* or so many times less deep */
 static const double as_near = 1.25;  /* times the least h of a safe run */
 
 typedef enum { MERGE_FIRST, MERGE_LAST, MERGE_MEAN, MERGES } Merge;
@@ -162,18 +165,22 @@ static bool run_whole(Shrinker *shrinker, Error *error)
     return true;
 }
 
-bool shrink_witness(Audit *audit, Crew *crew, const Elite *worst, Error *error)
+bool shrink_witness(Audit *audit, const Search *search, Error *error)
 {
+    Crew *crew = search->crew;
+    const Elite *worst = &search->worst;
+    double runs =
+        cbf_within(witness_share * USUAL_WORK * (double)search->tally.runs / search_work(search),
+                   least_runs, most_runs);
     const System *system = audit->bearings.system;
     Witness *witness = &audit->witness;
     double depth = worst->score.value;
-    Shrinker shrinker = {
-        .audit = audit,
-        .crew = crew,
-        .witness = witness,
-        .depth = depth < 0 ? fmax(depth / 2, plainly) : depth * as_near,
-        .runs_left =
-            depth < 0 ? UNSAFE_RUNS : (int)fmin(SAFE_RUNS * audit->settings.effort, UNSAFE_RUNS)};
+    Shrinker shrinker = {.audit = audit,
+                         .crew = crew,
+                         .witness = witness,
+                         .depth = depth < 0 ? fmax(depth / shallower, plainly) : depth * as_near,
+                         .runs_left =
+                             (int)(depth < 0 ? runs : runs * fmin(audit->settings.effort, 1) / 10)};
     witness->scenario = worst->scenario;
     witness->scenario.seconds =
         fmin(worst->score.time + audit->bearings.scales.seconds, worst->scenario.seconds);
