@@ -199,7 +199,9 @@ static bool on_plans(const Audit *audit, Error *advice)
 {
     const Freedom *freedom = &audit->freedom;
     return freedom->lost_states > many_lost * freedom->states &&
-           ADVISE(advice, "where most is lost, %s", freedom->why_lost.text);
+           ADVISE(advice,
+                  "wider \"limits\", or else starts away from the edges: where most is lost, %s",
+                  freedom->why_lost.text);
 }
 
 static bool on_chatter(const Audit *audit, Error *advice)

@@ -251,7 +251,8 @@ static void put_causes(Screen *screen, const double *shares)
         left -= last = shares[next];
     }
     if (left >= mentioned)
-        put(screen, left < 1 ? ", other~%.0f%%" : ": the robot's own motion", 100 * left);
+        put(screen, left < 1 ? ", other~%.0f%%" : ": the least margin, and the robot's motion",
+            100 * left);
 }
 
 static void tell_reach(Screen *screen)

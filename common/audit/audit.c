@@ -1,6 +1,8 @@
 /* audit_run, at the end, lists the stages. */
 #include "audit/stages.h"
 
+#include "sim/sim.h"
+
 #include <stdlib.h>
 
 static const double least_runs = 240, most_runs = 12000; /* at an effort of 1 */
@@ -12,17 +14,22 @@ enum {
     VISIT_CELLS = 1 << 20
 };
 
-double stage_progress(const Audit *audit, const Search *search, double share)
+static void tell(const Audit *audit, double done)
 {
     const AuditSettings *settings = &audit->settings;
-    double runs = (double)search->tally.runs;
-    double done =
-        fmax(fmin(search_work(search) / USUAL_WORK, runs / least_runs), runs / most_runs) /
-        (share * settings->effort);
     if (settings->tell)
         settings->tell(settings->context,
                        audit->stage_from + fmin(done, 1) * (audit->stage_to - audit->stage_from),
                        audit->stage);
+}
+
+double stage_progress(const Audit *audit, const Search *search, double share)
+{
+    double runs = (double)search->tally.runs,
+           work = tally_work(&search->tally, audit->bearings.system);
+    double done = cbf_within(work / USUAL_WORK, runs / most_runs, runs / least_runs) /
+                  (share * audit->settings.effort);
+    tell(audit, done);
     return done;
 }
 
@@ -31,8 +38,7 @@ static bool begin_stage(Audit *audit, double to, const char *stage)
     audit->stage_from = audit->stage_to;
     audit->stage_to = to;
     audit->stage = stage;
-    if (audit->settings.tell)
-        audit->settings.tell(audit->settings.context, audit->stage_from, stage);
+    tell(audit, 0);
     return true;
 }
 
@@ -57,20 +63,28 @@ void keep_visits(void *context, const Crew *crew, int count)
     }
 }
 
-/* The bound needs a size that does not depend on what the runs show, so the first batch's work
- * sets it. */
+/* The bound needs a size that owes nothing to what the runs show. So the work of a sample is taken
+ * from the runs at home. */
+static long long sample_size(const Audit *audit)
+{
+    const Tally *home = &audit->freedom.tally;
+    const System *system = audit->bearings.system;
+    double work = tally_work(home, system) / (double)home->rows * (double)sim_rows(system);
+    double runs = sample_share * audit->settings.effort *
+                  cbf_within(USUAL_WORK / work, least_runs, most_runs);
+    return audit->settings.sample > 0 ? audit->settings.sample
+                                      : (long long)(BATCH * fmax(1, round(runs / BATCH)));
+}
+
 static bool take_sample(Audit *audit, Search *sample, Error *error)
 {
-    long long size = audit->settings.sample > 0 ? audit->settings.sample : BATCH;
+    long long size = sample_size(audit);
     sample->watch = keep_visits;
     sample->context = audit;
-    while (sample->tally.runs < size) {
-        long long left = size - sample->tally.runs;
+    for (long long left = size; left > 0; left -= BATCH) {
+        tell(audit, 1 - (double)left / (double)size);
         if (!search_sample(sample, left < BATCH ? (int)left : BATCH, error))
             return false;
-        double done = stage_progress(audit, sample, sample_share);
-        if (audit->settings.sample == 0 && sample->tally.runs == BATCH)
-            size = (long long)(BATCH * fmax(1, round(1 / done)));
     }
     audit->sample = sample->tally;
     return true;

@@ -5,6 +5,7 @@
 enum { SETTLING = 3, LEAST_STEADY = 50 }; /* samples, after a command changes and in all */
 enum { LEVELS = 128 }; /* a score is rounded down to so many parts of a power of two */
 static const double least_step = 2e-4;    /* rooms, that make one run nearer than another */
+static const double plant_work = 12000;   /* a sample, for each four states */
 static const double noticed = 0.01;       /* of an input's range */
 static const double least_margin = 0.002; /* rooms */
 static const double deepest = 1e3;        /* rooms, past which one shortfall is like another */
@@ -44,6 +45,11 @@ void tally_add(Tally *tally, const Tally *more, const Bearings *bearings)
         tally->least[k] = fmin(tally->least[k], more->least[k]);
         tally->bound[k] += more->bound[k];
     }
+}
+
+double tally_work(const Tally *tally, const System *system)
+{
+    return tally->instructions + fmax(1, system->states / 4.0) * plant_work * (double)tally->rows;
 }
 
 void judge_start(Judge *judge, const Bearings *bearings, double seconds, Outcome *outcome)

@@ -54,6 +54,9 @@ typedef struct {
 void tally_start(Tally *tally, const Bearings *bearings);
 void tally_add(Tally *tally, const Tally *more, const Bearings *bearings);
 
+/* In instructions of the filter, with an allowance for the plant. */
+double tally_work(const Tally *tally, const System *system);
+
 /* What has to be remembered from one sample to the next. */
 typedef struct {
     const Bearings *bearings;

@@ -2,8 +2,7 @@
 
 #include <string.h>
 
-static const double newcomers = 0.25;   /* of a batch, drawn afresh */
-static const double plant_work = 12000; /* a sample, for each four states */
+static const double newcomers = 0.25; /* of a batch, drawn afresh */
 
 Search *search_new(Crew *crew, double seconds, uint64_t seed, uint64_t stream, Pool *pool)
 {
@@ -115,10 +114,4 @@ bool search_breed(Search *search, Error *error)
 void search_restart(Search *search)
 {
     memset(search->elites, 0, sizeof search->elites);
-}
-
-double search_work(const Search *search)
-{
-    double fours = fmax(1, search->crew->bearings->system->states / 4.0);
-    return search->tally.instructions + fours * plant_work * (double)search->tally.rows;
 }

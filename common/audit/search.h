@@ -41,7 +41,4 @@ bool search_breed(Search *search, Error *error);
 /* Forgets the elites, which may all have come to one dead end. */
 void search_restart(Search *search);
 
-/* In instructions of the filter, with an allowance for the plant. */
-double search_work(const Search *search);
-
 #endif

@@ -4,7 +4,7 @@
 
 #include "audit/audit.h"
 
-/* An effort of 1: see search_work. Work is counted and never timed, so that a seed gives the same
+/* An effort of 1: see tally_work. Work is counted and never timed, so that a seed gives the same
  * audit on any number of cores. */
 #define USUAL_WORK 6e11
 

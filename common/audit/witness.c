@@ -169,9 +169,9 @@ bool shrink_witness(Audit *audit, const Search *search, Error *error)
 {
     Crew *crew = search->crew;
     const Elite *worst = &search->worst;
-    double runs =
-        cbf_within(witness_share * USUAL_WORK * (double)search->tally.runs / search_work(search),
-                   least_runs, most_runs);
+    double runs = cbf_within(witness_share * USUAL_WORK * (double)search->tally.runs /
+                                 tally_work(&search->tally, audit->bearings.system),
+                             least_runs, most_runs);
     const System *system = audit->bearings.system;
     Witness *witness = &audit->witness;
     double depth = worst->score.value;

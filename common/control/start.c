@@ -97,20 +97,24 @@ int count_lost_starts(const Policy *policy, NextStart *next, void *context, Erro
 {
     Pool pool = {0};
     const System *system = policy->system;
-    int *count = POOL_NEW(&pool, int, system->barriers), lost = 0, worst = 0;
-    double x[CBF_MAX_POINT], *first = POOL_NEW(&pool, double, (system->barriers * system->states));
+    int *count = POOL_NEW(&pool, int, system->barriers), lost = 0, worst = 0, n = system->states;
+    /* By barrier: the start that it only just loses, and then by how much. */
+    double x[CBF_MAX_POINT], *nearest = POOL_NEW(&pool, double, (system->barriers * (n + 1)));
     Trial *trial = trial_new(policy, &pool);
     for (int index = 1; trial && next(context, index, x); index++) {
-        if (shortfall_from(trial, x) == -INFINITY)
+        double shortfall = shortfall_from(trial, x);
+        if (shortfall == -INFINITY)
             continue;
         int k = trial->work.planner.next.verdict.barrier;
-        if (count[k]++ == 0)
-            cbf_assign(CBF_ROW(first, k, system->states), x, system->states);
+        double *own = CBF_ROW(nearest, k, n + 1);
+        x[n] = shortfall > 0 ? shortfall : INFINITY;
+        if (count[k]++ == 0 || x[n] < own[n])
+            cbf_assign(own, x, n + 1);
         worst = count[k] > count[worst] ? k : worst;
         lost++;
     }
     if (lost > 0) {
-        const double *start = CBF_ROW(first, worst, system->states);
+        const double *start = CBF_ROW(nearest, worst, n + 1);
         blame_limit(trial, start, shortfall_from(trial, start), why);
     }
     pool_free(&pool);

@@ -12,7 +12,7 @@ typedef bool NextStart(void *context, int index, double *x);
  * the limits; or 0. `why` then names the barrier and the limit at fault. */
 int first_lost_start(const Policy *policy, NextStart *next, void *context, Error *why);
 
-/* How many of them are such. `why` is then of the first at the barrier that loses most. */
+/* How many of them are such. `why` is then of one at the barrier that loses most. */
 int count_lost_starts(const Policy *policy, NextStart *next, void *context, Error *why);
 
 /* Whether there is one in a sample of the system's own starts. */

@@ -12,6 +12,8 @@ source "$lib/experiment.bash"
 source "$lib/choice.bash"
 # shellcheck source=report.bash
 source "$lib/report.bash"
+# shellcheck source=audit-report.bash
+source "$lib/audit-report.bash"
 
 readonly USAGE='dacbarf -c SYSTEM -o DIR [OPTION...] [LOG...]
 Learns a safety filter over episodes, in simulation or on a device, or from recorded logs.'
@@ -20,6 +22,7 @@ General:$SYSTEM_OPTIONS
 --output|-o|DIR||the folder to make
 --resume||||go on with the run in that folder
 --seed||N||chooses the starts, the dither and the first weights (default 1)
+--audit||EFFORT||of the audit in the report (default $USUAL_EFFORT; 0 for none)
 --no-report||||leave out report.html and the errors in summary.csv$LEARNING_OPTIONS
 In simulation:
 --plant||PLANT|plant|the true physics: a plant file or a preset
@@ -124,6 +127,7 @@ start() {
     read_integer seed seed 1 0 "$MOST_SEED"
     read_integer runs runs 20 0 1000000
     choose_source
+    read_audit_options
     given no-report || { need jq && need gnuplot gnuplot-nox; }
 
     system_json=$(print_system)
@@ -237,6 +241,7 @@ finish() {
     if ! given no-report; then
         ((runs == 0)) || keep_examples
         [[ $source != logs ]] || find_surprises logs "$out/dataset.csv" -m "$out/model.json"
+        audit_filter
         whole "$out/report.html" write_report
         tell "report: ${out#./}/report.html"
     fi

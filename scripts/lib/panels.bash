@@ -2,9 +2,11 @@
 # shellcheck disable=SC2154
 
 # The colours of the paper's figures, and some for files that have no role.
-declare -rA COLOUR=([episode]='#e0544c' [model-based]='#1a9641' [learned]='#1f4fd1')
+declare -rA COLOUR=([episode]='#e0544c' [model-based]='#1a9641' [learned]='#1f4fd1'
+    [worst]='#7b3294')
 # In text, the line type chooses the character.
-declare -rA LINE=([episode]='lt 2 lw 0.8' [model-based]='lt 3 lw 1.5' [learned]='lt 4 lw 1.5')
+declare -rA LINE=([episode]='lt 2 lw 0.8' [model-based]='lt 3 lw 1.5' [learned]='lt 4 lw 1.5'
+    [worst]='lt 5 lw 1.5')
 readonly PALETTE=('#1f4fd1' '#e08214' '#7b3294' '#008b8b' '#8c510a' '#d01c8b' '#666666')
 readonly PANEL_STYLE='set datafile missing "NaN"; set border 3 lc rgb "#555555"
 set tics nomirror out; set key above left Left reverse samplen 1
@@ -28,7 +30,7 @@ label_axes() {
 # A plot clause for each file, episodes underneath. A role is named once in the key.
 curves() {
     local role i label colour others=0 named line
-    for role in frame episode model-based other learned; do
+    for role in frame episode model-based other learned worst; do
         named=''
         for i in "${!files[@]}"; do
             [[ ${roles[i]} == "$role" ]] || continue
@@ -44,6 +46,7 @@ curves() {
                 ((others++ < ${#PALETTE[@]})) || label=''
             else
                 colour=${COLOUR[$role]} label=${role/%episode/episodes} line=${LINE[$role]}
+                label=${label/worst/worst run}
                 [[ ! $named ]] || label=''
                 named=yes
             fi
@@ -82,7 +85,8 @@ choose_view() {
     fi
     view=$(cd "$scratch" && rates=$rates columns=$(IFS=, && echo "${columns[*]}") \
         awk -v states=${#states[@]} -v h="$h" -v x="${axes[0]}" -v y="${axes[1]}" \
-        -v has_system="$has_system" -v has_model=$((has_system && looks_ahead)) \
+        -v has_system="$has_system" -v has_plans=$((has_system && looks_ahead)) \
+        -v model="${option[model]:+-m model.json}" -v has_reached="${option[reached]:+1}" \
         -f "$lib/plot-view.awk" ./*.dat) ||
         fail "cannot evaluate the barrier over the picture"
     read -r x y x_low x_high y_low y_high h_low h_high slice <<<"$view"
@@ -98,6 +102,11 @@ phase_panel() {
         [[ $format == text ]] || shapes="'set-$h.fill' using 1:3:1:2:3:4 with boxxyerror \
             fc rgb '#eaeef2' fs solid noborder notitle"
         shapes+=", \$edge using 1:2 with lines lt 1 lc rgb 'black' lw 2 title $(quoted "$name")"
+    fi
+    if given reached; then
+        shapes+=", 'reached-$h.fill' using 1:3:1:2:3:4"
+        [[ $format == text ]] && shapes="${shapes%:1:2:3:4} with dots title 'reached'" ||
+            shapes+=" with boxxyerror fc rgb '#1a9641' fs transparent solid 0.3 noborder title 'reached'"
     fi
     if ((looks_ahead)); then
         echo "set contour; set table \$saved; splot 'saved-$h.grid' with lines"

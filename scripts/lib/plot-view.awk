@@ -1,9 +1,10 @@
 # Chooses what one barrier's panels show, from the output of plot-rows.awk. With a drawn.json in
 # the current folder it also maps the safe set, by asking cbfqp for h, into set-H.grid and
-# set-H.fill. With system.json and model.json too, it maps where the look-ahead saves the robot into
-# saved-H.grid. Variables are numbered as the columns are: 1 is t, then come the states.
+# set-H.fill. With system.json too, it maps where the look-ahead saves the robot into
+# saved-H.grid; and from reached.rows, the cells that have a row into reached-H.fill.
+# Variables are numbered as the columns are: 1 is t, then come the states.
 # Variables: states; h, the barrier's column; x and y, the axes, or 0 to choose; has_system;
-# has_model.
+# has_plans; model, the option for cbfqp; has_reached.
 # ENVIRON: columns; rates, pairs "state:rate" of the exact states.
 # Prints: x y x_low x_high y_low y_high h_low h_high, then the slice if h depends on more.
 
@@ -12,6 +13,7 @@ BEGIN {
     GRID = 120     # cells along each side of the map: three or four pixels each
     COARSE = 2     # of those cells to one of the saved set
     COARSEST = 8   # and to one of its first draft
+    REACHED = 3    # and to one of the set reached
     OVERLAP = 0.1  # of a cell, between strips of the fill, or seams would show
     PAD = 1 / 12   # of an axis, left free at each end so that the set's edge is not on the border
     REACH = 5      # look for the set's edge this many spans of the data away
@@ -35,12 +37,16 @@ END {
         probe()
     if (!x)
         choose_axes()
+    if (has_reached)
+        read_reached()
     frame(x)
     frame(y)
     if (has_system)
         map_set()
-    if (has_model)
+    if (has_plans)
         map_saved()
+    if (has_reached)
+        map_reached()
     print x, y, low[x], high[x], low[y], high[y], h_low, h_high, slice()
 }
 
@@ -86,7 +92,7 @@ function ask(base, a, a_value, b, b_value,    v, header, row) {
 # where the step is infeasible or some barrier is broken.
 function get_answers(filtered,    command, row, header, cell, n, column, got) {
     close("asked")
-    command = filtered ? "-c system.json -m model.json" : "-c drawn.json --no-filter"
+    command = filtered ? "-c system.json " model : "-c drawn.json --no-filter"
     command = "cbfqp " command " <asked 2>/dev/null"
     command | getline row
     for (n = split(row, header, ","); n; n--)
@@ -237,9 +243,41 @@ function map_saved(    i, j, step, grid) {
     }
 }
 
+function read_reached(    row, cell) {
+    while ((getline row <"reached.rows") > 0)
+        if (split(row, cell)) {
+            include(x, reached_x[++reached] = cell[x] + 0)
+            include(y, reached_y[reached] = cell[y] + 0)
+        }
+}
+
+function include(v, value) {
+    if (value < low[v]) low[v] = value
+    if (value > high[v]) high[v] = value
+}
+
+function cell_of(v, value) {
+    return REACHED * int((value - low[v]) / (high[v] - low[v]) * GRID / REACHED)
+}
+
+function map_reached(    r, i, j, from, is_reached, fill) {
+    fill = "reached-" h ".fill"
+    for (r = 1; r <= reached; r++)
+        is_reached[cell_of(x, reached_x[r]), cell_of(y, reached_y[r])] = 1
+    for (j = 0; j <= GRID; j += REACHED)
+        for (i = 0; i <= GRID; i += REACHED) {
+            if (!((i, j) in is_reached))
+                continue
+            if (!((i - REACHED, j) in is_reached))
+                from = i
+            if (!((i + REACHED, j) in is_reached))
+                print along(x, from), along(x, i + REACHED), along(y, j), along(y, j + REACHED) >fill
+        }
+}
+
 function slice(    v, text, count) {
     for (v = 1; v <= variables; v++)
-        if (v != x && v != y && (effect[v] || has_model && v > 1) && ++count <= 3)
+        if (v != x && v != y && (effect[v] || has_plans && v > 1) && ++count <= 3)
             text = text sprintf("%s%s = %.3g", text ? ", " : "", names[v], closest[v])
     return text (count > 3 ? ", ..." : "")
 }

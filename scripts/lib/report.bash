@@ -191,6 +191,7 @@ write_report() {
     ((runs == 0)) || report_verdicts
     [[ $method != guarded ]] || report_model
     ! reports_surprise || report_surprises
+    report_audit
     report_trajectories
     echo "<h2>Episodes</h2>"
     html_figure "The error on each episode's rows: of the nominal model, of the model in use
