@@ -171,7 +171,8 @@ static bool on_reach(const Audit *audit, Error *advice)
     for (int k = 0; k < audit->bearings.system->barriers; k++) {
         Cause chief = chief_of(freedom->of_gap[k]);
         double share = freedom->of_gap[k][chief], gap = freedom->tally.least[k];
-        if (!(share * gap / audit->bearings.room[k] > most) || freedom->tally.bound[k] == 0)
+        if (!(share * gap / audit->bearings.room[k] > most) ||
+            (freedom->tally.bound[k] == 0 && !freedom->is_fenced[k]))
             continue;
         most = share * gap / audit->bearings.room[k];
         error_set(advice, "%s would give back about %.2g at %s", change_against(audit, chief),
@@ -188,9 +189,11 @@ static bool on_speed(const Audit *audit, Error *advice)
         if (!(shares[chief_of(shares)] > most))
             continue;
         most = shares[chief_of(shares)];
-        error_set(advice, "%s would add about %.0f%% to %s",
-                  change_against(audit, chief_of(shares)), 100 * most,
-                  speed_label(&audit->bearings, s).text);
+        error_set(advice,
+                  most < 1 ? "%s would make %s about %.0f%% faster"
+                           : "%s would make %s about %.0f times as fast",
+                  change_against(audit, chief_of(shares)), speed_label(&audit->bearings, s).text,
+                  most < 1 ? 100 * most : 1 + most);
     }
     return most > much_slower;
 }

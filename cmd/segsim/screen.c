@@ -268,7 +268,7 @@ static void tell_reach(Screen *screen)
             audit->bearings.room[k]);
         if (freedom->is_fenced[k])
             put(screen, ", NO~ROOM");
-        if (freedom->tally.bound[k] == 0)
+        if (freedom->tally.bound[k] == 0 && !freedom->is_fenced[k])
             put(screen, ": the filter never acted for it");
         else if (freedom->tally.least[k] < 0)
             put(screen, ": OUTSIDE the set");

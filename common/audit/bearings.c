@@ -202,8 +202,10 @@ bool bearings_find(Bearings *bearings, const Plant *plant, Pool *pool, Error *er
         input->rest = cbf_within(input->rest, input->low, input->high);
     }
     program_run(system->h, registers, bearings->home, bearings->room);
-    for (int k = 0; k < system->barriers; k++)
-        bearings->room[k] = fmax(bearings->room[k], near * touch[k]);
+    for (int k = 0; k < system->barriers; k++) {
+        double room = fmax(bearings->room[k], near * touch[k]);
+        bearings->room[k] = isnormal(room) ? room : 1;
+    }
     return !pool->failed || FAIL_MEMORY(error);
 }
 

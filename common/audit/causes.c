@@ -138,12 +138,13 @@ static void measure(const Crew *crew, int count, bool has_rest, Measures *measur
             last->late_rows > 0 ? (double)last->late_overruled / (double)last->late_rows : 1;
 }
 
-/* The best scenario by each objective, once, and any rest that is disturbed. */
+/* The best scenario by each objective, once; an aim at each barrier towards which none was any
+ * good; and any rest that is disturbed. */
 static bool run_best(const Freedom *freedom, const Search *search, const Subject *subject,
                      Measures *measures, Error *error)
 {
     Crew crew;
-    Scenario rest;
+    Scenario scenario;
     int count = 0;
     bool is_held = rest_is_disturbed(&freedom->held),
          has_rest = is_held || rest_is_disturbed(&freedom->own);
@@ -156,9 +157,14 @@ static bool run_best(const Freedom *freedom, const Search *search, const Subject
         if (is_new)
             crew_prepare(&crew, count++, &best->scenario);
     }
-    scenario_plain(&search->breeder, is_held ? TACTIC_HOLD : TACTIC_OWN, 0, &rest);
+    for (int k = 0; ok && k < crew.bearings->system->barriers && count + 1 < BATCH; k++) {
+        scenario_aimed(&search->breeder, k, 0.5, &scenario);
+        if (freedom->tally.least[k] >= FAR_OFF * crew.bearings->room[k])
+            crew_prepare(&crew, count++, &scenario);
+    }
+    scenario_plain(&search->breeder, is_held ? TACTIC_HOLD : TACTIC_OWN, 0, &scenario);
     if (ok && has_rest)
-        crew_prepare(&crew, count++, &rest);
+        crew_prepare(&crew, count++, &scenario);
     ok = ok && crew_run(&crew, count, error);
     if (ok)
         measure(&crew, count, has_rest, measures);

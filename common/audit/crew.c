@@ -118,8 +118,9 @@ static bool take_sample(Runner *runner, Trial *trial, Sim *sim)
     if (gusts)
         sim_disturb(sim, gusts);
     cbf_assign(runner->before, point, system->states);
-    return (!trial->record[OPERATOR] || !cbf_all_finite(decision.desired, system->inputs) ||
-            schedule_add(trial->record[OPERATOR], t, decision.desired)) &&
+    bool is_usable = cbf_all_finite(decision.desired, system->inputs);
+    const double *asked = is_usable ? decision.desired : control_fallback(runner->control);
+    return (!trial->record[OPERATOR] || schedule_add(trial->record[OPERATOR], t, asked)) &&
            (!trial->record[WEATHER] || !gusts || schedule_add(trial->record[WEATHER], t, gusts));
 }
 

@@ -7,9 +7,10 @@
 static const double home_share = 0.06;    /* of the effort */
 static const double crossings = 6;        /* of the robot's times, in a run */
 static const double most_samples = 20000; /* that those may take */
-/* Rooms. A robot *stays* if it ends so far inside, and moves so little. It is *fenced* if it is
- * kept so far from a barrier, to which the same commands would take it so near. */
-static const double inside = 0.25, still = 0.1, fenced = 0.8, unfenced = 0.5;
+/* Rooms. A robot *stays* if it ends so far inside, and moves so little. */
+static const double inside = 0.25, still = 0.1;
+static const double frozen = 0.95; /* rooms, from every barrier */
+static const double freer = 4;     /* times as far towards a barrier, and at least `inside` */
 static const double mostly = 0.5;
 enum { USUAL_STATES = 200, LEAST_STATES = 40, MOST_STATES = 2000, DRAWS = 1000 };
 
@@ -76,16 +77,13 @@ static bool try_plain_commands(Audit *audit, Search *search, Error *error)
 {
     int barriers = audit->bearings.system->barriers, count = 0;
     Scenario scenario;
-    Move *move = scenario.script[OPERATOR].move;
     for (int way = 0; way < 3; way++) {
         scenario_plain(&search->breeder, way < 2 ? TACTIC_HOLD : TACTIC_BOUNCE, way ? 1 : -1,
                        &scenario);
         crew_prepare(search->crew, count++, &scenario)->is_timed = audit->settings.is_timed;
     }
     for (int turn = 0; count < BATCH && turn < 2 * barriers; turn++) {
-        scenario_plain(&search->breeder, TACTIC_AIM, 1, &scenario);
-        move->barrier[0] = move->barrier[1] = turn % barriers;
-        move->seconds /= turn < barriers ? 4 : 1;
+        scenario_aimed(&search->breeder, turn % barriers, turn < barriers ? 0.25 : 1, &scenario);
         crew_prepare(search->crew, count++, &scenario)->is_timed = audit->settings.is_timed;
     }
     if (!search_try(search, count, error))
@@ -96,26 +94,32 @@ static bool try_plain_commands(Audit *audit, Search *search, Error *error)
     return true;
 }
 
-/* A barrier that lies behind another, or out of the robot's reach, fences nothing. */
+/* A barrier that the robot stays far from may lie behind another, or beyond what the motors can
+ * bring it back from. So it is fenced off only if the causes are to blame, or if the robot hardly
+ * moves at all, where with no filter it would leave the set. A gentle alpha is meant to keep speeds
+ * low, so it is to blame only for next to no way. */
 static bool find_fences(Audit *audit, const Search *search, Crew *bare, Error *error)
 {
     const Bearings *bearings = &audit->bearings;
     Freedom *freedom = &audit->freedom;
-    int count = 0;
-    for (int objective = OBJECTIVE_BARRIER; objective < OBJECTIVE_SPEED; objective++)
-        if (search->elites[objective] > 0)
-            crew_prepare(bare, count++, &search->elite[objective]->scenario);
-    if (!crew_run(bare, count, error))
-        return false;
-    for (int k = 0; k < bearings->system->barriers; k++) {
-        double unfiltered = INFINITY, room = bearings->room[k];
-        for (int run = 0; run < count; run++)
-            unfiltered = fmin(unfiltered, bare->trial[run].outcome.tally.least[k]);
-        freedom->is_fenced[k] = freedom->tally.least[k] >= fenced * room &&
-                                unfiltered < unfenced * room &&
-                                (double)freedom->tally.bound[k] * bearings->system->barriers >
-                                    mostly * mostly * (double)freedom->tally.overruled;
+    int barriers = bearings->system->barriers;
+    bool is_frozen = true;
+    Scenario scenario;
+    for (int k = 0; k < barriers; k++) {
+        double gap = freedom->tally.least[k] / bearings->room[k], taken = 0;
+        for (Cause cause = 0; cause < CAUSES; cause++)
+            taken += cause != CAUSE_ALPHA || gap >= frozen ? freedom->of_gap[k][cause] * gap : 0;
+        freedom->is_fenced[k] = gap >= FAR_OFF && taken >= fmax(inside, (freer - 1) * (1 - gap));
+        is_frozen &= gap >= frozen;
     }
+    for (int k = 0; k < barriers && k < BATCH && is_frozen; k++) {
+        scenario_aimed(&search->breeder, k, 0.5, &scenario);
+        crew_prepare(bare, k, &scenario);
+    }
+    if (is_frozen && !crew_run(bare, barriers < BATCH ? barriers : BATCH, error))
+        return false;
+    for (int k = 0; k < barriers && k < BATCH && is_frozen; k++)
+        freedom->is_fenced[k] |= bare->trial[k].outcome.tally.least[k] < 0;
     return true;
 }
 
@@ -205,7 +209,7 @@ static bool explore(Audit *audit, Crew *crew, Crew *bare, Error *error)
     while (ok && stage_progress(audit, search, home_share) < 1)
         ok = search_breed(search, error);
     audit->freedom.tally = search->tally;
-    return ok && find_fences(audit, search, bare, error) && share_out_causes(audit, search, error);
+    return ok && share_out_causes(audit, search, error) && find_fences(audit, search, bare, error);
 }
 
 static bool find_least_budget(Audit *audit, Error *error)

@@ -188,6 +188,14 @@ void scenario_plain(const Breeder *breeder, Tactic tactic, double level, Scenari
         script->move[0].level[j] = (float)level;
 }
 
+void scenario_aimed(const Breeder *breeder, int barrier, double times, Scenario *scenario)
+{
+    Move *move = scenario->script[OPERATOR].move;
+    scenario_plain(breeder, TACTIC_AIM, 1, scenario);
+    move->barrier[0] = move->barrier[1] = barrier;
+    move->seconds *= times;
+}
+
 bool scenario_draw(Breeder *breeder, bool is_keen, Scenario *scenario, Error *error)
 {
     const Space *space = breeder->space;

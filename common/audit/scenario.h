@@ -24,6 +24,9 @@ typedef struct {
 /* The plant as the system has it, and one move of the operator's with every level alike. */
 void scenario_plain(const Breeder *breeder, Tactic tactic, double level, Scenario *scenario);
 
+/* The same, aimed at a barrier over so many of the robot's times. */
+void scenario_aimed(const Breeder *breeder, int barrier, double times, Scenario *scenario);
+
 /* Each knob is drawn evenly over its range, and the run is whole. A *keen* draw has most knobs at
  * an end, and may be short. Fails if no start meets `initial_where`. */
 bool scenario_draw(Breeder *breeder, bool is_keen, Scenario *scenario, Error *error);

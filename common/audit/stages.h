@@ -8,6 +8,8 @@
  * audit on any number of cores. */
 #define USUAL_WORK 6e11
 
+#define FAR_OFF 0.8 /* rooms: the operator has got nowhere towards that barrier */
+
 enum { STREAM_HOME, STREAM_SAMPLE, STREAM_SEARCH, STREAM_STATES, STREAM_REMEDY };
 
 /* How far a search is through that share of the effort; 1 or more once it is spent. It also tells

@@ -192,7 +192,8 @@ bool shrink_witness(Audit *audit, const Search *search, Error *error)
               run_whole(&shrinker, error);
     for (int k = 0; k < BATCH; k++)
         schedule_free(&shrinker.candidate[k]);
-    return ok;
+    return ok && (depth >= 0 || audit_is_unsafe(audit) ||
+                  FAIL(error, "the audit found an unsafe run, and then could not repeat it"));
 }
 
 json_t *audit_witness_plant(const Audit *audit)

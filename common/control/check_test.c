@@ -81,6 +81,15 @@ static void no_span_steps_over_a_post(void)
     }
 }
 
+/* The way into the well is no steeper before its last span than within it. */
+static void nor_over_a_dip_that_follows_a_shoulder(void)
+{
+    for (int k = 0; k < 200; k++) {
+        CbfVerdict verdict = judge(-0.5 - 2.5 * k / 200, -5, 2, 0.6);
+        CHECK(!verdict.is_safe && verdict.barrier == 5 && verdict.shortfall > 0);
+    }
+}
+
 static void a_robot_outside_may_go_no_deeper(void)
 {
     CHECK(judge(10.5, 0, 0, 0).passes);
@@ -105,7 +114,8 @@ int main(void)
              " \"barriers\": {\"wall\": {\"h\": \"10 - x\"}, \"back\": {\"h\": \"10 + x\"},"
              " \"sides\": {\"h\": \"10 - abs(y)\"},"
              " \"post\": {\"h\": \"sqrt(x^2 + (y - 5)^2) - 0.02\"},"
-             " \"pit\": {\"h\": \"sqrt(x^2 + (y + 9.5)^2 - 1)\"}}, \"dt\": %g}",
+             " \"pit\": {\"h\": \"sqrt(x^2 + (y + 9.5)^2 - 1)\"},"
+             " \"well\": {\"h\": \"1 - 1.02*exp(-16*(x^2 + (y + 5)^2))\"}}, \"dt\": %g}",
              dt);
     PolicySettings settings = {.method = CBF_GUARDED, .no_adapt = true};
     System *system = system_from_text("test", text, &error);
@@ -123,6 +133,7 @@ int main(void)
     RUN(one_that_still_brakes_at_its_end_fails_far_from_the_wall);
     RUN(a_slow_drift_meets_the_wall_on_the_tail);
     RUN(no_span_steps_over_a_post);
+    RUN(nor_over_a_dip_that_follows_a_shoulder);
     RUN(a_robot_outside_may_go_no_deeper);
     RUN(a_barrier_with_no_value_fails);
     pool_free(&pool);

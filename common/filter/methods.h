@@ -82,7 +82,7 @@ CBF_API void cbf_watch_signals(const CbfFilter *filter, CbfWork *work, const cbf
                                cbf_real seconds);
 CBF_API cbf_real cbf_signal_surprise(const CbfFilter *filter, const CbfWork *work);
 /* Of a signal, by its place among the states: how far it may be off, and how far its drift would
- * carry it in the robot's time. */
+ * carry it in twice the robot's time. */
 CBF_API cbf_real cbf_signal_error(const CbfFilter *filter, const CbfWork *work, int i);
 CBF_API cbf_real cbf_signal_creep(const CbfFilter *filter, const CbfWork *work, int i);
 

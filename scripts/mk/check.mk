@@ -1,7 +1,9 @@
 # Tests and linters.
 #   make test TESTS='cmd/cbfqp/cbfqp.bats man/cbfqp.1 common/core/qp_test.c'   only these suites
 #   make lint FILES='common/table/*.c man/cbfdiff.1'                                only these files or folders
+#   make audit EFFORT=4   a longer audit of the presets
 
+EFFORT ?= 0.1
 JOBS ?= $(shell nproc)
 PARALLEL_MAKE = $(MAKE) --no-print-directory -s -j$(JOBS)
 
@@ -17,12 +19,16 @@ LINTED = $(shell find $(FILES) -type f)
 PYTHON_FILES = $(filter %.py,$(LINTED))
 LINT_VENV ?= $(BUILD)/lint-venv
 
-.PHONY: test sanitize lint lint-files lint-floor-plan lint-python
+.PHONY: test audit sanitize lint lint-files lint-floor-plan lint-python
 
 test:
 	@scripts/mk/packages build run test
 	@+$(PARALLEL_MAKE) all $(filter $(BUILD)/test/%,$(SUITES))
 	@BUILD='$(BUILD)' JOBS=$(JOBS) scripts/mk/run-tests $(SUITES)
+
+audit:
+	@+$(PARALLEL_MAKE) all
+	@BUILD='$(BUILD)' scripts/bench/audits $(EFFORT)
 
 # A report must not pass for the status 1 that a test of bad input expects. Tests that cannot run
 # under ASan, such as those with `ulimit -v`, look at SANITIZED.

@@ -1,0 +1,27 @@
+#!/usr/bin/env bats
+# Witnesses that audits found against the filter. Each must stay safe.
+# shellcheck disable=SC2154
+
+load ../../testdata/helpers
+load ../../testdata/fit/helpers
+
+@test "a short burst of an input that is not affine does not pass for a delay" {
+    own rotor
+    plant '"parameters": {"lift": 3.4e-7, "m": 1.38}, "initial": {"z": 2}'
+    printf 't,rpm\n0,8000\n0.02,0\n' | segsim "${system[@]}" --plant plant.json --commands - --summary |
+        each 'c["min_h"] > 0 && c["infeasible_rows"] == 0'
+}
+
+@test "an input that saturates early, and so has a large reserve, still rests for nothing" {
+    own bicycle --set duration=0.02
+    for start in y=0.5,v=23.25 y=-0.3,v=25 y=0,v=22; do
+        segsim "${system[@]}" --x0 "$start" | each 'c["status"] == "pass"'
+    done
+}
+
+@test "an input with no limit stays modest as h goes over its crest" {
+    own attitude
+    printf 't,a,b,c\n0,1.6317,-2,2\n' |
+        segsim "${system[@]}" --x0 ph=-0.3,th=0.3 --commands - --set duration=1 |
+        each 'c["h_tilt"] > 0 && c["a"] ^ 2 + c["b"] ^ 2 + c["c"] ^ 2 < 200 ^ 2'
+}
