@@ -30,12 +30,12 @@ choices_in() {
 }
 
 @test "the loop makes an unsafe filter safe, and leaves the whole folder" {
-    run -0 --separate-stderr dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 3 --check -o out
+    run -0 --separate-stderr dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 3 --check --audit 0.01 -o out
     [[ ${lines[0]} == 'episode  1: trust 0.00, '*' rows, safe; dry: min h 0.0'* ]]
     [[ ${lines[2]} == 'episode  3: trust 1.00, '*' rows, safe; '* ]]
     [ "${lines[-2]}" = 'before: 20 of 20 fresh runs unsafe' ]
     [ "${lines[-1]}" = 'after: 0 of 20 fresh runs unsafe' ]
-    [ "$(cd out && echo *)" = "after-03.csv before.csv choices.csv dataset.csv \
+    [ "$(cd out && echo *)" = "after-03.csv audit before.csv choices.csv dataset.csv \
 $(echo episode-0{1,2,3}.csv) learned.csv $(echo model-0{1,2,3}.json) model-based.csv model.json \
 report.html settings.txt summary.csv system.json" ]
     cmp out/model.json out/model-03.json
@@ -45,7 +45,7 @@ report.html settings.txt summary.csv system.json" ]
     [ "$(cut -d, -f1 out/dataset.csv | uniq | xargs)" = 'run 1 2 3' ]
     unseen=$(cell out/summary.csv 3 mae_unseen_dry)
     holds "$unseen < 0.1 * $(cell out/summary.csv 3 mae_nominal_dry)"
-    [ "$(grep -c '<svg' out/report.html)" = 2 ]
+    [ "$(grep -c '<svg' out/report.html)" = 4 ]
     run ! grep -E 'src=|href=.http|could not be drawn' out/report.html
 
     # Before and after start alike, and where no episode did.
@@ -89,19 +89,19 @@ report.html settings.txt summary.csv system.json" ]
 
 @test "the report says when the robot surprised the filter, and when it never did" {
     echo '{"format": "plant/1", "dynamics": {"level": "flow - leak - 2*step(t - 1)"}}' >burst.json
-    dacbarf "${QUICK[@]}" --plant burst.json --episodes 1 --runs 0 -o burst
+    dacbarf "${QUICK[@]}" --audit 0 --plant burst.json --episodes 1 --runs 0 -o burst
     grep -E '<tr><td>episode 1<td>1<td>1(\.0[0-9])?<td>' burst/report.html
-    dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 2 --runs 2 -o calm
+    dacbarf "${QUICK[@]}" --audit 0 --plant "$LEAKY" --episodes 2 --runs 2 -o calm
     grep 'never raised' calm/report.html
 
     segsim -c "$TANK" --plant "$LEAKY" --runs 2 --dither auto |
         awk -F, -v OFS=, '$1 == 2 && $2 >= 1 { $3 += 3 } 1' >log.csv
-    dacbarf "${QUICK[@]}" -o logged log.csv
+    dacbarf "${QUICK[@]}" --audit 0 -o logged log.csv
     grep '<tr><td>logs<td>2<td>1<td>' logged/report.html
 }
 
 @test "--no-adapt reaches every filter, and is part of the settings" {
-    run -0 dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 1 --runs 2 --no-adapt -o out
+    run -0 dacbarf "${QUICK[@]}" --audit 0 --plant "$LEAKY" --episodes 1 --runs 2 --no-adapt -o out
     [[ $output == *'episode  1: trust 0.00, '*' rows, unsafe; dry: min h -'* ]]
     segsim -c "$TANK" --plant "$LEAKY" --seed 1000 --runs 2 -m out/model.json --no-adapt |
         cmp - out/learned.csv
@@ -110,7 +110,7 @@ report.html settings.txt summary.csv system.json" ]
 }
 
 @test "--budget reaches the learned filter, is part of the settings, and is refused at once if too small" {
-    local loop=(dacbarf -c balancer --set duration=1 --hostile --episodes 1 --runs 2)
+    local loop=(dacbarf -c balancer --set duration=1 --hostile --episodes 1 --runs 2 --audit 0.01)
     run -1 "${loop[@]}" --budget 1000 -o small
     [[ $output == *'the least that would do'* && ! -e small/episode-01.csv ]]
     "${loop[@]}" --budget 400000 --seed 1 -o out
@@ -122,7 +122,7 @@ report.html settings.txt summary.csv system.json" ]
 
 @test "when no fit beats the nominal model, that is the result" {
     plant_models 1=0.5
-    run -0 dacbarf "${QUICK[@]}" --plant "$LEAKY" --episodes 1 --runs 2 -o out
+    run -0 dacbarf "${QUICK[@]}" --audit 0 --plant "$LEAKY" --episodes 1 --runs 2 -o out
     [[ $output == *'going on with the nominal model'* ]]
     grep -q 'Model 1 is not used' out/report.html
     segsim -c "$TANK" --plant "$LEAKY" --seed 1000 --runs 2 | cmp - out/learned.csv
@@ -228,7 +228,7 @@ EOF
 
 @test "a closed pipe and a full disk end with the cause, and --resume finishes the work" {
     learn -o whole
-    run -1 bash -c 'exec > >(true); wait $!; "$@"' - dacbarf "${QUICK[@]}" -o piped
+    run -1 bash -c 'exec > >(true); wait $!; "$@"' - dacbarf "${QUICK[@]}" --audit 0 -o piped
     [[ $output == *'Broken pipe'*'dacbarf: cannot write to standard output' ]]
     limited() {
         trap '' XFSZ
@@ -361,7 +361,7 @@ EOF
 @test "it learns from foreign logs with no experiment" {
     segsim -c "$TANK" --plant "$LEAKY" --dither auto |
         awk -F, 'NR == 1 { print "cm;pump" } NR > 1 { print 100 * $3 ";" $4 }' >'-my log.csv'
-    dacbarf "${QUICK[@]}" --map level=cm/100 --map flow=pump --dt 0.01 -o out -- '-my log.csv'
+    dacbarf "${QUICK[@]}" --audit 0 --map level=cm/100 --map flow=pump --dt 0.01 -o out -- '-my log.csv'
     segsim -c "$TANK" --plant "$LEAKY" -m out/model.json --runs 4 --summary --check
     [ "$(grep -c '<svg' out/report.html)" = 2 ]
 }
@@ -372,9 +372,9 @@ EOF
     cut -d, -f2,3 run.csv >sensor.csv
     cut -d, -f2,4 run.csv >pump.csv
     awk -F, '{ print "TANK," $2 "," $3 "," $4; print "BATTERY," $2 ",12,0" }' run.csv >mixed.csv
-    dacbarf "${QUICK[@]}" "${stretch[@]}" -o plain run.csv
-    dacbarf "${QUICK[@]}" "${stretch[@]}" -o joined --join sensor.csv pump.csv
-    dacbarf "${QUICK[@]}" "${stretch[@]}" -o tagged --only TANK --keep-times mixed.csv
+    dacbarf "${QUICK[@]}" --audit 0 "${stretch[@]}" -o plain run.csv
+    dacbarf "${QUICK[@]}" --audit 0 "${stretch[@]}" -o joined --join sensor.csv pump.csv
+    dacbarf "${QUICK[@]}" --audit 0 "${stretch[@]}" -o tagged --only TANK --keep-times mixed.csv
     [ "$(cell plain/dataset.csv 1 t)" = 0.5 ]
     [ "$(cell plain/summary.csv 1 rows)" = 70 ]
     for folder in joined tagged; do
@@ -404,7 +404,7 @@ EOF
 
 @test "hostile names stay text" {
     local folder=$'-a b=\'"`touch hit`$(touch hit)\\n<i>&\nx'
-    dacbarf "${QUICK[@]}" --episodes 1 --runs 1 -o "$folder" \
+    dacbarf "${QUICK[@]}" --audit 0 --episodes 1 --runs 1 -o "$folder" \
         --set 'name=<script>alert(1)</script>'
     [ -z "$(find . -name hit)" ]
     grep -q '<h1>dacbarf: &lt;script&gt;' "./$folder/report.html"

@@ -24,8 +24,8 @@ in_checkout() {
 learn_as_a_user() {
     mkdir -m 777 home
     (cd home && "${as_user[@]}" env -i HOME="$PWD" PATH="$1:/usr/bin:/bin" \
-        dacbarf -c segway --plant-seed 1 -o out "${@:2}")
-    [ "$(grep -c '<svg' home/out/report.html)" = 2 ]
+        dacbarf -c segway --plant-seed 1 --audit 0.01 -o out "${@:2}")
+    [ "$(grep -c '<svg' home/out/report.html)" = 4 ]
 }
 
 @test "install honours DESTDIR and PREFIX, and uninstall takes back only its own" {

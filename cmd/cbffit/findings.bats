@@ -189,9 +189,10 @@ circle() {
         fresh --set "dt=$dt" -m model.json --summary |
             each 'c["min_h"] >= 0 && c["min_h"] < 0.2 && c["infeasible_rows"] == 0'
     done
-    # A slower filter takes longer to undo an error.
+    # A slower filter takes longer to undo an error. The noise's part of the margin stays.
+    jq '.guarded.noise = [0, 0]' model.json >quiet.json
     margin() {
-        cbfqp "${system[@]}" -m model.json --explain "$@" <<<$'p,v\n1,0.5' |
+        cbfqp "${system[@]}" -m quiet.json --explain "$@" <<<$'p,v\n1,0.5' |
             awk -F, 'END { print $(NF - 1) }'
     }
     awk "BEGIN { exit !($(margin --set dt=0.1) > 1.25 * $(margin)) }"

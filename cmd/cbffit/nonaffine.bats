@@ -93,7 +93,7 @@ found() {
 @test "the loop learns, and has no model-based filter to compare with" {
     rotor --set duration=3
     echo "{\"format\": \"plant/1\", $WEAK}" >plant.json
-    dacbarf "${system[@]}" --plant plant.json --episodes 2 --runs 2 -o out
+    dacbarf "${system[@]}" --plant plant.json --episodes 2 --runs 2 --audit 0.01 -o out
     [ ! -e out/before.csv ]
     cp out/model.json .
     found '.lift / .m' '3.6e-7 / 1.3' 0.01

@@ -61,7 +61,7 @@ holds() {
 
 @test "the loop learns such an axis, with no model-based filter to compare" {
     own jerk --set duration=2
-    run -0 dacbarf "${system[@]}" --plant-seed 1 --episodes 1 --runs 3 --hostile --check -o out
+    run -0 dacbarf "${system[@]}" --plant-seed 1 --episodes 1 --runs 3 --hostile --check --audit 0 -o out
     [[ $output == *'after: 0 of 3'* && $output != *before:* ]]
     [ -s out/report.html ]
 }

@@ -45,7 +45,7 @@ polygon() {
 
 @test "the loop's lines, figures and report show the barriers that came closest" {
     polygon 100
-    dacbarf -c polygon.json --plant-seed 32 --episodes 2 --runs 1 -o out >said
+    dacbarf -c polygon.json --plant-seed 32 --episodes 2 --runs 1 --audit 0 -o out >said
     (($(wc -L <said) < 160))
     # The controller heads for the side at atan(1/2).
     grep -E 'the lowest of 100 barriers is side[0-9]{1,2}: min h' said

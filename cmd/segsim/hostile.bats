@@ -24,7 +24,7 @@ JOINT=(-c "$TESTDATA/systems/joint.json" --no-filter --hostile --set duration=40
 
 @test "dacbarf and cbfsweep pass it to their fresh runs, and not to the episodes" {
     local options=(-c pendulum --set duration=0.5 --episodes 1 --runs 2)
-    dacbarf "${options[@]}" --hostile -o out
+    dacbarf "${options[@]}" --hostile --audit 0 -o out
     [ "$(cut -d, -f6 out/learned.csv | sort -u | grep -cv '^-\?2.5$')" = 1 ]
     (($(cut -d, -f6 out/episode-01.csv | sort -u | wc -l) > 50))
     run -1 dacbarf "${options[@]}" -o out --resume

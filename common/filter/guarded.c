@@ -416,8 +416,8 @@ static bool cbf_is_violent(const CbfFilter *filter, const CbfWork *work, const c
 
 /* With no plans. The fallback stands until the search has found an effort.
  *
- * Where the inputs lose their grip on a guard, as at the crest of h, alpha's rate may take any
- * effort at all, and one with no limit would be given it. The guard then only keeps its margin. */
+ * Where the inputs lose their grip on psi, as at the crest of h, alpha's rate may take any
+ * effort at all, and one with no limit would be given it. Psi then only keeps its margin. */
 static CbfStatus cbf_look_at_next(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                   cbf_real *effort)
 {
@@ -430,8 +430,9 @@ static CbfStatus cbf_look_at_next(const CbfFilter *filter, CbfWork *work, const 
     if (status == CBF_INVALID || !cbf_afford(&work->meter, filter->cost.round) ||
         !cbf_is_violent(filter, work, desired, effort))
         return status;
-    for (int k = 0; k < filter->guards; k++)
-        search->target[k] = cbf_smaller(search->target[k], work->margin[k]);
+    for (int k = 0; k < filter->barriers; k++)
+        if (filter->degree[k] > 1)
+            search->target[k] = cbf_smaller(search->target[k], work->margin[k]);
     return cbf_nearest_effort(filter, work, false, desired, effort);
 }
 
