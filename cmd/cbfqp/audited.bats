@@ -25,3 +25,9 @@ load ../../testdata/fit/helpers
         segsim "${system[@]}" --x0 ph=-0.3,th=0.3 --commands - --set duration=1 |
         each 'c["h_tilt"] > 0 && c["a"] ^ 2 + c["b"] ^ 2 + c["c"] ^ 2 < 200 ^ 2'
 }
+
+@test "a heater goes off in time for a loss that is still in doubt" {
+    own oven --set duration=600 --set controller.P=2000
+    plant '"parameters": {"k": 8, "Ch": 600, "C": 4800, "l": 0.8}, "initial": {"Th": 30, "T": 20}'
+    segsim "${system[@]}" --plant plant.json --summary | each 'c["min_h"] > 0 && c["min_h"] < 1'
+}

@@ -300,8 +300,9 @@ static void price_proposals(CbfFilter *filter, const Sizes *size)
     cost->gradients = differences_cost(barriers->all, size->states + 1, size->read, at_once);
     cost->listing = 150 + 90 * size->barriers + 12 * filter->constraints;
     cost->carry = 60 + 6 * w + add_rows_cost(n, w) + m * (40 + add_scaled_cost(w)) +
-                  2 * lags_cost(filter, size);
-    cost->constraint = 600 + 2 * cost->gradient + 45 * w + n * (25 + 16 * m) + 30 * m;
+                  2 * lags_cost(filter, size) + (CBF_IDLES(filter) ? 15 + 35 * m : 0);
+    cost->constraint = 600 + 2 * cost->gradient + 45 * w + n * (25 + 16 * m) + 30 * m +
+                       (CBF_IDLES(filter) ? 8 * n : 0);
     cost->copy = 40 + copy_cost(size->nodes * (size->point + 1));
     cost->attempt = 200 + move_cost(filter, size) + 12 * size->point + cost->copy + commit;
     cost->choose = 200 + cost->copy + commit + n * (60 + w * (25 + add_scaled_cost(w + 1))) +

@@ -244,6 +244,12 @@ bool planning_compile(Policy *policy, const Model *model, Error *error)
     set_horizon(&policy->scales, system->states, system->dt, &filter->planning);
     filter->planning.trails =
         filter->lead > 0 && !system->brakes && !system->fastest && !policy->spared.lags;
+    for (int j = 0; j < system->inputs && CBF_ESTIMATES(filter) && !system->brakes; j++) {
+        double range = system->upper[j] - system->lower[j];
+        double way =
+            fmin(system->fallback[j] - system->lower[j], system->upper[j] - system->fallback[j]);
+        filter->planning.idles |= isfinite(range) && way < CBF_IDLE_WAY * range;
+    }
     filter->constraints = 4 * (1 + system->barriers);
     if (filter->constraints > CBF_MAX_CONSTRAINTS)
         filter->constraints = CBF_MAX_CONSTRAINTS;

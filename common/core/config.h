@@ -42,6 +42,7 @@ typedef double cbf_real;
 #define CBF_CORRECTS(filter) ((filter)->paper != 0) /* the same for paper */
 #define CBF_HAS_JACOBIAN(filter) ((filter)->planning.has_jacobian)
 #define CBF_HAS_LAWS(filter) ((filter)->planning.laws > 0)
+#define CBF_IDLES(filter) ((filter)->planning.idles) /* see cbf_is_idle */
 #define CBF_HAS_GOALS(filter) ((filter)->goals > 0)
 #define CBF_PACED(of) ((of)->fastest != 0)
 /* Whether the system gives its actuators, their delays differ, its plans have the lags in them, and

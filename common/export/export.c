@@ -132,6 +132,7 @@ static void print_macros(const Export *export)
                    {"DAMPINGS(estimation)", CBF_DAMPINGS(&filter->estimation)},
                    {"BRIDGES(filter)", CBF_BRIDGES(filter)},
                    {"WATCHES(filter)", CBF_WATCHES(filter)},
+                   {"IDLES(filter)", CBF_IDLES(filter)},
                    {"CURVED(of)", CBF_CURVED(filter)},
                    FILTER_SIZES(SIZE_MACRO)},
       parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)}, {"OPTIMISED", sizes.rollouts > 1},

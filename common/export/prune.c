@@ -206,6 +206,8 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_leave_tube", NULL, CBF_DISTURBED(filter)},
                              {"CbfRegulator", NULL, CBF_DISTURBED(filter)},
                              {"cbf_sent_between", "0", CBF_STAGGERS(filter)},
+                             {"cbf_doubt_idling", NULL, CBF_IDLES(filter)},
+                             {"cbf_idle_seconds", "0", CBF_IDLES(filter)},
                              {"cbf_share_of_way", "0", CBF_CURVED(filter)},
                              {"CbfSensor", NULL, estimates},
                              {"CbfTube", NULL, CBF_METHOD(filter) == CBF_GUARDED},

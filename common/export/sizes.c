@@ -105,7 +105,7 @@ long policy_most_ram(const Policy *policy, long real)
     FilterSizes size = policy_sizes(policy);
     long n = size.states, m = size.inputs, point = CBF_POINT_SIZE(n, m);
     long own = 2 * n + size.guards + size.barriers + (7 + size.delay) * m + 2 * point +
-               size.values + size.outputs * (CBF_BATCH + 1) +
+               size.values + size.outputs * (CBF_BATCH + 1) + size.planned +
                (CBF_TRAILS(filter) ? point + m * (2 * m + size.planned + 1) : 0) +
                (CBF_BRIDGES(filter) ? n : 0) + (CBF_WATCHES(filter) ? 9 * filter->signals : 0);
     long gusts = CBF_GUSTS(&filter->estimation);

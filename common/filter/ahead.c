@@ -211,6 +211,8 @@ static void cbf_forget_draft(const CbfFilter *filter, CbfPlanner *planner)
     planner->is_current = planner->has_wished = false;
     planner->job.stage = CBF_IDLE;
     planner->reserve_turn = 0;
+    if (CBF_IDLES(filter))
+        cbf_clear(planner->idle_doubt, cbf_planned(filter));
     cbf_assign(planner->reserve, filter->planning.reserve, 2 * cbf_input_count(filter));
 }
 

@@ -33,6 +33,7 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
     ONE(int, drifts)            /* whether anything moves on the tail */                           \
     ONE(int, balances)          /* whether only feedback keeps it at an end */                     \
     ONE(int, trails)            /* whether its efforts lag their commands: see cbf_lag_over */     \
+    ONE(int, idles)             /* whether an input rests at a limit: see cbf_is_idle */           \
     ONE(int, laws)              /* the seeds that CBF_LAWS gives */                                \
     ONE(cbf_real, horizon)      /* seconds to the end, at least */                                 \
     ONE(cbf_real, most_horizon) /* and at most */                                                  \
@@ -184,6 +185,8 @@ typedef struct {
     CbfPlan kept, next, draft;
     /* By input, at its lower end and its upper: the share of the way there that plans leave. */
     cbf_real reserve[CBF_AHEAD(2 * CBF_MAX_INPUTS)];
+    /* By planned state: how far its rate may be off while the inputs idle. */
+    cbf_real idle_doubt[CBF_AHEAD(CBF_MAX_PLANNED)];
     cbf_real urgency;      /* the share that they are to use besides, while they fail */
     cbf_real stop, strain; /* of the last brake: its seconds, and 1 where it has no reserve left */
     int model_turn, reserve_turn;

@@ -324,6 +324,15 @@ static inline cbf_real cbf_way_to_limit(const CbfPlanner *planner, int j, cbf_re
     return (effort > planner->rest[j] ? planner->upper[j] : planner->lower[j]) - planner->rest[j];
 }
 
+/* Whether an effort is at a limit where it also rests, as a heater is that is off. It has no
+ * reserve there: nothing more can be done if the robot coasts further than was believed. */
+static inline bool cbf_is_idle(const CbfPlanner *planner, int j, cbf_real effort)
+{
+    cbf_real near = CBF_IDLE_WAY * (planner->upper[j] - planner->lower[j]), rest = planner->rest[j];
+    return isfinite(near) && (cbf_larger(effort, rest) - planner->lower[j] < near ||
+                              planner->upper[j] - cbf_smaller(effort, rest) < near);
+}
+
 static inline cbf_real cbf_mean_rate(const CbfFilter *filter, const CbfPath *path, int span,
                                      int variable)
 {

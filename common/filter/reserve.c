@@ -71,6 +71,20 @@ static cbf_real cbf_share_of_way(const CbfFilter *filter, CbfWork *work, CbfEnd 
     return high;
 }
 
+/* In place of a reserve, where an input idles: see cbf_least_rise. */
+static void cbf_doubt_idling(const CbfFilter *filter, CbfWork *work, const CbfEnd *end)
+{
+    cbf_real variance[CBF_MAX_STATES];
+    bool is_planned[CBF_MAX_STATES] = {false};
+    for (int a = 0; a < cbf_planned(filter); a++)
+        is_planned[filter->planning.place[a]] = true;
+    cbf_rate_variances(&filter->estimation, &work->estimator, work->context, end->point, is_planned,
+                       variance);
+    for (int a = 0; a < cbf_planned(filter); a++)
+        work->planner.idle_doubt[a] =
+            CBF_COVER * CBF_MATH(sqrt)(variance[filter->planning.place[a]]);
+}
+
 CBF_API void cbf_renew_reserve(const CbfFilter *filter, CbfWork *work)
 {
     CbfPlanner *planner = &work->planner;
@@ -81,6 +95,10 @@ CBF_API void cbf_renew_reserve(const CbfFilter *filter, CbfWork *work)
     end.limit = (turn % 2 ? planner->upper : planner->lower)[end.input];
     cbf_assign(end.point, work->point, cbf_layout(filter).size);
     cbf_assign(end.point + cbf_layout(filter).input, planner->rest, filter->inputs);
+    if (CBF_IDLES(filter) && cbf_is_idle(planner, end.input, end.limit)) {
+        cbf_doubt_idling(filter, work, &end);
+        return;
+    }
     cbf_evaluate(work->context, CBF_RATES, end.point, end.resting);
     cbf_find_effect(filter, work, &end, 1, end.effect);
     cbf_real share = cbf_doubted_share(filter, work, &end);

@@ -21,9 +21,10 @@
                      */
 /* Samples in a row, in which a plan may be followed on a verdict that the meter left standing. */
 #define CBF_MOST_UNCHECKED 2
-#define CBF_SPARE ((cbf_real)0.05)        /* of that way, where the fallback itself is at a limit */
-#define CBF_TAIL ((cbf_real)2)            /* horizons past the end, unless a turn closes sooner */
-#define CBF_BRAKE_TAIL ((cbf_real)0.05)   /* the same for a brake, which ends at rest */
+#define CBF_SPARE ((cbf_real)0.05)      /* of that way, where the fallback itself is at a limit */
+#define CBF_IDLE_WAY ((cbf_real)0.05)   /* of an input's range: a way too short to hold a reserve */
+#define CBF_TAIL ((cbf_real)2)          /* horizons past the end, unless a turn closes sooner */
+#define CBF_BRAKE_TAIL ((cbf_real)0.05) /* the same for a brake, which ends at rest */
 #define CBF_STAY_DAMPING ((cbf_real)0.01) /* the cost of a scale, on the way to a steady state */
 #define CBF_LOOSE ((cbf_real)0.002) /* rooms: a bound between nodes that needs a closer look */
 /* Scales: the step of Newton's method at which a span counts as solved, and the most that may be

@@ -92,10 +92,26 @@ static void cbf_list_dips(const CbfFilter *filter, CbfWork *work, bool is_tried,
     }
 }
 
+/* For how long some input idles on the way to the span after a node. */
+static cbf_real cbf_idle_seconds(const CbfFilter *filter, const CbfPlanner *planner, int node)
+{
+    const CbfPath *path = &planner->rollout->path;
+    cbf_real seconds = 0;
+    for (int i = 0; i <= node && i < cbf_end(filter); i++) {
+        bool idles = false;
+        for (int j = 0; j < cbf_input_count(filter); j++)
+            idles = idles || cbf_is_idle(planner, j, CBF_HELD(filter, path, i)[j]);
+        seconds += idles ? path->span[i] : 0;
+    }
+    return seconds;
+}
+
 /* By how much the effort must raise a dip. After a failed try that is to just above the checker's
- * target. Else it has the margin, and what the errors of the state could take from it. */
+ * target. Else it has the margin, and what the errors of the state could take from it. Those grow
+ * for as long as an input is `idle`. */
 static cbf_real cbf_least_rise(const CbfFilter *filter, CbfWork *work, const CbfPlan *plan,
-                               int barrier, cbf_real h, const cbf_real *gradient, bool is_tried)
+                               int barrier, cbf_real h, const cbf_real *gradient, cbf_real idle,
+                               bool is_tried)
 {
     const CbfPlanner *planner = &work->planner;
     cbf_real dip = cbf_h_at(filter, planner->rollout, barrier, 0) - h, spread = 0, least = 0;
@@ -104,6 +120,8 @@ static cbf_real cbf_least_rise(const CbfFilter *filter, CbfWork *work, const Cbf
         return CBF_OVERSHOOT * (cbf_target(filter, work, barrier, margin) - h);
     for (int a = 0; a < cbf_planned(filter); a++) {
         spread += work->error[filter->planning.place[a]] * cbf_magnitude(gradient[a]);
+        if (CBF_IDLES(filter))
+            spread += idle * planner->idle_doubt[a] * cbf_magnitude(gradient[a]);
         least += CBF_PLAN_ERROR * filter->planning.scale[a] * cbf_magnitude(gradient[a]);
     }
     spread = cbf_larger(spread, cbf_smaller(least, CBF_DIP_ONSET * dip));
@@ -181,7 +199,8 @@ CBF_HOT CBF_API void cbf_constrain(const CbfFilter *filter, CbfWork *work, const
         for (int a = 0; a < cbf_variables(filter) && !is_tried; a++)
             h += row[a] *
                  cbf_deviation(filter, a, cbf_here(filter, work), work->planner.rollout->path.node);
-        cbf_real rise = cbf_least_rise(filter, work, plan, barrier, h, row, is_tried);
+        cbf_real idle = CBF_IDLES(filter) ? cbf_idle_seconds(filter, &work->planner, dip.node) : 0;
+        cbf_real rise = cbf_least_rise(filter, work, plan, barrier, h, row, idle, is_tried);
         /* A dip at the very end of the tail goes on falling by itself. */
         if (!is_tried && dip.node + 2 == cbf_nodes(filter))
             rise += (cbf_h_at(filter, work->planner.rollout, barrier, dip.node) - dip.h) *
