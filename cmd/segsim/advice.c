@@ -124,17 +124,20 @@ static bool on_safety(const Audit *audit, Error *advice)
     if (audit->witness.outcome.left_at == 0)
         return ADVISE(advice, "narrow \"initial\", or add \"initial_where\": \"h_%s\"",
                       system->barrier[audit->witness.outcome.barrier].name);
-    if (subject->model && subject->model->method == CBF_GUARDED && !audit->settings.is_fitted &&
-        space_count(&audit->space, KNOB_PARAMETER) > 0)
-        return ADVISE(advice,
-                      "a model is for one robot, and this tried all in \"uncertain\": audit "
-                      "with --as-fitted, or with its --plant");
+    bool tried_others = subject->model && subject->model->method == CBF_GUARDED &&
+                        !audit->settings.is_fitted &&
+                        space_count(&audit->space, KNOB_PARAMETER) > 0;
+    const char *first =
+        tried_others
+            ? "a model is for one robot, so audit it --as-fitted or on its --plant; or else "
+            : "";
     if (audit->remedy.is_found)
-        return ADVISE(advice, "%s (a short search then found it safe)", audit->remedy.advice.text);
-    return ADVISE(advice,
-                  "no one change mends it, of %d that were tried; see what "
-                  "dacbarf-method(7) assumes",
-                  audit->remedy.tried);
+        return ADVISE(advice, "%s%s (a short search then found it safe)", first,
+                      audit->remedy.advice.text);
+    return ADVISE(
+        advice,
+        "%ssee what dacbarf-method(7) assumes: no one change mends it, of %d that were tried",
+        first, audit->remedy.tried);
 }
 
 static bool on_look_ahead(const Audit *audit, Error *advice)
@@ -165,7 +168,7 @@ static bool on_reach(const Audit *audit, Error *advice)
     const Freedom *freedom = &audit->freedom;
     double most = wide_gap / 2;
     if (freedom->tally.unsafe_runs > 0)
-        return !audit_is_unsafe(audit) &&
+        return !audit_is_unsafe(audit) && !audit->subject->policy->settings.no_filter &&
                ADVISE(advice, "a run from the middle left the set: audit with a longer "
                               "\"duration\" and a wider \"initial\"");
     for (int k = 0; k < audit->bearings.system->barriers; k++) {
@@ -223,11 +226,11 @@ static bool on_chatter(const Audit *audit, Error *advice)
 
 static bool on_step(const Audit *audit, Error *advice)
 {
-    Tally total;
+    double slowest =
+        fmax(fmax(audit->sample.slowest, audit->search.slowest), audit->freedom.tally.slowest);
     double allowed = of_sample * USUAL_CLOCK * audit->bearings.system->dt;
     long long least = audit->freedom.least_budget;
-    if (audit->subject->policy->settings.no_filter ||
-        audit_total(audit, &total)->slowest <= allowed)
+    if (audit->subject->policy->settings.no_filter || slowest <= allowed)
         return false;
     if ((double)least <= allowed)
         return ADVISE(advice, "--budget %.0f holds it to half a sample; audit with that",

@@ -131,8 +131,7 @@ static void tell_tried(Screen *screen)
     }
     put(screen,
         " The nearest had h~=~%.2g at %s. None of %lld random runs besides was unsafe, so with "
-        "%.0f%% "
-        "confidence at most ",
+        "%.0f%% confidence at most ",
         fmin(audit_total(audit, &total)->least[worst->barrier], worst->tally.least[worst->barrier]),
         screen->system->barrier[worst->barrier].name, audit->sample.runs, 100 * AUDIT_CONFIDENCE);
     put_share(screen, audit_bound(audit));
@@ -166,14 +165,14 @@ static void tell_fault(Screen *screen)
     const Outcome *worst = &screen->audit->witness.outcome;
     const char *name = screen->system->barrier[worst->barrier].name;
     screen->heading = "Unsafe";
-    if (worst->tally.least[worst->barrier] >= 0)
+    double least = worst->tally.least[worst->barrier];
+    if (least >= 0)
         put(screen, "The plant diverges at t~=~%.4g~s.", worst->left_at);
+    else if (worst->left_at == 0)
+        put(screen, "A run starts outside the safe set, and %s has h~=~%.3g.", name, least);
     else
-        put(screen,
-            worst->left_at == 0 ? "A run starts outside the safe set"
-                                : "A run leaves the safe set at t~=~%.4g~s",
-            worst->left_at),
-            put(screen, ", and %s falls to h~=~%.3g.", name, worst->tally.least[worst->barrier]);
+        put(screen, "A run leaves the safe set at t~=~%.4g~s, and %s falls to h~=~%.3g.",
+            worst->left_at, name, least);
     put_witness(screen);
     if (isfinite(worst->infeasible_at))
         put(screen, " The filter said \"infeasible\" from t~=~%.4g~s.", worst->infeasible_at);
@@ -261,11 +260,11 @@ static void tell_reach(Screen *screen)
     const Freedom *freedom = &audit->freedom;
     int barriers = screen->system->barriers;
     screen->heading = "Reach";
-    put(screen, "The least h, of h in the middle, and what takes that much:");
+    put(screen, "How near each barrier one can get, and what takes the rest:");
     end_paragraph(screen, 0);
     for (int rank = 0, k; rank < MOST_BARRIERS && (k = widest_gap(audit, rank)) >= 0; rank++) {
-        put(screen, "~~%s %.2g of %.3g", screen->system->barrier[k].name, freedom->tally.least[k],
-            audit->bearings.room[k]);
+        put(screen, "~~%s to h~=~%.2g of %.3g", screen->system->barrier[k].name,
+            freedom->tally.least[k], audit->bearings.room[k]);
         if (freedom->is_fenced[k])
             put(screen, ", NO~ROOM");
         if (freedom->tally.bound[k] == 0 && !freedom->is_fenced[k])
@@ -353,6 +352,10 @@ void findings_tell(FILE *stream, const Audit *audit, const char *witness)
         is_unsafe ? "UNSAFE: a run within the ranges leaves the safe set."
                   : "No unsafe run was found.",
         is_cramped ? " The filter leaves the operator NO~ROOM." : "");
+    if (!is_unsafe && audit->freedom.tally.unsafe_runs > 0 &&
+        !audit->subject->policy->settings.no_filter)
+        put(&screen,
+            " But beyond the ranges, from the middle of the safe set, one was: see Reach.");
     end_paragraph(&screen, 0);
     if (is_unsafe)
         tell_fault(&screen);
