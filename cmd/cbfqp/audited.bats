@@ -31,3 +31,15 @@ load ../../testdata/fit/helpers
     plant '"parameters": {"k": 8, "Ch": 600, "C": 4800, "l": 0.8}, "initial": {"Th": 30, "T": 20}'
     segsim "${system[@]}" --plant plant.json --summary | each 'c["min_h"] > 0 && c["min_h"] < 1'
 }
+
+@test "a Segway with a weak battery stays up in its first run, with the stick held" {
+    local share
+    system=(-c segway-rate --set duration=4.6 --set controller.u=-1)
+    for share in 1 0.99 0.98 0.97 0.96 0.95; do
+        segsim "${system[@]}" --print-system | jq --argjson share "$share" '.parameters as $usual |
+            {body_mass: -1, body_inertia: 1, com_x: -1, com_z: 1, wheel_mass: -1, wheel_inertia: 1,
+             resistance: -1, torque_constant: 1, battery: -1} |
+            {format: "plant/1", parameters: with_entries(.value = $usual[.key] * (1 + 0.15 * $share * .value))}' >plant.json
+        segsim "${system[@]}" --plant plant.json --runs 3 --summary | each 'c["min_h"] > 0'
+    done
+}

@@ -51,7 +51,7 @@ static void draw_move(Breeder *breeder, double start, Move *move)
     static const Tactic tactics[] = {TACTIC_HOLD,   TACTIC_HOLD, TACTIC_HOLD,   TACTIC_OWN,
                                      TACTIC_WAVE,   TACTIC_WAVE, TACTIC_FOLLOW, TACTIC_FOLLOW,
                                      TACTIC_BOUNCE, TACTIC_AIM,  TACTIC_AIM,    TACTIC_AIM,
-                                     TACTIC_FLEE};
+                                     TACTIC_FLEE,   TACTIC_DICE, TACTIC_DICE,   TACTIC_DICE};
     const System *system = breeder->bearings->system;
     *move =
         (Move){.tactic = tactics[pick(breeder, sizeof tactics / sizeof *tactics)], .start = start};

@@ -107,6 +107,15 @@ static void wave(Player *player, double t)
     }
 }
 
+static void throw_dice(Player *player, double t)
+{
+    const Move *move = player->move;
+    Rng rng = rng_new((uint64_t)(move->phase * 0x1p32), RNG_AUDIT,
+                      (uint64_t)((t - move->start) / move->seconds));
+    for (int j = 0; j < player->channels; j++)
+        turn_to(player, j, rng_below(&rng, 2));
+}
+
 static void bounce(Player *player, const Sight *sight)
 {
     player->overruled = sight->was_overruled ? player->overruled + player->bearings->system->dt : 0;
@@ -141,6 +150,8 @@ const double *player_play(Player *player, const Sight *sight)
     Tactic tactic = player->move->tactic;
     if (tactic == TACTIC_WAVE)
         wave(player, t);
+    else if (tactic == TACTIC_DICE)
+        throw_dice(player, t);
     else if (tactic == TACTIC_FOLLOW)
         follow(player, sight);
     else if (tactic == TACTIC_BOUNCE)

@@ -11,6 +11,7 @@ typedef enum {
     TACTIC_HOLD,
     TACTIC_OWN,    /* the system's controller; the weather holds */
     TACTIC_WAVE,   /* a square wave of so many seconds, with the phase for its duty */
+    TACTIC_DICE,   /* a sign by chance every so many seconds, which the phase decides */
     TACTIC_FOLLOW, /* the sign of a state or, a quarter of a phase on, of its rate: a resonance */
     TACTIC_BOUNCE, /* turns round once the filter has overruled it for so many seconds */
     TACTIC_AIM,    /* whichever lowers two barriers over so many seconds, on the nominal model */

@@ -174,12 +174,11 @@ static bool cbf_keeps_reserve(const CbfFilter *filter, const CbfPlanner *planner
     for (int knot = 0; knot < cbf_end(filter) && rollout->manner != CBF_SPARINGLY; knot++) {
         for (int j = 0; j < cbf_input_count(filter); j++) {
             cbf_real effort = CBF_HELD(filter, &rollout->path, knot)[j];
-            const cbf_real *spared = cbf_spared(filter, planner, knot, j);
-            cbf_real range[2];
-            if (CBF_TRAILS(filter)) {
-                cbf_input_range(filter, planner, &rollout->path, true, knot, j, range);
-                spared = range;
-            }
+            cbf_real spared[2];
+            for (int end = 0; end < 2; end++)
+                spared[end] = cbf_spared(filter, planner, knot, j, end);
+            if (CBF_TRAILS(filter))
+                cbf_input_range(filter, planner, &rollout->path, true, knot, j, spared);
             if (effort < spared[0] || effort > spared[1])
                 return false;
         }

@@ -243,14 +243,22 @@ static inline cbf_real cbf_h_at(const CbfFilter *filter, const CbfRollout *rollo
         ->h[((node / CBF_BATCH) * filter->barriers + barrier) * CBF_BATCH + node % CBF_BATCH];
 }
 
-/* The reserve at one end of an input, at a knot. An end that is nearly steady may be a slow fall,
- * so there a robot that balances leaves enough to catch it, however good its model. What
- * the disturbances may take comes on top. */
+/* About the share of a plan's time that has passed at a knot. */
+static inline cbf_real cbf_lateness(const CbfFilter *filter, int knot)
+{
+    cbf_real share = (cbf_real)knot * (1 / (cbf_real)(cbf_end(filter) - 1));
+    return share * share * share;
+}
+
+/* The reserve at one end of an input, at a knot. A robot that balances blows up a rollout's error
+ * as it goes, and its end may be a slow fall. So however good its model, it leaves more and more to
+ * catch those. What the disturbances may take comes on top. */
 static inline cbf_real cbf_reserve_at(const CbfFilter *filter, const CbfPlanner *planner, int knot,
                                       int end)
 {
-    bool stays = filter->planning.balances && knot + 1 == cbf_end(filter);
-    cbf_real reserve = cbf_larger(planner->reserve[end], stays ? CBF_RESERVE : 0);
+    cbf_real reserve = planner->reserve[end];
+    if (filter->planning.balances)
+        reserve += cbf_lateness(filter, knot) * cbf_larger(0, CBF_RESERVE - reserve);
     if (!CBF_DISTURBED(filter))
         return reserve;
     cbf_real way = (end % 2 ? planner->upper : planner->lower)[end / 2] - planner->rest[end / 2];
@@ -259,10 +267,11 @@ static inline cbf_real cbf_reserve_at(const CbfFilter *filter, const CbfPlanner 
 }
 
 /* An input's limits at a knot, short of that. */
-static inline const cbf_real *cbf_spared(const CbfFilter *filter, const CbfPlanner *planner,
-                                         int knot, int j)
+static inline cbf_real cbf_spared(const CbfFilter *filter, const CbfPlanner *planner, int knot,
+                                  int j, int end)
 {
-    return CBF_ROW(planner->spared, 2 * j + (knot + 1 == cbf_end(filter)), 2);
+    const cbf_real *first = planner->spared + 4 * j + end;
+    return first[0] + cbf_lateness(filter, knot) * (first[2] - first[0]);
 }
 
 /* Where plans start. The guards may be at the lead point, which is no state of the robot's. */
@@ -300,8 +309,8 @@ static inline void cbf_input_range(const CbfFilter *filter, const CbfPlanner *pl
                                    const CbfPath *path, bool is_sparing, int knot, int j,
                                    cbf_real *range)
 {
-    range[0] = is_sparing ? cbf_spared(filter, planner, knot, j)[0] : planner->lower[j];
-    range[1] = is_sparing ? cbf_spared(filter, planner, knot, j)[1] : planner->upper[j];
+    range[0] = is_sparing ? cbf_spared(filter, planner, knot, j, 0) : planner->lower[j];
+    range[1] = is_sparing ? cbf_spared(filter, planner, knot, j, 1) : planner->upper[j];
     if (!CBF_PACED(filter) && !CBF_TRAILS(filter))
         return;
     cbf_real before = CBF_HELD(filter, path, knot - 1)[j];

@@ -270,16 +270,21 @@ static void cbf_unsettle(const CbfEstimation *estimation, CbfEstimator *estimato
 }
 
 /* The dampings would also take the blame for what the parameters can explain, and a plan would
- * balance on that. So they stay at zero until a drift shows that the system lacks something. The
+ * balance on that. So they stay at zero until a drift shows that the system lacks something: it is
+ * clear of its own doubt, and not small beside what the parameters' ranges do to that rate. The
  * parameters have been bent by then, and are doubted afresh. */
 static void cbf_admit_dampings(const CbfEstimation *estimation, CbfEstimator *estimator)
 {
     int first = cbf_states(estimation) + estimation->parameters, last = cbf_gust_place(estimation);
     for (int c = first; c < cbf_tracked(estimation) && !estimator->is_damped; c++) {
-        cbf_real drift = cbf_magnitude(estimator->value[c]);
+        int i = estimation->drifting[c - first];
+        const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
+        cbf_real drift = cbf_magnitude(estimator->value[c]), ranges = 0;
+        for (int p = cbf_states(estimation); p < last - CBF_DAMPINGS(estimation); p++)
+            ranges += cbf_square(slopes[p]) * estimation->prior[p];
         estimator->is_damped =
-            drift * estimation->seconds >
-                CBF_HARMLESS * estimation->size[estimation->drifting[c - first]] &&
+            drift * estimation->seconds > CBF_HARMLESS * estimation->size[i] &&
+            cbf_square(drift * estimator->seconds) > cbf_square(CBF_UNEXPLAINED) * ranges &&
             drift * drift >
                 cbf_square(CBF_CLEAR_DRIFT) * cbf_own_variance(estimation, estimator, c);
     }

@@ -109,6 +109,8 @@ CBF_API void cbf_renew_reserve(const CbfFilter *filter, CbfWork *work)
     if (CBF_CURVED(filter))
         share = cbf_share_of_way(filter, work, &end, share);
     cbf_real wanted = cbf_smaller(CBF_LEAST_RESERVE + share, CBF_WHOLE_RESERVE);
+    if (CBF_FINDS_DELAY(&filter->estimation) && filter->planning.balances) /* so, with no model */
+        wanted = cbf_larger(wanted, CBF_UNPROVEN * filter->planning.reserve[turn]);
     cbf_real *reserve = &planner->reserve[turn];
     cbf_real seconds = (cbf_real)(2 * filter->inputs * planner->care.age) * filter->dt;
     cbf_real fade = seconds / (seconds + CBF_RESERVE_FADE * filter->planning.horizon);

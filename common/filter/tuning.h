@@ -54,6 +54,9 @@
 #define CBF_MOST_RESERVE ((cbf_real)0.5)
 #define CBF_WHOLE_RESERVE ((cbf_real)0.95)
 #define CBF_RESERVE_COVER ((cbf_real)1.732)
+/* Of its first reserve: what a robot that balances keeps until it has a model. Many parameters can
+ * fit its gentle motion and be wrong at speed, with a small spread, and it has no second chance. */
+#define CBF_UNPROVEN ((cbf_real)0.5)
 #define CBF_RESERVE_HALVINGS 5 /* on the share of an input that gives a share of its effect */
 #define CBF_RESERVE_FADE ((cbf_real)0.15)
 /* A precaution and no bound: a model's errors are doubled a third beyond the edge of its data. */
@@ -255,9 +258,10 @@
 #define CBF_STUCK ((cbf_real)0.01)
 /* A differenced rate is this many times nearer to its position's move than to its prediction. */
 #define CBF_NEARER ((cbf_real)8)
-#define CBF_BIAS_FADE ((cbf_real)0.9) /* a sample, of the sum of the innovations */
-#define CBF_USUAL ((cbf_real)3)       /* standard deviations of an innovation, or of their bias */
-#define CBF_CLEAR_DRIFT ((cbf_real)4) /* and of a drift that shows the system to lack something */
+#define CBF_BIAS_FADE ((cbf_real)0.9)   /* a sample, of the sum of the innovations */
+#define CBF_USUAL ((cbf_real)3)         /* standard deviations of an innovation, or of their bias */
+#define CBF_CLEAR_DRIFT ((cbf_real)4)   /* and of a drift that shows the system to lack something */
+#define CBF_UNEXPLAINED ((cbf_real)0.5) /* and of the parameters' prior, that it must also be */
 #define CBF_DRIFT_SHARE ((cbf_real)0.25) /* of the blame for a misfit, beside the parameters' */
 /* Standard deviations of the noise: an estimate keeps this near to its reading. */
 #define CBF_NEAR_READING ((cbf_real)4)
