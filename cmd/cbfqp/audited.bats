@@ -43,3 +43,16 @@ load ../../testdata/fit/helpers
         segsim "${system[@]}" --plant plant.json --runs 3 --summary | each 'c["min_h"] > 0'
     done
 }
+
+@test "a Segway with twice its usual gain is not thrown across the set, nor taken to jump" {
+    local omega
+    system=(-c segway --set duration=0.1)
+    for omega in 0.125 0.2 0.23; do
+        plant '"parameters": {"body_mass": 38.1, "body_inertia": 2.47, "radius": 0.166,
+            "resistance": 0.074, "torque_constant": 0.162, "battery": 65.5},
+            "initial": {"v": 0.15, "theta": 0.2, "omega": '"$omega}"
+        printf 't,u\n0,1\n0.022,-1\n0.03,1\n' |
+            segsim "${system[@]}" --plant plant.json --commands - --explain |
+            each 'c["h_tilt"] > 0 && c["surprise"] < 1'
+    done
+}

@@ -98,8 +98,8 @@ withstands() {
 }
 
 @test "what a budget, a method or an option leaves out is said" {
-    system=(-c segway)
-    run -0 cbfqp -c segway --budget "$(least_budget)" <<<$'x,theta,v,omega\n0,0,0,0'
+    system=(-c balancer)
+    run -0 segsim -c balancer --budget "$(least_budget)" --summary
     [[ $output == *'no room to estimate drag'* ]]
     system=(-c "$FORMATS/system-1-angles.json" -m "$FORMATS/model-1-guarded-physics.json")
     run -0 segsim "${system[@]}" --budget "$(least_budget)" --summary --check

@@ -221,7 +221,7 @@ static void vary_once(Breeder *breeder, Scenario *scenario, double focus, const 
 {
     const Space *space = breeder->space;
     const System *system = breeder->bearings->system;
-    double share[MOST_KNOBS];
+    double share[MOST_KNOBS] = {0};
     if (space->is_noisy && chance(breeder, 0.15)) {
         scenario->seed = 1 + (uint64_t)pick(breeder, SEEDS);
     } else if (space->knobs > 0 && chance(breeder, 0.45)) {

@@ -16,14 +16,15 @@ static void add_knob(Space *space, KnobKind kind, const char *name, int index, d
 static void add_parameters(Space *space, const Model *fitted)
 {
     const Plant *plant = space->plant;
-    const Parameters *found = fitted ? &fitted->guarded.parameters : &(Parameters){0};
+    const Parameters *found = fitted ? &fitted->guarded.parameters : NULL;
     for (int k = 0; k < plant->system->uncertain_count; k++) {
         const Uncertain *uncertain = &plant->system->uncertain[k];
-        int place = parameters_find(found, uncertain->name);
-        double value = place < found->count ? found->values[place] : uncertain->value;
-        double reach = fabs(uncertain->value) * uncertain->range;
-        if (place < found->count)
+        double value = uncertain->value, reach = fabs(value) * uncertain->range;
+        int place = found ? parameters_find(found, uncertain->name) : 0;
+        if (found && place < found->count) {
+            value = found->values[place];
             reach = fmin(fitted_spreads * found->spreads[place], fabs(value) * uncertain->range);
+        }
         if (!plant_gives(plant, "parameters", uncertain->name, NULL) &&
             !plant_gives(plant, "let", uncertain->name, NULL))
             add_knob(space, KNOB_PARAMETER, uncertain->name, k, value - reach, value + reach);

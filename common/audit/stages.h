@@ -17,7 +17,7 @@ enum { STREAM_HOME, STREAM_SAMPLE, STREAM_SEARCH, STREAM_STATES, STREAM_REMEDY }
 double stage_progress(const Audit *audit, const Search *search, double share);
 
 /* A Watcher, which keeps the audit's visits. */
-void keep_visits(void *audit, const Crew *crew, int count);
+void keep_visits(void *context, const Crew *crew, int count);
 
 bool measure_freedom(Audit *audit, Error *error);
 /* Runs the best scenarios of the search from home again, with each cause taken away in turn. */

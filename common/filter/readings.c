@@ -80,6 +80,7 @@ static void cbf_drop_differences(const CbfEstimation *estimation, CbfEstimator *
 }
 
 /* Noise that has only been heard in this run excuses little, or unrelated states would pass for it.
+ * A reading that follows on from the last has not jumped, even if the estimate took that for noise.
  */
 static bool cbf_has_jumped(const CbfEstimation *estimation, const CbfEstimator *estimator,
                            const cbf_real *x)
@@ -94,8 +95,10 @@ static bool cbf_has_jumped(const CbfEstimation *estimation, const CbfEstimator *
                          estimation->error[i] + CBF_MATH(sqrt)(cbf_larger(0, own - noise));
         cbf_real most = least + CBF_JUMP_TIMES * known +
                         cbf_smaller(2 * least, CBF_JUMP_TIMES * CBF_MATH(sqrt)(noise));
-        bool is_far =
-            cbf_is_read(estimation, x, i) && cbf_magnitude(x[i] - estimator->value[i]) > most;
+        bool follows =
+            cbf_magnitude(x[i] - estimator->sensor[i].last - estimator->moved[i]) <= most;
+        bool is_far = cbf_is_read(estimation, x, i) &&
+                      cbf_magnitude(x[i] - estimator->value[i]) > most && !follows;
         if (!isfinite(own) || is_far)
             return true;
     }
@@ -270,21 +273,16 @@ static void cbf_unsettle(const CbfEstimation *estimation, CbfEstimator *estimato
 }
 
 /* The dampings would also take the blame for what the parameters can explain, and a plan would
- * balance on that. So they stay at zero until a drift shows that the system lacks something: it is
- * clear of its own doubt, and not small beside what the parameters' ranges do to that rate. The
+ * balance on that. So they stay at zero until a drift shows that the system lacks something. The
  * parameters have been bent by then, and are doubted afresh. */
 static void cbf_admit_dampings(const CbfEstimation *estimation, CbfEstimator *estimator)
 {
     int first = cbf_states(estimation) + estimation->parameters, last = cbf_gust_place(estimation);
     for (int c = first; c < cbf_tracked(estimation) && !estimator->is_damped; c++) {
-        int i = estimation->drifting[c - first];
-        const cbf_real *slopes = cbf_slopes_of(estimation, estimator, i);
-        cbf_real drift = cbf_magnitude(estimator->value[c]), ranges = 0;
-        for (int p = cbf_states(estimation); p < last - CBF_DAMPINGS(estimation); p++)
-            ranges += cbf_square(slopes[p]) * estimation->prior[p];
+        cbf_real drift = cbf_magnitude(estimator->value[c]);
         estimator->is_damped =
-            drift * estimation->seconds > CBF_HARMLESS * estimation->size[i] &&
-            cbf_square(drift * estimator->seconds) > cbf_square(CBF_UNEXPLAINED) * ranges &&
+            drift * estimation->seconds >
+                CBF_HARMLESS * estimation->size[estimation->drifting[c - first]] &&
             drift * drift >
                 cbf_square(CBF_CLEAR_DRIFT) * cbf_own_variance(estimation, estimator, c);
     }

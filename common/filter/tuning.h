@@ -258,10 +258,9 @@
 #define CBF_STUCK ((cbf_real)0.01)
 /* A differenced rate is this many times nearer to its position's move than to its prediction. */
 #define CBF_NEARER ((cbf_real)8)
-#define CBF_BIAS_FADE ((cbf_real)0.9)   /* a sample, of the sum of the innovations */
-#define CBF_USUAL ((cbf_real)3)         /* standard deviations of an innovation, or of their bias */
-#define CBF_CLEAR_DRIFT ((cbf_real)4)   /* and of a drift that shows the system to lack something */
-#define CBF_UNEXPLAINED ((cbf_real)0.5) /* and of the parameters' prior, that it must also be */
+#define CBF_BIAS_FADE ((cbf_real)0.9) /* a sample, of the sum of the innovations */
+#define CBF_USUAL ((cbf_real)3)       /* standard deviations of an innovation, or of their bias */
+#define CBF_CLEAR_DRIFT ((cbf_real)4) /* and of a drift that shows the system to lack something */
 #define CBF_DRIFT_SHARE ((cbf_real)0.25) /* of the blame for a misfit, beside the parameters' */
 /* Standard deviations of the noise: an estimate keeps this near to its reading. */
 #define CBF_NEAR_READING ((cbf_real)4)

@@ -3,6 +3,7 @@
 #include "model/actuator.h"
 #include "model/believed.h"
 #include "model/nominal.h"
+#include "system/varied.h"
 
 #include <math.h>
 #include <string.h>
@@ -58,10 +59,38 @@ static void list_parameters(const System *system, const Model *model, const List
     }
 }
 
+static double slope_at_center(const Varied *varied, const Scales *scales, int state, int by)
+{
+    double chord = scales->scale[by] / 2, rates[2][CBF_MAX_STATES];
+    scales_sample(varied->system, scales, 0, 0, varied->point);
+    for (int end = 0; end < 2; end++) {
+        varied->point[by] = scales->center[by] + (end ? chord : -chord);
+        varied_rates(varied, rates[end]);
+    }
+    return (rates[1][state] - rates[0][state]) / (2 * chord);
+}
+
+/* How far the uncertain ranges move the slope of a state's rate in another. */
+static double slope_spread(const Varied *varied, const Scales *scales, int state, int by)
+{
+    const System *system = varied->system;
+    double usual = slope_at_center(varied, scales, state, by), squares = 0;
+    for (int k = 0; k < system->uncertain_count; k++) {
+        varied->parameter[k] = system->uncertain[k].value * (1 + system->uncertain[k].range);
+        squares += pow(slope_at_center(varied, scales, state, by) - usual, 2);
+        varied->parameter[k] = system->uncertain[k].value;
+    }
+    return sqrt(squares);
+}
+
 /* A drift is taken to last, but the drag that it often stands for ends with the motion. A plan that
  * balances on such a drift falls. So there each speed's rate may also go with the speeds: down with
- * its own, and with another's as the inputs move the two. */
-static void list_dampings(const System *system, Lists *lists, CbfEstimation *estimation)
+ * its own, and with another's as the inputs move the two.
+ *
+ * A slope that the parameters already leave as open, as a motor's back EMF does, gets none. The two
+ * could not be told apart, and the estimate would run away along their difference. */
+static void list_dampings(const System *system, const Varied *varied, Lists *lists,
+                          CbfEstimation *estimation)
 {
     const Scales *scales = lists->damped;
     Graph *graph = system->graph;
@@ -76,8 +105,10 @@ static void list_dampings(const System *system, Lists *lists, CbfEstimation *est
         int i = speed[at / count], by = speed[at % count];
         if (i != by && count > MOST_COUPLED)
             continue;
-        int own = estimation->parameters++, place = estimation->states + own;
         double reach = damping_share * scales->push[i] / scales->push[by] / scales->seconds;
+        if (slope_spread(varied, scales, i, by) >= reach)
+            continue;
+        int own = estimation->parameters++, place = estimation->states + own;
         Expr term =
             expr_multiply(graph, expr_variable(graph, EXPR_GIVEN + own), expr_variable(graph, by));
         lists->damping[i] = expr_add(graph, lists->damping[i], term);
@@ -118,7 +149,10 @@ static bool vary_parameters(const System *system, const Model *model, Lists *lis
     for (int k = 0; k < fitted->count; k++)
         all.names[k] = fitted->names[k];
     list_parameters(system, model, lists, &all, estimation);
-    list_dampings(system, lists, estimation);
+    Varied ranges;
+    if (lists->damped && !varied_open(&ranges, system, pool, error))
+        return false;
+    list_dampings(system, &ranges, lists, estimation);
     list_disturbances(system, lists, &all, estimation);
     Replacements replacements = {all.count, all.names, lists->values};
     if (system->fallback_law &&

@@ -6,8 +6,10 @@ readonly USUAL_EFFORT=0.1
 read_audit_options() {
     effort=${option[audit]-$USUAL_EFFORT}
     ! given no-report || { refuse_options "is for the report" audit && effort=0; }
-    [[ $effort =~ ^[0-9]*\.?[0-9]+$ ]] && awk "BEGIN { e = $effort; exit !(e == 0 || e >= 0.01 && e <= 1e5) }" ||
+    if [[ ! $effort =~ ^[0-9]*\.?[0-9]+$ ]] ||
+        awk "BEGIN { e = $effort; exit e == 0 || e >= 0.01 && e <= 1e5 }"; then
         misuse "--audit: '$effort' is neither 0 nor an effort from 0.01 to 100000"
+    fi
     [[ $effort =~ [1-9] ]] || effort=''
 }
 

@@ -36,8 +36,9 @@ collect_searches() {
 whole_searches() {
     local file
     for file in "$1"/search-[1-9]*.tar.gz; do
-        [[ $file =~ -([0-9]+)\.tar\.gz$ && -s $file ]] && gzip -t <"$file" 2>/dev/null || continue
-        echo "${BASH_REMATCH[1]}"
+        if [[ $file =~ -([0-9]+)\.tar\.gz$ && -s $file ]] && gzip -t <"$file" 2>/dev/null; then
+            echo "${BASH_REMATCH[1]}"
+        fi
     done
 }
 
