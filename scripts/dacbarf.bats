@@ -372,9 +372,9 @@ EOF
     cut -d, -f2,3 run.csv >sensor.csv
     cut -d, -f2,4 run.csv >pump.csv
     awk -F, '{ print "TANK," $2 "," $3 "," $4; print "BATTERY," $2 ",12,0" }' run.csv >mixed.csv
-    dacbarf "${QUICK[@]}" --audit 0 "${stretch[@]}" -o plain run.csv
-    dacbarf "${QUICK[@]}" --audit 0 "${stretch[@]}" -o joined --join sensor.csv pump.csv
-    dacbarf "${QUICK[@]}" --audit 0 "${stretch[@]}" -o tagged --only TANK --keep-times mixed.csv
+    dacbarf "${QUICK[@]}" "${stretch[@]}" -o plain run.csv
+    dacbarf "${QUICK[@]}" "${stretch[@]}" -o joined --join sensor.csv pump.csv
+    dacbarf "${QUICK[@]}" "${stretch[@]}" -o tagged --only TANK --keep-times mixed.csv
     [ "$(cell plain/dataset.csv 1 t)" = 0.5 ]
     [ "$(cell plain/summary.csv 1 rows)" = 70 ]
     for folder in joined tagged; do

@@ -25,7 +25,7 @@ finds() {
 @test "a gap is laid to its cause" {
     own cart --set duration=1
     finds 0 '.taken_by_noise.wall > 0.8 * .nearest.wall and (.advice.reach | contains("noise"))' \
-        --set 'sensors={"x": {"noise": 0.03}, "v": {"noise": 0.03}}'
+        --set 'sensors={"x": {"noise": 0.06}, "v": {"noise": 0.06}}'
     finds 0 '.taken_by_disturbances.wall > 0.8 * .nearest.wall' \
         --set 'disturbances={"wind": [-1.5, 1.5]}' --set 'dynamics.v=(F + wind)/m'
     finds 0 '.taken_by_margin.wall > 0.49 and .nearest.wall < 0.51' --margin 0.5 --x0 x=0

@@ -54,8 +54,9 @@ bool take_sensors(Policy *policy, Error *error);
 /* The tube, if there are disturbances. After the actuator. */
 bool tube_find(Policy *policy, Error *error);
 
-/* The reserves that a run starts with, once the plan has its variables. */
+/* The reserves that a run starts with, once the plan has its variables; and the overreach. */
 bool reserve_find(Policy *policy, const Model *model, Error *error);
+bool overreach_find(Policy *policy, const Model *model, Error *error);
 
 /* The look-ahead, if there is one. `model` is NULL unless it has some trust. */
 bool planning_compile(Policy *policy, const Model *model, Error *error);

@@ -216,6 +216,7 @@ bool guarded_compile(Policy *policy, const Model *model, Error *error)
     if (policy->settings.no_filter) /* only the estimator will run */
         return compile_dynamics(policy, error);
     if (!take_sensors(policy, error) ||
+        !overreach_find(policy, filter->trust > 0 ? model : NULL, error) ||
         !planning_compile(policy, filter->trust > 0 ? model : NULL, error))
         return false;
     /* The middle of a set with many barriers is close to some. */

@@ -76,3 +76,54 @@ bool reserve_find(Policy *policy, const Model *model, Error *error)
     pool_free(&pool);
     return ok;
 }
+
+/* ---- The strong end ---- */
+
+/* The size of what an input's span adds to the rates, with each state in its scale. */
+static double grip_of(const Policy *policy, const Varied *varied, int j)
+{
+    const System *system = policy->system;
+    double *input = varied->point + system->at.input + j, rates[2][CBF_MAX_STATES], grip = 0;
+    for (int end = 0; end < 2; end++) {
+        *input = end ? system->span[j].high : system->span[j].low;
+        varied_rates(varied, rates[end]);
+    }
+    *input = system->fallback[j];
+    for (int i = 0; i < system->own_states; i++)
+        grip = hypot(grip, (rates[1][i] - rates[0][i]) / policy->scales.scale[i]);
+    return grip;
+}
+
+/* How many times its usual grip an input has at the best corner of the ranges. */
+static double strongest(const Policy *policy, const Model *model, const Varied *varied, int j)
+{
+    double usual = grip_of(policy, varied, j), times = 1;
+    for (int k = 0; k < policy->system->uncertain_count; k++) {
+        const Uncertain *uncertain = &policy->system->uncertain[k];
+        double most = 1, range = uncertain->range * sqrt(model_doubt(model, uncertain->name));
+        for (int way = -1; way <= 1; way += 2) {
+            varied->parameter[k] = uncertain->value * (1 + way * range);
+            most = fmax(most, grip_of(policy, varied, j) / usual);
+        }
+        varied->parameter[k] = uncertain->value;
+        times *= most;
+    }
+    return times;
+}
+
+bool overreach_find(Policy *policy, const Model *model, Error *error)
+{
+    const System *system = policy->system;
+    double times = 1;
+    Pool pool = {0};
+    Varied varied;
+    bool varies = system->uncertain_count > 0 && CBF_ESTIMATES(&policy->filter);
+    bool ok = !varies || varied_open(&varied, system, &pool, error);
+    for (int j = 0; ok && varies && j < system->inputs; j++) {
+        scales_sample(system, &policy->scales, 0, 0, varied.point);
+        times = fmax(times, strongest(policy, model, &varied, j));
+    }
+    policy->filter.overreach = cbf_within(times - 1, CBF_LEAST_OVERREACH, CBF_MOST_OVERREACH);
+    pool_free(&pool);
+    return ok;
+}

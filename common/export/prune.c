@@ -160,7 +160,10 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
 {
     /* Each condition is the one that guards the calls, and a constant in the header. */
     bool estimates = CBF_ESTIMATES(filter), plans = CBF_LOOKS_AHEAD(filter);
-    bool brakes = CBF_BRAKES(filter);
+    bool brakes = CBF_BRAKES(filter), has_gaps = false;
+    bool lags = filter->lead > 0 || CBF_STAGGERS(filter) || CBF_SLIPS(&filter->estimation);
+    for (int j = 0; j < filter->inputs && filter->guarded.band; j++)
+        has_gaps |= CBF_ROW(filter->guarded.band, j, CBF_BAND)[CBF_BAND_JUMPS] != 0;
     const Entry entries[] = {{"cbf_paper", "CBF_INVALID", CBF_METHOD(filter) == CBF_PAPER},
                              {"cbf_paper_correct", NULL, CBF_CORRECTS(filter)},
                              {"cbf_guarded", "CBF_INVALID", CBF_METHOD(filter) == CBF_GUARDED},
@@ -180,6 +183,12 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_ease", NULL, !brakes && !CBF_PACED(filter)},
                              {"cbf_renew_reserve", NULL, estimates},
                              {"cbf_follow_law", "true", CBF_HAS_LAWS(filter)},
+                             {"cbf_leave_gaps", "status", has_gaps},
+                             {"cbf_take_nudge", "status", false},
+                             {"cbf_predict_lead", NULL, lags},
+                             {"cbf_lagged_move", "false", lags || CBF_DISTURBED(filter)},
+                             {"cbf_actuator_advance", NULL, lags || filter->in_flight > 0},
+                             {"cbf_holds_rates", "false", filter->held != NULL},
                              {"cbf_look_at_next", "CBF_INVALID", !plans},
                              {"cbf_look_around", NULL, !brakes},
                              {"cbf_propose_on_brake", "false", brakes},

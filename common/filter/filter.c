@@ -209,12 +209,11 @@ CBF_API CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, const cbf_re
     return status;
 }
 
-/* Dither on the desired input is lost while the filter blocks that input. A nudge is not. */
-static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                            cbf_real *u)
+/* Dither on the desired input is lost while the filter blocks that input. A nudge is not. Only the
+ * tools give one. */
+static CbfStatus cbf_take_nudge(const CbfFilter *filter, CbfWork *work, CbfStatus status,
+                                const cbf_real *desired, cbf_real *u)
 {
-    CbfStatus status = CBF_HAS_GOALS(filter) ? cbf_pursue_goals(filter, work, desired, u)
-                                             : cbf_blend(filter, work, desired, u);
     if (!work->nudge || status != CBF_FILTERED || cbf_all_equal(u, desired, filter->inputs) ||
         !cbf_afford_blend(filter, work))
         return status;
@@ -222,6 +221,14 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_re
     for (int j = 0; j < filter->inputs; j++)
         nudged[j] = u[j] + work->nudge[j];
     return cbf_blend(filter, work, nudged, u);
+}
+
+static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *u)
+{
+    CbfStatus status = CBF_HAS_GOALS(filter) ? cbf_pursue_goals(filter, work, desired, u)
+                                             : cbf_blend(filter, work, desired, u);
+    return cbf_take_nudge(filter, work, status, desired, u);
 }
 
 /* Decides by the method, holds the answer to the limits, and remembers it as in flight. Whatever is

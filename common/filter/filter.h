@@ -37,8 +37,9 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     ONE(int, is_declared) /* whether the system gives its actuators, so that they need no model */ \
     ONE(int, staggers)    /* whether some inputs act earlier than others */                        \
     ONE(cbf_real, dt)                                                                              \
-    ONE(cbf_real, trust) /* 0 when there is no model */                                            \
-    ONE(cbf_real, lead)  /* the longest lag; see cbf_predict_lead */                               \
+    ONE(cbf_real, trust)     /* 0 when there is no model */                                        \
+    ONE(cbf_real, lead)      /* the longest lag; see cbf_predict_lead */                           \
+    ONE(cbf_real, overreach) /* the share by which a move may be longer than is predicted */       \
     MANY(cbf_real, lower, (of)->inputs)                                                            \
     MANY(cbf_real, upper, (of)->inputs)                                                            \
     MANY(cbf_real, fallback, (of)->inputs)                                                         \

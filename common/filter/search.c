@@ -147,8 +147,7 @@ static void cbf_cut_at_trial(const CbfFilter *filter, CbfWork *work, int cut, in
         cbf_differentiate(&of, work->context, search->point,
                           cbf_places(filter->states, filter->inputs).size, work->batch, gradient);
     for (int a = 0; a < count && search->bend[k] < 0; a++)
-        gradient[a] +=
-            cbf_overreach(work) * (gradient[a] - search->gradient[a * filter->guards + k]);
+        gradient[a] += filter->overreach * (gradient[a] - search->gradient[a * filter->guards + k]);
     cbf_set_cut(filter, work, cut, k,
                 k < filter->guards ? gradient : cbf_constraint(filter, search, k),
                 search->trial.effort, search->trial.slack[k]);

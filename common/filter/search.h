@@ -6,13 +6,6 @@
 
 /* ---- trial.c ---- */
 
-/* By what share a move may be longer than is predicted. Several ranges that multiply can double a
- * gain, until a model has fixed it. */
-static inline cbf_real cbf_overreach(const CbfWork *work)
-{
-    return work->predictor.model ? (cbf_real)0.5 : 1;
-}
-
 /* Judges the search's trial effort. Says whether its slacks are known. */
 CBF_API bool cbf_try(const CbfFilter *filter, CbfWork *work);
 /* These make the last trial the best so far, or try an effort and make that so. */

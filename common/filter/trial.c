@@ -61,7 +61,7 @@ CBF_API const cbf_real *cbf_constraint(const CbfFilter *filter, const CbfSearch 
  *
  * A move that crosses the set may leave a guard as it was, and yet a small error in its length
  * carries it out on the far side. So where the gains are estimated, a guard that bends down along
- * the move is taken to bend more: see cbf_overreach. */
+ * the move is taken to bend more, by the overreach. */
 CBF_HOT CBF_API bool cbf_try(const CbfFilter *filter, CbfWork *work)
 {
     CbfSearch *search = &work->search;
@@ -81,7 +81,7 @@ CBF_HOT CBF_API bool cbf_try(const CbfFilter *filter, CbfWork *work)
         error[i] = -error[i];
     for (int k = 0; k < filter->guards; k++) {
         cbf_real now = search->value[k], next = trial->slack[k];
-        search->bend[k] = bends && share == 1 ? 2 * cbf_overreach(work) *
+        search->bend[k] = bends && share == 1 ? 2 * filter->overreach *
                                                     cbf_smaller(0, now - 2 * search->bend[k] + next)
                                               : 0;
         next = share == 1 ? next + search->bend[k] : now + (next - now) / share;

@@ -21,7 +21,10 @@
                      */
 /* Samples in a row, in which a plan may be followed on a verdict that the meter left standing. */
 #define CBF_MOST_UNCHECKED 2
-#define CBF_SPARE ((cbf_real)0.05)      /* of that way, where the fallback itself is at a limit */
+#define CBF_SPARE ((cbf_real)0.05) /* of that way, where the fallback itself is at a limit */
+/* The share by which a move may be longer than is predicted. Between these the ranges decide. */
+#define CBF_LEAST_OVERREACH 0.5
+#define CBF_MOST_OVERREACH 1.5
 #define CBF_IDLE_WAY ((cbf_real)0.05)   /* of an input's range: a way too short to hold a reserve */
 #define CBF_TAIL ((cbf_real)2)          /* horizons past the end, unless a turn closes sooner */
 #define CBF_BRAKE_TAIL ((cbf_real)0.05) /* the same for a brake, which ends at rest */
