@@ -186,6 +186,11 @@ Expr expr_max(Graph *graph, Expr a, Expr b)
     return make(graph, OP_MAX, a, b);
 }
 
+Expr expr_unless(Graph *graph, Expr far, Expr value)
+{
+    return make(graph, OP_UNLESS, far, value);
+}
+
 Expr expr_abs(Graph *graph, Expr a)
 {
     return make(graph, OP_ABS, a, a);

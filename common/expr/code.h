@@ -18,10 +18,13 @@
 #define PAIRS(X) \
     PAIRS_AFTER(X, ADD, +) PAIRS_AFTER(X, SUBTRACT, -) PAIRS_AFTER(X, MULTIPLY, *) PAIRS_AFTER(X, DIVIDE, /)
 
-/* An Op is the routine for that operation alone. */
+/* An Op is the routine for that operation alone. ROUTINE_SKIP comes before a *block*, the b
+ * instructions that only an `unless` needs, and passes over them if a is above zero in all lanes. */
 #define PAIR_ENUM(first, sign, second, formula) ROUTINE_##first##_##second,
-enum { ROUTINE_END = OP_CONSTANT, ROUTINE_SIN_COS, PAIRS(PAIR_ENUM) };
+enum { ROUTINE_END = OP_CONSTANT, ROUTINE_SIN_COS, ROUTINE_SKIP, PAIRS(PAIR_ENUM) };
 /* clang-format on */
+
+enum { DEEPEST_BLOCK = 8 }; /* blocks within one another */
 
 typedef struct {
     uint16_t op;

@@ -9,6 +9,7 @@ _Static_assert(OP_ADD == 0 && OP_DIVIDE == 3, "the pairs are numbered by these f
 enum { FEW_GROUPS = 2, SHARED_BY = 64 };
 /* Operations. A shorter program is as quickly interpreted. */
 enum { WORTH_NATIVE = 24 };
+enum { ALWAYS = -1, UNSEEN = -2 };
 
 typedef struct {
     Graph *graph;
@@ -16,6 +17,10 @@ typedef struct {
     Program *program;
     int *users; /* by node: the groups that need it; NULL without groups */
     int *place; /* by node: its register, once it is shared */
+    /* By node, in the list at hand: the innermost `unless` that alone needs it, or ALWAYS; the next
+     * in that block; and of an `unless`, the first in its own. NULL if there are no blocks. */
+    Expr *block, *next_member, *first_member;
+    int *eager; /* by node: the groups that need it outside their blocks */
     int count;  /* of instructions so far */
     int next;   /* the register of the next result */
 } Compiler;
@@ -23,24 +28,94 @@ typedef struct {
 static bool is_shared(const Compiler *compiler, Expr at)
 {
     return !compiler->users || operations[compiler->graph->nodes[at].op].operands == 0 ||
-           (compiler->users[at] > FEW_GROUPS &&
-            compiler->users[at] * SHARED_BY > compiler->program->groups);
+           (compiler->eager[at] > FEW_GROUPS &&
+            compiler->eager[at] * SHARED_BY > compiler->program->groups);
+}
+
+static Expr block_of(const Compiler *compiler, Expr at)
+{
+    return compiler->block ? compiler->block[at] : ALWAYS;
+}
+
+/* The innermost block that holds both. A block's `unless` is newer than all within it. */
+static Expr common_block(const Expr *block, Expr one, Expr other)
+{
+    while (one != other && one != ALWAYS && other != ALWAYS) {
+        Expr *older = one < other ? &one : &other;
+        *older = block[*older];
+    }
+    return one == other ? one : ALWAYS;
+}
+
+/* After a walk from those roots. */
+static void find_blocks(const Compiler *compiler, const Expr *roots, int count, int length)
+{
+    const Graph *graph = compiler->graph;
+    Expr *block = compiler->block;
+    for (int i = 0; i < length && block; i++) {
+        block[graph->order[i]] = UNSEEN;
+        compiler->first_member[graph->order[i]] = NO_NODE;
+    }
+    for (int k = 0; k < count && block; k++)
+        block[roots[k]] = ALWAYS;
+    for (int i = length - 1; i >= 0 && block; i--) {
+        Expr at = graph->order[i];
+        const Node *node = &graph->nodes[at];
+        int depth = 0;
+        for (Expr outer = block[at]; outer != ALWAYS; outer = block[outer])
+            depth++;
+        if (block[at] != ALWAYS) {
+            compiler->next_member[at] = compiler->first_member[block[at]];
+            compiler->first_member[block[at]] = at;
+        }
+        for (int k = 0; k < operations[node->op].operands; k++) {
+            Expr *own = &block[k ? node->b : node->a];
+            Expr wanted = k && node->op == OP_UNLESS && depth < DEEPEST_BLOCK ? at : block[at];
+            *own = *own == UNSEEN ? wanted : common_block(block, *own, wanted);
+        }
+    }
 }
 
 static int walk_group(const Compiler *compiler, int group)
 {
     int width = compiler->program->width;
-    return graph_walk(compiler->graph, compiler->outputs + group * width, width);
+    int length = graph_walk(compiler->graph, compiler->outputs + group * width, width);
+    find_blocks(compiler, compiler->outputs + group * width, width, length);
+    return length;
 }
 
+/* What is shared needs all its operands so, even those of a block. */
 static bool count_users(Compiler *compiler, Pool *scratch)
 {
     const Graph *graph = compiler->graph;
     compiler->users = POOL_NEW(scratch, int, graph->count);
+    compiler->eager = POOL_NEW(scratch, int, graph->count);
     compiler->place = POOL_NEW(scratch, int, graph->count);
-    for (int group = 0; group < compiler->program->groups && !scratch->failed; group++)
-        for (int i = 0, length = walk_group(compiler, group); i < length; i++)
+    for (int group = 0; group < compiler->program->groups && !scratch->failed; group++) {
+        for (int i = 0, length = walk_group(compiler, group); i < length; i++) {
             compiler->users[graph->order[i]]++;
+            compiler->eager[graph->order[i]] += block_of(compiler, graph->order[i]) == ALWAYS;
+        }
+    }
+    for (Expr at = graph->count - 1; at >= 0 && compiler->block && !scratch->failed; at--) {
+        const Node *node = &graph->nodes[at];
+        if (operations[node->op].operands > 0 && is_shared(compiler, at))
+            compiler->eager[node->a] = compiler->eager[node->b] = compiler->program->groups;
+    }
+    return !scratch->failed;
+}
+
+static bool open_blocks(Compiler *compiler, Pool *scratch)
+{
+    Graph *graph = compiler->graph;
+    int length = graph_walk(graph, compiler->outputs, compiler->program->output_count);
+    for (int i = 0; i < length && !compiler->block && !scratch->failed; i++) {
+        if (graph->nodes[graph->order[i]].op != OP_UNLESS)
+            continue;
+        compiler->block = POOL_NEW(scratch, Expr, graph->count);
+        compiler->next_member = POOL_NEW(scratch, Expr, graph->count);
+        compiler->first_member = POOL_NEW(scratch, Expr, graph->count);
+    }
     return !scratch->failed;
 }
 
@@ -55,7 +130,8 @@ static bool allocate(const Compiler *compiler, int length, Pool *pool)
         program->constant_count += node->op == OP_CONSTANT;
         program->variable_count += node->op == OP_VARIABLE;
         program->given_count += node->op == OP_VARIABLE && node->a >= EXPR_GIVEN;
-        instructions += is_shared(compiler, at) ? 1 : (size_t)compiler->users[at];
+        instructions += (is_shared(compiler, at) ? 1 : (size_t)compiler->users[at]) *
+                        (node->op == OP_UNLESS ? 2 : 1);
     }
     program->constants = POOL_NEW(pool, double, program->constant_count);
     program->variables = POOL_NEW(pool, int, program->variable_count);
@@ -86,13 +162,34 @@ static void emit_operation(Compiler *compiler, Expr at)
         cosine.op = OP_COS;
         Expr first = graph_find_walked(graph, sine), second = graph_find_walked(graph, cosine);
         if (first != NO_NODE && second != NO_NODE &&
-            is_shared(compiler, first) == is_shared(compiler, second)) {
+            is_shared(compiler, first) == is_shared(compiler, second) &&
+            block_of(compiler, first) == block_of(compiler, second)) {
             emit_instruction(compiler, first);
             compiler->program->instructions[compiler->count - 1].routine = ROUTINE_SIN_COS;
             at = second;
         }
     }
     emit_instruction(compiler, at);
+}
+
+/* The same after the node's block, if it has one. */
+static void emit_node(Compiler *compiler, Expr at) /* NOLINT(misc-no-recursion) */
+{
+    const Graph *graph = compiler->graph;
+    int before = compiler->count;
+    for (Expr next = compiler->block ? compiler->first_member[at] : NO_NODE; next != NO_NODE;
+         next = compiler->next_member[next]) {
+        if (graph->marks[next].result != NO_RESULT)
+            continue;
+        compiler->next += compiler->count == before;
+        compiler->count += compiler->count == before;
+        emit_node(compiler, next);
+    }
+    if (compiler->count > before)
+        compiler->program->instructions[before] =
+            (Instruction){OP_CONSTANT, ROUTINE_SKIP, graph->marks[graph->nodes[at].a].result,
+                          compiler->count - before - 1};
+    emit_operation(compiler, at);
 }
 
 /* The routine that does both, or else the first's own. `result` is the first's register. */
@@ -130,6 +227,9 @@ static void emit_shared(Compiler *compiler, int length)
     Program *program = compiler->program;
     int constants = 0, variables = 0, given = program->variable_count - program->given_count;
     compiler->next = program->constant_count + program->variable_count;
+    /* The groups may read anything that is shared. */
+    find_blocks(compiler, program->groups ? graph->order : compiler->outputs,
+                program->groups ? length : program->output_count, length);
     for (int i = 0; i < length; i++) {
         Expr at = graph->order[i];
         const Node *node = &graph->nodes[at];
@@ -140,8 +240,9 @@ static void emit_shared(Compiler *compiler, int length)
             int place = node->a >= EXPR_GIVEN ? given++ : variables++;
             graph->marks[at].result = program->constant_count + place;
             program->variables[place] = node->a % EXPR_GIVEN;
-        } else if (graph->marks[at].result == NO_RESULT && is_shared(compiler, at)) {
-            emit_operation(compiler, at);
+        } else if (graph->marks[at].result == NO_RESULT && is_shared(compiler, at) &&
+                   block_of(compiler, at) == ALWAYS) {
+            emit_node(compiler, at);
         }
         if (compiler->place)
             compiler->place[at] = graph->marks[at].result;
@@ -164,8 +265,8 @@ static void emit_group(Compiler *compiler, int group)
             is_shared(compiler, at) && operations[graph->nodes[at].op].operands > 0;
         if (is_shared(compiler, at))
             graph->marks[at].result = compiler->place[at];
-        else if (graph->marks[at].result == NO_RESULT)
-            emit_operation(compiler, at);
+        else if (graph->marks[at].result == NO_RESULT && block_of(compiler, at) == ALWAYS)
+            emit_node(compiler, at);
     }
     end_list(compiler, program->section[group]);
     program->section[group + 1] = compiler->count;
@@ -178,7 +279,7 @@ static void emit_group(Compiler *compiler, int group)
 static bool emit(Compiler *compiler, Pool *pool, Pool *scratch)
 {
     Program *program = compiler->program;
-    if (program->groups > 0 && !count_users(compiler, scratch))
+    if (!open_blocks(compiler, scratch) || (program->groups > 0 && !count_users(compiler, scratch)))
         return false;
     int length = graph_walk(compiler->graph, compiler->outputs, program->output_count);
     if (!allocate(compiler, length, pool))

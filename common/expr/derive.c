@@ -128,6 +128,8 @@ static Expr pair_rule(Graph *graph, Op op, Pair p)
         return choice_rule(graph, p, expr_subtract(graph, p.b, p.a));
     case OP_MAX:
         return choice_rule(graph, p, expr_subtract(graph, p.a, p.b));
+    case OP_UNLESS:
+        return gate(graph, expr_call(graph, OP_STEP, expr_negate(graph, p.a)), p.db);
     case OP_HYPOT: {
         Expr stretch = sum_of_products(graph, OP_MULTIPLY, p.a, p.da, p.b, p.db);
         return gate(graph, stretch, over(graph, 1, p.y));

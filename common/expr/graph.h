@@ -10,7 +10,7 @@
 typedef struct Graph Graph;
 typedef int32_t Expr;
 
-enum { GRAPH_MAX_NODES = 1 << 21, EXPR_MOST_PIECES = 32 };
+enum { GRAPH_MAX_NODES = 1 << 21, EXPR_MOST_PIECES = 32, EXPR_MOST_CHOICES = 1024 };
 /* Variables from this one on are *given*: they come from an array of their own, which changes less
  * often. See program_give. */
 enum { EXPR_GIVEN = 1 << 20 };
@@ -32,6 +32,9 @@ Expr expr_negate(Graph *graph, Expr a);
 Expr expr_power(Graph *graph, Expr a, Expr b);
 Expr expr_min(Graph *graph, Expr a, Expr b);
 Expr expr_max(Graph *graph, Expr a, Expr b);
+/* Infinite where `far` is above zero. In a min, that spares the work of what cannot be the least.
+ */
+Expr expr_unless(Graph *graph, Expr far, Expr value);
 Expr expr_abs(Graph *graph, Expr a);
 Expr expr_sqrt(Graph *graph, Expr a);
 Expr expr_exp(Graph *graph, Expr a);
@@ -74,6 +77,11 @@ Expr expr_branch(Graph *graph, const Expr *exprs, int count);
 /* Expressions of which this one is the least, as 1 - x and 1 + x are for 1 - abs(x); or else itself
  * alone. Gives their count. */
 int expr_pieces(Graph *graph, Expr expr, Expr pieces[EXPR_MOST_PIECES]);
+
+/* The least of what `change` makes of those pieces, in place. A min with an
+ * `unless` may have EXPR_MOST_CHOICES of them, and keeps its form. */
+typedef void ExprChange(const void *context, Expr *pieces, int count);
+Expr expr_change_pieces(Graph *graph, Expr expr, ExprChange *change, const void *context);
 
 /* Replaces each variable i below `count` by replacements[i], all at once. */
 Expr expr_substitute(Graph *graph, Expr expr, const Expr *replacements, int count);

@@ -31,7 +31,7 @@ typedef double Value;
 static void execute(const Instruction *at, const Value *registers, Value *result)
 {
     static const void *const routines[] = {
-        OPERATIONS(SINGLE_ADDRESS) &&end, &&sin_cos, PAIRS(PAIR_ADDRESS)
+        OPERATIONS(SINGLE_ADDRESS) &&end, &&sin_cos, &&skip, PAIRS(PAIR_ADDRESS)
     };
     Value R;
     goto *routines[at->routine];
@@ -51,6 +51,14 @@ sin_cos:
         sincos(LANE(R), &LANE(result[0]), &LANE(result[1]));
     at++;
     NEXT(2)
+skip: {
+    int length = at->b;
+    R = registers[at->a];
+    for (int l = 0; l < LANES; l++)
+        length = LANE(R) > 0 ? length : 0;
+    at += length;
+    NEXT(1 + length)
+}
 end:;
 }
 /* clang-format on */

@@ -10,10 +10,13 @@
 
 #include <limits.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { NEVER = INT_MAX, NONE = -1, MOST_VECTORS = 32 };
-/* The code begins with three vectors of constants, a return, and the way in. */
-enum { AT_SIGN = 0, AT_MAGNITUDE = 64, AT_ZERO = 128, AT_RETURN = 192, AT_ENTER = 193 };
+/* The code begins with five vectors of constants, a return, and the way in. */
+enum { AT_SIGN = 0, AT_MAGNITUDE = 64, AT_ZERO = 128, AT_ONE = 192, AT_INFINITY = 256 };
+enum { AT_RETURN = 320, AT_ENTER = 321 };
+enum { SPARES = 2 }; /* vector registers after those that hold slots */
 
 typedef void Enter(double *slots, double *outputs, long groups, const char *entry);
 
@@ -34,6 +37,8 @@ typedef struct {
     Slot *slot;
     int (*later)[2];  /* by instruction of this list: the next use of each operand */
     int *next_output; /* by output: the next that the same slot gives, or NONE */
+    int (*jump)[2];   /* past each block: where in the code it is from, and where to */
+    int jumps;
 } Writer;
 
 /* Whatever has no instruction of its own. Neighbouring lanes are often the same. */
@@ -59,10 +64,15 @@ static Operand in_memory(const Writer *writer, int slot)
     return (Operand){RBX, slot * writer->stride};
 }
 
+static Operand in_vector(int vector)
+{
+    return (Operand){IN_VECTOR, vector};
+}
+
 static Operand operand_of(const Writer *writer, int slot)
 {
     int vector = writer->slot[slot].vector;
-    return vector == NONE ? in_memory(writer, slot) : (Operand){IN_VECTOR, vector};
+    return vector == NONE ? in_memory(writer, slot) : in_vector(vector);
 }
 
 static void release(Writer *writer, int vector)
@@ -109,20 +119,85 @@ static int load(Writer *writer, int slot)
 
 static bool is_inline(const Instruction *at)
 {
-    return at->op <= OP_GATE || at->op == OP_ABS || at->op == OP_SQRT;
+    return at->op <= OP_GATE || (at->op >= OP_MIN && at->op <= OP_STEP) || at->op == OP_SQRT;
 }
 
-/* A == 0 ? 0 : A * B. The last vector register is kept free for the mask. */
+static int second_of(const Instruction *at)
+{
+    return at->routine == ROUTINE_SKIP ? at->a : at->b;
+}
+
+/* Of a against zero. With AVX-512 the answer is in the mask register k1. */
+static void write_compare(Assembler *assembler, int target, int a, int predicate)
+{
+    x86_vector(assembler, X86_COMPARE, assembler->lanes == 8 ? 1 : target, a,
+               (Operand){IN_CODE, AT_ZERO});
+    x86_number(assembler, predicate, 1);
+}
+
+/* target = a meets the predicate ? value : 0. The value is not in the target. */
+static void write_where(Assembler *assembler, int target, int a, int predicate, Operand value)
+{
+    write_compare(assembler, target, a, predicate);
+    if (assembler->lanes == 8)
+        x86_vector(assembler, X86_LOAD | MASKED, target, 0, value);
+    else
+        x86_vector(assembler, X86_AND, target, target, value);
+}
+
+/* A == 0 ? 0 : A * B. */
 static void write_gate(Writer *writer, int target, int a, Operand b)
 {
     Assembler *assembler = &writer->assembler;
     bool has_masks = assembler->lanes == 8;
-    x86_vector(assembler, X86_COMPARE, has_masks ? 1 : writer->vectors, a,
-               (Operand){IN_CODE, AT_ZERO});
-    x86_number(assembler, X86_UNEQUAL, 1);
+    write_compare(assembler, writer->vectors, a, X86_UNEQUAL);
     x86_vector(assembler, X86_MULTIPLY | (has_masks ? MASKED : 0), target, a, b);
     if (!has_masks)
-        x86_vector(assembler, X86_AND, target, target, (Operand){IN_VECTOR, writer->vectors});
+        x86_vector(assembler, X86_AND, target, target, in_vector(writer->vectors));
+}
+
+/* Each is two parts joined by their bits. A NaN in either stays one. */
+static void write_choice(Writer *writer, Op op, int target, int a, Operand b)
+{
+    Assembler *assembler = &writer->assembler;
+    int part = writer->vectors, copy = part + 1;
+    if (op == OP_UNLESS) {
+        x86_vector(assembler, X86_LOAD, copy, 0, b);
+        write_where(assembler, part, a, X86_ABOVE, (Operand){IN_CODE, AT_INFINITY});
+        write_where(assembler, target, a, X86_NOT_ABOVE, in_vector(copy));
+    } else {
+        write_where(assembler, part, a, X86_UNORDERED, in_vector(a));
+        if (op == OP_STEP)
+            write_where(assembler, target, a, X86_AT_LEAST, (Operand){IN_CODE, AT_ONE});
+        else
+            x86_vector(assembler, op == OP_MIN ? X86_MIN : X86_MAX, target, a, b);
+    }
+    x86_vector(assembler, X86_OR, target, target, in_vector(part));
+}
+
+/* Whichever way it goes, a block begins and ends with all the slots in memory. Gives its jump. */
+static int open_block(Writer *writer, const Instruction *at, int later)
+{
+    Assembler *assembler = &writer->assembler;
+    write_compare(assembler, writer->vectors, load(writer, at->a), X86_NOT_ABOVE);
+    writer->slot[at->a].next_use = later;
+    release_all(writer);
+    if (assembler->lanes == 8) {
+        X86_TEXT(assembler, "\xC5\xF9\x98\xC9"); /* kortestb k1, k1 */
+    } else {
+        x86_vector(assembler, X86_SIGNS, 0, 0, in_vector(writer->vectors));
+        X86_TEXT(assembler, "\xA8"); /* test al, the lanes */
+        x86_number(assembler, (1 << assembler->lanes) - 1, 1);
+    }
+    X86_TEXT(assembler, "\x0F\x84\0\0\0\0"); /* jz */
+    writer->jump[writer->jumps][0] = assembler->size;
+    return writer->jumps++;
+}
+
+static void close_block(Writer *writer, int jump)
+{
+    release_all(writer);
+    writer->jump[jump][1] = writer->assembler.size;
 }
 
 static void write_inline(Writer *writer, const Instruction *at, const int later[2], int result)
@@ -144,8 +219,10 @@ static void write_inline(Writer *writer, const Instruction *at, const int later[
         x86_vector(assembler, X86_SQRT, target, assembler->lanes == 1 ? a : 0, b);
     else if (at->op == OP_ABS)
         x86_vector(assembler, X86_AND, target, a, (Operand){IN_CODE, AT_MAGNITUDE});
-    else
+    else if (at->op == OP_NEGATE)
         x86_vector(assembler, X86_XOR, target, a, (Operand){IN_CODE, AT_SIGN});
+    else
+        write_choice(writer, at->op, target, a, b);
 }
 
 static void write_call(Writer *writer, const Instruction *at, int result)
@@ -187,11 +264,15 @@ static void write_list(Writer *writer, const Instruction *list, int length, int 
     }
     for (int i = length - 1; i >= 0; i--) {
         writer->later[i][0] = writer->slot[list[i].a].next_use;
-        writer->later[i][1] = writer->slot[list[i].b].next_use;
-        writer->slot[list[i].a].next_use = writer->slot[list[i].b].next_use = i;
+        writer->later[i][1] = writer->slot[second_of(&list[i])].next_use;
+        writer->slot[list[i].a].next_use = writer->slot[second_of(&list[i])].next_use = i;
     }
+    int last[DEEPEST_BLOCK + 1] = {NONE}, jump[DEEPEST_BLOCK + 1] = {0}, depth = 0;
     for (int i = 0; i < length; i++) {
-        if (is_inline(&list[i])) {
+        if (list[i].routine == ROUTINE_SKIP) {
+            jump[++depth] = open_block(writer, &list[i], writer->later[i][0]);
+            last[depth] = i + list[i].b;
+        } else if (is_inline(&list[i])) {
             write_inline(writer, &list[i], writer->later[i], first + i);
         } else {
             if (i == 0 || list[i - 1].routine != ROUTINE_SIN_COS)
@@ -200,6 +281,8 @@ static void write_list(Writer *writer, const Instruction *list, int length, int 
             writer->slot[list[i].b].next_use = writer->later[i][1];
         }
         publish(writer, first + i);
+        if (i == last[depth])
+            close_block(writer, jump[depth--]);
     }
     for (int k = 0; k < count; k++)
         publish(writer, outputs[k]);
@@ -210,8 +293,9 @@ static void write_list(Writer *writer, const Instruction *list, int length, int 
 
 static void write_beginning(Assembler *assembler)
 {
-    for (int i = 0; i < 3 * PROGRAM_BATCH; i++)
-        x86_number(assembler, (int64_t[]){INT64_MIN, INT64_MAX, 0}[i / PROGRAM_BATCH], 8);
+    static const int64_t bits[] = {INT64_MIN, INT64_MAX, 0, 0x3FFLL << 52, 0x7FFLL << 52};
+    for (int i = 0; i < AT_RETURN / 8; i++)
+        x86_number(assembler, bits[i / PROGRAM_BATCH], 8);
     X86_TEXT(assembler, "\xC3"                 /* ret */
                         "\x53\x55\x41\x54\x50" /* push rbx, rbp, r12; and rax, to align the calls */
                         "\x48\x89\xFB"         /* mov rbx, rdi */
@@ -232,7 +316,7 @@ static void write_program(Writer *writer, int *entry)
     for (int i = program->instruction_count + 1; i < program_length(program); i++) {
         const Instruction *at = &program->instructions[i];
         writer->slot[at->a].is_shared = at->a < own;
-        writer->slot[at->b].is_shared = at->b < own;
+        writer->slot[second_of(at)].is_shared = second_of(at) < own;
     }
     for (int k = 0; k < program->groups * program->width; k++)
         writer->slot[program->outputs[k]].is_shared = program->outputs[k] < own;
@@ -276,7 +360,8 @@ Native native_compile(const Program *program, int lanes, Pool *pool)
         .assembler = {memory_text_open(&code), 0, native.lanes},
         .program = program,
         .stride = (int)sizeof(double) * (lanes == 1 ? 1 : PROGRAM_BATCH),
-        .vectors = native.lanes == 8 ? MOST_VECTORS : MOST_VECTORS / 2 - 1,
+        .vectors = (native.lanes == 8 ? MOST_VECTORS : MOST_VECTORS / 2) - SPARES,
+        .jump = pool_alloc(&scratch, (size_t)program_length(program), sizeof *writer.jump),
         .slot = POOL_NEW(&scratch, Slot, count_registers(program) + 1),
         .later = pool_alloc(&scratch, (size_t)count_registers(program), sizeof *writer.later),
         .next_output = POOL_NEW(&scratch, int, program->output_count)};
@@ -284,7 +369,12 @@ Native native_compile(const Program *program, int lanes, Pool *pool)
     bool written = writer.assembler.stream && !scratch.failed && native.entry;
     if (written)
         write_program(&writer, native.entry);
-    if (memory_text_close(&code) && written)
+    written = memory_text_close(&code) && written;
+    for (int k = 0; k < writer.jumps && written; k++) {
+        int32_t way = writer.jump[k][1] - writer.jump[k][0];
+        memcpy(code.text + writer.jump[k][0] - sizeof way, &way, sizeof way);
+    }
+    if (written)
         native.code = pool_code(pool, code.text, code.size);
     free(code.text);
     pool_free(&scratch);

@@ -26,9 +26,27 @@ static bool any_term(void *context, const char *name, Expr *expr, Error *error)
 static void draw_outputs(Graph *graph, uint64_t seed, Expr *outputs)
 {
     static const char *const forms[] = {
-        "a + b",     "a - b",       "a*b",     "a/(1 + b*b)", "-a",          "a*b + 0.3*c",
-        "min(a, b)", "max(a, b)",   "abs(a)",  "sign(a)",     "sqrt(a*a+1)", "sin(a)*cos(a)",
-        "tanh(a)",   "atan2(a, b)", "a^3/100", "exp(-a*a)",   "2 - a",       "sin(a)"};
+        "a + b",
+        "a - b",
+        "a*b",
+        "a/(1 + b*b)",
+        "-a",
+        "a*b + 0.3*c",
+        "min(a, b)",
+        "max(a, b)",
+        "abs(a)",
+        "sign(a)",
+        "sqrt(a*a+1)",
+        "sin(a)*cos(a)",
+        "tanh(a)",
+        "atan2(a, b)",
+        "a^3/100",
+        "exp(-a*a)",
+        "2 - a",
+        "sin(a)",
+        "step(a)*b",
+        "min(a, unless(b, c))",
+        "min(a, unless(b + 1, sin(c*d)*cos(e + 2) - min(f, unless(g, h*i))))"};
     Terms terms = {.rng = rng_new(seed, 0, 0)};
     Error error;
     for (; terms.count < TERMS; terms.count++) {
@@ -110,8 +128,31 @@ static void every_way_to_run_gives_the_same_bits(void)
     }
 }
 
+static void what_only_an_unless_needs_is_not_worked_out(void)
+{
+    Error error;
+    Pool pool = {0};
+    Graph *graph = graph_new(&error);
+    Expr x = expr_variable(graph, 0), near = expr_sin(graph, expr_exp(graph, x));
+    Expr least = expr_min(graph, expr_constant(graph, 5), expr_unless(graph, x, near));
+    Program program = *program_compile(graph, &least, 1, &pool, &error);
+    for (int lanes = 0; lanes < 2; lanes++) {
+        program.native[0] = lanes ? native_compile(&program, 1, &pool) : (Native){0};
+        double *registers = program_registers(&program, &pool), got;
+        program_run(&program, registers, &(double){1}, &got);
+        CHECK(got == 5);
+        for (int i = 0; i < count_registers(&program); i++)
+            CHECK(registers[i] != exp(1));
+        program_run(&program, registers, &(double){0}, &got);
+        CHECK(got == sin(1));
+    }
+    pool_free(&pool);
+    graph_free(graph);
+}
+
 int main(void)
 {
+    RUN(what_only_an_unless_needs_is_not_worked_out);
     RUN(every_way_to_run_gives_the_same_bits);
     return check_done();
 }

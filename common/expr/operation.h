@@ -7,7 +7,8 @@
 
 /* X(operation, name in an expression or "", operands, formula in A and B). A NaN operand gives NaN.
  * GATE is the exception: a product that is zero when A is, even if B is not finite, which keeps the
- * chain rule from making 0 * inf at points such as sqrt(x^2) at 0. */
+ * chain rule from making 0 * inf at points such as sqrt(x^2) at 0. So is UNLESS, where a program
+ * does not even work out B if it can help it. */
 /* clang-format off */
 #define OPERATIONS(X) ARITHMETIC(X) FUNCTIONS(X)
 #define ARITHMETIC(X)                                      \
@@ -21,6 +22,7 @@
     X(POWER,    "pow",   2, pow(A, B))                     \
     X(MIN,      "min",   2, A < B ? A : A >= B ? B : A + B) \
     X(MAX,      "max",   2, A > B ? A : A <= B ? B : A + B) \
+    X(UNLESS,   "unless", 2, A > 0 ? INFINITY : B)         \
     X(ABS,      "abs",   1, fabs(A))                       \
     X(STEP,     "step",  1, A >= 0 ? 1 : A < 0 ? 0 : A)    \
     X(SIGN,     "sign",  1, A > 0 ? 1 : A < 0 ? -1 : A)    \

@@ -1,7 +1,7 @@
 /* The smooth pieces of an expression that is written with min, max or abs. */
 #include "expr/node.h"
 
-enum { DEEPEST = 10 };
+enum { DEEPEST = 10, DEEPEST_CHOICE = 64 };
 
 typedef struct {
     int count;
@@ -61,4 +61,47 @@ int expr_pieces(Graph *graph, Expr expr, Expr pieces[EXPR_MOST_PIECES])
     for (int k = 0; k < found.count; k++)
         pieces[k] = found.piece[k];
     return found.count;
+}
+
+/* ---- A tree of min and unless ---- */
+
+typedef struct {
+    Graph *graph;
+    Expr leaf[EXPR_MOST_CHOICES];
+    int count, forks;
+    bool is_lazy, is_changed;
+} Choices;
+
+/* Lists the leaves; or once they are changed, builds the same tree on those. */
+static Expr climb(Choices *choices, Expr expr, int depth) /* NOLINT(misc-no-recursion) */
+{
+    Node node = choices->graph->nodes[expr];
+    if (depth < DEEPEST_CHOICE && node.op == OP_UNLESS) {
+        choices->is_lazy = true;
+        return expr_unless(choices->graph, node.a, climb(choices, node.b, depth + 1));
+    }
+    if (depth < DEEPEST_CHOICE && node.op == OP_MIN && choices->forks + 1 < EXPR_MOST_CHOICES) {
+        choices->forks++;
+        Expr first = climb(choices, node.a, depth + 1);
+        return expr_min(choices->graph, first, climb(choices, node.b, depth + 1));
+    }
+    Expr *leaf = &choices->leaf[choices->count++];
+    return choices->is_changed ? *leaf : (*leaf = expr);
+}
+
+Expr expr_change_pieces(Graph *graph, Expr expr, ExprChange *change, const void *context)
+{
+    Choices choices = {.graph = graph};
+    climb(&choices, expr, 0);
+    if (choices.is_lazy) {
+        change(context, choices.leaf, choices.count);
+        choices.count = choices.forks = 0;
+        choices.is_changed = true;
+        return climb(&choices, expr, 0);
+    }
+    for (int k = 0, count = expr_pieces(graph, expr, choices.leaf); k < count; k++) {
+        change(context, &choices.leaf[k], 1);
+        expr = k == 0 ? choices.leaf[0] : expr_min(graph, expr, choices.leaf[k]);
+    }
+    return expr;
 }

@@ -71,20 +71,38 @@ static void print_formula(Printer *printer, const Instruction *instruction)
     for (const char *c = operations[op].formula; *c; c++) {
         if (*c == '(' && printer->single)
             fputc('f', printer->stream);
-        if (*c == 'A' || *c == 'B')
+        if (*c == 'I') {
+            print_constant(printer, INFINITY, printer->stream);
+            c += strlen("NFINITY");
+        } else if (*c == 'A' || *c == 'B') {
             print_register(printer, *c == 'A' ? instruction->a : instruction->b);
-        else
+        } else {
             fputc(*c, printer->stream);
+        }
     }
 }
 
+/* A block's last result is all that is read after it. */
 static void print_list(Printer *printer, const Instruction *list, int length, char letter,
                        int first)
 {
+    int last[DEEPEST_BLOCK + 1] = {-1}, depth = 0;
     for (int i = 0; i < length; i++) {
-        fprintf(printer->stream, "    const %s %c%d = ", printer->type, letter, first + i);
+        if (list[i].routine == ROUTINE_SKIP) {
+            last[++depth] = i + list[i].b;
+            fprintf(printer->stream, "    %s %c%d = 0;\n    if (!(", printer->type, letter,
+                    first + last[depth]);
+            print_register(printer, list[i].a);
+            fputs(" > 0)) {\n", printer->stream);
+            continue;
+        }
+        if (i == last[depth])
+            fprintf(printer->stream, "    %c%d = ", letter, first + i);
+        else
+            fprintf(printer->stream, "    const %s %c%d = ", printer->type, letter, first + i);
         print_formula(printer, &list[i]);
-        fputs(";\n", printer->stream);
+        fputs(i == last[depth] ? ";\n    }\n" : ";\n", printer->stream);
+        depth -= i == last[depth];
     }
 }
 

@@ -25,17 +25,22 @@ enum {
     WHOLE = 0x100,
     X86_LOAD = 0x10,
     X86_STORE = 0x11,
+    X86_SIGNS = 0x50 | WHOLE, /* into EAX; not with AVX-512 */
     X86_SQRT = 0x51,
     X86_AND = 0x54 | WHOLE,
+    X86_OR = 0x56 | WHOLE,
     X86_XOR = 0x57 | WHOLE,
     X86_ADD = 0x58,
     X86_MULTIPLY = 0x59,
     X86_SUBTRACT = 0x5C,
+    X86_MIN = 0x5D,
     X86_DIVIDE = 0x5E,
+    X86_MAX = 0x5F,
     X86_COMPARE = 0xC2,
     MASKED = 0x200, /* AVX-512: lanes where k1 is clear become zero */
 };
-enum { X86_UNEQUAL = 4 }; /* the predicate that a NaN meets too */
+/* Predicates. A NaN meets the first three. */
+enum { X86_UNORDERED = 3, X86_UNEQUAL = 4, X86_NOT_ABOVE = 10, X86_AT_LEAST = 13, X86_ABOVE = 14 };
 
 static inline void x86_bytes(Assembler *assembler, const char *bytes, int count)
 {

@@ -69,19 +69,31 @@ static Expr sampled_alpha(const System *system, int index, Expr h)
         expr_multiply(graph, sign, expr_max(graph, excess, expr_constant(graph, 0))));
 }
 
+typedef struct {
+    const System *system;
+    int barrier;
+} Owner;
+
+static void make_psi(const void *context, Expr *pieces, int count)
+{
+    const Owner *owner = context;
+    const System *system = owner->system;
+    Expr rates[EXPR_MOST_CHOICES];
+    rates_along(system, pieces, count, system->f, rates);
+    for (int k = 0; k < count; k++)
+        pieces[k] = raise_order(
+            system, owner->barrier,
+            expr_add(system->graph, rates[k], sampled_alpha(system, owner->barrier, pieces[k])));
+}
+
 /* The rate of h jumps at a ridge, as in the middle of 1 - abs(x), and a guard that jumped would be
  * a wall there. So each piece of h has its psi, and the guard is the least. */
 Expr sampled_guard(const System *system, int barrier)
 {
-    Expr guard = system->barrier[barrier].h, pieces[EXPR_MOST_PIECES];
-    int count = system->barrier[barrier].degree > 1 ? expr_pieces(system->graph, guard, pieces) : 0;
-    for (int k = 0; k < count; k++) {
-        Expr psi = raise_order(system, barrier,
-                               expr_add(system->graph, system_drift_rate(system, pieces[k]),
-                                        sampled_alpha(system, barrier, pieces[k])));
-        guard = k == 0 ? psi : expr_min(system->graph, guard, psi);
-    }
-    return guard;
+    Expr h = system->barrier[barrier].h;
+    return system->barrier[barrier].degree > 1
+               ? expr_change_pieces(system->graph, h, make_psi, &(Owner){system, barrier})
+               : h;
 }
 
 double sampled_guard_at(const System *system, int barrier, double level)

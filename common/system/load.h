@@ -39,10 +39,6 @@ bool load_start_test(Loader *loader, Error *error);
 /* The barriers' decays and automatic gains, once every expression has been read. */
 bool load_gains(Loader *loader, Error *error);
 
-/* Of each expression: its gradient times `rates`, plus its derivative in t. */
-void rates_along(const System *system, const Expr *exprs, int count, const Expr *rates,
-                 Expr *results);
-
 /* Reads an expression that must not depend on the inputs or the disturbances. */
 bool load_state_function(Loader *loader, const json_t *value, Expr *expr, Error *error);
 

@@ -181,6 +181,10 @@ bool system_moves_with(const System *system, int state);
 enum { DEGREE_UNREACHED = 0, DEGREE_CANCELLED = -1 };
 bool system_degrees(const System *system, const Expr *h, int count, int *degrees, Error *error);
 
+/* Of each expression: its gradient times `rates`, plus its derivative in t. */
+void rates_along(const System *system, const Expr *exprs, int count, const Expr *rates,
+                 Expr *results);
+
 /* The rate of `expr` along the nominal drift: its gradient times f, plus its derivative in t. */
 Expr system_drift_rate(const System *system, Expr expr);
 
