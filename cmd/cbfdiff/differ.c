@@ -53,6 +53,20 @@ static void fill_row(Differ *differ, double *cell)
     put(cell + barriers, differ->rates + barriers, states);
 }
 
+/* Says whether the rates are known: the first row of a stretch has none. */
+static bool take_target_rates(Differ *differ, double t, bool follows, double *input)
+{
+    const System *system = differ->system;
+    for (int j = 0; j < system->inputs; j++) {
+        double command = input[j];
+        if (system->aimed[j] >= 0)
+            input[j] = (command - differ->last[j]) / (t - differ->last_t);
+        differ->last[j] = command;
+    }
+    differ->last_t = t;
+    return follows;
+}
+
 DifferResult differ_add(Differ *differ, double t, const double *values, bool follows, double *row)
 {
     const System *system = differ->system;
@@ -69,6 +83,8 @@ DifferResult differ_add(Differ *differ, double t, const double *values, bool fol
         put(variables, control_observe(differ->estimator, t, values).state, system->states);
         control_applied(differ->estimator, values + system->states);
     }
+    if (system->aimed && !take_target_rates(differ, t, follows, variables + system->at.input))
+        return DIFFER_WAITING;
     program_run(system->h, differ->h_registers, variables, h);
     differ->t[differ->count++] = t;
     if (!cbf_all_finite(h, system->barriers)) {

@@ -14,7 +14,8 @@ typedef struct {
     double t[MAX_WINDOW];
     double *sample[MAX_WINDOW]; /* each is h, then a point */
     double *rates;
-    int width; /* of a row: the columns of a dataset from t on */
+    double last_t, last[CBF_MAX_INPUTS]; /* the commands, for the rates of the targets */
+    int width;                           /* of a row: the columns of a dataset from t on */
 } Differ;
 
 typedef enum { DIFFER_WAITING, DIFFER_ROW, DIFFER_NOT_FINITE } DifferResult;

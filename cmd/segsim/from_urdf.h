@@ -5,11 +5,11 @@
 #include "cli/system_options.h"
 
 typedef struct {
-    const char *file;
-    bool by_velocity, avoids_itself, is_given;
-    double radius;
-    Words lock, pose, plane, sphere, moving_sphere;
-    Option table[10];
+    const char *file, *cover;
+    bool by_velocity, by_position, avoids_itself, prints_meshes, is_given;
+    double servo, acceleration, radius, tolerance;
+    Words lock, pose, plane, sphere, moving_sphere, box, hold, allow;
+    Option table[19];
 } UrdfArguments;
 
 const Option *from_urdf_table(UrdfArguments *arguments);

@@ -163,6 +163,16 @@ static void find_channels(Bearings *bearings)
     }
 }
 
+static Channel target_channel(const Bearings *bearings, int input)
+{
+    const System *system = bearings->system;
+    double rest = bearings->home[system->aimed[input]];
+    double reach = beyond * bearings->scales.size[system->aimed[input]];
+    double low = system->least_command[input], high = system->most_command[input];
+    return (Channel){isfinite(low) ? low : rest - reach, rest,
+                     isfinite(high) ? high : rest + reach};
+}
+
 /* A position has a state for its rate, or no rate depends on it. A robot with none, such as an
  * oven, has the rates of all its states. */
 static void find_speeds(Bearings *bearings)
@@ -198,6 +208,8 @@ bool bearings_find(Bearings *bearings, const Plant *plant, Pool *pool, Error *er
     bearings->is_steady = settle(bearings, plant, registers, pool);
     for (int j = 0; j < system->inputs; j++) {
         Channel *input = &bearings->input[j];
+        if (system_aimed(system, j) >= 0)
+            *input = target_channel(bearings, j);
         bearings_admit(bearings, j, input->rest);
         input->rest = cbf_within(input->rest, input->low, input->high);
     }
@@ -213,9 +225,10 @@ void bearings_admit(Bearings *bearings, int input, double value)
 {
     const System *system = bearings->system;
     Channel *channel = &bearings->input[input];
-    double rest = system->fallback[input], reach = beyond * fabs(value - rest);
-    if (isinf(system->lower[input]) && isfinite(reach))
+    double rest = system_aimed(system, input) < 0 ? system->fallback[input] : channel->rest;
+    double reach = beyond * fabs(value - rest);
+    if (isinf(system->least_command[input]) && isfinite(reach))
         channel->low = fmin(channel->low, rest - reach);
-    if (isinf(system->upper[input]) && isfinite(reach))
+    if (isinf(system->most_command[input]) && isfinite(reach))
         channel->high = fmax(channel->high, rest + reach);
 }

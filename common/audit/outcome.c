@@ -133,9 +133,8 @@ static void judge_inputs(Judge *judge, const Decision *decision, const Gauges *g
     judge->steady_rows += judge->held > SETTLING;
     for (int j = 0; j < system->inputs; j++) {
         double range = judge->bearings->input[j].high - judge->bearings->input[j].low;
-        double allowed = cbf_within(decision->desired[j], gauges->lower[j], gauges->upper[j]);
         double change = decision->input[j] - judge->input[j];
-        is_changed |= fabs(decision->input[j] - allowed) > noticed * range;
+        is_changed |= fabs(decision->input[j] - gauges->allowed[j]) > noticed * range;
         if (judge->held > SETTLING && change * judge->change[j] < 0)
             tally->chatter[j] += fmin(fabs(change), fabs(judge->change[j])) / range;
         judge->change[j] = change;

@@ -58,7 +58,7 @@ bool revise_limits(Revision *revision, double factor)
     bool any = false;
     for (int j = 0; j < system->inputs; j++) {
         double rest = system->fallback[j], low = system->lower[j], high = system->upper[j];
-        if (isinf(low) && isinf(high))
+        if ((isinf(low) && isinf(high)) || system_aimed(system, j) >= 0)
             continue;
         json_object_set_new(section_of(revision->system, "limits"), system->input_names[j],
                             json_pack("[o, o]", end_of(rest + factor * (low - rest)),

@@ -11,7 +11,8 @@ struct Control {
     const Policy *policy;
     Programs programs;
     double *grip_registers, *grip;
-    double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], h[CBF_MAX_BARRIERS];
+    double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], allowed[CBF_MAX_INPUTS],
+        h[CBF_MAX_BARRIERS];
     double state[CBF_MAX_POINT]; /* as it was read, with the hidden states filled in */
     Dither dither;
     const Explainer *explainer;
@@ -71,12 +72,15 @@ void control_start(Control *control, uint64_t run)
 static CbfStatus only_limit(Control *control)
 {
     const CbfFilter *filter = &control->policy->filter;
-    const CbfWork *work = &control->work;
-    bool valid = cbf_all_finite(control->work.seen, control->policy->system->at.input) &&
+    CbfWork *work = &control->work;
+    bool valid = cbf_all_finite(work->seen, control->policy->system->at.input) &&
                  cbf_all_finite(control->desired, filter->inputs);
-    for (int j = 0; j < filter->inputs; j++)
-        control->input[j] = cbf_within(valid ? control->desired[j] : work->fallback[j],
-                                       work->lower[j], work->upper[j]);
+    const double *wish = valid ? control->desired : cbf_held(filter, work);
+    if (!valid && CBF_AIMS(filter))
+        cbf_keep_targets(filter, work, wish, wish);
+    cbf_limit(filter, work, wish, control->input);
+    if (CBF_AIMS(filter))
+        cbf_keep_targets(filter, work, wish, control->input);
     control_applied(control, control->input);
     return valid ? CBF_PASS : CBF_INVALID;
 }
@@ -85,10 +89,8 @@ static const Explanation *explain(Control *control, CbfStatus status)
 {
     const Policy *policy = control->policy;
     const CbfFilter *filter = &policy->filter;
-    bool overruled = status == CBF_INFEASIBLE;
-    for (int j = 0; j < filter->inputs; j++)
-        overruled |= control->input[j] != cbf_within(control->desired[j], control->work.lower[j],
-                                                     control->work.upper[j]);
+    bool overruled = status == CBF_INFEASIBLE ||
+                     !cbf_all_equal(control->input, control->allowed, filter->inputs);
     if (policy->settings.no_filter || (status == CBF_INVALID && control->work.sight == CBF_SEEING))
         explain_nothing(policy->system, &control->why);
     else
@@ -148,6 +150,7 @@ Decision control_decide(Control *control, const double *desired)
             dither_add(&control->dither, policy, control->grip, control->input, control->desired);
     }
 
+    cbf_limit(filter, &control->work, control->desired, control->allowed);
     CbfStatus status = policy->settings.no_filter
                            ? only_limit(control)
                            : cbf_answer(filter, &control->work, control->desired, control->input);
@@ -170,8 +173,7 @@ Gauges control_gauges(const Control *control)
     return (Gauges){.instructions = filter->cost.budget - work->meter.left,
                     .binding = work->binding,
                     .margin = work->h_margin,
-                    .lower = work->lower,
-                    .upper = work->upper,
+                    .allowed = control->allowed,
                     .horizon = has_plan ? plan->horizon : 0,
                     .shortfall = has_plan ? plan->verdict.shortfall : 0,
                     .lacks_margin = has_plan && !plan->verdict.passes};
@@ -184,7 +186,7 @@ void control_controller(Control *control, double *desired)
 
 const double *control_fallback(const Control *control)
 {
-    return control->work.fallback;
+    return cbf_held(&control->policy->filter, &control->work);
 }
 
 void control_applied(Control *control, const double *input)

@@ -46,10 +46,10 @@ static inline Decision control_step(Control *control, double t, const double *st
 
 /* How the last step went inside, for those who look for its faults. */
 typedef struct {
-    cbf_count instructions;      /* as the meter charged them */
-    int binding;                 /* the barrier that had the most say, or -1 */
-    const double *margin;        /* by barrier, in h */
-    const double *lower, *upper; /* what the limits and the rate limits let each input be */
+    cbf_count instructions; /* as the meter charged them */
+    int binding;            /* the barrier that had the most say, or -1 */
+    const double *margin;   /* by barrier, in h */
+    const double *allowed; /* what the limits and the rate limits alone make of the desired input */
     /* Of the plan that it chose, or zeros: its seconds, and the rooms by which it misses a target.
      */
     double horizon, shortfall;

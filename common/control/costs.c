@@ -315,6 +315,8 @@ static void price_proposals(CbfFilter *filter, const Sizes *size)
     cost->brake = 500 + 2 * size->program[CBF_RATES].all + size->program[CBF_GAINS].all +
                   14 * size->point + solve_cost(m, 2 * m + 2) + cost->knot +
                   m * (250 + 6 * w + m * (35 + 7 * n) + 8 * filter->estimation.beliefs);
+    if (CBF_RAMPS(filter))
+        cost->brake = 300 + 60 * m + size->knots * (150 + 6 * size->point + m * (70 + 6 * w));
 }
 
 static void price_jobs(CbfFilter *filter, const Sizes *size)
@@ -484,7 +486,8 @@ void costs_find(Policy *policy)
     cost->pass =
         200 + 12 * size.point +
         (filter->method == CBF_PAPER ? price_paper(filter, &size) : price_guarded(filter, &size));
-    cost->step = 700 + 50 * size.states + size.inputs * (260 + 25 * filter->in_flight) +
+    cost->step = 700 + 50 * size.states +
+                 size.inputs * ((CBF_AIMS(filter) ? 520 : 260) + 25 * filter->in_flight) +
                  size.program[CBF_CONTROLLER].all + size.program[CBF_FALLBACK].all +
                  price_estimator(filter, &size) + price_goals(filter, &size) +
                  (CBF_LOOKS_AHEAD(filter) ? plan_copy_cost(&size) : 0);

@@ -6,7 +6,9 @@ static const double INPUT_SHARE = 0.1;   /* of the input's reach from the middle
 static const double GUARD_SHARE = 0.15;  /* of a guard, that one sample of dither may move it */
 static const double LIFT_SHARE = 0.1;    /* of a guard, that nudges may hold it up by */
 static const double MEAN_RISE = 1 / 6.0; /* the mean of the dither's positive part */
-enum { MEAN_HOLD = 8 };                  /* samples */
+/* On a target it is a rate, whose sum returns by this share in a sample. */
+static const double TARGET_RETURN = 0.01;
+enum { MEAN_HOLD = 8 }; /* samples */
 
 void dither_start(Dither *dither, const Policy *policy, uint64_t run)
 {
@@ -64,7 +66,11 @@ const double *dither_add(Dither *dither, const Policy *policy, const double *gri
         if (rng_below(&dither->rng, MEAN_HOLD) == 0)
             dither->held[j] = rng_uniform(&dither->rng, -0.5, 0.5);
         dither->added[j] = amplitude * (dither->held[j] + rng_uniform(&dither->rng, -0.5, 0.5));
-        desired[j] += dither->added[j];
+        if (system_aimed(system, j) < 0)
+            desired[j] += dither->added[j];
+        else
+            desired[j] += dither->moved[j] +=
+                system->dt * dither->added[j] - TARGET_RETURN * dither->moved[j];
         lift += MEAN_RISE * amplitude * effect;
     }
     /* The filter lets through only nudges that raise a guard, and only alpha lowers it again. So

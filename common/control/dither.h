@@ -7,7 +7,7 @@
 
 typedef struct {
     Rng rng;
-    double held[CBF_MAX_INPUTS], added[CBF_MAX_INPUTS];
+    double held[CBF_MAX_INPUTS], added[CBF_MAX_INPUTS], moved[CBF_MAX_INPUTS];
     /* The largest magnitudes in the run so far, from which an amplitude is chosen. */
     double input[CBF_MAX_INPUTS];
     double guard[CBF_MAX_BARRIERS];

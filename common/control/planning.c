@@ -114,7 +114,7 @@ static bool lay_knots(Policy *policy, Error *error)
         left -= share[i] = fmin(next, left / (knots - i));
         next *= system->brakes ? CBF_BRAKE_SPAN_GROWTH : CBF_SPAN_GROWTH;
     }
-    for (int i = 0, j = 0; i < system->own_states && driven; i++)
+    for (int i = 0, j = 0; i < system->own_states && driven && !system->ramps; i++)
         if (nominal_driven(system, i))
             driven[j++] = i;
     planning->share = share;
@@ -141,6 +141,23 @@ static void set_horizon(const Scales *scales, int states, double dt, CbfPlanning
         fmin(CBF_MOST_STRETCH * planning->horizon, fmin(accurate, 2 * turning));
     planning->balances = scales->instability > 0 && !isfinite(turning);
     planning->smoothness = fmin(CBF_SMOOTH_SAMPLES * dt, CBF_SMOOTH_SHARE * planning->horizon);
+}
+
+/* Beyond the ramp itself: until the slowest lag has settled, and long enough to ramp away from what
+ * comes on. */
+static void set_ramp_horizon(const System *system, const Scales *scales, CbfPlanning *planning)
+{
+    double lag = 0, ramp = 0;
+    for (int i = 0; i < system->own_states; i++)
+        if (planning->part[i] == CBF_SHAPE && scales->pace[i] > 2 / scales->seconds)
+            lag = fmax(lag, 1 / (scales->pace[i] - 1 / scales->seconds));
+    for (int j = 0; j < system->inputs && system->fastest; j++)
+        ramp = fmax(ramp, scales->span[j] / system->fastest[j]);
+    planning->ramps = true;
+    planning->balances = false;
+    planning->horizon =
+        fmax(CBF_RAMP_LAGS * lag + CBF_RAMP_AHEAD * ramp, CBF_RAMP_SAMPLES * system->dt);
+    planning->most_horizon = planning->horizon + ramp / (1 - CBF_RESERVE);
 }
 
 static bool find_rooms(Policy *policy, Error *error)
@@ -236,12 +253,14 @@ bool planning_compile(Policy *policy, const Model *model, Error *error)
     CbfFilter *filter = &policy->filter;
     if (system->wants_no_backup || !planning_is_possible(system))
         return true;
-    if (system->brakes && !suits_brake(system, error))
+    if (system->brakes && !system->ramps && !suits_brake(system, error))
         return FAIL_AT(error, "backup: \"brake\" does not suit this system");
     if (!list_variables(policy, error) || !lay_knots(policy, error) || !find_rooms(policy, error) ||
         !find_importance(policy, error) || !reserve_find(policy, model, error))
         return false;
     set_horizon(&policy->scales, system->states, system->dt, &filter->planning);
+    if (system->ramps)
+        set_ramp_horizon(system, &policy->scales, &filter->planning);
     filter->planning.trails =
         filter->lead > 0 && !system->brakes && !system->fastest && !policy->spared.lags;
     for (int j = 0; j < system->inputs && CBF_ESTIMATES(filter) && !system->brakes; j++) {

@@ -28,6 +28,15 @@ static bool describe_barriers(Policy *policy, const Model *model, Error *error)
     return true;
 }
 
+static double *list_aim_ends(Policy *policy)
+{
+    const System *system = policy->system;
+    double *ends = system->aimed ? POOL_NEW(&policy->pool, double, 2 * system->inputs) : NULL;
+    for (int k = 0; ends && k < 2 * system->inputs; k++)
+        ends[k] = (k % 2 ? system->most_command : system->least_command)[k / 2];
+    return ends;
+}
+
 static bool prepare_dither(Policy *policy, Error *error)
 {
     const System *system = policy->system;
@@ -78,6 +87,8 @@ static bool build(Policy *policy, const Model *model, Error *error)
                                  .upper = system->upper,
                                  .fallback = system->fallback,
                                  .fastest = system->fastest,
+                                 .aimed = system->aimed,
+                                 .aim_ends = list_aim_ends(policy),
                                  .unit = system->unit,
                                  .method = settings->method,
                                  .trust = model ? settings->trust : 0};
@@ -85,7 +96,7 @@ static bool build(Policy *policy, const Model *model, Error *error)
         &policy->pool, Expr,
         (2 * system->barriers + system->states + system->inputs + system->goals + MOST_BACKUPS) *
             (2 * system->at.size + system->uncertain_count + system->disturbances));
-    if (!policy->outputs)
+    if (policy->pool.failed)
         return FAIL_MEMORY(error);
 
     policy->programs[CBF_BARRIERS] = system->h;

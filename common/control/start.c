@@ -31,6 +31,7 @@ static Trial *trial_new(const Policy *policy, Pool *pool)
     filter->trust = filter->trust > 0;
     filter->in_flight = filter->staggers = 0;
     filter->dropout = filter->alarm = NULL;
+    filter->aimed = NULL;
     filter->cost.budget = POLICY_NO_BUDGET;
     trial->programs = programs_new(policy->programs, policy->given, pool);
     trial->work.context = &trial->programs;

@@ -36,6 +36,8 @@ typedef double cbf_real;
 #define CBF_VARIES(estimation) ((estimation)->varies > 0)
 #define CBF_FINDS_DELAY(estimation) ((estimation)->finds_delay)
 #define CBF_BRAKES(filter) ((filter)->planning.driven != 0) /* whether it has that seed */
+#define CBF_RAMPS(filter) ((filter)->planning.ramps)        /* of that kind */
+#define CBF_AIMS(filter) ((filter)->aimed != 0)             /* whether some input is a target */
 /* Whether a guarded model has a network, a plan the programs CBF_JACOBIAN and CBF_LAWS, the system
  * goals, and its inputs limits on their rates. */
 #define CBF_HAS_NETWORK(model) ((model)->net.a.layers + (model)->net.b.layers > 0)
@@ -61,6 +63,7 @@ typedef double cbf_real;
 #define CBF_CURVED(of) ((of)->is_curved)
 /* The sizes of arrays that only those use. */
 #define CBF_TRAILING(size) (size)
+#define CBF_AIMING(size) (size)
 #define CBF_TUBED(size) (size)
 #define CBF_BRIDGED(size) (size)
 #define CBF_WATCHED(size) (size)

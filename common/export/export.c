@@ -113,6 +113,8 @@ static void print_macros(const Export *export)
     } numbers[] = {{"METHOD(filter)", filter->method},
                    {"LOOKS_AHEAD(filter)", CBF_LOOKS_AHEAD(filter)},
                    {"BRAKES(filter)", CBF_BRAKES(filter)},
+                   {"RAMPS(filter)", CBF_RAMPS(filter)},
+                   {"AIMS(filter)", CBF_AIMS(filter)},
                    {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
                    {"FINDS_DELAY(estimation)", CBF_FINDS_DELAY(&filter->estimation)},
@@ -138,7 +140,7 @@ static void print_macros(const Export *export)
       parts[] = {{"AHEAD", CBF_LOOKS_AHEAD(filter)}, {"OPTIMISED", sizes.rollouts > 1},
                  {"ADAPT", CBF_ESTIMATES(filter)},   {"TRAILING", CBF_TRAILS(filter)},
                  {"TUBED", CBF_DISTURBED(filter)},   {"BRIDGED", CBF_BRIDGES(filter)},
-                 {"WATCHED", CBF_WATCHES(filter)}};
+                 {"WATCHED", CBF_WATCHES(filter)},   {"AIMING", CBF_AIMS(filter)}};
     for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
         source_print(source, "#define CBF_%s %ld\n", numbers[k].name, numbers[k].value);
     for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)

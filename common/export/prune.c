@@ -160,7 +160,7 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
 {
     /* Each condition is the one that guards the calls, and a constant in the header. */
     bool estimates = CBF_ESTIMATES(filter), plans = CBF_LOOKS_AHEAD(filter);
-    bool brakes = CBF_BRAKES(filter), has_gaps = false;
+    bool brakes = CBF_BRAKES(filter), stops = brakes && !CBF_RAMPS(filter), has_gaps = false;
     bool lags = filter->lead > 0 || CBF_STAGGERS(filter) || CBF_SLIPS(&filter->estimation);
     for (int j = 0; j < filter->inputs && filter->guarded.band; j++)
         has_gaps |= CBF_ROW(filter->guarded.band, j, CBF_BAND)[CBF_BAND_JUMPS] != 0;
@@ -192,11 +192,16 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_look_at_next", "CBF_INVALID", !plans},
                              {"cbf_look_around", NULL, !brakes},
                              {"cbf_propose_on_brake", "false", brakes},
-                             {"cbf_seed_brake", NULL, brakes},
-                             {"cbf_win_back_margins", NULL, brakes},
+                             {"cbf_seed_brake", NULL, stops},
+                             {"cbf_seed_ramp", NULL, CBF_RAMPS(filter)},
+                             {"cbf_answer_targets", "CBF_INVALID", CBF_AIMS(filter)},
+                             {"cbf_take_targets", NULL, CBF_AIMS(filter)},
+                             {"cbf_begin_targets", NULL, CBF_AIMS(filter)},
+                             {"cbf_forget_targets", NULL, CBF_AIMS(filter)},
+                             {"cbf_win_back_margins", NULL, stops},
                              {"cbf_dodge", NULL, brakes},
                              {"cbf_ask_no_more", NULL, brakes},
-                             {"cbf_doubt_load", NULL, brakes},
+                             {"cbf_doubt_load", NULL, stops},
                              {"cbf_bridge_losses", NULL, CBF_BRIDGES(filter)},
                              {"cbf_watch_signals", NULL, CBF_WATCHES(filter)},
                              {"cbf_signal_surprise", "0", CBF_WATCHES(filter)},

@@ -108,6 +108,7 @@ long policy_most_ram(const Policy *policy, long real)
                size.values + size.outputs * (CBF_BATCH + 1) + size.planned +
                (CBF_TRAILS(filter) ? point + m * (2 * m + size.planned + 1) : 0) +
                (CBF_BRIDGES(filter) ? n : 0) + (CBF_WATCHES(filter) ? 9 * filter->signals : 0);
+    own += CBF_AIMS(filter) ? 4 * m : 0;
     long gusts = CBF_GUSTS(&filter->estimation);
     own += gusts > 0 ? gusts + 2 * n : 0;
     long tube = CBF_DISTURBED(filter)

@@ -216,6 +216,11 @@ Expr expr_sin(Graph *graph, Expr a)
     return make(graph, OP_SIN, a, a);
 }
 
+Expr expr_tanh(Graph *graph, Expr a)
+{
+    return make(graph, OP_TANH, a, a);
+}
+
 Expr expr_cos(Graph *graph, Expr a)
 {
     return make(graph, OP_COS, a, a);

@@ -40,6 +40,7 @@ Expr expr_sqrt(Graph *graph, Expr a);
 Expr expr_exp(Graph *graph, Expr a);
 Expr expr_floor(Graph *graph, Expr a);
 Expr expr_sin(Graph *graph, Expr a);
+Expr expr_tanh(Graph *graph, Expr a);
 Expr expr_cos(Graph *graph, Expr a);
 
 /* `value` may be NULL. */

@@ -6,7 +6,7 @@
 #include "expr/node.h"
 
 enum { DEEPEST = 12 }; /* a term is named before it nests any deeper */
-enum { LOOSE, SUM, PRODUCT, TIGHT };
+enum { LOOSE, SUM, PRODUCT, POWER, TIGHT };
 
 typedef struct {
     int uses, depth;
@@ -22,8 +22,15 @@ typedef struct {
     void *context;
 } Scribe;
 
+static bool is_square(const Node *node)
+{
+    return node->op == OP_MULTIPLY && node->a == node->b;
+}
+
 static int binding_of(const Node *node)
 {
+    if (is_square(node))
+        return POWER;
     if (node->op == OP_NEGATE || (node->op == OP_CONSTANT && signbit(node->value)))
         return LOOSE;
     return node->op <= OP_SUBTRACT ? SUM : node->op <= OP_DIVIDE ? PRODUCT : TIGHT;
@@ -47,6 +54,9 @@ static void print(const Scribe *scribe, Expr at, int least,
     } else if (node->op == OP_NEGATE) {
         fputc('-', stream);
         print(scribe, node->a, TIGHT, stream);
+    } else if (is_square(node)) {
+        print(scribe, node->a, TIGHT, stream);
+        fputs("^2", stream);
     } else if (node->op <= OP_DIVIDE) {
         print(scribe, node->a, binding, stream);
         fputs((const char *[]){" + ", " - ", "*", "/"}[node->op], stream);
@@ -111,7 +121,7 @@ bool expr_write(Graph *graph, const ExprRoot *roots, int count, const char *cons
     int length = ok ? graph_walk(graph, exprs, count) : 0;
     for (int i = 0; i < length; i++) {
         const Node *node = &graph->nodes[graph->order[i]];
-        for (int k = 0; k < operations[node->op].operands; k++)
+        for (int k = 0; k < operations[node->op].operands - is_square(node); k++)
             scribe.term[k ? node->b : node->a].uses++;
     }
     ok = ok && define_terms(&scribe, length, &pool);

@@ -135,3 +135,87 @@ CBF_API CbfStatus cbf_leave_gaps(const CbfFilter *filter, CbfWork *work, const C
     }
     return status;
 }
+
+/* ---- Targets ----
+ *
+ * The filter works on a target's rate, which is its change since the last sample over dt. */
+
+CBF_API void cbf_forget_targets(const CbfFilter *filter, CbfWork *work)
+{
+    for (int j = 0; j < filter->inputs; j++)
+        work->aims.held[j] = work->aims.from[j] = work->aims.wanted[j] =
+            filter->aimed[j] < 0 ? filter->fallback[j] : (cbf_real)NAN;
+}
+
+/* The first is where the robot is. */
+CBF_API void cbf_begin_targets(const CbfFilter *filter, CbfWork *work)
+{
+    CbfAims *aims = &work->aims;
+    for (int j = 0; j < filter->inputs; j++) {
+        if (filter->aimed[j] < 0)
+            aims->held[j] = work->fallback[j];
+        else if (!isfinite(aims->held[j]))
+            aims->held[j] = aims->wanted[j] = work->seen[filter->aimed[j]];
+        aims->from[j] = aims->held[j];
+    }
+}
+
+CBF_API void cbf_take_targets(const CbfFilter *filter, CbfWork *work, const cbf_real *u)
+{
+    for (int j = 0; j < filter->inputs; j++) {
+        if (filter->aimed[j] < 0)
+            continue;
+        cbf_real rate = (u[j] - work->aims.from[j]) / filter->dt;
+        work->actuator.last[j] = isfinite(rate) ? rate : 0;
+        work->aims.held[j] = u[j];
+    }
+}
+
+/* A target that has fallen behind the desired one moves with it, and closes the gap e at a rate
+ * from which it can stop there. With half its acceleration a, in steps of dt, that is
+ *
+ *     sqrt((a dt / 2)^2 + 2 a e) - a dt / 2. */
+CBF_API void cbf_aim(const CbfFilter *filter, const CbfWork *work, const cbf_real *desired,
+                     cbf_real *rates)
+{
+    cbf_assign(rates, desired, filter->inputs);
+    for (int j = 0; j < filter->inputs; j++) {
+        if (filter->aimed[j] < 0 || !isfinite(desired[j]))
+            continue;
+        cbf_real goal =
+            cbf_within(desired[j], filter->aim_ends[2 * j], filter->aim_ends[2 * j + 1]);
+        cbf_real behind = work->aims.wanted[j] - work->aims.from[j];
+        cbf_real step =
+            CBF_PACED(filter) ? filter->fastest[j] * filter->dt / 4 : (cbf_real)INFINITY;
+        cbf_real most =
+            CBF_MATH(sqrt)(step * (step + 4 * cbf_magnitude(behind) / filter->dt)) - step;
+        rates[j] = (goal - work->aims.from[j]) / filter->dt;
+        if (cbf_magnitude(behind) > most * filter->dt)
+            rates[j] = (goal - work->aims.wanted[j]) / filter->dt + (behind > 0 ? most : -most);
+    }
+}
+
+/* The way back, on which a desired target that is reached loses no digit. */
+CBF_API void cbf_place_targets(const CbfFilter *filter, const CbfWork *work,
+                               const cbf_real *desired, cbf_real *u)
+{
+    for (int j = 0; j < filter->inputs; j++) {
+        cbf_real from = work->aims.from[j];
+        if (filter->aimed[j] >= 0)
+            u[j] = u[j] == (desired[j] - from) / filter->dt ? desired[j] : from + u[j] * filter->dt;
+    }
+}
+
+CBF_API void cbf_keep_targets(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                              const cbf_real *u)
+{
+    for (int j = 0; j < filter->inputs; j++) {
+        if (filter->aimed[j] < 0)
+            continue;
+        work->aims.held[j] = u[j];
+        work->aims.wanted[j] =
+            isfinite(desired[j])
+                ? cbf_within(desired[j], filter->aim_ends[2 * j], filter->aim_ends[2 * j + 1])
+                : u[j];
+    }
+}

@@ -1,12 +1,19 @@
 #include "core/real.h"
 #include "filter/methods.h"
 
+static void cbf_remember(const CbfFilter *filter, CbfWork *work, const cbf_real *u)
+{
+    cbf_assign(work->actuator.last, u, filter->inputs);
+    work->actuator.has_last = true;
+}
+
 CBF_API void cbf_applied(const CbfFilter *filter, CbfWork *work, const cbf_real *u)
 {
     if (!cbf_all_finite(u, filter->inputs))
         return;
-    cbf_assign(work->actuator.last, u, filter->inputs);
-    work->actuator.has_last = true;
+    cbf_remember(filter, work, u);
+    if (CBF_AIMS(filter))
+        cbf_take_targets(filter, work, u);
 }
 
 /* Until its first answer, the robot is taken to have had the fallback input. */
@@ -35,6 +42,8 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
     work->predictor.context = work->context;
     cbf_assign(work->fallback, filter->fallback, filter->inputs);
     cbf_fill_actuator(filter, work);
+    if (CBF_AIMS(filter))
+        cbf_forget_targets(filter, work);
     if (CBF_ESTIMATES(filter)) {
         cbf_estimate_reset(&filter->estimation, &work->estimator, work->context);
         cbf_assign(work->state, work->estimator.value, cbf_states(&filter->estimation));
@@ -92,6 +101,8 @@ static cbf_real cbf_catch_up(const CbfFilter *filter, CbfWork *work, cbf_real t)
         work->started = true;
         work->last_t = t;
     }
+    for (int j = 0; j < filter->inputs && CBF_AIMS(filter); j++) /* a target moved but once */
+        work->actuator.last[j] /= filter->aimed[j] < 0 ? 1 : samples;
     if (CBF_ESTIMATES(filter) && work->estimator.age >= 0) {
         if (is_later && samples <= CBF_LONGEST_GAP) {
             cbf_track(filter, work, seconds, (int)samples, rounding);
@@ -174,6 +185,8 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
         cbf_carry_tube(filter, work, is_next && samples == 1);
     if (filter->holds)
         cbf_renew_fallback(filter, work);
+    if (CBF_AIMS(filter))
+        cbf_begin_targets(filter, work);
     for (int j = 0; j < filter->inputs; j++) {
         cbf_real last = work->actuator.last[j], low = filter->lower[j], high = filter->upper[j];
         cbf_real reach = CBF_PACED(filter) ? seconds * filter->fastest[j] : (cbf_real)INFINITY;
@@ -234,8 +247,8 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_re
 /* Decides by the method, holds the answer to the limits, and remembers it as in flight. Whatever is
  * not finite on the way ends in the fallback input. What is left on the meter is the optimiser's.
  */
-CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
-                             cbf_real *u)
+static CbfStatus cbf_settle(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                            cbf_real *u)
 {
     cbf_real t = work->seen[cbf_places(filter->states, filter->inputs).time];
     int m = filter->inputs;
@@ -258,11 +271,42 @@ CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_r
     }
     for (int j = 0; j < m; j++)
         u[j] = cbf_within(u[j], work->lower[j], work->upper[j]);
-    cbf_applied(filter, work, u);
+    cbf_remember(filter, work, u);
     if (optimises)
         cbf_spend_slice(filter, work, slice, status != CBF_INVALID);
 
     if (!wished || (CBF_BRIDGES(filter) && work->sight != CBF_SEEING))
         return CBF_INVALID;
     return status == CBF_FILTERED && cbf_all_equal(u, wish, m) ? CBF_PASS : status;
+}
+
+static CbfStatus cbf_answer_targets(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                                    cbf_real *u)
+{
+    cbf_real goal[CBF_MAX_INPUTS], rates[CBF_MAX_INPUTS];
+    cbf_assign(goal, desired, filter->inputs);
+    cbf_aim(filter, work, goal, rates);
+    CbfStatus status = cbf_settle(filter, work, rates, u);
+    cbf_place_targets(filter, work, goal, u);
+    cbf_keep_targets(filter, work, goal, u);
+    return status == CBF_PASS && !cbf_all_equal(u, goal, filter->inputs) ? CBF_FILTERED : status;
+}
+
+CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                             cbf_real *u)
+{
+    return CBF_AIMS(filter) ? cbf_answer_targets(filter, work, desired, u)
+                            : cbf_settle(filter, work, desired, u);
+}
+
+CBF_API void cbf_limit(const CbfFilter *filter, const CbfWork *work, const cbf_real *desired,
+                       cbf_real *u)
+{
+    cbf_assign(u, desired, filter->inputs);
+    if (CBF_AIMS(filter))
+        cbf_aim(filter, work, desired, u);
+    for (int j = 0; j < filter->inputs; j++)
+        u[j] = cbf_within(u[j], work->lower[j], work->upper[j]);
+    if (CBF_AIMS(filter))
+        cbf_place_targets(filter, work, desired, u);
 }

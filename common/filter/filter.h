@@ -43,12 +43,14 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, lower, (of)->inputs)                                                            \
     MANY(cbf_real, upper, (of)->inputs)                                                            \
     MANY(cbf_real, fallback, (of)->inputs)                                                         \
-    MANY(cbf_real, fastest, (of)->inputs)  /* the rate limits, or null */                          \
-    MANY(cbf_real, unit, (of)->inputs)     /* as in CbfQp */                                       \
-    MANY(cbf_real, lag_mean, (of)->inputs) /* the share of the old effort over a sample */         \
-    MANY(cbf_real, lag_end, (of)->inputs)  /* and at its end */                                    \
-    MANY(cbf_real, size, (of)->states)     /* how far each usually ranges */                       \
-    MANY(cbf_real, noise, (of)->states)    /* of each reading, as it is declared; or null */       \
+    MANY(cbf_real, fastest, (of)->inputs) /* the rate limits, or null */                           \
+    MANY(int, aimed, (of)->inputs) /* the state of which each is a target, or -1; or null */       \
+    MANY(cbf_real, aim_ends, 2 * (of)->inputs) /* the limits of those targets */                   \
+    MANY(cbf_real, unit, (of)->inputs)         /* as in CbfQp */                                   \
+    MANY(cbf_real, lag_mean, (of)->inputs)     /* the share of the old effort over a sample */     \
+    MANY(cbf_real, lag_end, (of)->inputs)      /* and at its end */                                \
+    MANY(cbf_real, size, (of)->states)         /* how far each usually ranges */                   \
+    MANY(cbf_real, noise, (of)->states)        /* of each reading, as it is declared; or null */   \
     MANY(cbf_real, alarm,                                                                          \
          (of)->signals) /* the surprise at a drift of 1, or null if none is watched */             \
     MANY(cbf_real, push, (of)->signals)   /* the most that disturbances add to each one's rate */  \
@@ -85,6 +87,13 @@ typedef struct {
     cbf_real
         means[CBF_MAX_DELAY * CBF_MAX_INPUTS]; /* a ring: its mean over each sample in flight */
 } CbfActuator;
+
+/* By input. A target's are NaN until its state has been read. */
+typedef struct {
+    cbf_real from[CBF_AIMING(CBF_MAX_INPUTS)];   /* the target before this sample */
+    cbf_real wanted[CBF_AIMING(CBF_MAX_INPUTS)]; /* the last that was desired */
+    cbf_real held[CBF_AIMING(CBF_MAX_INPUTS)];   /* the last that was sent; or else the fallback */
+} CbfAims;
 
 typedef struct {
     cbf_real effort[CBF_MAX_INPUTS];
@@ -148,6 +157,7 @@ typedef struct {
     CbfMeter meter;
     const CbfLearned *actuators; /* of this pass: see cbf_actuators */
     CbfActuator actuator;
+    CbfAims aims;
     CbfEstimator estimator;
     CbfSight sight;
     cbf_real lost[CBF_BRIDGED(CBF_MAX_STATES)]; /* seconds since each was read */
@@ -171,7 +181,8 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work);
 /* A step has two halves. The first takes in a sample, into work->seen and work->state, and sets
  * work->fallback and the limits. */
 CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, const cbf_real *x);
-/* The second chooses u, which is finite and within the limits whatever it is given. */
+/* The second chooses u, which is finite and within the limits whatever it is given; but for a
+ * target whose state has never been read. */
 CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *u);
 
@@ -181,6 +192,21 @@ static inline cbf_real cbf_surprise(const CbfFilter *filter, const CbfWork *work
     (void)filter;
     return CBF_ESTIMATES(filter) ? work->estimator.surprise : (cbf_real)NAN;
 }
+
+/* The fallback as a command. A target stays where it is. */
+static inline const cbf_real *cbf_held(const CbfFilter *filter, const CbfWork *work)
+{
+    (void)filter;
+    return CBF_AIMS(filter) ? work->aims.held : work->fallback;
+}
+
+/* Remembers the targets that were desired, and those that were sent. */
+CBF_API void cbf_keep_targets(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
+                              const cbf_real *u);
+
+/* What the limits alone would make of a desired input. */
+CBF_API void cbf_limit(const CbfFilter *filter, const CbfWork *work, const cbf_real *desired,
+                       cbf_real *u);
 
 /* Says that the robot was given u instead of the last step's answer. */
 CBF_API void cbf_applied(const CbfFilter *filter, CbfWork *work, const cbf_real *u);

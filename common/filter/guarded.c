@@ -108,7 +108,7 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_rea
     }
     if (CBF_SLIPS(&filter->estimation))
         cbf_doubt_timing(filter, work);
-    if (CBF_BRAKES(filter))
+    if (cbf_brakes_speeds(filter))
         cbf_doubt_load(filter, work);
 }
 
@@ -266,9 +266,7 @@ static int cbf_guard_rank(const CbfFilter *filter, int k, bool outside)
 {
     int inside = cbf_is_coasting(filter, k) ? CBF_MEANS : 0;
     return CBF_PRIORITY * filter->outranked[filter->owner[k]] + (outside ? CBF_OUTSIDE : inside) +
-           (CBF_LOOKS_AHEAD(filter) && !(CBF_BRAKES(filter) && cbf_is_direct(filter, k))
-                ? CBF_BEHIND
-                : 0);
+           (CBF_LOOKS_AHEAD(filter) && !cbf_limits_speed(filter, k) ? CBF_BEHIND : 0);
 }
 
 CBF_HOT CBF_API bool cbf_set_targets(const CbfFilter *filter, CbfWork *work, bool plain)

@@ -151,6 +151,18 @@ static inline cbf_real cbf_earlier(const CbfFilter *filter, int input)
 }
 
 /* Whether this pass steers a point ahead of the state: see cbf_predict_lead. */
+/* Whether the plan is a brake on the speeds, and whether a guard is one of their limits. */
+static inline bool cbf_brakes_speeds(const CbfFilter *filter)
+{
+    (void)filter;
+    return CBF_BRAKES(filter) && !CBF_RAMPS(filter);
+}
+
+static inline bool cbf_limits_speed(const CbfFilter *filter, int guard)
+{
+    return cbf_brakes_speeds(filter) && cbf_is_direct(filter, guard);
+}
+
 static inline bool cbf_leads(const CbfFilter *filter, const CbfWork *work)
 {
     return work->actuators && (filter->lead > 0 || CBF_STAGGERS(filter));
@@ -245,6 +257,15 @@ static inline void cbf_start_point(const CbfFilter *filter, CbfWork *work, bool 
  * desired one, or zero where the effort jumps. */
 CBF_API void cbf_inputs(const CbfFilter *filter, const CbfLearned *model, const cbf_real *desired,
                         cbf_real *u);
+/* The targets: at a reset, at a sample, and when others were sent than the answer. */
+CBF_API void cbf_forget_targets(const CbfFilter *filter, CbfWork *work);
+CBF_API void cbf_begin_targets(const CbfFilter *filter, CbfWork *work);
+CBF_API void cbf_take_targets(const CbfFilter *filter, CbfWork *work, const cbf_real *u);
+/* From desired targets to their rates, and from the rates in u to targets. */
+CBF_API void cbf_aim(const CbfFilter *filter, const CbfWork *work, const cbf_real *desired,
+                     cbf_real *rates);
+CBF_API void cbf_place_targets(const CbfFilter *filter, const CbfWork *work,
+                               const cbf_real *desired, cbf_real *u);
 /* After a search: moves each effort that no input can give to one that some input can. */
 CBF_API CbfStatus cbf_leave_gaps(const CbfFilter *filter, CbfWork *work, const CbfLearned *model,
                                  CbfStatus status, const cbf_real *desired, cbf_real *effort);

@@ -34,6 +34,7 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
     ONE(int, balances)          /* whether only feedback keeps it at an end */                     \
     ONE(int, trails)            /* whether its efforts lag their commands: see cbf_lag_over */     \
     ONE(int, idles)             /* whether an input rests at a limit: see cbf_is_idle */           \
+    ONE(int, ramps)             /* whether its brake is the ramp */                                \
     ONE(int, laws)              /* the seeds that CBF_LAWS gives */                                \
     ONE(cbf_real, horizon)      /* seconds to the end, at least */                                 \
     ONE(cbf_real, most_horizon) /* and at most */                                                  \

@@ -81,9 +81,9 @@ CBF_API void cbf_carry_draft(const CbfFilter *filter, CbfWork *work, const cbf_r
 
 /* The nearest effort that meets the search's constraints, and alpha as far as it can. */
 CBF_API void cbf_find_effort(const CbfFilter *filter, CbfWork *work, CbfProposal *proposal);
-/* Whether a direct guard is within its margin. Under a brake those are on the speeds. */
+/* Whether a limit on a speed is within its margin. */
 CBF_API bool cbf_is_speeding(const CbfFilter *filter, const CbfWork *work);
-/* Lowers the target of each direct guard that is within its margin to what an effort gives. */
+/* Lowers the target of each of those to what an effort gives. */
 CBF_API void cbf_ask_no_more(const CbfFilter *filter, CbfWork *work, const cbf_real *own);
 
 /* ---- shield.c ---- */
@@ -145,6 +145,12 @@ CBF_API void cbf_shift(const CbfFilter *filter, CbfPlan *plan);
  * follows the time that the last took. */
 CBF_API void cbf_seed_brake(const CbfFilter *filter, CbfWork *work, const cbf_real *start,
                             cbf_real authority);
+
+/* ---- propose/ramp.c ---- */
+
+/* The same for a robot that takes velocities, on that share of the rate limits. */
+CBF_API void cbf_seed_ramp(const CbfFilter *filter, CbfWork *work, const cbf_real *start,
+                           cbf_real authority);
 
 /* ---- Sizes and places ---- */
 

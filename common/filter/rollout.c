@@ -215,7 +215,7 @@ static bool cbf_solve_rates(const CbfFilter *filter, CbfWork *work, CbfRollout *
     for (int round = 0; cbf_afford(&work->meter, filter->cost.newton); round++) {
         cbf_correct_rates(filter, work, rollout, path, index, middle, step);
         cbf_real size = cbf_overlap(filter, span, step, step);
-        if (CBF_BRAKES(filter) && size <= CBF_EXACT * CBF_EXACT)
+        if (cbf_brakes_speeds(filter) && size <= CBF_EXACT * CBF_EXACT)
             return true;
         if (round > 0 && (isfinite(most) || cbf_overlap(filter, span, step, last) < 0))
             most = cbf_smaller(most, cbf_overlap(filter, span, last, last)) / 4;

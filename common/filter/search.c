@@ -203,10 +203,9 @@ CBF_API void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf
         qp.rows = search->cuts;
         qp.give = conflict == CBF_GO_ON ? work->ranked.give : 0;
         for (int cut = 0; cut < qp.rows && qp.give; cut++)
-            work->ranked.give[cut] =
-                CBF_BRAKES(filter) && cbf_is_direct(filter, work->ranked.group[cut])
-                    ? 0
-                    : cbf_grip(filter->unit, CBF_ROW(work->a, cut, m), m);
+            work->ranked.give[cut] = cbf_limits_speed(filter, work->ranked.group[cut])
+                                         ? 0
+                                         : cbf_grip(filter->unit, CBF_ROW(work->a, cut, m), m);
         CbfQpOutcome outcome =
             conflict == CBF_SETTLE
                 ? cbf_ranked_solve(&qp, cbf_searched(filter, work), &work->ranked, trial->effort)

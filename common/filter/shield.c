@@ -55,17 +55,17 @@ CBF_API void cbf_keep_direct(const CbfFilter *filter, CbfWork *work, bool is_saf
 {
     CbfSearch *search = &work->search;
     search->constraints = 0;
-    if (!cbf_set_targets(filter, work, !CBF_BRAKES(filter)))
+    if (!cbf_set_targets(filter, work, !cbf_brakes_speeds(filter)))
         return;
     for (int k = 0; k < filter->guards; k++) {
         cbf_real least =
-            CBF_BRAKES(filter) ? cbf_smaller(search->target[k], work->margin[k])
-            : !is_safe         ? search->target[k]
-                               : cbf_smaller(search->value[k],
-                                             (work->margin[k] + cbf_width(filter, filter->owner[k])) / 2);
+            cbf_brakes_speeds(filter) ? cbf_smaller(search->target[k], work->margin[k])
+            : !is_safe                ? search->target[k]
+                                      : cbf_smaller(search->value[k],
+                                                    (work->margin[k] + cbf_width(filter, filter->owner[k])) / 2);
         search->target[k] = cbf_is_direct(filter, k) ? least : -(cbf_real)INFINITY;
     }
-    if (CBF_BRAKES(filter))
+    if (cbf_brakes_speeds(filter))
         cbf_win_back_margins(filter, work, effort);
     else
         cbf_search_near(filter, work, effort);

@@ -90,6 +90,11 @@
 /* The horizon, in the robot's own time, and the most that it may be stretched. */
 #define CBF_HORIZON_TIMES 4
 #define CBF_BRAKE_TIMES 2
+/* A plan lasts as long as its ramp and so many lags, and this share of the longest ramp; or else so
+ * many samples. */
+#define CBF_RAMP_LAGS 5
+#define CBF_RAMP_AHEAD 0.5
+#define CBF_RAMP_SAMPLES 32
 #define CBF_MOST_STRETCH 1024
 /* What one span may hold: time constants of an unstable mode, and radians of a turn. */
 #define CBF_UNSTABLE_SPAN 0.8

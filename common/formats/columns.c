@@ -72,7 +72,7 @@ Columns columns_of_dataset(const System *system, Pool *pool)
     Columns columns = with_room(system, pool);
     add(&columns, "", "dt", "");
     add_each(&columns, "", system->state_names, system->states, "");
-    add_each(&columns, "", system->input_names, system->inputs, "");
+    add_each(&columns, "", system->effort_names, system->inputs, "");
     add_barriers(&columns, "h_", system);
     add_barriers(&columns, "hdot_", system);
     add_barriers(&columns, "hdot_nominal_", system);

@@ -35,7 +35,7 @@ static void list_parameters(const System *system, const Model *model, const List
 {
     const json_t *document = model ? model->identity : system->source;
     int fitted = all->count;
-    double ranges = system->brakes ? arm_ranges : usual_ranges;
+    double ranges = system->brakes && !system->ramps ? arm_ranges : usual_ranges;
     for (int k = 0; k < fitted; k++)
         lists->values[k] = expr_constant(system->graph, all->values[k]);
     for (int u = 0; u < system->uncertain_count && estimation->parameters < MOST_PARAMETERS; u++) {
@@ -248,7 +248,7 @@ bool beliefs_open(const System *system, const Model *model, const Scales *scales
                                   .is_curved = !system->is_affine,
                                   .dt = system->dt,
                                   .horizon = learned ? learned->horizon : nominal_horizon(system),
-                                  .blur = system->brakes ? arm_blur : 0,
+                                  .blur = system->brakes && !system->ramps ? arm_blur : 0,
                                   .first = lists.first,
                                   .nominal = lists.nominal,
                                   .start = lists.start,

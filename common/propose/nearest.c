@@ -20,7 +20,7 @@ static void cbf_concede(const CbfFilter *filter, CbfWork *work, cbf_real share)
     search->best.met = true;
     for (int k = 0; k < cbf_searched(filter, work); k++) {
         bool is_kept =
-            !(CBF_BRAKES(filter) && cbf_is_direct(filter, k)) && k < filter->guards &&
+            !cbf_limits_speed(filter, k) && k < filter->guards &&
             (!(work->planner.h[filter->owner[k]] >= 0) ||
              (CBF_BRAKES(filter) && cbf_comes_on(filter, &work->planner, filter->owner[k])));
         given[k] = is_kept ? 0
@@ -62,7 +62,7 @@ static bool cbf_search_beside(const CbfFilter *filter, CbfWork *work, const cbf_
 CBF_API bool cbf_is_speeding(const CbfFilter *filter, const CbfWork *work)
 {
     for (int k = 0; k < filter->barriers; k++)
-        if (cbf_is_direct(filter, k) && work->search.value[k] < work->margin[k])
+        if (cbf_limits_speed(filter, k) && work->search.value[k] < work->margin[k])
             return true;
     return false;
 }
@@ -72,7 +72,7 @@ CBF_API void cbf_ask_no_more(const CbfFilter *filter, CbfWork *work, const cbf_r
     CbfSearch *search = &work->search;
     cbf_begin_search(filter, work, own);
     for (int k = 0; k < filter->barriers && !work->meter.is_spent; k++)
-        if (cbf_is_direct(filter, k) && search->value[k] < work->margin[k])
+        if (cbf_limits_speed(filter, k) && search->value[k] < work->margin[k])
             search->target[k] += cbf_smaller(0, search->best.slack[k] - 2 * search->aim[k]);
 }
 
@@ -104,7 +104,7 @@ CBF_API void cbf_find_effort(const CbfFilter *filter, CbfWork *work, CbfProposal
     proposal->status = CBF_INVALID;
     if (!cbf_open_search(filter, work))
         return;
-    if (CBF_BRAKES(filter) && cbf_is_speeding(filter, work))
+    if (cbf_brakes_speeds(filter) && cbf_is_speeding(filter, work))
         cbf_ask_no_more(filter, work, proposal->own);
     bool is_found =
         cbf_search_beside(filter, work, proposal->desired, proposal->own, proposal->effort);

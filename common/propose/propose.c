@@ -53,7 +53,7 @@ static bool cbf_propose(const CbfFilter *filter, CbfWork *work, CbfProposal *pro
         return false;
     cbf_plan_effort(filter, work, &planner->draft, planned);
     cbf_assign(proposal->own, planned, filter->inputs);
-    if (CBF_BRAKES(filter) && cbf_is_speeding(filter, work))
+    if (cbf_brakes_speeds(filter) && cbf_is_speeding(filter, work))
         cbf_keep_direct(filter, work, true, proposal->own);
     work->search.constraints = 0;
     planner->is_near = cbf_add_constraints(filter, work, planned, false) > 0;
@@ -161,7 +161,7 @@ static void cbf_soften(const CbfFilter *filter, CbfWork *work, cbf_real *wish)
     int m = cbf_input_count(filter);
     cbf_real change[CBF_MAX_INPUTS], leeway = (cbf_real)INFINITY, share = 1;
     for (int k = 0; k < filter->barriers; k++)
-        if (cbf_is_direct(filter, k))
+        if (cbf_limits_speed(filter, k))
             leeway = cbf_smaller(leeway, cbf_larger(work->planner.h[k], work->h_margin[k]) /
                                              planning->room[k]);
     for (int j = 0; j < m; j++)
@@ -176,11 +176,20 @@ static void cbf_soften(const CbfFilter *filter, CbfWork *work, cbf_real *wish)
         wish[j] = last[j] + share * change[j];
 }
 
+static void cbf_seed_stop(const CbfFilter *filter, CbfWork *work, const cbf_real *start,
+                          cbf_real authority)
+{
+    if (CBF_RAMPS(filter))
+        cbf_seed_ramp(filter, work, start, authority);
+    else
+        cbf_seed_brake(filter, work, start, authority);
+}
+
 static void cbf_offer_brake(const CbfFilter *filter, CbfWork *work, cbf_real authority)
 {
     if (!cbf_may_check(work, 0))
         return;
-    cbf_seed_brake(filter, work, work->point, authority);
+    cbf_seed_stop(filter, work, work->point, authority);
     cbf_offer_draft(filter, work);
 }
 
@@ -237,7 +246,7 @@ CBF_API bool cbf_propose_efforts(const CbfFilter *filter, CbfWork *work, CbfProp
 CBF_API void cbf_lead_draft(const CbfFilter *filter, CbfWork *work, const cbf_real *point)
 {
     if (CBF_BRAKES(filter))
-        cbf_seed_brake(filter, work, point, 1 - CBF_RESERVE);
+        cbf_seed_stop(filter, work, point, 1 - CBF_RESERVE);
 }
 
 /* A draft that fails where the followed plan is safe, and does worse, begins again from that. */

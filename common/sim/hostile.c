@@ -6,7 +6,7 @@ enum { PACES = sizeof switches_a_second / sizeof *switches_a_second };
 bool hostile_check(const System *system, Error *error)
 {
     for (int j = 0; j < system->inputs; j++)
-        if (!isfinite(system->upper[j] - system->lower[j]))
+        if (!isfinite(system_command_end(system, j, true) - system_command_end(system, j, false)))
             return FAIL(error, "asks for the ends of the limits, so %s needs both",
                         system->input_names[j]);
     return true;
@@ -34,7 +34,7 @@ const double *hostile_command(Hostile *hostile)
     if (switches(&hostile->commands))
         for (int j = 0; j < system->inputs; j++)
             hostile->command[j] =
-                rng_below(&hostile->commands.rng, 2) ? system->upper[j] : system->lower[j];
+                system_command_end(system, j, rng_below(&hostile->commands.rng, 2));
     return hostile->command;
 }
 

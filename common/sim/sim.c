@@ -15,6 +15,7 @@ typedef struct {
 } Unit;
 
 struct Sim {
+    double target[CBF_MAX_INPUTS]; /* the last of each input that is one */
     Pool pool;
     const Plant *plant;
     SimSettings settings;
@@ -186,13 +187,24 @@ static void send_input(Sim *sim, int age, const double *input)
     }
 }
 
+static void find_fallback(const Sim *sim, double *input)
+{
+    const System *system = sim->plant->system;
+    if (system->hold)
+        program_run(system->hold, sim->hold_registers, sim->state, input);
+    if (!system->hold || !cbf_all_finite(input, system->inputs))
+        cbf_assign(input, system->fallback, system->inputs);
+}
+
 /* Until the first input arrives, the plant has had the fallback. */
 static void fill_actuators(Sim *sim)
 {
     const Plant *plant = sim->plant;
     const System *system = plant->system;
     double input[CBF_MAX_INPUTS], *next = sim->whole + plant->named;
-    sim_fallback(sim, input);
+    find_fallback(sim, input);
+    for (int j = 0; j < system->inputs; j++)
+        sim->target[j] = system_aimed(system, j) < 0 ? 0 : sim->state[system->aimed[j]];
     for (int age = 0; age < sim->depth; age++)
         send_input(sim, age, input);
     for (int j = 0; j < system->inputs; j++)
@@ -242,11 +254,24 @@ static OdeOutcome integrate(Sim *sim)
 
 void sim_fallback(const Sim *sim, double *input)
 {
+    find_fallback(sim, input);
+    for (int j = 0; j < sim->plant->system->inputs; j++)
+        input[j] = system_aimed(sim->plant->system, j) < 0 ? input[j] : sim->target[j];
+}
+
+/* A target that has no value stays where it was. */
+static void send_command(Sim *sim, const double *command)
+{
     const System *system = sim->plant->system;
-    if (system->hold)
-        program_run(system->hold, sim->hold_registers, sim->state, input);
-    if (!system->hold || !cbf_all_finite(input, system->inputs))
-        cbf_assign(input, system->fallback, system->inputs);
+    double input[CBF_MAX_INPUTS];
+    for (int j = 0; j < system->inputs; j++) {
+        input[j] = command[j];
+        if (system_aimed(system, j) < 0)
+            continue;
+        input[j] = isfinite(command[j]) ? (command[j] - sim->target[j]) / system->dt : 0;
+        sim->target[j] = isfinite(command[j]) ? command[j] : sim->target[j];
+    }
+    send_input(sim, 0, input);
 }
 
 bool sim_start(Sim *sim, uint64_t run, Error *error)
@@ -291,7 +316,7 @@ SimStatus sim_advance(Sim *sim, const double *input)
     const System *system = sim->plant->system;
     if (sim->row + 1 >= sim->rows)
         return SIM_FINISHED;
-    send_input(sim, 0, input);
+    send_command(sim, input);
     follow_weather(sim);
     sim->outcome = integrate(sim);
     cbf_assign(sim->state, sim->whole, system->states);

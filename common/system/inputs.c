@@ -145,5 +145,6 @@ bool load_inputs(Loader *loader, Error *error)
     return fields_read_section(system->source, section_of(system, "limits"), read_limits, loader,
                                error) &&
            read_numbers(loader, "rate_limits", INFINITY, &system->fastest, error) &&
-           read_weights(loader, error) && load_fallback(loader, error);
+           load_targets(loader, error) && read_weights(loader, error) &&
+           load_fallback(loader, error);
 }

@@ -15,10 +15,13 @@ bool load_set(json_t *document, const char *assignment, json_t *added, Error *er
 
 /* The names of the states, inputs and barriers. */
 bool load_names(System *system, Error *error);
+bool load_target_names(System *system, Error *error);
 /* dt, duration, signals, initial, angles, hidden and uncertain. */
 bool load_settings(Loader *loader, Error *error);
 /* limits, rate_limits, weights and fallback. */
 bool load_inputs(Loader *loader, Error *error);
+/* Within that, after the rate limits. */
+bool load_targets(Loader *loader, Error *error);
 /* actuators and sensors, after the limits. */
 bool load_facts(Loader *loader, Error *error);
 /* Before any `let` is read. They stand as variables until the rates are settled, which keeps those

@@ -278,7 +278,7 @@ bool scope_open(Scope *scope, Graph *graph, const System *system, const json_t *
            fields_check_section(document, "let", error) &&
            bind_variables(scope, system->state_names, system->states, 0, error) &&
            bind_variables(scope, (const char *[]){"t"}, 1, system->at.time, error) &&
-           bind_variables(scope, system->input_names, system->inputs, system->at.input, error) &&
+           bind_variables(scope, system->effort_names, system->inputs, system->at.input, error) &&
            check_definitions(scope, error) && bind_disturbances(scope, system, false, error);
 }
 

@@ -78,6 +78,33 @@ static bool read_uncertain(const Loader *loader, Error *error)
     return true;
 }
 
+static bool read_fitted(const Loader *loader, Error *error)
+{
+    System *system = loader->system;
+    if (!fields_check_section(system->source, "fitted", error))
+        return false;
+    json_t *section = json_object_get(system->source, "fitted"), *value;
+    system->fitted = POOL_NEW(&system->pool, Fitted, json_object_size(section));
+    if (!system->fitted)
+        return FAIL_MEMORY(error);
+    const char *name;
+    json_object_foreach(section, name, value)
+    {
+        Fitted next = {.name = name};
+        if (!fields_check_member(loader->scope.parameters, "parameter", name, error) ||
+            !parameter_value(system->graph, json_object_get(loader->scope.parameters, name),
+                             &next.value, error))
+            return FAIL_AT(error, "fitted");
+        if (!parameter_value(system->graph, value, &next.scale, error) || !(next.scale > 0))
+            return FAIL(error, "fitted.%s: expected a positive scale", name);
+        if (next.value < 0)
+            return FAIL(error, "fitted.%s: the parameter must not be negative", name);
+        if (next.value == 0 || !json_object_get(json_object_get(system->source, "uncertain"), name))
+            system->fitted[system->fitted_count++] = next;
+    }
+    return true;
+}
+
 /* A key that lists some of the states. */
 static bool read_marks(const System *system, const char *key, const char *example, bool *marked,
                        Error *error)
@@ -127,5 +154,6 @@ bool load_settings(Loader *loader, Error *error)
            fields_read_section(system->source, signals, read_default, loader, error) &&
            fields_read_section(system->source, initial, read_start, loader, error) &&
            read_marks(system, "angles", "theta", system->is_angle, error) &&
-           read_hidden(system, error) && read_uncertain(loader, error);
+           read_hidden(system, error) && read_uncertain(loader, error) &&
+           read_fitted(loader, error);
 }

@@ -11,10 +11,10 @@
 /* The required keys come first. */
 enum { REQUIRED_KEYS = 6 };
 static const char *const keys[] = {
-    "format",      "states",   "inputs",     "dynamics", "barriers",    "dt",      "name",
-    "parameters",  "let",      "controller", "limits",   "fallback",    "initial", "initial_where",
-    "uncertain",   "duration", "angles",     "backup",   "hidden",      "signals", "weights",
-    "rate_limits", "goals",    "actuators",  "sensors",  "disturbances"};
+    "format",      "states",   "inputs",     "dynamics", "barriers",     "dt",      "name",
+    "parameters",  "let",      "controller", "limits",   "fallback",     "initial", "initial_where",
+    "uncertain",   "duration", "angles",     "backup",   "hidden",       "signals", "weights",
+    "rate_limits", "goals",    "actuators",  "sensors",  "disturbances", "targets", "fitted"};
 
 static bool check_keys(System *system, Error *error)
 {
@@ -113,7 +113,9 @@ static bool load_controller(Loader *loader, Error *error)
     if (!system->controller)
         return FAIL_MEMORY(error);
     for (int i = 0; i < system->inputs; i++)
-        system->controller[i] = expr_constant(system->graph, 0);
+        system->controller[i] = system_aimed(system, i) < 0
+                                    ? expr_constant(system->graph, 0)
+                                    : expr_variable(system->graph, system->aimed[i]);
     Section section = {"controller", "input", system->input_names, system->inputs};
     return fields_read_section(system->source, section, read_desired, loader, error);
 }
@@ -131,8 +133,9 @@ static bool load_backup(Loader *loader, Error *error)
     const json_t *given = json_object_get(system->source, "backup");
     system->wants_no_backup = json_is_false(given);
     system->brakes = json_is_string(given);
-    if (system->brakes && strcmp(json_string_value(given), "brake") != 0)
-        return FAIL(error, "backup: expected a law by input, \"brake\" or false");
+    system->ramps = system->brakes && strcmp(json_string_value(given), "ramp") == 0;
+    if (system->brakes && !system->ramps && strcmp(json_string_value(given), "brake") != 0)
+        return FAIL(error, "backup: expected a law by input, \"brake\", \"ramp\" or false");
     if (!given || system->wants_no_backup || system->brakes)
         return true;
     system->backup = POOL_NEW(&system->pool, Expr, system->inputs);
@@ -158,7 +161,8 @@ static bool check_additions(const Scope *scope, json_t *added, Error *error)
 
 static bool build(System *system, json_t *added, Error *error)
 {
-    if (!check_keys(system, error) || !load_names(system, error))
+    if (!check_keys(system, error) || !load_names(system, error) ||
+        !load_target_names(system, error))
         return false;
     system->at = cbf_places(system->states, system->inputs);
     system->graph = graph_new(error);

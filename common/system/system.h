@@ -33,6 +33,12 @@ typedef struct {
     double value, range; /* the range is a share of the value, either way */
 } Uncertain;
 
+/* One that only the learner fits. It is not negative, and may be many times its scale. */
+typedef struct {
+    const char *name;
+    double value, scale;
+} Fitted;
+
 /* What is known of an input, in seconds and its own units. */
 typedef struct {
     double lag, delay, dead_band[2];
@@ -65,6 +71,11 @@ typedef struct {
     /* The states are the robot's own, and then the signals. */
     int own_states, signals;
     const char **state_names, **input_names;
+    /* An input may be a *target* for a state. It is that only as a command: in the columns, the
+     * controller and the link. All else here has the target's rate in its place. */
+    int *aimed;                /* by input: that state, or -1; NULL if none is a target */
+    const char **effort_names; /* by input, as the dynamics and a dataset have it */
+    double *least_command, *most_command;
     double dt, duration;
     double *lower, *upper; /* by input; infinite where there is no limit */
     double *fallback;      /* by input; that of a law where runs usually start */
@@ -76,6 +87,8 @@ typedef struct {
     bool *is_hidden;                /* by state: the robot does not send it */
     int hidden_count, uncertain_count;
     Uncertain *uncertain;
+    int fitted_count;
+    Fitted *fitted;
     ActuatorFacts *actuator; /* by input; zeros where nothing is declared */
     SensorFacts *sensor;     /* by state, likewise */
     bool has_actuators, has_dropouts;
@@ -87,14 +100,14 @@ typedef struct {
     Expr *rate;   /* by state: as it was written, and always exact */
     /* The same with disturbance k as the variable EXPR_GIVEN + k. All else has it at its middle. */
     Expr *disturbed;
-    bool is_affine;               /* every rate is f + g u; otherwise that is an approximation */
-    InputSpan *span;              /* by input */
-    Expr *f;                      /* by state */
-    Expr *g;                      /* states x inputs */
-    Expr *controller;             /* by input; zero where the system gives none */
-    Expr *backup;                 /* by input, or NULL if the system gives none */
-    Expr *fallback_law;           /* by input, or NULL if the fallback is constant */
-    bool wants_no_backup, brakes; /* "backup": false, and "backup": "brake" */
+    bool is_affine;     /* every rate is f + g u; otherwise that is an approximation */
+    InputSpan *span;    /* by input */
+    Expr *f;            /* by state */
+    Expr *g;            /* states x inputs */
+    Expr *controller;   /* by input; zero where the system gives none */
+    Expr *backup;       /* by input, or NULL if the system gives none */
+    Expr *fallback_law; /* by input, or NULL if the fallback is constant */
+    bool wants_no_backup, brakes, ramps; /* "backup": false; "brake" or "ramp"; and the second */
     Barrier *barrier;
     Goal *goal;
 
@@ -110,6 +123,11 @@ static inline bool system_is_signal(const System *system, int state)
     return state >= system->own_states && state < system->own_states + system->signals;
 }
 
+static inline int system_aimed(const System *system, int input)
+{
+    return system->aimed ? system->aimed[input] : -1;
+}
+
 static inline double system_usual_start(const System *system, int state)
 {
     return system->start_low[state] + (system->start_high[state] - system->start_low[state]) / 2;
@@ -119,6 +137,16 @@ static inline void system_functions(const System *system, Expr *h)
 {
     for (int k = 0; k < system->barriers; k++)
         h[k] = system->barrier[k].h;
+}
+
+/* A limit of a command. Where a target has none, as far as it could get in a run will do. */
+static inline double system_command_end(const System *system, int input, bool is_high)
+{
+    double end = (is_high ? system->most_command : system->least_command)[input];
+    if (isfinite(end) || system_aimed(system, input) < 0)
+        return end;
+    return system_usual_start(system, system->aimed[input]) +
+           (is_high ? system->upper : system->lower)[input] * system->duration;
 }
 
 /* The standard deviation of a reading, by what is declared of it. */

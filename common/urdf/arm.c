@@ -2,12 +2,38 @@
 #include "urdf/arm.h"
 
 #include <ctype.h>
+#include <fnmatch.h>
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
 
-/* Characters, so that the names that are made of these stay within a system's limit. */
-enum { LONGEST_JOINT = NAME_MAX_LENGTH - 12, LONGEST_LINK = 24 };
+enum { LONGEST_LINK = 24 }; /* so that the names made of two fit a system */
+
+bool arm_open(Arm *arm, const char *path, const UrdfOptions *options, Error *error)
+{
+    *arm = (Arm){.graph = graph_new(error),
+                 .options = options,
+                 .description.path = path,
+                 .parameters = json_object(),
+                 .signals = json_object()};
+    arm->variable_names = POOL_NEW(&arm->pool, const char *, MOST_VARIABLES);
+    arm->values = POOL_NEW(&arm->pool, double, MOST_VARIABLES);
+    arm->part = POOL_NEW(&arm->pool, Part, MOST_LINKS);
+    arm->named = POOL_NEW(&arm->pool, Named, MOST_NAMES);
+    if (!arm->graph || !arm->parameters || !arm->signals || arm->pool.failed)
+        return FAIL_MEMORY(error);
+    return description_read(path, &arm->pool, &arm->description, error);
+}
+
+bool arm_close(Arm *arm, bool is_well, Error *error)
+{
+    const char *path = arm->description.path;
+    json_decref(arm->parameters);
+    json_decref(arm->signals);
+    graph_free(arm->graph);
+    pool_free(&arm->pool);
+    return is_well || FAIL_AT(error, "%s", strcmp(path, "-") == 0 ? "standard input" : path);
+}
 
 const char *arm_text(Arm *arm, const char *format, ...)
 {
@@ -34,7 +60,9 @@ Expr arm_variable(Arm *arm, json_t *section, const char *name, double value)
 
 void arm_name(Arm *arm, const char *name, Expr expr)
 {
-    arm->named[arm->names++] = (Named){name, expr};
+    arm->pool.failed |= arm->names == MOST_NAMES;
+    if (!arm->pool.failed)
+        arm->named[arm->names++] = (Named){name, expr};
 }
 
 /* Roll, pitch and yaw are about the fixed x, y and z, in that order. */
@@ -58,12 +86,26 @@ Frame frame_moved(Graph *graph, const Joint *joint, Expr position)
 }
 
 /* What a system's names may not have becomes an underscore. */
-static const char *plain_name(Arm *arm, const char *name)
+void arm_plain(const char *name, char *plain)
 {
-    char *plain = (char *)arm_text(arm, "%s%s", isdigit((unsigned char)*name) ? "_" : "", name);
+    snprintf(plain, PLAIN_SIZE, "%s%s", isdigit((unsigned char)*name) ? "_" : "", name);
     for (char *c = plain; *c; c++)
         *c = (char)((unsigned char)*c < 128 && isalnum((unsigned char)*c) ? *c : '_');
-    return plain;
+}
+
+static const char *plain_name(Arm *arm, const char *name)
+{
+    char plain[PLAIN_SIZE];
+    arm_plain(name, plain);
+    return arm_text(arm, "%s", plain);
+}
+
+bool arm_matches(const char *pattern, const char *name)
+{
+    char plain[PLAIN_SIZE];
+    arm_plain(name, plain);
+    return strcmp(pattern, name) == 0 || fnmatch(pattern, name, 0) == 0 ||
+           fnmatch(pattern, plain, 0) == 0;
 }
 
 /* ---- The tree ---- */
@@ -129,12 +171,12 @@ static int find_root(const Description *robot, const int *joint_of, Error *error
     return root;
 }
 
-static const JointValue *find_lock(Arm *arm, const char *name)
+/* The first that fits it. */
+static const JointValue *find_lock(const Arm *arm, const char *name)
 {
-    const char *plain = arm->options->locks > 0 ? plain_name(arm, name) : name;
     for (const JointValue *lock = arm->options->lock;
          lock < arm->options->lock + arm->options->locks; lock++)
-        if (strcmp(lock->joint, name) == 0 || strcmp(lock->joint, plain) == 0)
+        if (arm_matches(lock->joint, name))
             return lock;
     return NULL;
 }
@@ -157,23 +199,47 @@ static bool check_locks(Arm *arm, Error *error)
     return true;
 }
 
-/* A joint that mimics a locked one is locked with it. */
+/* A joint that is locked follows none. */
+bool arm_find_lead(const Arm *arm, const Joint *joint, Lead *lead, Error *error)
+{
+    *lead = (Lead){joint, 1, 0};
+    for (int steps = 0; lead->joint->mimics && lead->joint->kind != JOINT_FIXED &&
+                        !find_lock(arm, lead->joint->name);
+         steps++) {
+        const Joint *own = lead->joint;
+        if (!(lead->joint = find_joint(&arm->description, own->mimics)))
+            return FAIL(error, "joint '%s' mimics '%s', which is not there", own->name,
+                        own->mimics);
+        if (steps == arm->description.joints)
+            return FAIL(error, "joint '%s' mimics others in a circle", joint->name);
+        lead->offset += lead->multiplier * own->offset;
+        lead->multiplier *= own->multiplier;
+    }
+    return true;
+}
+
+/* A joint stands still with the one that it follows. */
 static bool find_fixing(Arm *arm, const Joint *joint, bool *is_fixed, double *value, Error *error)
 {
-    const JointValue *own = find_lock(arm, joint->name);
-    const JointValue *leader = joint->mimics ? find_lock(arm, joint->mimics) : NULL;
-    *is_fixed = own || leader || joint->kind == JOINT_FIXED;
-    *value = own ? own->value : leader ? joint->multiplier * leader->value + joint->offset : 0;
-    if (joint->kind == JOINT_FREE && !own)
+    Lead lead;
+    if (!arm_find_lead(arm, joint, &lead, error))
+        return false;
+    const JointValue *lock = find_lock(arm, lead.joint->name);
+    bool is_pinned = !lock && lead.joint->kind != JOINT_FIXED &&
+                     lead.joint->kind != JOINT_CONTINUOUS && lead.joint->lower != 0 &&
+                     lead.joint->lower == lead.joint->upper;
+    *is_fixed = lock || is_pinned || lead.joint->kind == JOINT_FIXED;
+    *value = lead.offset + lead.multiplier * (lock        ? lock->value
+                                              : is_pinned ? lead.joint->lower
+                                                          : 0);
+    if (is_pinned && lead.joint == joint)
+        arm->options->warn("joint '%s' is held at %g, where both its limits are", joint->name,
+                           *value);
+    if (joint->kind == JOINT_FREE && !*is_fixed)
         return FAIL(
             error,
             "joint '%s' is %s, and only a fixed base can be modelled; --lock %s would fix it",
             joint->name, joint->type, joint->name);
-    if (joint->mimics && !*is_fixed)
-        return FAIL(
-            error,
-            "joint '%s' mimics '%s', which cannot be modelled; --lock %s would hold both still",
-            joint->name, joint->mimics, joint->mimics);
     if (joint->kind == JOINT_FIXED || joint->kind == JOINT_FREE)
         return *value = 0, true;
     return hypot(hypot(joint->axis[0], joint->axis[1]), joint->axis[2]) > FLT_MIN ||
@@ -196,26 +262,16 @@ static Frame frame_along(Graph *graph, const double *axis)
 
 static bool add_body(Arm *arm, const Joint *joint, int parent, Frame mount, Error *error)
 {
-    bool turns_freely = joint->kind == JOINT_CONTINUOUS;
-    if (arm->bodies == MOST_JOINTS)
+    if (arm->bodies == MOST_BODIES)
         return FAIL(error, "more than %d joints move, which is the limit; --lock some",
-                    MOST_JOINTS);
-    if (!turns_freely && !(joint->lower < joint->upper))
-        return FAIL(error, "joint '%s' needs a <limit> with 'lower' below 'upper'; or --lock it",
-                    joint->name);
-    if (strlen(joint->name) > LONGEST_JOINT)
-        return FAIL(error, "joint '%.20s...': its name is longer than %d characters", joint->name,
-                    LONGEST_JOINT);
-    Body *body = &arm->body[arm->bodies++];
-    *body = (Body){.joint = joint,
-                   .name = plain_name(arm, joint->name),
-                   .parent = parent,
-                   .mount = mount,
-                   .low = turns_freely ? -M_PI : joint->lower,
-                   .high = turns_freely ? M_PI : joint->upper};
+                    MOST_DRIVES);
+    arm->body[arm->bodies++] = (Body){.joint = joint,
+                                      .name = plain_name(arm, joint->name),
+                                      .parent = parent,
+                                      .mount = mount,
+                                      .rest = pose_of(arm->graph, mount)};
     if (parent != BASE)
         arm->body[parent].carries = true;
-    body->position = arm_variable(arm, NULL, body->name, body->low / 2 + body->high / 2);
     return true;
 }
 
@@ -274,10 +330,41 @@ static void name_parts(Arm *arm)
     }
 }
 
+/* What is held becomes a link with no mass, fixed to the one that holds it. */
+static bool add_held(Arm *arm, const Obstacle *held, Error *error)
+{
+    Description *robot = &arm->description;
+    Suggestion near = suggest_for(held->link);
+    int link = 0;
+    for (; link < robot->links && !arm_matches(held->link, robot->link[link].name); link++)
+        suggest_offer(&near, robot->link[link].name);
+    if (link == robot->links)
+        return FAIL(error, "--hold: no link '%s'%s", held->link, near.hint);
+    if (find_link(robot, held->name) >= 0)
+        return FAIL(error, "--hold: a link is already named '%s'", held->name);
+    if (robot->links == MOST_LINKS || robot->joints == MOST_LINKS || robot->shapes == MOST_SHAPES)
+        return FAIL(error, "--hold: there are too many links");
+    Shape *shape = &robot->shape[robot->shapes++];
+    *shape = (Shape){.kind = held->kind == OBSTACLE_BOX ? SHAPE_BOX : SHAPE_SPHERE,
+                     .link = robot->links,
+                     .origin.rpy[2] = held->yaw,
+                     .radius = held->size};
+    memcpy(shape->origin.xyz, held->vector, sizeof held->vector);
+    memcpy(shape->size, held->sides, sizeof held->sides);
+    robot->joint[robot->joints++] = (Joint){.name = arm_text(arm, "%s (held)", held->name),
+                                            .parent = robot->link[link].name,
+                                            .child = held->name};
+    robot->link[robot->links++] = (Link){.name = held->name};
+    return true;
+}
+
 bool arm_assemble(Arm *arm, Error *error)
 {
     const Description *robot = &arm->description;
     int joint_of[MOST_LINKS] = {0};
+    for (int k = 0; k < arm->options->holds; k++)
+        if (!add_held(arm, &arm->options->held[k], error))
+            return false;
     if (!join_links(robot, joint_of, error) || !check_locks(arm, error))
         return false;
     int root = find_root(robot, joint_of, error);
@@ -287,17 +374,5 @@ bool arm_assemble(Arm *arm, Error *error)
     if (reached < robot->links)
         return FAIL(error, "the joints make a loop, which cannot be modelled");
     name_parts(arm);
-    for (Body *body = arm->body; body < arm->body + arm->bodies; body++) {
-        body->speed = arm_variable(arm, NULL, arm_text(arm, "%s_vel", body->name), 0);
-        body->effort = arm_variable(arm, NULL, arm_text(arm, "%s_effort", body->name), 0);
-    }
-    return arm->bodies > 0 || FAIL(error, "no joint moves");
-}
-
-int arm_find_joint(const Arm *arm, const char *name, Error *error)
-{
-    for (int k = 0; k < arm->bodies; k++)
-        if (strcmp(arm->body[k].joint->name, name) == 0)
-            return k;
-    return fields_find(arm->variable_names, arm->bodies, "moving joint", name, error);
+    return arm_find_drives(arm, error);
 }

@@ -1,26 +1,30 @@
 /* Reads a URDF file with expat. An element counts only in its own place, so that the joints that
- * transmissions and simulators' extensions name are passed over. */
+ * transmissions and simulators' extensions name are passed over. Of one that is repeated the first
+ * counts, as in urdfdom. */
 #include "urdf/description.h"
 
 #include "base/number.h"
 
-#include <errno.h>
 #include <expat.h>
+#include <float.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { MOST_BYTES = 8 << 20, DEEPEST = 64, PATH_SIZE = 128, SHOWN = 40 };
+enum { DEEPEST = 64, PATH_SIZE = 128, SHOWN = 40, SEEN_SIZE = 1024 };
+enum { PART_DEPTH = 2, SHAPE_DEPTH = 3, GEOMETRY_DEPTH = 4 }; /* of a link or a joint, and so on */
 
 static const char spaces[] = " \t\r\n";
-static const char expand_first[] = "this is xacro; expand it first, as in: xacro FILE > robot.urdf";
 
 typedef struct {
     XML_Parser parser;
     Pool *pool;
     Description *robot;
     Error *error;
-    bool failed;
+    bool failed, is_done;
+    int skipped;          /* the depth of the element that is being passed over, or 0 */
+    char seen[SEEN_SIZE]; /* the paths that this link, joint or shape has had, between spaces */
+    size_t before_shape;  /* the length of that, outside the shape */
     char path[PATH_SIZE]; /* as "/robot/link/inertial", cut short if it is long */
     size_t length[DEEPEST];
     int depth;
@@ -39,7 +43,7 @@ static const char *attribute(const Reader *reader, const char *name)
 
 static bool check_expanded(const Reader *reader, const char *text)
 {
-    return !(strstr(text, "${") || strstr(text, "$(")) || FAIL(reader->error, "%s", expand_first);
+    return !(strstr(text, "${") || strstr(text, "$(")) || FAIL(reader->error, EXPAND_FIRST);
 }
 
 static bool read_text(Reader *reader, const char *name, const char **kept)
@@ -64,10 +68,12 @@ static bool read_numbers(Reader *reader, const char *name, double *numbers, int 
         sound = size > 0 && number_parse(text, size, &numbers[k]) && isfinite(numbers[k]);
         text += size;
     }
-    return check_expanded(reader, whole) &&
-           ((sound && !text[strspn(text, spaces)]) ||
-            FAIL(reader->error, "<%s %s=\"%.*s\">: expected %s", reader->element, name, SHOWN,
-                 whole, count == 1 ? "a number" : "three numbers"));
+    return check_expanded(reader, whole) && ((sound && !text[strspn(text, spaces)]) ||
+                                             FAIL(reader->error, "<%s %s=\"%.*s\">: expected %s",
+                                                  reader->element, name, SHOWN, whole,
+                                                  count == 1   ? "a number"
+                                                  : count == 3 ? "three numbers"
+                                                               : "four numbers"));
 }
 
 static bool read_sizes(Reader *reader, const char *name, double *numbers, int count)
@@ -87,10 +93,40 @@ static bool read_needed(Reader *reader, const char *name, double *numbers, int c
                : FAIL(reader->error, "<%s> needs the attribute '%s'", reader->element, name);
 }
 
+/* Roll and yaw come from their sum and their difference, which holds at a pitch of a quarter turn
+ * too. */
+static bool read_quaternion(Reader *reader, double *rpy)
+{
+    double q[4] = {0};
+    if (!read_numbers(reader, "quat_xyzw", q, 4))
+        return false;
+    if (!(hypot(hypot(q[0], q[1]), hypot(q[2], q[3])) > FLT_MIN))
+        return FAIL(reader->error, "<origin>: its 'quat_xyzw' is zero");
+    double sum = atan2(q[2] + q[0], q[3] - q[1]), difference = atan2(q[2] - q[0], q[3] + q[1]);
+    rpy[0] = sum - difference;
+    rpy[1] = 2 * atan2(hypot(q[3] + q[1], q[2] - q[0]), hypot(q[3] - q[1], q[2] + q[0])) - M_PI / 2;
+    rpy[2] = sum + difference;
+    return true;
+}
+
 static bool read_origin(Reader *reader, Origin *origin)
 {
+    bool has_quaternion = attribute(reader, "quat_xyzw") != NULL;
+    if (has_quaternion && attribute(reader, "rpy"))
+        return FAIL(reader->error, "<origin> has both 'rpy' and 'quat_xyzw'");
     return read_numbers(reader, "xyz", origin->xyz, 3) &&
-           read_numbers(reader, "rpy", origin->rpy, 3);
+           (has_quaternion ? read_quaternion(reader, origin->rpy)
+                           : read_numbers(reader, "rpy", origin->rpy, 3));
+}
+
+/* One that is infinite is none. */
+static bool read_limit(Reader *reader, const char *name, double *limit, double none)
+{
+    const char *text = attribute(reader, name);
+    double value;
+    if (text && number_parse(text, strlen(text), &value) && isinf(value))
+        return *limit = none, true;
+    return read_numbers(reader, name, limit, 1);
 }
 
 /* ---- Elements ---- */
@@ -108,8 +144,11 @@ static bool open_joint(Reader *reader)
     if (!check_room(reader, reader->robot->joints, MOST_LINKS))
         return false;
     Joint *joint = &reader->robot->joint[reader->robot->joints++];
-    *joint = (Joint){
-        .line = (int)XML_GetCurrentLineNumber(reader->parser), .axis = {1}, .multiplier = 1};
+    *joint = (Joint){.line = (int)XML_GetCurrentLineNumber(reader->parser),
+                     .axis = {1},
+                     .multiplier = 1,
+                     .soft_lower = -DBL_MAX,
+                     .soft_upper = DBL_MAX};
     if (!read_text(reader, "name", &joint->name) || !read_text(reader, "type", &joint->type))
         return false;
     for (size_t k = 0; k < sizeof types / sizeof *types; k++) {
@@ -139,35 +178,61 @@ static bool read_in_joint(Reader *reader, const char *place)
         return read_text(reader, "joint", &joint->mimics) &&
                read_numbers(reader, "multiplier", &joint->multiplier, 1) &&
                read_numbers(reader, "offset", &joint->offset, 1);
+    if (strcmp(place, "/safety_controller") == 0)
+        return read_limit(reader, "soft_lower_limit", &joint->soft_lower, -DBL_MAX) &&
+               read_limit(reader, "soft_upper_limit", &joint->soft_upper, DBL_MAX);
     if (strcmp(place, "/limit") != 0)
         return true;
-    return read_numbers(reader, "lower", &joint->lower, 1) &&
-           read_numbers(reader, "upper", &joint->upper, 1) &&
-           read_numbers(reader, "effort", &joint->effort, 1) &&
-           read_numbers(reader, "velocity", &joint->velocity, 1);
+    joint->has_limit = true;
+    return read_limit(reader, "lower", &joint->lower, -DBL_MAX) &&
+           read_limit(reader, "upper", &joint->upper, DBL_MAX) &&
+           read_limit(reader, "effort", &joint->effort, 0) &&
+           read_limit(reader, "velocity", &joint->velocity, 0) &&
+           read_limit(reader, "acceleration", &joint->acceleration, 0) &&
+           read_limit(reader, "deceleration", &joint->deceleration, 0) &&
+           read_limit(reader, "jerk", &joint->jerk, 0);
 }
 
-static bool read_in_collision(Reader *reader, const char *place)
+/* A mesh is looked for only if it is needed, so its name may be anything. */
+static bool read_geometry(Reader *reader, Shape *shape)
+{
+    const char *file = attribute(reader, "filename");
+    if (strcmp(reader->element, "mesh") == 0) {
+        shape->kind = SHAPE_MESH;
+        shape->size[0] = shape->size[1] = shape->size[2] = 1;
+        shape->file = pool_string(reader->pool, file ? file : "");
+        return shape->file ? read_numbers(reader, "scale", shape->size, 3)
+                           : FAIL_MEMORY(reader->error);
+    }
+    if (strcmp(reader->element, "box") == 0)
+        return shape->kind = SHAPE_BOX, read_needed(reader, "size", shape->size, 3);
+    if (strcmp(reader->element, "sphere") == 0)
+        return shape->kind = SHAPE_SPHERE, read_needed(reader, "radius", &shape->radius, 1);
+    bool is_capsule = strcmp(reader->element, "capsule") == 0;
+    if (!is_capsule && strcmp(reader->element, "cylinder") != 0)
+        return true;
+    shape->kind = is_capsule ? SHAPE_CAPSULE : SHAPE_CYLINDER;
+    return read_needed(reader, "radius", &shape->radius, 1) &&
+           read_needed(reader, "length", &shape->size[2], 1);
+}
+
+/* A fault in what is only to be seen leaves that shape unknown. */
+static bool read_in_shape(Reader *reader, const char *place, bool is_visual)
 {
     Description *robot = reader->robot;
     if (!*place) {
         if (!check_room(reader, robot->shapes, MOST_SHAPES))
             return false;
-        robot->shape[robot->shapes++] = (Shape){.link = robot->links - 1};
+        robot->shape[robot->shapes++] = (Shape){.link = robot->links - 1, .is_visual = is_visual};
     }
     Shape *shape = &robot->shape[robot->shapes - 1];
-    if (strcmp(place, "/origin") == 0)
-        return read_origin(reader, &shape->origin);
-    if (strcmp(place, "/geometry/box") == 0)
-        return shape->kind = SHAPE_BOX, read_needed(reader, "size", shape->size, 3);
-    if (strcmp(place, "/geometry/sphere") == 0)
-        return shape->kind = SHAPE_SPHERE, read_needed(reader, "radius", &shape->radius, 1);
-    bool is_capsule = strcmp(place, "/geometry/capsule") == 0;
-    if (!is_capsule && strcmp(place, "/geometry/cylinder") != 0)
+    if (strcmp(place, "/origin") == 0 ? read_origin(reader, &shape->origin)
+                                      : strncmp(place, "/geometry/", strlen("/geometry/")) != 0 ||
+                                            read_geometry(reader, shape))
         return true;
-    shape->kind = is_capsule ? SHAPE_CAPSULE : SHAPE_CYLINDER;
-    return read_needed(reader, "radius", &shape->radius, 1) &&
-           read_needed(reader, "length", &shape->size[2], 1);
+    shape->kind = SHAPE_UNKNOWN;
+    reader->skipped = is_visual ? SHAPE_DEPTH : 0;
+    return is_visual;
 }
 
 /* What follows `start` in a path, if it lies within that; else NULL. */
@@ -190,7 +255,9 @@ static bool read_in_link(Reader *reader, const char *place)
     }
     Link *link = &robot->link[robot->links - 1];
     if (within(place, "/collision"))
-        return read_in_collision(reader, within(place, "/collision"));
+        return read_in_shape(reader, within(place, "/collision"), false);
+    if (within(place, "/visual"))
+        return read_in_shape(reader, within(place, "/visual"), true);
     if (strcmp(place, "/inertial/origin") == 0)
         return read_origin(reader, &link->center);
     if (strcmp(place, "/inertial/mass") == 0)
@@ -201,10 +268,31 @@ static bool read_in_link(Reader *reader, const char *place)
     return true;
 }
 
+/* A geometry's children all count as one. */
+static bool is_repeated(Reader *reader)
+{
+    char key[PATH_SIZE + 2], *seen = reader->seen;
+    bool is_shape =
+        within(reader->path, "/robot/link/collision") || within(reader->path, "/robot/link/visual");
+    if (reader->depth <= PART_DEPTH)
+        reader->before_shape = 0;
+    if (reader->depth <= SHAPE_DEPTH)
+        seen[reader->before_shape] = '\0';
+    if (reader->depth <= PART_DEPTH || (is_shape && reader->depth == SHAPE_DEPTH))
+        return false;
+    snprintf(key, sizeof key, " %d%s ", reader->depth,
+             reader->depth > GEOMETRY_DEPTH && strstr(reader->path, "/geometry/")
+                 ? ""
+                 : reader->element);
+    if (strstr(seen, key))
+        return true;
+    snprintf(seen + strlen(seen), SEEN_SIZE - strlen(seen), "%s", key);
+    reader->before_shape = reader->depth == SHAPE_DEPTH ? strlen(seen) : reader->before_shape;
+    return false;
+}
+
 static bool read_element(Reader *reader)
 {
-    if (strncmp(reader->element, "xacro:", strlen("xacro:")) == 0)
-        return FAIL(reader->error, "%s", expand_first);
     if (reader->depth == DEEPEST)
         return FAIL(reader->error, "elements are nested more than %d deep", DEEPEST);
     size_t length = reader->length[reader->depth++] = strlen(reader->path);
@@ -212,6 +300,13 @@ static bool read_element(Reader *reader)
     if (!within(reader->path, "/robot"))
         return FAIL(reader->error, "not URDF: it begins with <%.*s>, not <robot>", SHOWN,
                     reader->element);
+    bool is_xacro = strncmp(reader->element, "xacro:", strlen("xacro:")) == 0;
+    if (is_xacro && reader->robot->xacro_line == 0)
+        reader->robot->xacro_line = (int)XML_GetCurrentLineNumber(reader->parser);
+    if (!reader->skipped && (is_xacro || is_repeated(reader)))
+        reader->skipped = reader->depth;
+    if (reader->skipped)
+        return true;
     if (reader->depth == 1 && attribute(reader, "name") && *attribute(reader, "name"))
         return read_text(reader, "name", &reader->robot->name);
     const char *in_link = within(reader->path, "/robot/link"),
@@ -240,8 +335,11 @@ static void on_close(void *context, const char *element)
 {
     Reader *reader = context;
     (void)element;
-    if (!reader->failed)
-        reader->path[reader->length[--reader->depth]] = '\0';
+    if (reader->failed)
+        return;
+    reader->skipped = reader->skipped == reader->depth ? 0 : reader->skipped;
+    reader->path[reader->length[--reader->depth]] = '\0';
+    reader->is_done = reader->depth == 0;
 }
 
 /* Its entities could make a small file enormous, or name other files. */
@@ -256,20 +354,14 @@ static void on_doctype(void *context, const char *name, const char *system, cons
     stop(reader);
 }
 
-static bool parse(Reader *reader, FILE *file)
+/* Whatever follows the robot is passed over. */
+static bool parse(Reader *reader, const Xml *xml)
 {
     XML_SetUserData(reader->parser, reader);
     XML_SetElementHandler(reader->parser, on_open, on_close);
     XML_SetStartDoctypeDeclHandler(reader->parser, on_doctype);
-    char *text = pool_alloc(reader->pool, MOST_BYTES + 1, 1);
-    if (!text)
-        return FAIL_MEMORY(reader->error);
-    size_t size = fread(text, 1, MOST_BYTES + 1, file);
-    if (ferror(file))
-        return FAIL(reader->error, "%s", strerror(errno));
-    if (size > MOST_BYTES)
-        return FAIL(reader->error, "larger than the limit of %d MiB", MOST_BYTES >> 20);
-    if (XML_Parse(reader->parser, text, (int)size, XML_TRUE) == XML_STATUS_OK)
+    if (XML_Parse(reader->parser, xml->text, (int)xml->size, XML_TRUE) == XML_STATUS_OK ||
+        reader->is_done)
         return true;
     if (!reader->failed)
         error_set(reader->error, "not well-formed XML: %s",
@@ -281,17 +373,18 @@ static bool parse(Reader *reader, FILE *file)
 bool description_read(const char *path, Pool *pool, Description *description, Error *error)
 {
     *description = (Description){.name = "robot",
+                                 .path = path,
                                  .link = POOL_NEW(pool, Link, MOST_LINKS),
                                  .joint = POOL_NEW(pool, Joint, MOST_LINKS),
                                  .shape = POOL_NEW(pool, Shape, MOST_SHAPES)};
-    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rb");
-    if (!file)
-        return FAIL(error, "%s", strerror(errno));
-    Reader reader = {
-        .parser = XML_ParserCreate(NULL), .pool = pool, .robot = description, .error = error};
-    bool ok = reader.parser && !pool->failed ? parse(&reader, file) : FAIL_MEMORY(error);
+    Xml xml;
+    if (!xml_read(path, pool, &xml, error))
+        return false;
+    Reader reader = {.parser = XML_ParserCreate(xml.encoding),
+                     .pool = pool,
+                     .robot = description,
+                     .error = error};
+    bool ok = reader.parser && !pool->failed ? parse(&reader, &xml) : FAIL_MEMORY(error);
     XML_ParserFree(reader.parser);
-    if (file != stdin)
-        fclose(file);
     return ok;
 }

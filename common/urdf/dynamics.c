@@ -1,10 +1,11 @@
-/* The joints' accelerations, M(q) a = effort - damping v - bias(q, v), by the recursions in
+/* The drives' accelerations, M(q) a = effort - friction(v) - bias(q, v), by the recursions in
  * Featherstone's Rigid Body Dynamics Algorithms (2008): Newton-Euler for the bias, composite bodies
- * for M, and a factoring of M that follows the tree. All is in each body's own frame, about its
- * origin. */
+ * for M, and a factoring of M from the leaves. All is in each body's own frame, about its origin. A
+ * joint that mimics another adds its terms to that one's, times its multiplier. */
 #include "urdf/arm.h"
 
 static const double gravity = 9.81;
+static const double creep = 0.01; /* of a speed limit: the speed over which dry friction sets in */
 
 typedef struct {
     Expr mass;
@@ -26,9 +27,8 @@ typedef struct {
 typedef struct {
     Graph *graph;
     const Arm *arm;
-    Hinge hinge[MOST_JOINTS];
-    Inertia inertia[MOST_JOINTS];
-    Expr mass[MOST_JOINTS][MOST_JOINTS]; /* by a body and one that carries it, or itself */
+    Hinge hinge[MOST_BODIES];
+    Inertia inertia[MOST_BODIES];
 } Tree;
 
 static Vector to_parent(Graph *graph, const Hinge *hinge, Vector a)
@@ -122,7 +122,7 @@ static void plant_tree(Arm *arm, Tree *tree)
 {
     Graph *graph = tree->graph = arm->graph;
     Frame still = frame_still(graph);
-    Vector outward[MOST_JOINTS];
+    Vector outward[MOST_BODIES];
     tree->arm = arm;
     for (int i = 0; i < arm->bodies; i++) {
         Body *body = &arm->body[i];
@@ -188,23 +188,31 @@ static Wrench wrench_for(Graph *graph, const Inertia *inertia, const Motion *mot
     return (Wrench){vector_add(graph, force, swing(graph, motion, inertia->moment)), torque};
 }
 
-/* The efforts under which no joint speeds up: at their speeds, or at rest. */
+static void add_times(Graph *graph, Expr *sum, double factor, Expr term)
+{
+    *sum = expr_add(graph, *sum, expr_multiply(graph, expr_constant(graph, factor), term));
+}
+
+/* By drive: the efforts under which none speeds up, at their speeds or at rest. */
 static void find_bias(const Tree *tree, bool is_moving, Expr *bias)
 {
     Graph *graph = tree->graph;
     const Body *body = tree->arm->body;
     Vector zero = frame_still(graph).shift;
     Motion base = {zero, zero, vector_along_z(graph, expr_constant(graph, gravity))},
-           motion[MOST_JOINTS];
-    Wrench wrench[MOST_JOINTS];
+           motion[MOST_BODIES];
+    Wrench wrench[MOST_BODIES];
     for (int i = 0; i < tree->arm->bodies; i++) {
         motion[i] = move_child(graph, &tree->hinge[i],
                                body[i].parent == BASE ? &base : &motion[body[i].parent],
                                is_moving ? body[i].speed : zero.at[0]);
         wrench[i] = wrench_for(graph, &tree->inertia[i], &motion[i]);
     }
+    for (int k = 0; k < tree->arm->drives; k++)
+        bias[k] = zero.at[0];
     for (int i = tree->arm->bodies - 1; i >= 0; i--) {
-        bias[i] = effort_in(&tree->hinge[i], wrench[i]);
+        add_times(graph, &bias[body[i].drive], body[i].multiplier,
+                  effort_in(&tree->hinge[i], wrench[i]));
         if (body[i].parent == BASE)
             continue;
         Wrench passed = pass_up(graph, &tree->hinge[i], wrench[i]), *sum = &wrench[body[i].parent];
@@ -216,7 +224,7 @@ static void find_bias(const Tree *tree, bool is_moving, Expr *bias)
 /* ---- The mass matrix ---- */
 
 /* Leaves each body's inertia as that of all that it carries. */
-static void find_mass(Tree *tree)
+static void find_mass(Tree *tree, Expr (*mass)[MOST_DRIVES])
 {
     Graph *graph = tree->graph;
     const Body *body = tree->arm->body;
@@ -228,7 +236,11 @@ static void find_mass(Tree *tree)
         if (hinge->slides)
             wrench = (Wrench){vector_along_z(graph, all.mass), vector_cross(graph, all.moment, z)};
         for (int j = i; j != BASE; j = body[j].parent) {
-            tree->mass[i][j] = effort_in(&tree->hinge[j], wrench);
+            int a = body[i].drive, b = body[j].drive;
+            add_times(graph, &mass[a][b],
+                      body[i].multiplier * body[j].multiplier * (a == b && i != j ? 2 : 1),
+                      effort_in(&tree->hinge[j], wrench));
+            mass[b][a] = mass[a][b];
             wrench = pass_up(graph, &tree->hinge[j], wrench);
         }
         all.moment = to_parent(graph, hinge, all.moment);
@@ -239,32 +251,16 @@ static void find_mass(Tree *tree)
     }
 }
 
-static void find_momentum(const Tree *tree, Expr *momentum)
+/* Turns the efforts in x into accelerations. M = L' D L, and the graph drops the terms that a tree
+ * leaves zero. */
+static void solve(const Arm *arm, Expr (*mass)[MOST_DRIVES], Expr *x, Expr *pivot)
 {
-    Graph *graph = tree->graph;
-    const Body *body = tree->arm->body;
-    for (int i = 0; i < tree->arm->bodies; i++) {
-        momentum[i] = expr_multiply(graph, tree->mass[i][i], body[i].speed);
-        for (int j = body[i].parent; j != BASE; j = body[j].parent) {
-            momentum[i] =
-                expr_add(graph, momentum[i], expr_multiply(graph, tree->mass[i][j], body[j].speed));
-            momentum[j] =
-                expr_add(graph, momentum[j], expr_multiply(graph, tree->mass[i][j], body[i].speed));
-        }
-    }
-}
-
-/* Turns the efforts in x into accelerations. M = L' D L, where L has entries only where M does. */
-static void solve(Tree *tree, Expr *x, Expr *pivot)
-{
-    Graph *graph = tree->graph;
-    const Body *body = tree->arm->body;
-    Expr(*mass)[MOST_JOINTS] = tree->mass;
-    for (int k = tree->arm->bodies - 1; k >= 0; k--) {
+    Graph *graph = arm->graph;
+    for (int k = arm->drives - 1; k >= 0; k--) {
         Expr inverse = expr_divide(graph, expr_constant(graph, 1), pivot[k] = mass[k][k]);
-        for (int i = body[k].parent; i != BASE; i = body[i].parent) {
+        for (int i = k - 1; i >= 0; i--) {
             Expr share = expr_multiply(graph, mass[k][i], inverse);
-            for (int j = i; j != BASE; j = body[j].parent)
+            for (int j = i; j >= 0; j--)
                 mass[i][j] =
                     expr_subtract(graph, mass[i][j], expr_multiply(graph, share, mass[k][j]));
             x[i] = expr_subtract(graph, x[i], expr_multiply(graph, share, x[k]));
@@ -272,30 +268,56 @@ static void solve(Tree *tree, Expr *x, Expr *pivot)
         }
         x[k] = expr_multiply(graph, x[k], inverse);
     }
-    for (int k = 0; k < tree->arm->bodies; k++)
-        for (int i = body[k].parent; i != BASE; i = body[i].parent)
+    for (int k = 0; k < arm->drives; k++)
+        for (int i = k - 1; i >= 0; i--)
             x[k] = expr_subtract(graph, x[k], expr_multiply(graph, mass[k][i], x[i]));
+}
+
+static Expr parameter_of(Arm *arm, const Drive *drive, const char *what, double value)
+{
+    return arm_variable(arm, arm->parameters, arm_text(arm, "%s_%s", drive->name, what), value);
+}
+
+/* A drive's friction is also that of the joints that follow it. */
+static Expr friction_of(Arm *arm, int index)
+{
+    Graph *graph = arm->graph;
+    const Drive *drive = &arm->drive[index];
+    double viscous = 0, dry = 0;
+    for (const Body *body = arm->body; body < arm->body + arm->bodies; body++) {
+        double share = body->drive == index ? fabs(body->multiplier) : 0;
+        viscous += share * share * body->joint->damping;
+        dry += share * body->joint->friction;
+    }
+    Expr slow = expr_constant(graph, creep * (drive->velocity > 0 ? drive->velocity : 1));
+    Expr sum = expr_multiply(graph, parameter_of(arm, drive, "damping", viscous), drive->speed);
+    Expr way = expr_tanh(graph, expr_divide(graph, drive->speed, slow));
+    return expr_add(graph, sum,
+                    expr_multiply(graph, parameter_of(arm, drive, "friction", dry), way));
 }
 
 void arm_dynamics(Arm *arm, Dynamics *dynamics)
 {
     Graph *graph = arm->graph;
     Tree tree = {0};
-    Expr *net = dynamics->acceleration;
     plant_tree(arm, &tree);
     find_bias(&tree, false, dynamics->gravity);
-    find_bias(&tree, true, net);
-    for (int i = 0; i < arm->bodies; i++) {
-        const Body *body = &arm->body[i];
-        if (body->joint->damping > 0) {
-            Expr damping =
-                arm_variable(arm, arm->parameters, arm_text(arm, "%s_damping", body->name),
-                             body->joint->damping);
-            net[i] = expr_add(graph, net[i], expr_multiply(graph, damping, body->speed));
-        }
-        net[i] = expr_subtract(graph, body->effort, net[i]);
+    find_bias(&tree, true, dynamics->bias);
+    for (int i = 0; i < arm->drives; i++)
+        for (int j = 0; j < arm->drives; j++)
+            dynamics->mass[i][j] = expr_constant(graph, 0);
+    find_mass(&tree, dynamics->mass);
+    for (int i = 0; i < arm->drives; i++) {
+        const Drive *drive = &arm->drive[i];
+        Expr *own = dynamics->mass[i];
+        own[i] = expr_add(graph, own[i], parameter_of(arm, drive, "rotor", 0));
+        dynamics->bias[i] = expr_add(graph, dynamics->bias[i], friction_of(arm, i));
+        dynamics->acceleration[i] = expr_subtract(graph, drive->effort, dynamics->bias[i]);
+        dynamics->momentum[i] = expr_constant(graph, 0);
+        for (int j = 0; j < arm->drives; j++)
+            dynamics->momentum[i] = expr_add(graph, dynamics->momentum[i],
+                                             expr_multiply(graph, own[j], arm->drive[j].speed));
     }
-    find_mass(&tree);
-    find_momentum(&tree, dynamics->momentum);
-    solve(&tree, net, dynamics->pivot);
+    Dynamics factors = *dynamics;
+    solve(arm, factors.mass, dynamics->acceleration, dynamics->pivot);
 }

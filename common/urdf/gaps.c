@@ -1,310 +1,277 @@
-/* The barriers that keep the links' spheres off the obstacles and off each other, in metres; and a
- * pose that is clear of them all. */
-#include "base/rng.h"
-#include "expr/program.h"
+/* The barriers that keep the links' balls off the obstacles and off each other, in metres.
+ *
+ * One barrier is the least of many gaps, and most of those are far. So the balls are halved into
+ * groups, each within a larger ball whose gap is a *bound* on theirs, and a group's gap is
+ *
+ *     min(max(bound, far + k (bound - far)), unless(bound - far, the least of its halves')).
+ *
+ * While the bound is beyond `far` the halves are not worked out. Within that the first term falls
+ * slowly, to far / 2 at most, so the whole has no jump and is exact below there. */
 #include "urdf/arm.h"
 
-#include <math.h>
+#include <string.h>
 
-enum { POSES = 20000, START_DRAWS = 256, MOST_GAPS = 1 << 16 };
-static const double beyond_ends =
-    0.1; /* of a range: so many poses are drawn at a joint's very ends */
-/* Two spheres are *neighbours*, and may touch, if the way from one to the other along the arm is
- * shorter than so many times their radii. */
-static const double neighbourly = 2;
-/* Of the arm's reach. A pair that no pose brings this near is left out, and a start is this clear.
- */
-static const double never_near = 0.1, clear = 0.02;
-static const double start_spread = 0.05; /* of each range, either way */
+enum { NO_GAP = -1, MOST_GAPS = 1 << 16 };
+/* Gaps: those of one barrier against an obstacle, those that need no bound, and those that need no
+ * halving. */
+enum { IN_PIECE = 16, FEW = 3, UNHALVED = 16 };
+static const double far_share = 0.1; /* of the arm's reach */
+
+/* An obstacle in the graph. */
+typedef struct {
+    const Obstacle *given;
+    Vector vector, halves;
+    Expr size;
+    Matrix back; /* into a box's frame */
+} Thing;
 
 typedef struct {
     Arm *arm;
-    Sphere *sphere;
-    int count;
-    Vector *center; /* by sphere, from the base */
-    Expr *radius;
-    bool *is_pair; /* by gap */
+    Frame world[MOST_BODIES];
+    /* The two sides of the gap in the making. The second is an obstacle, or else a link. */
+    const Part *part[2];
+    const Thing *thing;
+    const double *apart;
 } Scene;
 
-static double reach_of(const Arm *arm)
-{
-    double most = 0, reach[MOST_JOINTS];
-    for (int i = 0; i < arm->bodies; i++) {
-        const Body *body = &arm->body[i];
-        reach[i] = constant_length(arm->graph, body->mount.shift) +
-                   (body->parent == BASE ? 0 : reach[body->parent]);
-        reach[i] += body->joint->kind == JOINT_PRISMATIC ? body->high - body->low : 0;
-        most = fmax(most, reach[i]);
-    }
-    return most + arm->options->radius;
-}
-
-static void place_spheres(Scene *scene)
-{
-    Arm *arm = scene->arm;
-    Graph *graph = arm->graph;
-    Frame world[MOST_JOINTS], still = frame_still(graph);
-    for (int i = 0; i < arm->bodies; i++) {
-        const Body *body = &arm->body[i];
-        Frame moved = frame_moved(graph, body->joint, body->position);
-        world[i] = frame_within(
-            graph,
-            frame_within(graph, body->parent == BASE ? still : world[body->parent], body->mount),
-            moved);
-    }
-    for (int k = 0; k < scene->count; k++) {
-        const Sphere *sphere = &scene->sphere[k];
-        scene->center[k] = frame_point(graph, sphere->body == BASE ? still : world[sphere->body],
-                                       vector_of(graph, sphere->center));
-        scene->radius[k] = arm_variable(arm, arm->parameters,
-                                        arm_text(arm, "%s_radius", sphere->name), sphere->radius);
-        for (int i = 0; i < 3; i++)
-            arm_name(arm, arm_text(arm, "%s_%c", sphere->name, "xyz"[i]), scene->center[k].at[i]);
-    }
-}
-
-static void add_gap(Scene *scene, int sphere, const char *other, Expr distance, bool is_moving)
-{
-    Arm *arm = scene->arm;
-    if (arm->gaps < MOST_GAPS)
-        arm->gap[arm->gaps++] =
-            (Gap){arm_text(arm, "%s_%s", scene->sphere[sphere].name, other),
-                  expr_subtract(arm->graph, distance, scene->radius[sphere]), is_moving};
-}
-
-/* A moving sphere's centre and velocity are signals. */
-static void add_obstacle(Scene *scene, const Obstacle *obstacle)
-{
-    Arm *arm = scene->arm;
-    Graph *graph = arm->graph;
-    bool is_plane = obstacle->kind == OBSTACLE_PLANE,
-         moves = obstacle->kind == OBSTACLE_MOVING_SPHERE;
-    double length =
-        is_plane ? hypot(hypot(obstacle->vector[0], obstacle->vector[1]), obstacle->vector[2]) : 1;
-    Vector vector;
-    for (int i = 0; i < 3; i++)
-        vector.at[i] = is_plane ? expr_constant(graph, obstacle->vector[i] / length)
-                                : arm_variable(arm, moves ? arm->signals : arm->parameters,
-                                               arm_text(arm, "%s_%c", obstacle->name, "xyz"[i]),
-                                               obstacle->vector[i]);
-    for (int i = 0; i < 3 && moves; i++)
-        arm_variable(arm, arm->signals, arm_text(arm, "%s_v%c", obstacle->name, "xyz"[i]), 0);
-    Expr size = arm_variable(arm, arm->parameters,
-                             arm_text(arm, is_plane ? "%s_offset" : "%s_radius", obstacle->name),
-                             obstacle->size / length);
-    for (int k = 0; k < scene->count; k++) {
-        Expr distance =
-            is_plane ? vector_dot(graph, vector, scene->center[k])
-                     : vector_length(graph, vector_subtract(graph, scene->center[k], vector));
-        if (scene->sphere[k].body != BASE)
-            add_gap(scene, k, obstacle->name, expr_subtract(graph, distance, size), moves);
-    }
-}
-
-/* Each end climbs to the body that carries both, from joint to joint. */
-static bool are_neighbours(const Arm *arm, const Sphere *one, const Sphere *other)
-{
-    Graph *graph = arm->graph;
-    int body[] = {one->body, other->body}, joints = 0;
-    Vector place[] = {vector_of(graph, one->center), vector_of(graph, other->center)};
-    double way = 0;
-    for (; body[0] != body[1]; joints++) {
-        int end = body[1] > body[0];
-        const Body *climbing = &arm->body[body[end]];
-        way += constant_length(graph, place[end]);
-        way += climbing->joint->kind == JOINT_PRISMATIC ? climbing->high - climbing->low : 0;
-        place[end] = climbing->mount.shift;
-        body[end] = climbing->parent;
-    }
-    way += constant_length(graph, vector_subtract(graph, place[0], place[1]));
-    return joints < 2 || way < neighbourly * (one->radius + other->radius);
-}
-
-static void add_pairs(Scene *scene)
+static Vector center_of(const Scene *scene, int side, Point point)
 {
     Graph *graph = scene->arm->graph;
-    for (int k = 0; k < scene->count; k++) {
-        for (int other = 0; other < k && scene->arm->gaps < MOST_GAPS; other++) {
-            if (are_neighbours(scene->arm, &scene->sphere[k], &scene->sphere[other]))
-                continue;
-            Expr distance = vector_length(
-                graph, vector_subtract(graph, scene->center[k], scene->center[other]));
-            scene->is_pair[scene->arm->gaps] = true;
-            add_gap(scene, k, scene->sphere[other].name,
-                    expr_subtract(graph, distance, scene->radius[other]), false);
+    int body = scene->part[side]->body;
+    Vector center = vector_of(graph, point.at);
+    return body == BASE ? center : frame_point(graph, scene->world[body], center);
+}
+
+/* Negative within it. */
+static Expr box_distance(Graph *graph, const Thing *box, Vector off)
+{
+    Expr zero = expr_constant(graph, 0), most = zero;
+    Vector beyond = matrix_apply(graph, box->back, off);
+    for (int i = 0; i < 3; i++) {
+        Expr own = expr_max(graph, beyond.at[i], expr_negate(graph, beyond.at[i]));
+        own = expr_subtract(graph, own, box->halves.at[i]);
+        most = i == 0 ? own : expr_max(graph, most, own);
+        beyond.at[i] = expr_max(graph, own, zero);
+    }
+    Expr outside = vector_length(graph, beyond);
+    return expr_add(graph, outside, expr_min(graph, most, zero));
+}
+
+/* From a point of the first side to the obstacle, or to a point of the second. */
+static Expr distance_of(const Scene *scene, Point one, Point other)
+{
+    Graph *graph = scene->arm->graph;
+    const Thing *thing = scene->thing;
+    Vector center = center_of(scene, 0, one);
+    if (thing && thing->given->kind == OBSTACLE_PLANE)
+        return expr_subtract(graph, vector_dot(graph, thing->vector, center), thing->size);
+    Vector off = vector_subtract(graph, center, thing ? thing->vector : center_of(scene, 1, other));
+    if (thing && thing->given->kind == OBSTACLE_BOX)
+        return box_distance(graph, thing, off);
+    Expr length = vector_length(graph, off);
+    return thing ? expr_subtract(graph, length, thing->size) : length;
+}
+
+static double apart_of(const Scene *scene, const Ball *one, const Ball *other)
+{
+    if (scene->thing)
+        return one->radius;
+    Cover first = scene->part[0]->coarse, second = scene->part[1]->coarse;
+    return scene->apart[(one - first.ball) * second.count + (other - second.ball)];
+}
+
+static Expr lesser(Graph *graph, Expr one, Expr other)
+{
+    return one == NO_GAP ? other : other == NO_GAP ? one : expr_min(graph, one, other);
+}
+
+static Expr each_gap(const Scene *scene, const Cover *group)
+{
+    Graph *graph = scene->arm->graph;
+    Expr least = NO_GAP;
+    for (const Ball *one = group[0].ball; one < group[0].ball + group[0].count; one++) {
+        for (const Ball *other = group[1].ball; other < group[1].ball + group[1].count; other++) {
+            double apart = apart_of(scene, one, other);
+            Expr distance = apart > 0 ? distance_of(scene, one->center, other->center) : NO_GAP;
+            if (apart > 0)
+                least = lesser(graph, least,
+                               expr_subtract(graph, distance, expr_constant(graph, apart)));
         }
     }
+    return least;
 }
 
-/* ---- Trying poses ---- */
-
-typedef struct {
-    const Arm *arm;
-    const Program *program;
-    double *registers, *point, *h;
-    Rng rng;
-} Poser;
-
-static bool poser_open(Poser *poser, Arm *arm, Error *error)
+/* Against an obstacle the second group is one ball of no size. */
+static Expr group_gap(const Scene *scene, const Cover *group) /* NOLINT(misc-no-recursion) */
 {
-    Expr *h = POOL_NEW(&arm->pool, Expr, arm->gaps);
-    for (int k = 0; h && k < arm->gaps; k++)
-        h[k] = arm->gap[k].h;
-    *poser = (Poser){.arm = arm, .rng = rng_new(0, RNG_START, 0)};
-    if (!h || !(poser->program = program_compile(arm->graph, h, arm->gaps, &arm->pool, error)))
-        return h ? false : FAIL_MEMORY(error);
-    poser->registers = program_registers(poser->program, &arm->pool);
-    poser->point = pool_copy(&arm->pool, arm->values, (size_t)arm->variables, sizeof(double));
-    poser->h = POOL_NEW(&arm->pool, double, arm->gaps);
-    return !arm->pool.failed || FAIL_MEMORY(error);
-}
-
-/* Draws each joint within a share of its range of a pose. If that is NULL, it is of the range's
- * middle, and at least the share `inside` from its ends. Gives the tightest gap. */
-static int try_pose(Poser *poser, const double *about, double share, double inside)
-{
-    int tightest = 0;
-    for (int i = 0; i < poser->arm->bodies; i++) {
-        const Body *body = &poser->arm->body[i];
-        double range = body->high - body->low, middle = about ? about[i] : body->low + range / 2;
-        double drawn = middle + range * rng_uniform(&poser->rng, -share, share);
-        poser->point[i] =
-            about ? drawn
-                  : fmin(fmax(drawn, body->low + inside * range), body->high - inside * range);
+    Graph *graph = scene->arm->graph;
+    int count = 0;
+    for (int at = 0; at < group[0].count * group[1].count; at++)
+        count += apart_of(scene, &group[0].ball[at / group[1].count],
+                          &group[1].ball[at % group[1].count]) > 0;
+    if (count <= FEW)
+        return each_gap(scene, group);
+    Ball outer[] = {cover_bound(group[0]), cover_bound(group[1])};
+    int side = group[0].count == 1 || (group[1].count > 1 && outer[1].radius > outer[0].radius);
+    Expr least = count <= UNHALVED ? each_gap(scene, group) : NO_GAP;
+    for (int half = 0; half < 2 && count > UNHALVED; half++) {
+        Cover halves[] = {group[0], group[1]};
+        halves[side] = cover_half(group[side], half);
+        least = lesser(graph, least, group_gap(scene, halves));
     }
-    program_run(poser->program, poser->registers, poser->point, poser->h);
-    for (int k = 0; k < poser->arm->gaps; k++)
-        tightest = poser->h[k] < poser->h[tightest] ? k : tightest;
-    return tightest;
+    double radii = outer[0].radius + outer[1].radius;
+    double far = round(1e4 * far_share * scene->arm->reach) / 1e4;
+    Expr beyond = distance_of(scene, outer[0].center, outer[1].center);
+    beyond = expr_subtract(graph, beyond, expr_constant(graph, radii + far));
+    Expr slowly = expr_constant(graph, floor(500 * far / (far + radii)) / 1000);
+    Expr cap = expr_max(graph, beyond, expr_multiply(graph, slowly, beyond));
+    cap = expr_add(graph, cap, expr_constant(graph, far));
+    return expr_min(graph, cap, expr_unless(graph, beyond, least));
 }
 
-/* No joint changes some gaps, as that between a table and a sphere on the first axis. */
-static bool drop_idle_gaps(Scene *scene, Error *error)
+static void add_gap(Arm *arm, const char *one, const char *other, Expr h, bool is_moving)
+{
+    if (arm->gaps < MOST_GAPS)
+        arm->gap[arm->gaps++] = (Gap){arm_text(arm, "%s_%s", one, other), h, is_moving};
+}
+
+/* ---- Obstacles ---- */
+
+/* A moving sphere's centre and velocity are signals. */
+static Thing place_thing(Arm *arm, const Obstacle *given)
+{
+    Graph *graph = arm->graph;
+    bool is_plane = given->kind == OBSTACLE_PLANE, moves = given->kind == OBSTACLE_MOVING_SPHERE;
+    double length =
+        is_plane ? hypot(hypot(given->vector[0], given->vector[1]), given->vector[2]) : 1;
+    Thing thing = {.given = given,
+                   .back = matrix_about(graph, 2, expr_constant(graph, -given->yaw))};
+    for (int i = 0; i < 3; i++)
+        thing.vector.at[i] = is_plane ? expr_constant(graph, given->vector[i] / length)
+                                      : arm_variable(arm, moves ? arm->signals : arm->parameters,
+                                                     arm_text(arm, "%s_%c", given->name, "xyz"[i]),
+                                                     given->vector[i]);
+    for (int i = 0; i < 3 && moves; i++)
+        arm_variable(arm, arm->signals, arm_text(arm, "%s_v%c", given->name, "xyz"[i]), 0);
+    for (int i = 0; i < 3 && given->kind == OBSTACLE_BOX; i++) {
+        Expr side = arm_variable(arm, arm->parameters,
+                                 arm_text(arm, "%s_d%c", given->name, "xyz"[i]), given->sides[i]);
+        thing.halves.at[i] = expr_divide(graph, side, expr_constant(graph, 2));
+    }
+    if (given->kind != OBSTACLE_BOX)
+        thing.size = arm_variable(arm, arm->parameters,
+                                  arm_text(arm, is_plane ? "%s_offset" : "%s_radius", given->name),
+                                  given->size / length);
+    return thing;
+}
+
+/* A link has a barrier for each *piece* of its cover, so that several can bear on one obstacle.
+ * Gives the count of its pieces so far. */
+static int add_pieces(Scene *scene, const Thing *things, Cover piece,
+                      int before) /* NOLINT(misc-no-recursion) */
 {
     Arm *arm = scene->arm;
-    Poser poser;
-    double *least = POOL_NEW(&arm->pool, double, arm->gaps),
-           *most = POOL_NEW(&arm->pool, double, arm->gaps);
-    if (!poser_open(&poser, arm, error))
-        return false;
-    for (int pose = 0; pose < POSES; pose++) {
-        try_pose(&poser, NULL, 0.5 + beyond_ends, 0);
-        for (int k = 0; k < arm->gaps; k++) {
-            least[k] = pose > 0 && least[k] < poser.h[k] ? least[k] : poser.h[k];
-            most[k] = pose > 0 && most[k] > poser.h[k] ? most[k] : poser.h[k];
-        }
-    }
-    int kept = 0;
-    double reach = reach_of(arm);
-    for (int k = 0; k < arm->gaps; k++) {
-        if (most[k] - least[k] < 1e-9 * reach ||
-            (scene->is_pair[k] && (least[k] > never_near * reach || most[k] < clear * reach)))
+    if (piece.count > IN_PIECE)
+        return add_pieces(scene, things, cover_half(piece, 1),
+                          add_pieces(scene, things, cover_half(piece, 0), before));
+    const char *name = arm_text(arm, "%s_%d", scene->part[0]->name, before + 1);
+    Ball outer = cover_bound(piece), none = {0};
+    Vector center = center_of(scene, 0, outer.center);
+    Expr radius = piece.count > 1 ? NO_GAP
+                                  : arm_variable(arm, arm->parameters,
+                                                 arm_text(arm, "%s_radius", name), outer.radius);
+    for (int i = 0; i < 3; i++)
+        arm_name(arm, arm_text(arm, "%s_%c", name, "xyz"[i]), center.at[i]);
+    for (scene->thing = things; scene->thing < things + arm->options->obstacles; scene->thing++) {
+        const Obstacle *given = scene->thing->given;
+        if (arm_is_allowed(arm, arm->description.link[scene->part[0] - arm->part].name,
+                           given->name))
             continue;
-        if (most[k] < 0)
-            return FAIL(error, "no pose keeps the barrier %s: it is at most %.3g m",
-                        arm->gap[k].name, most[k]);
-        arm->gap[kept++] = arm->gap[k];
+        Expr h =
+            piece.count > 1
+                ? group_gap(scene, (Cover[]){piece, {&none, 1}})
+                : expr_subtract(arm->graph, distance_of(scene, outer.center, none.center), radius);
+        add_gap(arm, name, given->name, h, given->kind == OBSTACLE_MOVING_SPHERE);
     }
-    arm->gaps = kept;
+    return before + 1;
+}
+
+static bool add_obstacles(Scene *scene)
+{
+    Arm *arm = scene->arm;
+    Thing *things = POOL_NEW(&arm->pool, Thing, arm->options->obstacles);
+    for (int k = 0; things && k < arm->options->obstacles; k++)
+        things[k] = place_thing(arm, &arm->options->obstacle[k]);
+    for (int k = 0; things && k < arm->description.links && arm->options->obstacles > 0; k++) {
+        scene->part[0] = &arm->part[k];
+        if (arm->part[k].fine.count > 0)
+            add_pieces(scene, things, arm->part[k].fine, 0);
+    }
+    return things != NULL;
+}
+
+/* ---- The whole ---- */
+
+static bool add_pairs(Scene *scene)
+{
+    Arm *arm = scene->arm;
+    LinkPair *pairs;
+    int count = arm_pairs(arm, &pairs);
+    scene->thing = NULL;
+    for (int k = 0; k < count; k++) {
+        const Part *one = scene->part[0] = &arm->part[pairs[k].link[0]];
+        const Part *other = scene->part[1] = &arm->part[pairs[k].link[1]];
+        scene->apart = pairs[k].apart;
+        add_gap(arm, one->name, other->name,
+                group_gap(scene, (Cover[]){one->coarse, other->coarse}), false);
+    }
+    return count >= 0;
+}
+
+static bool check_allowances(Arm *arm, Error *error)
+{
+    const UrdfOptions *options = arm->options;
+    for (int at = 0; at < 2 * options->allowances; at++) {
+        const char *pattern = options->allowed[at / 2].name[at % 2];
+        Suggestion near = suggest_for(pattern);
+        bool is_known = false;
+        for (int k = -options->obstacles; k < arm->description.links; k++) {
+            const char *name =
+                k < 0 ? options->obstacle[-1 - k].name : arm->description.link[k].name;
+            is_known |= arm_matches(pattern, name);
+            suggest_offer(&near, name);
+        }
+        if (!is_known)
+            return FAIL(error, "--allow: no link or obstacle '%s'%s", pattern, near.hint);
+    }
     return true;
 }
 
 bool arm_gaps(Arm *arm, Error *error)
 {
     const UrdfOptions *options = arm->options;
-    if (options->obstacles == 0 && !options->avoids_itself)
+    Graph *graph = arm->graph;
+    Scene scene = {.arm = arm};
+    if (!check_allowances(arm, error))
+        return false;
+    if (options->obstacles == 0 && !options->avoids_itself && !options->cover)
         return true;
-    Scene scene = {.arm = arm,
-                   .sphere = POOL_NEW(&arm->pool, Sphere, MOST_SPHERES),
-                   .center = POOL_NEW(&arm->pool, Vector, MOST_SPHERES),
-                   .radius = POOL_NEW(&arm->pool, Expr, MOST_SPHERES),
-                   .is_pair = POOL_NEW(&arm->pool, bool, MOST_GAPS)};
-    arm->gap = POOL_NEW(&arm->pool, Gap, MOST_GAPS);
-    if (arm->pool.failed)
-        return FAIL_MEMORY(error);
-    if ((scene.count = arm_spheres(arm, scene.sphere, error)) < 0)
-        return false;
-    place_spheres(&scene);
-    for (int k = 0; k < options->obstacles; k++)
-        add_obstacle(&scene, &options->obstacle[k]);
-    if (options->avoids_itself)
-        add_pairs(&scene);
-    if (arm->gaps < MOST_GAPS && !drop_idle_gaps(&scene, error))
-        return false;
-    return arm->gaps + 4 * arm->bodies <= CBF_MAX_BARRIERS ||
-           FAIL(error,
-                "%d spheres need more than the limit of %d barriers; a larger --radius gives fewer",
-                scene.count, CBF_MAX_BARRIERS);
-}
-
-/* ---- The start ---- */
-
-/* Of the poses that are clear, the nearest to the middle of the joints' ranges. */
-static bool find_clear_pose(Arm *arm, Poser *poser, Error *error)
-{
-    double nearest = INFINITY, wanted = clear * reach_of(arm), best = -INFINITY;
-    int culprit = 0;
-    for (int pose = 0; pose < POSES; pose++) {
-        double share = 0.5 * pose / POSES, far = 0;
-        int tightest = try_pose(poser, NULL, share, 2 * start_spread);
-        culprit = poser->h[tightest] > best ? tightest : culprit;
-        best = fmax(best, poser->h[tightest]);
-        for (int i = 0; i < arm->bodies; i++)
-            far += pow(
-                (poser->point[i] - arm->body[i].low) / (arm->body[i].high - arm->body[i].low) - 0.5,
-                2);
-        far += 1e3 * fmax(0, 1 - poser->h[tightest] / wanted); /* clearance comes first */
-        for (int i = 0; i < arm->bodies && far < nearest && poser->h[tightest] > 0; i++)
-            arm->values[i] = poser->point[i];
-        nearest = poser->h[tightest] > 0 ? fmin(nearest, far) : nearest;
-    }
-    return best > 0 ||
-           FAIL(error, "found no pose that keeps every barrier, and %s least; give one with --pose",
-                arm->gap[culprit].name);
-}
-
-static bool take_pose(Arm *arm, Error *error)
-{
-    for (const JointValue *pose = arm->options->pose;
-         pose < arm->options->pose + arm->options->poses; pose++) {
-        int i = arm_find_joint(arm, pose->joint, error);
-        if (i < 0)
-            return FAIL_AT(error, "--pose");
+    for (int i = 0; i < arm->bodies; i++) {
         const Body *body = &arm->body[i];
-        arm->values[i] = pose->value;
-        if (body->joint->kind == JOINT_CONTINUOUS)
-            continue;
-        double room = fmin(pose->value - body->low, body->high - pose->value);
-        if (room <= 0)
-            return FAIL(error, "--pose: %s is not between its limits, %g and %g", body->name,
-                        body->low, body->high);
-        arm->spread = fmin(arm->spread, room / 2 / (body->high - body->low));
+        Frame above = body->parent == BASE ? frame_still(graph) : scene.world[body->parent];
+        Frame moved = frame_moved(graph, body->joint, body->position);
+        scene.world[i] = frame_within(graph, frame_within(graph, above, body->mount), moved);
     }
-    return true;
-}
-
-/* The starts are a box about one pose, small enough to keep half of that pose's tightest gap. */
-bool arm_find_start(Arm *arm, Error *error)
-{
-    Poser poser;
-    arm->spread = start_spread;
-    if (!take_pose(arm, error))
+    if (!arm_cover(arm, error))
         return false;
-    if (arm->gaps == 0)
-        return true;
-    if (!poser_open(&poser, arm, error) ||
-        (arm->options->poses == 0 && !find_clear_pose(arm, &poser, error)))
+    if (!(arm->gap = POOL_NEW(&arm->pool, Gap, MOST_GAPS)) || !add_obstacles(&scene) ||
+        (options->avoids_itself && !add_pairs(&scene)))
+        return FAIL_MEMORY(error);
+    if (arm->gaps < MOST_GAPS && !arm_drop_idle_gaps(arm, error))
         return false;
-    int tightest = try_pose(&poser, arm->values, 0, 0);
-    double wanted = poser.h[tightest] / 2;
-    if (wanted <= 0)
-        return FAIL(error, "--pose: the barrier %s is %.3g m there", arm->gap[tightest].name,
-                    2 * wanted);
-    for (int draws = 0; draws < START_DRAWS; draws++) {
-        if (poser.h[try_pose(&poser, arm->values, arm->spread, 0)] >= wanted)
-            continue;
-        arm->spread *= 0.7;
-        draws = 0;
-    }
-    return true;
+    return arm->gaps + 4 * arm->drives <= CBF_MAX_BARRIERS ||
+           FAIL(error,
+                "this needs more than the limit of %d barriers; --lock some joints, or give a "
+                "wider --tolerance",
+                CBF_MAX_BARRIERS);
 }

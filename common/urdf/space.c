@@ -130,3 +130,14 @@ Vector frame_point(Graph *graph, Frame frame, Vector point)
 {
     return vector_add(graph, frame.shift, matrix_apply(graph, frame.turn, point));
 }
+
+Pose pose_of(const Graph *graph, Frame frame)
+{
+    Pose pose;
+    for (int i = 0; i < 3; i++) {
+        pose.shift.at[i] = number_of(graph, frame.shift.at[i]);
+        for (int j = 0; j < 3; j++)
+            pose.turn[i].at[j] = number_of(graph, frame.turn.row[i].at[j]);
+    }
+    return pose;
+}

@@ -4,6 +4,7 @@
 #define URDF_SPACE_H
 
 #include "expr/graph.h"
+#include "shape/geometry.h"
 
 typedef struct {
     Expr at[3];
@@ -40,6 +41,9 @@ Matrix matrix_about(Graph *graph, int axis, Expr angle);
 Frame frame_still(Graph *graph);
 Frame frame_within(Graph *graph, Frame outer, Frame inner);
 Vector frame_point(Graph *graph, Frame frame, Vector point);
+
+/* A constant frame in numbers. */
+Pose pose_of(const Graph *graph, Frame frame);
 
 /* The value of what is constant. */
 static inline double number_of(const Graph *graph, Expr expr)

@@ -3,6 +3,7 @@
 #include "urdf/arm.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 static const double sample = 0.001, duration = 10; /* seconds */
@@ -11,10 +12,10 @@ static const double settling = 25;                 /* per second, of the control
  * link with less than the last share of its body's mass is not worth following. */
 static const double link_range = 0.2, end_range = 0.3, least_share = 0.05;
 
-enum {
-    MOST_NAMES = 3 * MOST_SPHERES + MOST_JOINTS,
-    MOST_ROOTS = MOST_NAMES + CBF_MAX_BARRIERS + 4 * MOST_JOINTS
-};
+static const double servo_range = 0.3;
+static const double friction_scale = 0.01; /* of an effort limit */
+
+enum { MOST_ROOTS = MOST_NAMES + CBF_MAX_BARRIERS + 4 * MOST_DRIVES };
 
 typedef struct {
     Arm *arm;
@@ -85,59 +86,131 @@ static bool add_range(Document *document, Expr variable, double low, double high
     Arm *arm = document->arm;
     Graph *graph = arm->graph;
     const char *name = name_of(arm, variable);
-    return add_barrier(document, arm_text(arm, "%s_low", name),
-                       expr_subtract(graph, variable, expr_constant(graph, low)), false, error) &&
-           add_barrier(document, arm_text(arm, "%s_high", name),
-                       expr_subtract(graph, expr_constant(graph, high), variable), false, error);
+    return (isinf(low) ||
+            add_barrier(document, arm_text(arm, "%s_low", name),
+                        expr_subtract(graph, variable, expr_constant(graph, low)), false, error)) &&
+           (isinf(high) ||
+            add_barrier(document, arm_text(arm, "%s_high", name),
+                        expr_subtract(graph, expr_constant(graph, high), variable), false, error));
 }
 
-/* Exporters write 0 for a limit that they were not told. An input is weighed by its limit. */
-static void limit_input(Document *document, const Body *body, Expr input, double limit,
-                        const char *what)
+static json_t *end_of(double limit)
 {
-    const char *name = name_of(document->arm, input);
-    list(document, "inputs", input);
-    if (limit <= 0) {
-        document->arm->options->warn("joint '%s' has no %s limit, so %s has none",
-                                     body->joint->name, what, name);
-        return;
-    }
-    put(document, section(document, "limits"), name, json_pack("[f, f]", -limit, limit));
-    put(document, section(document, "weights"), name,
-        json_string(arm_text(document->arm, "1/%.15g^2", limit)));
+    return isfinite(limit) ? json_real(limit) : json_null();
 }
 
-static bool write_joints(Document *document, Error *error)
+/* An input is weighed by its limit, or a target by its rate's. That is 0 if it has none. */
+static void add_input(Document *document, const char *name, double limit)
 {
     Arm *arm = document->arm;
-    bool by_velocity = arm->options->by_velocity;
-    for (int i = 0; i < arm->bodies; i++) {
-        const Body *body = &arm->body[i];
-        double spread = arm->spread * (body->high - body->low),
+    arm->pool.failed |= json_array_append_new(section(document, "inputs"), json_string(name)) != 0;
+    if (limit <= 0)
+        return;
+    if (arm->options->command == BY_POSITION)
+        put(document, section(document, "rate_limits"), name, json_real(limit));
+    else
+        put(document, section(document, "limits"), name, json_pack("[f, f]", -limit, limit));
+    put(document, section(document, "weights"), name,
+        json_string(arm_text(arm, "1/%.15g^2", limit)));
+}
+
+static bool write_positions(Document *document, Error *error)
+{
+    Arm *arm = document->arm;
+    for (int i = 0; i < arm->drives; i++) {
+        const Drive *drive = &arm->drive[i];
+        double spread = arm->spread * (drive->high - drive->low),
                scale = pow(10, 2 - floor(log10(spread)));
-        list(document, "states", body->position);
-        put_expr(document, section(document, "dynamics"), body->name, body->speed);
-        put(document, section(document, "initial"), body->name,
+        list(document, "states", drive->position);
+        put(document, section(document, "dynamics"), drive->name, json_null());
+        put(document, section(document, "initial"), drive->name,
             json_pack("[f, f]", ceil((arm->values[i] - spread) * scale) / scale,
                       floor((arm->values[i] + spread) * scale) / scale));
-        if (body->joint->kind == JOINT_CONTINUOUS)
-            list(document, "angles", body->position);
-        else if (!add_range(document, body->position, body->low, body->high, error))
+        if (drive->is_angle)
+            list(document, "angles", drive->position);
+        if (!add_range(document, drive->position, drive->lower, drive->upper, error))
             return false;
-        limit_input(document, body, by_velocity ? body->speed : body->effort,
-                    by_velocity ? body->joint->velocity : body->joint->effort,
-                    by_velocity ? "velocity" : "effort");
     }
-    /* Weights by some limits only would leave the other inputs all but fixed. */
-    if (json_object_size(section(document, "weights")) < (size_t)arm->bodies)
-        json_object_clear(section(document, "weights"));
     return true;
 }
+
+/* ---- Joints with servos ---- */
+
+/* A servo that is given no limit on its acceleration has that which its effort sets. */
+static bool limit_accelerations(Arm *arm, Error *error)
+{
+    const UrdfOptions *options = arm->options;
+    double seconds = 0;
+    int open = 0;
+    for (int i = 0; i < arm->drives; i++)
+        open += arm->drive[i].acceleration == 0;
+    if (open > 0 && options->servo > 0 && !arm_find_ramp(arm, &seconds, error))
+        return false;
+    for (Drive *drive = arm->drive; drive < arm->drive + arm->drives; drive++) {
+        if (drive->acceleration == 0 && drive->velocity > 0 && seconds > 0) {
+            double scale = pow(10, 2 - floor(log10(drive->velocity / seconds)));
+            drive->acceleration = floor(drive->velocity / seconds * scale) / scale;
+            options->warn("joint '%s' may accelerate at %g, by the efforts and the masses",
+                          drive->joint->name, drive->acceleration);
+            open--;
+        }
+    }
+    if (open > 0)
+        options->warn("%d joint%s taken to change speed at once, as no real one does; give --servo "
+                      "or --acceleration",
+                      open, open > 1 ? "s are" : " is");
+    return true;
+}
+
+static void write_target(Document *document, const Drive *drive, const char *input)
+{
+    json_t *target = json_pack("{s:s}", "of", drive->name);
+    put(document, section(document, "targets"), input, target);
+    if (drive->acceleration > 0 && !document->arm->pool.failed)
+        put(document, target, "acceleration", json_real(drive->acceleration));
+    if (isfinite(drive->lower) || isfinite(drive->upper))
+        put(document, section(document, "limits"), input,
+            json_pack("[o, o]", end_of(drive->lower), end_of(drive->upper)));
+}
+
+/* The lag of a position's servo gives its speed the same lag behind the target's. */
+static bool write_servos(Document *document, Error *error)
+{
+    Arm *arm = document->arm;
+    Graph *graph = arm->graph;
+    bool by_position = arm->options->command == BY_POSITION;
+    if (!limit_accelerations(arm, error))
+        return false;
+    for (const Drive *drive = arm->drive; drive < arm->drive + arm->drives; drive++) {
+        const char *input = arm_text(arm, by_position ? "%s_pos" : "%s_vel", drive->name);
+        Expr rate =
+            arm_variable(arm, NULL, by_position ? arm_text(arm, "%s_rate", input) : input, 0);
+        add_input(document, input, drive->velocity);
+        if (by_position)
+            write_target(document, drive, input);
+        else if (drive->acceleration > 0)
+            put(document, section(document, "rate_limits"), input, json_real(drive->acceleration));
+        put_expr(document, section(document, "dynamics"), drive->name,
+                 arm->options->servo > 0 ? drive->speed : rate);
+        if (arm->options->servo == 0)
+            continue;
+        const char *name = arm_text(arm, "%s_servo", drive->name);
+        Expr lag = arm_variable(arm, arm->parameters, name, arm->options->servo);
+        list(document, "states", drive->speed);
+        list(document, "hidden", drive->speed);
+        put(document, section(document, "uncertain"), name, json_real(servo_range));
+        put_expr(document, section(document, "dynamics"), name_of(arm, drive->speed),
+                 expr_divide(graph, expr_subtract(graph, rate, drive->speed), lag));
+    }
+    return true;
+}
+
+/* ---- Joints that take efforts ---- */
 
 static void list_uncertain(Document *document)
 {
     const Arm *arm = document->arm;
-    double total[MOST_JOINTS] = {0};
+    double total[MOST_BODIES] = {0};
     for (const Body *body = arm->body; body < arm->body + arm->bodies; body++)
         if (!body->carries)
             put(document, section(document, "uncertain"), name_of(arm, body->reach),
@@ -153,35 +226,17 @@ static void list_uncertain(Document *document)
     }
 }
 
-/* What the dynamics come to where runs start. */
-static bool check_dynamics(Arm *arm, Dynamics dynamics, Error *error)
+/* What a URDF seldom has right is left to the learner, on the scale of the joint's own. */
+static void list_fitted(Document *document, const Drive *drive, double inertia)
 {
-    Expr *values = POOL_NEW(&arm->pool, Expr, arm->variables);
-    if (!values)
-        return FAIL_MEMORY(error);
-    for (int k = 0; k < arm->variables; k++)
-        values[k] = expr_constant(arm->graph, arm->values[k]);
-    expr_replace(arm->graph, dynamics.pivot, arm->bodies, 0, values, arm->variables);
-    expr_replace(arm->graph, dynamics.gravity, arm->bodies, 0, values, arm->variables);
-    int rubbing = 0;
-    for (int i = arm->bodies - 1; i >= 0; i--) {
-        const Joint *joint = arm->body[i].joint;
-        double needed = fabs(number_of(arm->graph, dynamics.gravity[i]));
-        if (!(number_of(arm->graph, dynamics.pivot[i]) > 1e-12))
-            return FAIL(error,
-                        "line %d: what joint '%s' moves has no inertia; give its links an "
-                        "<inertial>, or use --velocity",
-                        joint->line, joint->name);
-        if (joint->effort > 0 && needed > joint->effort)
-            arm->options->warn("joint '%s' cannot hold the arm where runs start: that takes %.3g, "
-                               "and its limit is %g",
-                               joint->name, needed, joint->effort);
-        rubbing += joint->friction > 0;
-    }
-    if (rubbing > 0)
-        arm->options->warn("the dry friction of %d joint%s is left out, for the filter to learn",
-                           rubbing, rubbing > 1 ? "s" : "");
-    return true;
+    static const char *const names[] = {"rotor", "friction", "damping"};
+    double speed = drive->velocity > 0 ? drive->velocity : 1;
+    double effort = friction_scale * (drive->joint->effort > 0 ? drive->joint->effort : 1);
+    const double scales[] = {inertia, effort, effort / speed};
+    for (int k = 0; k < COUNT_OF(names); k++)
+        put(document, section(document, "fitted"),
+            arm_text(document->arm, "%s_%s", drive->name, names[k]),
+            json_real(strtod(arm_text(document->arm, "%.2g", scales[k]), NULL)));
 }
 
 /* The controller holds the arm wherever it is, and slows each joint at the rate `settling`. */
@@ -190,26 +245,37 @@ static bool write_dynamics(Document *document, Error *error)
     Arm *arm = document->arm;
     Graph *graph = arm->graph;
     Dynamics dynamics;
+    double inertia[MOST_DRIVES];
     arm_dynamics(arm, &dynamics);
     Expr rate = arm_variable(arm, arm->parameters, "settling", settling);
-    for (int i = 0; i < arm->bodies; i++) {
-        const Body *body = &arm->body[i];
-        const char *input = name_of(arm, body->effort);
-        double fastest = body->joint->velocity;
-        list(document, "states", body->speed);
-        arm_name(arm, arm_text(arm, "%s_gravity", body->name), dynamics.gravity[i]);
-        put_expr(document, section(document, "dynamics"), name_of(arm, body->speed),
+    if (!arm_check_efforts(arm, &dynamics, inertia, error))
+        return false;
+    for (int i = 0; i < arm->drives; i++) {
+        const Drive *drive = &arm->drive[i];
+        const char *input = name_of(arm, drive->effort);
+        double fastest = drive->velocity;
+        add_input(document, input, drive->joint->effort);
+        if (drive->joint->effort <= 0)
+            arm->options->warn("joint '%s' has no effort limit, so %s has none", drive->joint->name,
+                               input);
+        list(document, "states", drive->speed);
+        list_fitted(document, drive, inertia[i]);
+        arm_name(arm, arm_text(arm, "%s_gravity", drive->name), dynamics.gravity[i]);
+        put_expr(document, section(document, "dynamics"), drive->name, drive->speed);
+        put_expr(document, section(document, "dynamics"), name_of(arm, drive->speed),
                  dynamics.acceleration[i]);
         put_expr(document, section(document, "fallback"), input, dynamics.gravity[i]);
         put_expr(document, section(document, "controller"), input,
                  expr_subtract(graph, dynamics.gravity[i],
                                expr_multiply(graph, rate, dynamics.momentum[i])));
-        if (fastest > 0 && !add_range(document, body->speed, -fastest, fastest, error))
+        if (fastest > 0 && !add_range(document, drive->speed, -fastest, fastest, error))
             return false;
     }
     list_uncertain(document);
-    return check_dynamics(arm, dynamics, error);
+    return true;
 }
+
+/* ---- The whole ---- */
 
 static bool write_gaps(Document *document, Error *error)
 {
@@ -254,6 +320,9 @@ static bool write_texts(Document *document, Error *error)
     if (arm->pool.failed || !expr_write(arm->graph, document->root, document->roots,
                                         arm->variable_names, define, document))
         return FAIL_MEMORY(error);
+    /* Weights by some limits only would leave the other inputs all but fixed. */
+    if (json_object_size(section(document, "weights")) < (size_t)arm->drives)
+        json_object_clear(section(document, "weights"));
     const char *key;
     json_t *value;
     void *next;
@@ -266,56 +335,54 @@ static bool write_texts(Document *document, Error *error)
     return true;
 }
 
-/* What people read and change comes first. An arm that is commanded by velocity can stop at once,
- * and needs no look-ahead. */
+/* What people read and change comes first. */
 static bool open_document(Document *document, Error *error)
 {
     Arm *arm = document->arm;
     document->root = POOL_NEW(&arm->pool, ExprRoot, MOST_ROOTS);
     document->object = POOL_NEW(&arm->pool, json_t *, MOST_ROOTS);
     document->key = POOL_NEW(&arm->pool, const char *, MOST_ROOTS);
-    document->system =
-        json_pack("{s:s, s:s, s:f, s:f, s:[], s:[], s:[], s:O, s:{}, s:{}, s:{}, s:{}, s:O, s:o, "
-                  "s:{}, s:{}, s:{}, s:{}, s:{}}",
-                  "format", "system/1", "name", arm->description.name, "dt", sample, "duration",
-                  duration, "states", "inputs", "angles", "signals", arm->signals, "limits",
-                  "weights", "initial", "uncertain", "parameters", arm->parameters, "backup",
-                  arm->options->by_velocity ? json_false() : json_string("brake"), "fallback",
-                  "controller", "dynamics", "barriers", "let");
+    document->system = json_pack(
+        "{s:s, s:s, s:f, s:f, s:[], s:[], s:[], s:[], s:O, s:{}, s:{}, s:{}, s:{}, s:{}, s:{}, "
+        "s:{}, "
+        "s:O, s:s, s:{}, s:{}, s:{}, s:{}, s:{}}",
+        "format", "system/1", "name", arm->description.name, "dt", sample, "duration", duration,
+        "states", "inputs", "angles", "hidden", "signals", arm->signals, "targets", "limits",
+        "rate_limits", "weights", "initial", "uncertain", "fitted", "parameters", arm->parameters,
+        "backup", arm->options->command == BY_EFFORT ? "brake" : "ramp", "fallback", "controller",
+        "dynamics", "barriers", "let");
     return (document->system && !arm->pool.failed) || FAIL_MEMORY(error);
 }
 
-static bool convert(const char *path, Document *document, Error *error)
+/* A macro that was not expanded may stand for any part of the robot. */
+static bool assemble(Arm *arm, Error *error)
+{
+    int line = arm->description.xacro_line;
+    if (!arm_assemble(arm, error))
+        return line > 0 && FAIL(error, "line %d: " EXPAND_FIRST, line);
+    if (line > 0)
+        arm->options->warn(
+            "line %d: elements of xacro are passed over, with all that they stand for", line);
+    return true;
+}
+
+static bool convert(Document *document, Error *error)
 {
     Arm *arm = document->arm;
-    if (!description_read(path, &arm->pool, &arm->description, error) || !arm_assemble(arm, error))
-        return false;
-    return arm_gaps(arm, error) && arm_find_start(arm, error) && open_document(document, error) &&
-           write_joints(document, error) &&
-           (arm->options->by_velocity || write_dynamics(document, error)) &&
+    return assemble(arm, error) && arm_gaps(arm, error) && arm_find_start(arm, error) &&
+           open_document(document, error) && write_positions(document, error) &&
+           (arm->options->command == BY_EFFORT ? write_dynamics(document, error)
+                                               : write_servos(document, error)) &&
            write_gaps(document, error) && write_texts(document, error);
 }
 
 json_t *urdf_to_system(const char *path, const UrdfOptions *options, Error *error)
 {
-    Arm arm = {.graph = graph_new(error),
-               .options = options,
-               .parameters = json_object(),
-               .signals = json_object()};
+    Arm arm;
     Document document = {.arm = &arm};
-    arm.variable_names = POOL_NEW(&arm.pool, const char *, MOST_VARIABLES);
-    arm.values = POOL_NEW(&arm.pool, double, MOST_VARIABLES);
-    arm.part = POOL_NEW(&arm.pool, Part, MOST_LINKS);
-    arm.named = POOL_NEW(&arm.pool, Named, MOST_NAMES);
-    bool ready = arm.graph && arm.parameters && arm.signals && !arm.pool.failed;
-    if (!(ready ? convert(path, &document, error) : FAIL_MEMORY(error))) {
-        error_locate(error, "%s", strcmp(path, "-") == 0 ? "standard input" : path);
-        json_decref(document.system);
-        document.system = NULL;
-    }
-    json_decref(arm.parameters);
-    json_decref(arm.signals);
-    graph_free(arm.graph);
-    pool_free(&arm.pool);
-    return document.system;
+    bool ok = arm_open(&arm, path, options, error) && convert(&document, error);
+    if (arm_close(&arm, ok, error))
+        return document.system;
+    json_decref(document.system);
+    return NULL;
 }

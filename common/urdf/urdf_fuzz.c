@@ -10,11 +10,13 @@ static void ignore(const char *format, ...)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static const Obstacle floor = {OBSTACLE_PLANE, "floor", {0, 0, 1}, -1};
+    static const Obstacle floor = {
+        .kind = OBSTACLE_PLANE, .name = "floor", .vector = {0, 0, 1}, .size = -1};
     static const JointValue none[1];
     UrdfOptions options = {.lock = none,
                            .pose = none,
-                           .by_velocity = size % 2,
+                           .command = (UrdfCommand)(size % 7 % 3),
+                           .servo = size % 2 ? 0.04 : 0,
                            .avoids_itself = size % 3 == 0,
                            .radius = 0.06,
                            .obstacle = &floor,
