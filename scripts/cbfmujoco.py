@@ -5,33 +5,22 @@ from __future__ import annotations
 
 import argparse
 import csv
-import io
-import json
 import math
 import os
 import random
-import re
-import subprocess
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
-from typing import Any, NoReturn
-from xml.etree import ElementTree
+from typing import Any
+
+sys.dont_write_bytecode = True
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "share/dacbarf"))
+from mujoco_system import System, fail, say, tool  # noqa: E402
 
 Reading = Callable[[], float]
-LOCKED = 1e9  # an armature that no effort moves
-LOAD_RADIUS = 0.05  # metres
-SERVO_SECONDS = 0.002  # in which a joint that is commanded by velocity reaches it
+LEAST_VERSION = (3, 3)
 SWITCHES = (0.0, 0.5, 5.0)  # a second, of hostile commands, by turns
-
-
-def fail(message: str) -> NoReturn:
-    sys.exit(f"cbfmujoco: {message}")
-
-
-def plain(name: str) -> str:
-    """A name as `segsim --from-urdf` writes it."""
-    return re.sub(r"^(?=\d)|[^A-Za-z0-9]", "_", name)
 
 
 def pair(text: str) -> tuple[str, str]:
@@ -46,6 +35,37 @@ def amount(text: str) -> tuple[str, float]:
     return name, float(value)
 
 
+def locks(text: str) -> list[tuple[str, float]]:
+    return [amount(one if "=" in one else one + "=0") for one in text.split(",")]
+
+
+def shape(*counts: int) -> Callable[[str], tuple[str, list[float]]]:
+    def numbers(text: str) -> tuple[str, list[float]]:
+        name, value = pair(text)
+        own = [float(number) for number in value.split(",")]
+        if len(own) not in counts or not all(map(math.isfinite, own)):
+            raise ValueError
+        return name, own
+
+    return numbers
+
+
+def held(text: str) -> tuple[str, str, list[float]]:
+    name, value = pair(text)
+    return name, *shape(4, 6, 7)(value.replace(",", "=", 1))
+
+
+def names(text: str) -> tuple[str, str]:
+    one, other = text.split(",")
+    return one, other
+
+
+def seconds(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise ValueError
+    return float(text)
+
+
 class Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:  # type: ignore[override]
         print(tool("segsim", "--version").replace("segsim", "cbfmujoco"), end="")
@@ -58,189 +78,42 @@ def parse_arguments() -> argparse.Namespace:
     add("model", help="an MJCF or a URDF file")
     add("-c", "--system", required=True, help="the system file or preset that the host has")
     add("--hostile", action="store_true", help="desire the ends of the limits")
-    for option, kind, value, purpose in (
+    add("--servo", type=seconds, metavar="SECONDS", help="the servos' lag, within their efforts")
+    add("--lock", type=locks, metavar="JOINT[=VALUE],...", help="hold these", action="extend")
+    add("--contacts", metavar="FILE", help="add what touched in each run, as CSV")
+    add("--check", action="store_true", help="stop with status 3 when something touches")
+    parser.set_defaults(lock=[])
+    kind: Callable[[str], Any]
+    for options, kind, value, purpose in (
         ("--map", pair, "NAME=EXPR", "send this, in Python of t, run, data and model"),
         ("--load", amount, "BODY=KG", "fix a mass to this body"),
-        ("--lock", amount, "JOINT=VALUE", "hold this joint there"),
+        ("--plane", shape(4), "NAME=X,Y,Z,D", "add a plane, as segsim takes one"),
+        ("--sphere --moving-sphere", shape(4), "NAME=X,Y,Z,R", "or a sphere"),
+        ("--box", shape(6, 7), "NAME=X,Y,Z,DX,DY,DZ[,YAW]", "or a box"),
+        ("--hold", held, "NAME=LINK,X,Y,Z,...", "fix a sphere or a box to a link"),
+        ("--allow", names, "ONE,OTHER", "these may touch"),
     ):
-        add(option, type=kind, metavar=value, help=purpose, action="append", default=[])
+        add(*options.split(), type=kind, metavar=value, help=purpose, action="append", default=[])
     add("--version", action=Version, nargs=0, help="print the version")
     return parser.parse_args()
 
 
-# ---- The system, as the toolkit itself reads it ----
-
-
-def tool(name: str, *words: str, given: str = "") -> str:
-    beside = Path(__file__).resolve().with_name(name)
-    command = [str(beside) if beside.exists() else name, *words]
+def load_robot(options: argparse.Namespace, system: System) -> Any:
+    least = ".".join(map(str, LEAST_VERSION))
     try:
-        done = subprocess.run(command, input=given, capture_output=True, text=True, check=False)
-    except OSError as cause:
-        fail(f"{name}: {cause.strerror}")
-    return fail(done.stderr.strip()) if done.returncode else done.stdout
-
-
-def rows_of(text: str) -> list[dict[str, str]]:
-    return list(csv.DictReader(io.StringIO(text)))
-
-
-class System:
-    def __init__(self, name: str) -> None:
-        source = json.loads(tool("segsim", "-c", name, "--print-system"))
-        self.states: list[str] = source["states"]
-        self.inputs: list[str] = source["inputs"]
-        self.signals: list[str] = list(source.get("signals", {}))
-        self.hidden: list[str] = source.get("hidden", [])
-        self.rates: dict[str, Any] = source["dynamics"]
-        self.bare = ["-c", name, "--no-filter", "--set", "hidden=[]", "--set", "rate_limits={}"]
-        self.brief = f"duration={source['dt']}"
-
-    def draw_start(self, seed: int) -> tuple[dict[str, float], float]:
-        """Gives a start, and the sample period."""
-        rows = rows_of(tool("segsim", *self.bare, "--set", self.brief, "--seed", str(seed)))
-        return {name: float(rows[0][name]) for name in self.states}, float(rows[1]["t"])
-
-    def limits(self) -> list[list[str]]:
-        """By input: what comes of desiring far too little, and far too much."""
-        lines = [self.states + [f"{name}_des" for name in self.inputs]]
-        lines += [
-            ["0"] * len(self.states) + [far] * len(self.inputs) for far in ("-1e300", "1e300")
-        ]
-        rows = rows_of(tool("cbfqp", *self.bare, given="".join(",".join(r) + "\n" for r in lines)))
-        ends = [[row[name] for row in rows] for name in self.inputs]
-        if any(abs(float(end)) > 1e299 for both in ends for end in both):
-            fail("--hostile: every input needs both its limits")
-        return ends
-
-
-# ---- The model ----
-
-
-def bare_urdf(robot: ElementTree.Element) -> str:
-    """Without its shapes, so that no mesh is needed and no contact hides what the filter does."""
-    for parent in list(robot):
-        for tag in ("visual", "collision", "mimic"):
-            for child in parent.findall(tag):
-                parent.remove(child)
-    for extension in robot.findall("mujoco"):
-        robot.remove(extension)
-    settings = ElementTree.SubElement(robot, "mujoco")
-    ElementTree.SubElement(settings, "compiler", fusestatic="false", balanceinertia="true")
-    return ElementTree.tostring(robot, encoding="unicode")
-
-
-class Robot:
-    def __init__(self, options: argparse.Namespace, system: System) -> None:
-        try:
-            import mujoco
-        except ImportError:
-            fail("this needs MuJoCo for Python: pip install mujoco")
-        self.mujoco, self.system = mujoco, system
-        self.locks: dict[str, float] = {plain(name): value for name, value in options.lock}
-        try:
-            self.model = self.load(options)
-        except (OSError, ValueError, ElementTree.ParseError) as cause:
-            fail(f"{options.model}: {cause}")
-        self.data = mujoco.MjData(self.model)
-        self.finest: float = self.model.opt.timestep
-        self.joints = {
-            name: joint
-            for name, joint in self.named("joint", self.model.njnt).items()
-            if int(joint.type[0]) >= int(mujoco.mjtJoint.mjJNT_SLIDE)
-        }
-        self.bodies = self.named("body", self.model.nbody)
-        for name in self.locks:
-            joint = self.joints.get(name) or fail(f"--lock: no hinge or slide joint '{name}'")
-            self.model.dof_armature[joint.dofadr[0]] = LOCKED
-            self.model.jnt_limited[joint.id] = 0
-
-    def named(self, kind: str, count: int) -> dict[str, Any]:
-        items = (getattr(self.model, kind)(index) for index in range(count))
-        return {plain(item.name): item for item in items if item.name}
-
-    def lock_the_rest(self, robot: ElementTree.Element) -> None:
-        """A URDF's joints that the system lacks were locked when that was made."""
-        joints = [joint for joint in robot.findall("joint") if joint.get("type") != "fixed"]
-        for joint in sorted(joints, key=lambda joint: joint.find("mimic") is not None):
-            name, mimic = plain(joint.get("name", "")), joint.find("mimic")
-            if joint.get("type") in ("floating", "planar") or name in self.system.states:
-                continue
-            rule = {} if mimic is None else mimic.attrib
-            led = self.locks.get(plain(rule.get("joint", "")), 0) * float(rule.get("multiplier", 1))
-            self.locks.setdefault(name, led + float(rule.get("offset", 0)))
-
-    def load(self, options: argparse.Namespace) -> Any:
-        root = ElementTree.parse(options.model).getroot()
-        if root.tag == "robot":
-            self.lock_the_rest(root)
-            spec = self.mujoco.MjSpec.from_string(bare_urdf(root))
-        else:
-            spec = self.mujoco.MjSpec.from_file(options.model)
-        for name, mass in options.load:
-            body = spec.body(name) or fail(f"--load: no body '{name}'")
-            inertia = [0.4 * mass * LOAD_RADIUS**2] * 3
-            body.add_body(mass=mass, inertia=inertia, ipos=[0, 0, 0], explicitinertial=True)
-        return spec.compile()
-
-    def find_cell(self, name: str) -> tuple[Any, int] | None:
-        """Where the model has a quantity of that name."""
-        data, stem, _, last = self.data, *name.rpartition("_")
-        sensors = self.named("sensor", self.model.nsensor)
-        if name in self.joints:
-            return data.qpos, self.joints[name].qposadr[0]
-        if stem in self.joints and last == "vel":
-            return data.qvel, self.joints[stem].dofadr[0]
-        if name in sensors:
-            return data.sensordata, sensors[name].adr[0]
-        if stem in sensors and last.isdigit() and int(last) < sensors[stem].dim[0]:
-            return data.sensordata, sensors[stem].adr[0] + int(last)
-        if stem in self.bodies and last in ("x", "y", "z"):
-            return data.xpos[self.bodies[stem].id], "xyz".index(last)
-        return None
-
-    def find_drive(self, name: str) -> tuple[Any, int]:
-        """Where an input goes. None stands for a velocity servo."""
-        actuators, (stem, _, last) = self.named("actuator", self.model.nu), name.rpartition("_")
-        if name in actuators:
-            return self.data.ctrl, actuators[name].id
-        if stem not in self.joints or last not in ("effort", "vel"):
-            fail(f"the input '{name}' is not an actuator of the model, JOINT_effort or JOINT_vel")
-        return self.data.qfrc_applied if last == "effort" else None, self.joints[stem].dofadr[0]
-
-    def start(self, state: dict[str, float], dt: float) -> None:
-        self.mujoco.mj_resetData(self.model, self.data)
-        if self.model.nkey:
-            self.mujoco.mj_resetDataKeyframe(self.model, self.data, 0)
-        self.substeps = math.ceil(dt / self.finest - 1e-9)
-        self.model.opt.timestep = dt / self.substeps
-        for name, value in (state | self.locks).items():
-            if name in self.joints or name.removesuffix("_vel") in self.joints:
-                array, index = self.find_cell(name) or fail(name)
-                array[index] = value
-        self.mujoco.mj_forward(self.model, self.data)
-
-    def advance(self, speeds: dict[int, float]) -> None:
-        model, data, mujoco = self.model, self.data, self.mujoco
-        for _ in range(self.substeps):
-            if speeds:
-                wanted, effort = data.qvel * 0, data.qvel * 0
-                for dof, speed in speeds.items():
-                    wanted[dof] = (speed - data.qvel[dof]) / max(SERVO_SECONDS, model.opt.timestep)
-                mujoco.mj_mulM(model, data, effort, wanted)
-                for dof in speeds:
-                    data.qfrc_applied[dof] = (effort + data.qfrc_bias - data.qfrc_passive)[dof]
-            mujoco.mj_step(model, data)
-            mujoco.mj_forward(model, data)
-
-
-# ---- The device ----
+        version = import_module("mujoco").__version__
+    except ImportError:
+        fail(f"this needs MuJoCo {least} or later for Python: pip install mujoco")
+    if tuple(map(int, version.split(".")[:2])) < LEAST_VERSION:
+        fail(f"this needs MuJoCo {least} or later, not {version}: pip install --upgrade mujoco")
+    return import_module("mujoco_robot").Robot(options, system)
 
 
 class Device:
     def __init__(self, options: argparse.Namespace) -> None:
+        self.options = options
         self.system = system = System(options.system)
-        self.robot = Robot(options, system)
+        self.robot = load_robot(options, system)
         self.limits = system.limits() if options.hostile else []
         self.drives = [self.robot.find_drive(name) for name in system.inputs]
         self.scope = vars(math) | {
@@ -289,22 +162,36 @@ class Device:
         return (self.readings[name]() - self.last[name]) / self.dt
 
     def apply(self, answer: str) -> None:
-        speeds = {}
         for (array, index), text in zip(self.drives, answer.split(",")[1:]):
-            if array is None:
-                speeds[index] = float(text)
-            else:
-                array[index] = float(text)
+            array[index] = float(text)
+        self.scope["t"] += self.dt
         for array, index, reading in self.mocaps:
             array[index] = reading()
-        self.robot.advance(speeds)
+        self.robot.advance()
+
+    def report(self, number: int) -> None:
+        rows = [
+            [number, *(self.robot.model.body(body).name for body in pair), f"{t:.6g}", depth]
+            for pair, (t, depth) in self.robot.touches.items()
+        ]
+        for _, one, other, t, depth in rows:
+            say(f"run {number}: {one} touched {other} at t = {t}, by up to {1000 * depth:.2g} mm")
+        try:
+            if self.options.contacts:
+                with open(self.options.contacts, "a", newline="") as file:
+                    header = [] if file.tell() else [["run", "one", "other", "t", "depth"]]
+                    csv.writer(file, lineterminator="\n").writerows([*header, *rows])
+        except OSError as cause:
+            fail(f"{self.options.contacts}: {cause.strerror}")
+        if rows and self.options.check:
+            sys.exit(3)
 
     def run(self, seed: int, number: int) -> None:
         """One run, until the host stops it or leaves."""
         rng = random.Random(f"{seed} {number}")
         state, self.dt = self.system.draw_start(rng.getrandbits(32))
-        self.robot.start(state, self.dt)
         self.scope |= {"t": -self.dt, "run": number}
+        self.robot.start(state, self.dt)
         self.last = {name: 0.0 for name in self.readings}
         self.last = {name: reading() for name, reading in self.readings.items()}
         wishes = [f"{name}_des" for name in self.system.inputs] if self.limits else []
@@ -320,6 +207,8 @@ class Device:
             if not answer or answer.startswith("#stop"):
                 return
             self.apply(answer)
+            if self.options.check and self.robot.touches:
+                return
 
 
 def main() -> None:
@@ -328,6 +217,7 @@ def main() -> None:
     while line := sys.stdin.readline():
         if line.startswith("#start"):
             device.run(seed, number)
+            device.report(number)
             number += 1
 
 

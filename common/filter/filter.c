@@ -37,6 +37,7 @@ CBF_API void cbf_reset(const CbfFilter *filter, CbfWork *work)
     if (CBF_DISTURBED(filter))
         cbf_reset_tube(filter, &work->tube);
     work->predictor.cost = &filter->cost;
+    work->predictor.size = filter->size;
     work->predictor.states = filter->states;
     work->predictor.inputs = filter->inputs;
     work->predictor.context = work->context;

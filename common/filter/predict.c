@@ -88,7 +88,8 @@ static void cbf_rates_at(CbfPredictor *predictor, cbf_real when, const cbf_real 
  *     move = s (2 k1 + 3 k2 + 4 k3) / 9,    error = s |k1 - 3 k2 + 2 k3| / 9.
  *
  * For dx/dt = a x that bound is |a s|^3 x / 12, and the true error is |a s|^4 x / 24, so it holds
- * for as long as the rule is stable. It is not if an error that matters grows from piece to piece.
+ * for as long as the rule is stable. It is not if an error that matters grows from piece to piece,
+ * or has outgrown the state.
  */
 typedef enum { CBF_ACCURATE, CBF_ROUGH, CBF_UNSTABLE } CbfQuality;
 
@@ -119,13 +120,14 @@ static CbfQuality cbf_integrate(CbfPredictor *predictor, cbf_real step, cbf_real
         if (!(error[i] <=
               CBF_STEP_ERROR * travel[i] + CBF_EPSILON * cbf_magnitude(predictor->start[i])) ||
             !isfinite(error[i]))
-            quality = error[i] < CBF_BLOW_UP * early[i] ? CBF_ROUGH : CBF_UNSTABLE;
+            quality = error[i] < cbf_smaller(CBF_BLOW_UP * early[i], predictor->size[i])
+                          ? CBF_ROUGH
+                          : CBF_UNSTABLE;
     return quality;
 }
 
 /* Linearly implicit Euler, move = (I / s - A)^-1 k, in each of so many pieces. It is of first
- * order, and stable for a mode of any speed. A is taken from chords as long as the rates would go.
- */
+ * order, and stable for a mode of any speed. */
 static void cbf_integrate_stiffly(CbfPredictor *predictor, cbf_real step, int pieces,
                                   cbf_real *move)
 {
@@ -139,8 +141,7 @@ static void cbf_integrate_stiffly(CbfPredictor *predictor, cbf_real step, int pi
         cbf_real when = ((cbf_real)piece + 1) * s;
         cbf_rates_at(predictor, when, move, 0, move, rates);
         for (int c = 0; c < n; c++) {
-            along[c] =
-                cbf_nudge(cbf_magnitude(s * rates[c]), predictor->start[c] + move[c]) + CBF_EPSILON;
+            along[c] = cbf_nudge(predictor->size[c], predictor->start[c] + move[c]);
             cbf_rates_at(predictor, when, move, 1, along, there);
             for (int i = 0; i < n; i++)
                 matrix[i * (n + 1) + c] = (cbf_real)(i == c) / s - (there[i] - rates[i]) / along[c];

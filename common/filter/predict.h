@@ -42,8 +42,9 @@ typedef struct {
 } CbfLearned;
 
 typedef struct {
-    /* The caller sets these seven. */
+    /* The caller sets these eight. */
     int states, inputs;
+    const cbf_real *size;    /* by state: how far it usually ranges */
     void *context;           /* for cbf_evaluate */
     const CbfLearned *model; /* or null */
     /* Null, or by state: whether its rate is held over a step. A model that has no dt learned the

@@ -29,7 +29,8 @@ static void opens_a_stored_model(void)
 
 static double learned_acceleration(Model *model, const double *x, const double *effort)
 {
-    static CbfPredictor predictor = {.states = 2, .inputs = 2};
+    static const double size[] = {1, 1};
+    static CbfPredictor predictor = {.states = 2, .inputs = 2, .size = size};
     static Programs programs;
     const Program *compiled[CBF_PROGRAMS] = {0};
     System believed;

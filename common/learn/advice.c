@@ -57,12 +57,12 @@ static void tell_left_out(const Learner *learner, json_t *record)
 static void tell_parameters(const Learner *learner, const Parameters *fitted)
 {
     for (int k = 0; k < fitted->count; k++) {
-        const Uncertain *given = learner->parameter[k];
+        const Unknown *given = &learner->parameter[k];
         double value = fitted->values[k], spread = fitted->spreads[k];
         int digits =
             (int)cbf_within(1 + floor(log10(fabs(value))) - floor(log10(spread / 2)), 2, 6);
-        bool is_beyond =
-            fabs(value - given->value) - 2 * spread > given->range * fabs(given->value);
+        bool is_beyond = given->shift == 0 && fabs(value - given->value) - 2 * spread >
+                                                  given->range * fabs(given->value);
         tell(learner, NOTE, "%s %.*g +- %.2g (nominal %g%s)", given->name, digits, value, spread,
              given->value, is_beyond ? "; this is outside its uncertain range" : "");
     }

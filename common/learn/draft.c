@@ -78,10 +78,11 @@ static void take_parameters(const Learner *learner, const Draft *draft, int fold
     *parameters = (Parameters){count, POOL_NEW(pool, const char *, count),
                                POOL_NEW(pool, double, count), POOL_NEW(pool, double, count)};
     for (int k = 0; k < count && !pool->failed; k++) {
-        parameters->names[k] = pool_string(pool, learner->parameter[k]->name);
+        parameters->names[k] = pool_string(pool, learner->parameter[k].name);
         parameters->values[k] =
-            learner->parameter[k]->value * exp(draft->log_ratio[fold * count + k]);
-        parameters->spreads[k] = fabs(parameters->values[k]) * draft->spread[k];
+            unknown_at(&learner->parameter[k], draft->log_ratio[fold * count + k]);
+        parameters->spreads[k] =
+            fabs(parameters->values[k] + learner->parameter[k].shift) * draft->spread[k];
     }
 }
 

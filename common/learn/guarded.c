@@ -14,6 +14,9 @@ static const double step_gain = 0.8; /* see actuator_improves */
 static const double step_loss = 1.02, state_loss = 1.2;
 static const double elsewhere_loss = 2; /* see drop_unearned_terms */
 static const double looseness = 10;     /* see uncover */
+/* In a logarithm: how far an uncertain parameter may go; and the prior and the bound of one that is
+ * only `fitted`. */
+static const double farthest = 3, open_range = 5, open_farthest = 16;
 enum { LEAST_ROWS = 16, ACTUATOR_ROUNDS = 3, HIDDEN_ROUNDS = 2 };
 
 TrainOptions guarded_defaults(void)
@@ -270,9 +273,9 @@ static bool keep_unexercised(const Learner *learner, Model *model, Error *error)
     kept->names = POOL_NEW(&model->pool, const char *, learner->parameters);
     kept->values = POOL_NEW(&model->pool, double, learner->parameters);
     for (int k = 0; k < learner->parameters && !model->pool.failed; k++) {
-        if (!(learner->unexercised[k] > LEAST_DOUBT))
+        if (!(learner->unexercised[k] > LEAST_DOUBT) || learner->parameter[k].shift > 0)
             continue;
-        kept->names[kept->count] = pool_string(&model->pool, learner->parameter[k]->name);
+        kept->names[kept->count] = pool_string(&model->pool, learner->parameter[k].name);
         kept->values[kept->count++] = learner->unexercised[k];
     }
     return !model->pool.failed || FAIL_MEMORY(error);
@@ -307,15 +310,28 @@ static bool make_room(Learner *learner, Error *error)
 {
     const System *system = learner->system;
     size_t rows = learner->steps.count;
-    learner->parameter = POOL_NEW(&learner->pool, const Uncertain *, system->uncertain_count);
-    learner->unexercised = POOL_NEW(&learner->pool, double, system->uncertain_count);
+    int most = system->uncertain_count + system->fitted_count;
+    learner->parameter = POOL_NEW(&learner->pool, Unknown, most);
+    learner->unexercised = POOL_NEW(&learner->pool, double, most);
     learner->misses = POOL_NEW(&learner->pool, double, (rows * (size_t)system->states));
     learner->scratch = POOL_NEW(&learner->pool, double, rows);
     if (learner->pool.failed)
         return FAIL_MEMORY(error);
-    for (int k = 0; k < system->uncertain_count; k++)
-        if (system->uncertain[k].value != 0 && system->uncertain[k].range > 0)
-            learner->parameter[learner->parameters++] = &system->uncertain[k];
+    for (const Uncertain *own = system->uncertain;
+         own < system->uncertain + system->uncertain_count; own++)
+        if (own->value != 0 && own->range > 0)
+            learner->parameter[learner->parameters++] =
+                (Unknown){own->name, own->value, 0, own->range, -farthest, farthest};
+    for (int k = 0; k < system->fitted_count; k++) {
+        const Fitted *own = &system->fitted[k];
+        learner->parameter[learner->parameters++] =
+            (Unknown){own->name,
+                      own->value,
+                      own->scale,
+                      open_range,
+                      log(own->scale / (own->value + own->scale)),
+                      open_farthest};
+    }
     return true;
 }
 

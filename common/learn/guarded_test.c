@@ -138,7 +138,8 @@ static void release(Fitted *fitted)
 
 static double learned_rate(Fitted *fitted, double x, double v, double effort)
 {
-    static CbfPredictor predictor = {.states = 2, .inputs = 1};
+    static const double size[] = {1, 1};
+    static CbfPredictor predictor = {.states = 2, .inputs = 1, .size = size};
     double point[CBF_MAX_POINT], rate[2] = {0}, state[CBF_MAX_STATES] = {x, v};
     double efforts[CBF_MAX_INPUTS] = {effort};
     predictor.context = &fitted->programs;

@@ -13,6 +13,20 @@
 
 /* ---- Drafts of the model (draft.c) ---- */
 
+/* A parameter that can be fitted. What is fitted is the logarithm of its ratio to the nominal
+ * value, with `shift` added to both, so that one which starts from zero can grow. */
+typedef struct {
+    const char *name;
+    double value, shift;
+    double range, least, most; /* of that logarithm: its prior, and its bounds */
+} Unknown;
+
+static inline double unknown_at(const Unknown *unknown, double log_ratio)
+{
+    double value = (unknown->value + unknown->shift) * exp(log_ratio);
+    return unknown->shift == 0 ? value : log_ratio > unknown->least ? value - unknown->shift : 0;
+}
+
 /* What a term multiplies. The first kinds are those of Guarded's `drift`, in its order. */
 typedef struct {
     enum { COLUMN_ONE = -1, COLUMN_EFFORT = TERM_KINDS, COLUMN_GAIN, COLUMN_MATCHED } kind;
@@ -95,8 +109,8 @@ typedef struct {
     Lines lines;
     bool sampled; /* whether the parts were chosen on a sample of the rows */
 
-    int parameters; /* the uncertain ones that can be fitted */
-    const Uncertain **parameter;
+    int parameters;
+    Unknown *parameter;
     double *unexercised; /* by parameter: the share of its variance that the last fit left */
     /* By state: the most that the disturbances add to its rate, what of the model's terms they may
      * explain, and by how much more than all of them the rows were pushed. */

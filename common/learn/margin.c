@@ -7,7 +7,8 @@ static const double near = 0.8;      /* the weight of a row as far out as the se
 static const double covered = 0.999; /* of the held-out rows */
 static const double safety = 1.5;    /* on the error that covers them */
 /* However well a model scores, its data may have been kind. Its error is taken to be at least these
- * shares of the state's standard deviation and of the nominal model's median error. */
+ * shares of the state's standard deviation and of the nominal model's median error. A nominal
+ * model that is out by more than the safe set is wide says nothing. */
 static const double of_spread = 0.002, of_nominal = 0.02;
 static const double inside = 0.97; /* of the rows, that count as "among the data" */
 /* Of a velocity's standard deviation: within this of zero, learned dry friction is a slope. A jump
@@ -200,9 +201,14 @@ bool size_margins(Learner *learner, const Draft *nominal, const Draft *draft, Po
 
     if (!draft_replay(learner, nominal, ALL_FOLDS, 0, error))
         return false;
+    double missed[CBF_MAX_STATES], share = of_nominal;
+    for (int i = 0; i < learner->system->own_states; i++) {
+        double width = learner->reach[i] * widths_in_spread * learner->spread[i];
+        missed[i] = cover(learner, i, memory, 0, 0.5);
+        share = learner->reach[i] > 1 && missed[i] > width ? 0 : share;
+    }
     for (int i = 0; i < learner->system->own_states; i++)
-        bound[i] =
-            fmax(of_spread * learner->spread[i], of_nominal * cover(learner, i, memory, 0, 0.5));
+        bound[i] = fmax(of_spread * learner->spread[i], share * missed[i]);
     for (int fold = 0; fold < FOLDS; fold++)
         if (!draft_replay(learner, draft, fold, lead, error))
             return false;

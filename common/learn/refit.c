@@ -14,9 +14,11 @@
 #include <string.h>
 
 enum { MOST_ROUNDS = 8, MOST_STEPS = 8 }; /* replays, and steps after each */
+enum { MOST_OPEN_ROUNDS = 48 };           /* while a parameter that has no range still strides on */
+static const double pinned_weight = 1e12;
 static const double uniform_spread =
-    0.57735; /* the standard deviation of a range of 1 either way */
-static const double longest_step = 0.5, farthest = 3; /* in a parameter's logarithm */
+    0.57735;                            /* the standard deviation of a range of 1 either way */
+static const double longest_step = 0.5; /* in a parameter's logarithm */
 static const double stale = 0.1; /* a parameter's move after which the slopes are taken again */
 /* Falls in the sum above: one that is not worth a step, and one that is not worth a replay. */
 static const double converged = 0.5, worth_replay = 10;
@@ -38,6 +40,7 @@ typedef struct {
     int parameters;
     Slopes slopes;
     Block *block;
+    bool *is_pinned;       /* by parameter: it is at zero, and would go below */
     double *shared, *step; /* the parameters' equations and their solution */
 } Fit;
 
@@ -75,6 +78,7 @@ static bool prepare(Fit *fit, Error *error)
         return false;
     fit->block = POOL_NEW(&fit->pool, Block, n);
     fit->shared = POOL_NEW(&fit->pool, double, (count + 1) * (count + 1));
+    fit->is_pinned = POOL_NEW(&fit->pool, bool, count);
     fit->step = POOL_NEW(&fit->pool, double, count);
     for (int i = 0; i < n && !fit->pool.failed; i++)
         make_block(fit, i);
@@ -130,8 +134,8 @@ static double solve(Fit *fit, int fold)
     double *right = CBF_ROW(fit->shared, count, width), fall = 0;
     memset(fit->shared, 0, (size_t)width * (size_t)width * sizeof *fit->shared);
     for (int k = 0; k < count; k++) {
-        double weight = pow(uniform_spread * learner->parameter[k]->range, -2);
-        fit->shared[k * width + k] = weight;
+        double weight = pow(uniform_spread * learner->parameter[k].range, -2);
+        fit->shared[k * width + k] = weight + (fit->is_pinned[k] ? pinned_weight : 0);
         right[k] = -weight * fit->draft->log_ratio[ALL_FOLDS * count + k];
     }
     for (int i = 0; i < learner->steps.states; i++)
@@ -166,8 +170,9 @@ static void take_step(Fit *fit, int fold)
     int count = fit->parameters;
     double share = step_share(fit);
     for (int k = 0; k < count; k++)
-        draft->log_ratio[fold * count + k] = cbf_within(
-            draft->log_ratio[ALL_FOLDS * count + k] + share * fit->step[k], -farthest, farthest);
+        draft->log_ratio[fold * count + k] =
+            cbf_within(draft->log_ratio[ALL_FOLDS * count + k] + share * fit->step[k],
+                       fit->learner->parameter[k].least, fit->learner->parameter[k].most);
     for (int i = 0; i < fit->learner->steps.states; i++) {
         for (int k = 0; k < fit->block[i].terms; k++) {
             Term *term = &draft->terms[i].term[fit->block[i].term[k]];
@@ -210,7 +215,7 @@ static void find_unexercised(Fit *fit)
     }
     for (int k = 0; k < fit->parameters; k++)
         learner->unexercised[k] =
-            1 / (1 + information[k] * pow(uniform_spread * learner->parameter[k]->range, 2));
+            1 / (1 + information[k] * pow(uniform_spread * learner->parameter[k].range, 2));
 }
 
 static double solve_afresh(Fit *fit)
@@ -219,7 +224,19 @@ static double solve_afresh(Fit *fit)
         if (fit->block[i].size > 1)
             lines_products(fit->learner, fit->block[i].columns, fit->block[i].size,
                            fit->learner->label[i].weight, fit->block[i].sums);
-    return solve(fit, ALL_FOLDS);
+    memset(fit->is_pinned, 0, (size_t)fit->parameters * sizeof *fit->is_pinned);
+    for (double fall;;) {
+        bool is_settled = true;
+        fall = solve(fit, ALL_FOLDS);
+        for (int k = 0; k < fit->parameters; k++) {
+            const Unknown *own = &fit->learner->parameter[k];
+            if (own->shift > 0 && !fit->is_pinned[k] && fit->step[k] < 0 &&
+                fit->draft->log_ratio[ALL_FOLDS * fit->parameters + k] <= own->least)
+                is_settled = !(fit->is_pinned[k] = true);
+        }
+        if (is_settled)
+            return fall;
+    }
 }
 
 /* Steps for as long as the slopes hold, and moves the labels as they say: that costs far less than
@@ -250,7 +267,10 @@ static bool iterate(Fit *fit, Error *error)
 {
     Learner *learner = fit->learner;
     double moved = INFINITY, fallen = INFINITY;
-    for (int round = 0; (fallen > worth_replay || moved > stale) && round < MOST_ROUNDS; round++) {
+    int most_striding = learner->system->fitted_count > 0 ? MOST_OPEN_ROUNDS : MOST_ROUNDS;
+    for (int round = 0;
+         moved > stale ? round < most_striding : fallen > worth_replay && round < MOST_ROUNDS;
+         round++) {
         /* The second look is the first to see the noise without the model's error on top. */
         bool afresh = round == 1 || moved > stale;
         if (!draft_replay(learner, fit->draft, ALL_FOLDS, 0, error) ||

@@ -21,6 +21,7 @@ bool replay_open(Replay *replay, const Steps *steps, const json_t *document, con
     CbfPredictor *predictor = replay->predictor = POOL_NEW(&replay->pool, CbfPredictor, 1);
     if (replay->pool.failed)
         return FAIL_MEMORY(error);
+    predictor->size = steps->size;
     predictor->states = steps->states;
     predictor->inputs = steps->inputs;
     predictor->context = &replay->programs;

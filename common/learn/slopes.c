@@ -29,7 +29,9 @@ static bool compile(Slopes *slopes, Graph *graph, int count, Pool *pool, Error *
             if (expr_is_zero(graph, all[k * n + i]))
                 continue;
             slopes->parameter[next] = k;
-            used[next++] = expr_multiply(graph, all[k * n + i], variables[k]);
+            Expr shift = expr_constant(graph, slopes->learner->parameter[k].shift);
+            used[next++] =
+                expr_multiply(graph, all[k * n + i], expr_add(graph, variables[k], shift));
         }
     }
     slopes->program = program_compile(graph, used, slopes->first[n], pool, error);
@@ -75,7 +77,7 @@ bool slopes_take(Slopes *slopes, bool differenced, Error *error)
     const double *log_ratio = CBF_ROW(slopes->draft->log_ratio, ALL_FOLDS, learner->parameters);
     for (int k = 0; k < learner->parameters; k++)
         slopes->point[learner->system->at.size + k] =
-            learner->parameter[k]->value * exp(log_ratio[k]);
+            unknown_at(&learner->parameter[k], log_ratio[k]);
     for (int i = 0; i < n; i++)
         for (int k = slopes->first[i]; k < slopes->first[i + 1]; k++)
             slopes->spans[k] = learner->label[i].span;

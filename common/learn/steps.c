@@ -200,6 +200,7 @@ bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Erro
     steps->weight = POOL_NEW(&steps->pool, double, count);
     steps->rate = POOL_NEW(&steps->pool, double, (count * (size_t)n));
     steps->jolt = POOL_NEW(&steps->pool, double, (count * (size_t)n));
+    steps->size = POOL_NEW(&steps->pool, double, n);
     steps->period = POOL_NEW(&steps->pool, double, n);
     steps->is_unread = POOL_NEW(&steps->pool, bool, n);
     steps->faults = POOL_NEW(&steps->pool, size_t, (n * STEP_KINDS));
@@ -210,6 +211,10 @@ bool steps_prepare(Steps *steps, const System *system, const Dataset *data, Erro
         steps->first[row] = row > 0 && continues(data, row - 1) ? steps->first[row - 1] : row;
         steps->weight[row] = data->dt[row];
     }
+    for (size_t at = 0; at < count * (size_t)n; at++)
+        steps->size[at % n] = fmax(steps->size[at % n], fabs(data->x[at]));
+    for (int i = 0; i < n; i++)
+        steps->size[i] = steps->size[i] > 0 ? steps->size[i] : 1;
     steps->dt = quantile(steps->weight, count, 0.5);
     find_rates(steps);
     find_unread(steps);

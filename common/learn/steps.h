@@ -45,6 +45,7 @@ typedef struct {
     /* By state. */
     bool *is_unread; /* it is hidden, or is just a coarse difference of another */
     int unread_count;
+    double *size;   /* the largest that it is, and above zero */
     double *period; /* a full turn for an angle, else 0 */
     size_t *faults; /* by StepKind: how many times it began in that state */
 } Steps;
