@@ -30,6 +30,17 @@ double solid_distance(const Solid *solid, Point point)
     return solid->is_inside[cell] ? 0 : point_distance(point, solid->sample[solid->nearest[cell]]);
 }
 
+bool solid_is_near(const Solid *solid, Point point, double most)
+{
+    for (int i = 0; i < 3; i++)
+        if (point.at[i] < solid->low.at[i] - most ||
+            point.at[i] > solid->low.at[i] + solid->size[i] * solid->cell + most)
+            return false;
+    int cell = solid_cell_at(solid, point);
+    return solid->is_inside[cell] ||
+           point_square(point, solid->sample[solid->nearest[cell]]) < most * most;
+}
+
 /* ---- Lines of cells ---- */
 
 typedef struct {

@@ -29,6 +29,9 @@ static inline Point solid_nearest(const Solid *solid, Point point)
 /* From the solid, so 0 within it. */
 double solid_distance(const Solid *solid, Point point);
 
+/* The same against a bound, which is quick for a point that is off the grid. */
+bool solid_is_near(const Solid *solid, Point point, double most);
+
 /* Where `source` is not negative, a cell is one. Each other cell gets the value of the nearest.
  * Sets the square of that distance, in cells. */
 void solid_spread(const Solid *solid, int *source, int *square);

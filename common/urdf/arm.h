@@ -41,6 +41,12 @@ typedef struct {
     Expr position, speed;
 } Body;
 
+/* Points of a surface, and a ball about each half of them, and each half of those, as a heap. */
+typedef struct {
+    Cover all;
+    Ball *bound;
+} Probes;
+
 /* A link. Its shapes are in its body's frame. */
 typedef struct {
     const char *name; /* as a system may have it */
@@ -48,8 +54,10 @@ typedef struct {
     Frame frame; /* in that */
     Expr mass;   /* a variable, if it moves and has any */
     Mesh mesh;
-    Solid solid;
-    Cover fine, coarse; /* against the obstacles, and against the other links */
+    bool is_meshed;      /* some of that is from a file */
+    Solid solid, filled; /* the second has its shallow hollows filled */
+    Probes probes[2];    /* of those two */
+    Cover fine, coarse;  /* against the obstacles, and against the other links */
 } Part;
 
 /* A barrier that keeps a piece of a link off something. */
@@ -150,11 +158,23 @@ bool arm_cover(Arm *arm, Error *error);
 
 /* ---- pairs.c ---- */
 
-/* How far apart the coarse balls of two links must stay: a row for each of the first's, with 0
- * where they need not. */
+/* Positions of one or two drives, as discs. A drive's position q has two coordinates there: cos q
+ * and sin q, or if it has a scale, q times that and 0. */
+typedef struct {
+    double center[4], radius;
+} Disc;
+
+typedef struct {
+    int axes, drive[2], discs;
+    double scale[2];
+    Disc *disc;
+} Region;
+
+/* Two links are kept out of a region, or if that has no discs, have balls that are kept apart. */
 typedef struct {
     int link[2];
-    double *apart;
+    Region region;
+    bool *is_kept; /* a row for each coarse ball of the first */
 } LinkPair;
 
 bool arm_is_allowed(const Arm *arm, const char *one, const char *other);

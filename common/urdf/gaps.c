@@ -15,7 +15,8 @@ enum { NO_GAP = -1, MOST_GAPS = 1 << 16 };
 /* Gaps: those of one barrier against an obstacle, those that need no bound, and those that need no
  * halving. */
 enum { IN_PIECE = 16, FEW = 3, UNHALVED = 16 };
-static const double far_share = 0.1; /* of the arm's reach */
+static const double far_share = 0.1;    /* of the arm's reach */
+static const double lever_share = 0.15; /* of that, what a radian of a region counts for */
 
 /* An obstacle in the graph. */
 typedef struct {
@@ -31,7 +32,7 @@ typedef struct {
     /* The two sides of the gap in the making. The second is an obstacle, or else a link. */
     const Part *part[2];
     const Thing *thing;
-    const double *apart;
+    const bool *is_kept;
 } Scene;
 
 static Vector center_of(const Scene *scene, int side, Point point)
@@ -72,12 +73,15 @@ static Expr distance_of(const Scene *scene, Point one, Point other)
     return thing ? expr_subtract(graph, length, thing->size) : length;
 }
 
+/* How far apart two balls are kept, or 0 if they are not. */
 static double apart_of(const Scene *scene, const Ball *one, const Ball *other)
 {
     if (scene->thing)
-        return one->radius;
+        return fmax(one->radius, DBL_MIN);
     Cover first = scene->part[0]->coarse, second = scene->part[1]->coarse;
-    return scene->apart[(one - first.ball) * second.count + (other - second.ball)];
+    return scene->is_kept[(one - first.ball) * second.count + (other - second.ball)]
+               ? ceil(1e6 * (one->radius + other->radius) - 1e-3) / 1e6
+               : 0;
 }
 
 static Expr lesser(Graph *graph, Expr one, Expr other)
@@ -210,7 +214,30 @@ static bool add_obstacles(Scene *scene)
     return things != NULL;
 }
 
-/* ---- The whole ---- */
+/* ---- Links ---- */
+
+/* Its `unless` never holds. It marks the discs as pieces, each of which has its own psi. */
+static Expr region_gap(const Arm *arm, const Region *region)
+{
+    Graph *graph = arm->graph;
+    Expr least = NO_GAP, lever = expr_constant(graph, round(1e3 * lever_share * arm->reach) / 1e3);
+    for (const Disc *disc = region->disc; disc < region->disc + region->discs; disc++) {
+        Expr squares = expr_constant(graph, 0);
+        for (int i = 0; i < 2 * region->axes; i++) {
+            Expr q = arm->drive[region->drive[i / 2]].position;
+            Expr scale = expr_constant(graph, i % 2 ? 0 : region->scale[i / 2]);
+            Expr own = region->scale[i / 2] > 0 ? expr_multiply(graph, scale, q)
+                       : i % 2                  ? expr_sin(graph, q)
+                                                : expr_cos(graph, q);
+            own = expr_subtract(graph, own, expr_constant(graph, disc->center[i]));
+            squares = expr_add(graph, squares, expr_multiply(graph, own, own));
+        }
+        Expr gap =
+            expr_subtract(graph, expr_sqrt(graph, squares), expr_constant(graph, disc->radius));
+        least = lesser(graph, least, expr_multiply(graph, lever, gap));
+    }
+    return expr_unless(graph, expr_constant(graph, 0), least);
+}
 
 static bool add_pairs(Scene *scene)
 {
@@ -221,12 +248,16 @@ static bool add_pairs(Scene *scene)
     for (int k = 0; k < count; k++) {
         const Part *one = scene->part[0] = &arm->part[pairs[k].link[0]];
         const Part *other = scene->part[1] = &arm->part[pairs[k].link[1]];
-        scene->apart = pairs[k].apart;
+        scene->is_kept = pairs[k].is_kept;
         add_gap(arm, one->name, other->name,
-                group_gap(scene, (Cover[]){one->coarse, other->coarse}), false);
+                pairs[k].region.discs > 0 ? region_gap(arm, &pairs[k].region)
+                                          : group_gap(scene, (Cover[]){one->coarse, other->coarse}),
+                false);
     }
     return count >= 0;
 }
+
+/* ---- The whole ---- */
 
 static bool check_allowances(Arm *arm, Error *error)
 {

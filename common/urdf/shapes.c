@@ -79,6 +79,7 @@ static void add_piece(Arm *arm, int link, const Shape *shape, Mesh mesh, Gathere
     Pose within = pose_of(arm->graph, frame_of(arm->graph, &shape->origin));
     mesh_move(mesh, &pose);
     own->piece[own->pieces++] = mesh;
+    arm->part[link].is_meshed |= shape->kind == SHAPE_MESH;
     arm->part[link].mesh = mesh_join(arm->part[link].mesh, mesh, &arm->pool);
     int ends = shape->kind == SHAPE_SPHERE ? 1 : shape->kind == SHAPE_CAPSULE ? 2 : 0;
     for (int end = 0; end < ends; end++) {
@@ -283,6 +284,9 @@ static bool cover_link(Arm *arm, int link, const Gathered *own)
     if (!solid_make(part->mesh, tolerance.least / 2, tolerance.most, &arm->pool, &part->solid))
         return false;
     Mesh outline = outline_of(arm, part, own, tolerance);
+    if (arm->options->avoids_itself && !arm->pool.failed)
+        arm->pool.failed |=
+            !solid_make(outline, part->solid.cell, tolerance.least, &arm->pool, &part->filled);
     if (arm->pool.failed || (is_fine && !fit_cover(arm, link, own, outline, false, &line)) ||
         (arm->options->avoids_itself && !fit_cover(arm, link, own, outline, true, &line)))
         return false;

@@ -203,14 +203,14 @@ class Model:
             for number, shape in enumerate(own, 1):
                 add_shape(spec, link, shape, meshes.get((plain(link), number)))
         for name, (lead, multiplier, offset) in self.followers.items():
-            spec.add_equality(
+            tie = spec.add_equality(
                 type=mujoco.mjtEq.mjEQ_JOINT,
                 name1=joints[name].get("name"),
                 name2=joints[lead].get("name"),
-                data=[offset, multiplier] + [0] * 9,
                 solref=[0.004, 1],
                 solimp=[0.9999, 0.9999, 0.001, 0.5, 2],
             )
+            tie.data[:5] = [offset, multiplier, 0, 0, 0]
         return spec
 
     def body(self, option: str, name: str) -> Any:
