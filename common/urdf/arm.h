@@ -55,6 +55,7 @@ typedef struct {
     Expr mass;   /* a variable, if it moves and has any */
     Mesh mesh;
     bool is_meshed;      /* some of that is from a file */
+    double half_width;   /* of the stoutest of its other shapes */
     Solid solid, filled; /* the second has its shallow hollows filled */
     Probes probes[2];    /* of those two */
     Cover fine, coarse;  /* against the obstacles, and against the other links */

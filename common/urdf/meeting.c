@@ -2,8 +2,9 @@
 
 enum { MOST_PROBES = 2048, IN_LEAF = 4, EXCUSE_POSES = 200 };
 static const double touching = 0.004; /* of the arm's reach */
-/* Of the poses. Boxes and cylinders are drawn generously, and overlap where no metal meets. */
-static const double most_of_meshes = 0.7, most_of_others = 0.25;
+/* Boxes and cylinders are drawn through the joints, and overlap there where no metal meets: within
+ * this many times their half-widths together. */
+static const double through_joints = 1.25;
 static const double hub_growth = 1.3;
 static const double hub_times = 2.5; /* the spread of the contact, where there is least */
 
@@ -43,8 +44,9 @@ Meeting meeting_of(const Arm *arm, int one, int other)
         is_between[arm->body[*end].drive] = true;
         *end = arm->body[*end].parent;
     }
-    meeting.most =
-        meeting.part[0]->is_meshed || meeting.part[1]->is_meshed ? most_of_meshes : most_of_others;
+    if (!meeting.part[0]->is_meshed && !meeting.part[1]->is_meshed)
+        meeting.about_pivots =
+            through_joints * (meeting.part[0]->half_width + meeting.part[1]->half_width);
     meeting.are_siblings = body[0] != arm->part[one].body && body[0] != arm->part[other].body;
     for (int i = 0; i < arm->drives; i++) {
         if (is_between[i] && meeting.joints < CLOSE_JOINTS)
@@ -121,6 +123,14 @@ static double near_at(const Meeting *meeting, const Stance *stance, Point place)
     return swing > meeting->near ? swing : meeting->near;
 }
 
+static bool is_excused(const Meeting *meeting, const Stance *stance, Point place, double radius)
+{
+    for (int k = 0; k < stance->pivots && meeting->about_pivots > 0; k++)
+        if (point_distance(place, stance->pivot[k]) + radius < meeting->about_pivots)
+            return true;
+    return point_distance(place, meeting->hub.center) + radius < meeting->hub.radius;
+}
+
 /* Links that share a joint reach into one another's hollows. Others are taken with those filled. */
 static const Solid *solid_of(const Meeting *meeting, int side)
 {
@@ -147,7 +157,7 @@ static void probe(Probing *probing, Cover some, int node) /* NOLINT(misc-no-recu
     Point place = probing->side ? own->center : there;
     double near = near_at(meeting, &probing->stance, place);
     if (probing->count == probing->enough ||
-        point_distance(place, meeting->hub.center) + own->radius < meeting->hub.radius ||
+        is_excused(meeting, &probing->stance, place, own->radius) ||
         !solid_is_near(other, there,
                        some.count > 1 ? near + 1.3 * own->radius + other->cell : near))
         return;
@@ -198,7 +208,7 @@ static bool touch_mostly(const Meeting *meeting, Bounds *where)
             least = count;
         }
     }
-    return touches > meeting->most * EXCUSE_POSES;
+    return touches > MOST_FORBIDDEN * EXCUSE_POSES;
 }
 
 /* First the shapes must come nearer to count, and then one must enter the other. Links that still

@@ -5,6 +5,7 @@
 #include "urdf/arm.h"
 
 enum { CLOSE_JOINTS = 3 };
+#define MOST_FORBIDDEN 0.7 /* of the poses: links that touch in more are drawn so */
 
 typedef struct {
     const Arm *arm;
@@ -12,11 +13,11 @@ typedef struct {
     int joints;              /* the drives that move one against the other, */
     int drive[CLOSE_JOINTS]; /* and the first of those, from the base outwards */
     bool are_siblings;       /* neither carries the other */
-    double near, step; /* shapes touch if they are this near, or could meet within this angle; */
-    Ball hub;          /* unless that is within this, in the second's frame */
-    double usual;      /* what `near` is at first */
-    double most;       /* of the poses: links that touch in more are drawn so */
-    bool has_grown;    /* the hub, beyond what the least contact asked */
+    double near, step;   /* shapes touch if they are this near, or could meet within this angle; */
+    Ball hub;            /* unless that is within this, in the second's frame */
+    double usual;        /* what `near` is at first */
+    double about_pivots; /* the same as a hub, about each joint between them */
+    bool has_grown;      /* the hub, beyond what the least contact asked */
 } Meeting;
 
 /* ---- meeting.c ---- */

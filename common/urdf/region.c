@@ -189,7 +189,8 @@ static bool try_region(Grid *grid, Meeting *meeting, double *share)
             steps *= 2;
     }
     *share = covered_share(grid);
-    return *share < fmin((double)grid->touches / grid->tried + most_added, (1 + meeting->most) / 2);
+    return *share <
+           fmin((double)grid->touches / grid->tried + most_added, (1 + MOST_FORBIDDEN) / 2);
 }
 
 bool region_find(Meeting *meeting, Pool *pool, Region *region, double *share)

@@ -81,6 +81,10 @@ static void add_piece(Arm *arm, int link, const Shape *shape, Mesh mesh, Gathere
     own->piece[own->pieces++] = mesh;
     arm->part[link].is_meshed |= shape->kind == SHAPE_MESH;
     arm->part[link].mesh = mesh_join(arm->part[link].mesh, mesh, &arm->pool);
+    double half = shape->kind == SHAPE_BOX
+                      ? fmin(fmin(shape->size[0], shape->size[1]), shape->size[2]) / 2
+                      : shape->radius;
+    arm->part[link].half_width = fmax(arm->part[link].half_width, half);
     int ends = shape->kind == SHAPE_SPHERE ? 1 : shape->kind == SHAPE_CAPSULE ? 2 : 0;
     for (int end = 0; end < ends; end++) {
         Point center = pose_point(&within, (Point){{0, 0, (end - 0.5) * shape->size[2]}});
