@@ -15,7 +15,8 @@ load ../../testdata/fit/helpers
 @test "a trajectory gives its desired inputs, and so the same run again" {
     own joint --set duration=2
     segsim "${system[@]}" >run.csv
-    segsim "${system[@]}" --set controller.a=0 --commands - <run.csv | cmp - run.csv
+    segsim "${system[@]}" --set controller.a=0 --commands - <run.csv >again.csv
+    cmp again.csv run.csv
 }
 
 @test "commands that cannot be followed as they stand are refused" {

@@ -117,7 +117,7 @@ least() {
 
 @test "what it cannot model is named" {
     sed 's/"pan" type="revolute"/"pan" type="floating"/' "$REACHER" | refused "'pan'"
-    sed 's/<dynamics damping="0.05"/<mimic joint="elbow"/' "$REACHER" | refused mimic
+    sed 's/<dynamics damping="0.05"/<mimic joint="knee"/' "$REACHER" | refused knee
     sed 's/<link name="base"\/>/<xacro:include filename="a"\/>/' "$REACHER" | refused xacro
     # shellcheck disable=SC2016
     sed 's/value="2.5"/value="${mass}"/' "$REACHER" | refused xacro

@@ -47,6 +47,13 @@ typedef double cbf_real;
 #define CBF_IDLES(filter) ((filter)->planning.idles) /* see cbf_is_idle */
 #define CBF_HAS_GOALS(filter) ((filter)->goals > 0)
 #define CBF_PACED(of) ((of)->fastest != 0)
+/* Whether an input lags, is delayed, or has a dead band that it jumps from; whether a model holds
+ * some rates over a step; and whether there is a nudge, which only the tools give. */
+#define CBF_LAGS(filter) ((filter)->lead > 0)
+#define CBF_DELAYS(filter) ((filter)->in_flight > 0)
+#define CBF_HAS_GAPS(model) ((model) != 0)
+#define CBF_HOLDS_RATES(of) ((of)->held != 0)
+#define CBF_NUDGED(work) ((work)->nudge != 0)
 /* Whether the system gives its actuators, their delays differ, its plans have the lags in them, and
  * nothing has measured those. */
 #define CBF_DECLARED(filter) ((filter)->is_declared)

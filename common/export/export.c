@@ -101,9 +101,13 @@ static void print_bounds(Export *export)
                  policy->filter.cost.budget);
 }
 
-static void print_macros(const Export *export)
+/* The caller frees it. */
+static char *write_macros(const Export *export)
 {
-    const Source *source = &export->source;
+    MemoryText macros;
+    FILE *stream = memory_text_open(&macros);
+    if (!stream)
+        return NULL;
     const CbfFilter *filter = &export->policy->filter;
     FilterSizes sizes = policy_sizes(export->policy);
 #define SIZE_MACRO(macro, member) {"MAX_" #macro, sizes.member},
@@ -124,6 +128,11 @@ static void print_macros(const Export *export)
                    {"HAS_LAWS(filter)", CBF_HAS_LAWS(filter)},
                    {"HAS_GOALS(filter)", CBF_HAS_GOALS(filter)},
                    {"PACED(of)", CBF_PACED(filter)},
+                   {"LAGS(filter)", CBF_LAGS(filter)},
+                   {"DELAYS(filter)", CBF_DELAYS(filter)},
+                   {"HAS_GAPS(model)", prune_has_gaps(filter)},
+                   {"HOLDS_RATES(of)", CBF_HOLDS_RATES(filter)},
+                   {"NUDGED(work)", 0},
                    {"MAX_GUSTS", CBF_GUSTS(&filter->estimation)},
                    {"DECLARED(filter)", CBF_DECLARED(filter)},
                    {"STAGGERS(filter)", CBF_STAGGERS(filter)},
@@ -142,10 +151,14 @@ static void print_macros(const Export *export)
                  {"TUBED", CBF_DISTURBED(filter)},   {"BRIDGED", CBF_BRIDGES(filter)},
                  {"WATCHED", CBF_WATCHES(filter)},   {"AIMING", CBF_AIMS(filter)}};
     for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
-        source_print(source, "#define CBF_%s %ld\n", numbers[k].name, numbers[k].value);
+        fprintf(stream, "#define CBF_%s %ld\n", numbers[k].name, numbers[k].value);
     for (size_t k = 0; k < sizeof parts / sizeof *parts; k++)
-        source_print(source, "#define CBF_%s(size) %s\n", parts[k].name,
-                     parts[k].value ? "(size)" : "1");
+        fprintf(stream, "#define CBF_%s(size) %s\n", parts[k].name,
+                parts[k].value ? "(size)" : "1");
+    if (memory_text_close(&macros))
+        return macros.text;
+    free(macros.text);
+    return NULL;
 }
 
 /* What stands for core/config.h, then the other files. */
@@ -165,10 +178,11 @@ static void print_filter(Export *export)
                  "#else\n#define CBF_UNROLLED\n#define CBF_KERNEL static inline\n#endif\n"
                  "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
                  source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
-    print_macros(export);
+    char *macros = write_macros(export);
     const char *users[] = {source_find("export/header.in"), export->programs, NULL};
-    if (!prune_print_filter(source, &export->policy->filter, users))
+    if (!macros || !prune_print_filter(source, &export->policy->filter, macros, users))
         export->failed = !FAIL_MEMORY(export->error);
+    free(macros);
 }
 
 /* The caller frees it. */

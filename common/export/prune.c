@@ -17,8 +17,8 @@ typedef struct {
 } Entry;
 
 typedef struct {
-    const Entry *entries; /* ends with a null name */
-    json_t *wanted;       /* the set of names that kept items use */
+    json_t *closed; /* by name, what the ways in that are never taken return */
+    json_t *wanted; /* the set of names that kept items use */
     bool failed;
 } Pruning;
 
@@ -63,17 +63,16 @@ static bool is_wanted(const Pruning *pruning, const Item *item)
     return false;
 }
 
-/* If the item is the definition of a way in that is never taken. */
-static const Entry *closed_entry(const Pruning *pruning, const Item *item)
+/* If the item is the definition of a way in that is never taken: what it returns, or "". */
+static const char *closed_result(const Pruning *pruning, const Item *item)
 {
     char text[LONGEST_NAME];
-    const char *body = body_of(item);
+    const char *body = body_of(item), *result = NULL;
     for (Name name = {.end = item->start};
-         body && next_name(&name, is_struct(item) ? item->end : body);)
-        for (const Entry *entry = pruning->entries; entry->name && is_defined(item, name); entry++)
-            if (!entry->is_called && strcmp(entry->name, text_of(name, text)) == 0)
-                return entry;
-    return NULL;
+         body && !result && next_name(&name, is_struct(item) ? item->end : body);)
+        if (is_defined(item, name))
+            result = json_string_value(json_object_get(pruning->closed, text_of(name, text)));
+    return result;
 }
 
 static void want_names(Pruning *pruning, const char *start, const char *end)
@@ -92,7 +91,7 @@ static void mark_code(Pruning *pruning, Item *items, int count)
                 continue;
             again = item->is_used = true;
             want_names(pruning, item->start,
-                       closed_entry(pruning, item) ? body_of(item) : item->end);
+                       closed_result(pruning, item) ? body_of(item) : item->end);
         }
     }
 }
@@ -107,7 +106,7 @@ static void mark_comments(const Pruning *pruning, Item *items, int count)
         } else if (item->kind != ITEM_CODE) {
             for (int kind = (int)item->kind; kind < ITEM_BLANK; kind++)
                 open[kind] = kind == (int)item->kind ? item : NULL;
-        } else if (item->is_used && !closed_entry(pruning, item)) {
+        } else if (item->is_used && !closed_result(pruning, item)) {
             for (int kind = 0; kind < ITEM_BLANK; kind++)
                 if (open[kind])
                     open[kind]->is_used = true;
@@ -115,7 +114,7 @@ static void mark_comments(const Pruning *pruning, Item *items, int count)
     }
 }
 
-static void print_closed(const Source *source, const Item *item, const Entry *entry)
+static void print_closed(const Source *source, const Item *item, const char *result)
 {
     const char *body = body_of(item), *word = NULL, *separator = "";
     source_write(source, item->start, (size_t)(body - item->start));
@@ -133,8 +132,8 @@ static void print_closed(const Source *source, const Item *item, const Entry *en
         }
         word = !isalnum((unsigned char)*c) && *c != '_' ? NULL : word ? word : c;
     }
-    if (entry->result)
-        source_print(source, ";\n    return %s", entry->result);
+    if (*result)
+        source_print(source, ";\n    return %s", result);
     source_print(source, ";\n}\n");
 }
 
@@ -148,22 +147,59 @@ static void print_items(const Source *source, const Pruning *pruning, const Item
         if (wants_blank)
             source_print(source, "\n");
         wants_blank = false;
-        const Entry *entry = closed_entry(pruning, item);
-        if (entry)
-            print_closed(source, item, entry);
+        const char *result = closed_result(pruning, item);
+        if (result)
+            print_closed(source, item, result);
         else
             source_write(source, item->start, (size_t)(item->end - item->start));
     }
 }
 
-bool prune_print_filter(const Source *source, const CbfFilter *filter, const char *const *users)
+/* Each condition is the one that guards the calls, and a constant in the header. */
+static void close_parts(Pruning *pruning, const Entry *entries, size_t count)
 {
-    /* Each condition is the one that guards the calls, and a constant in the header. */
-    bool estimates = CBF_ESTIMATES(filter), plans = CBF_LOOKS_AHEAD(filter);
-    bool brakes = CBF_BRAKES(filter), stops = brakes && !CBF_RAMPS(filter), has_gaps = false;
-    bool lags = filter->lead > 0 || CBF_STAGGERS(filter) || CBF_SLIPS(&filter->estimation);
-    for (int j = 0; j < filter->inputs && filter->guarded.band; j++)
-        has_gaps |= CBF_ROW(filter->guarded.band, j, CBF_BAND)[CBF_BAND_JUMPS] != 0;
+    for (size_t k = 0; k < count; k++)
+        if (!entries[k].is_called)
+            pruning->failed |=
+                json_object_set_new(pruning->closed, entries[k].name,
+                                    json_string(entries[k].result ? entries[k].result : ""));
+}
+
+static void close_plans(Pruning *pruning, const CbfFilter *filter)
+{
+    bool plans = CBF_LOOKS_AHEAD(filter), brakes = CBF_BRAKES(filter);
+    bool stops = brakes && !CBF_RAMPS(filter);
+    const Entry entries[] = {{"cbf_look_ahead", "CBF_INVALID", plans},
+                             {"cbf_forget_plans", NULL, plans},
+                             {"cbf_carry_plans", NULL, plans},
+                             {"cbf_last_check", "0", plans},
+                             {"cbf_propose_on_draft", "false", !brakes},
+                             {"cbf_hold_slice", "0", plans && !brakes},
+                             {"cbf_spend_slice", NULL, plans && !brakes},
+                             {"cbf_ease", NULL, !brakes && !CBF_PACED(filter)},
+                             {"cbf_follow_law", "true", CBF_HAS_LAWS(filter)},
+                             {"cbf_look_at_next", "CBF_INVALID", !plans},
+                             {"cbf_look_around", NULL, !brakes},
+                             {"cbf_propose_on_brake", "false", brakes},
+                             {"cbf_seed_brake", NULL, stops},
+                             {"cbf_seed_ramp", NULL, CBF_RAMPS(filter)},
+                             {"cbf_win_back_margins", NULL, stops},
+                             {"cbf_dodge", NULL, brakes},
+                             {"cbf_ask_no_more", NULL, brakes},
+                             {"cbf_doubt_load", NULL, stops},
+                             {"cbf_take_through_lags", NULL, CBF_TRAILS(filter)},
+                             {"cbf_set_aside", NULL, CBF_TRAILS(filter)},
+                             {"cbf_take_lagged_terms", NULL, CBF_TRAILS(filter)},
+                             {"cbf_doubt_idling", NULL, CBF_IDLES(filter)},
+                             {"cbf_idle_seconds", "0", CBF_IDLES(filter)},
+                             {"CbfPlanner", NULL, CBF_METHOD(filter) == CBF_GUARDED}};
+    close_parts(pruning, entries, sizeof entries / sizeof *entries);
+}
+
+static void close_others(Pruning *pruning, const CbfFilter *filter)
+{
+    bool estimates = CBF_ESTIMATES(filter);
+    bool lags = CBF_LAGS(filter) || CBF_STAGGERS(filter) || CBF_SLIPS(&filter->estimation);
     const Entry entries[] = {{"cbf_paper", "CBF_INVALID", CBF_METHOD(filter) == CBF_PAPER},
                              {"cbf_paper_correct", NULL, CBF_CORRECTS(filter)},
                              {"cbf_guarded", "CBF_INVALID", CBF_METHOD(filter) == CBF_GUARDED},
@@ -173,35 +209,16 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_estimate_from", NULL, estimates},
                              {"cbf_track", NULL, estimates},
                              {"cbf_vary", NULL, CBF_VARIES(&filter->estimation)},
-                             {"cbf_look_ahead", "CBF_INVALID", plans},
-                             {"cbf_forget_plans", NULL, plans},
-                             {"cbf_carry_plans", NULL, plans},
-                             {"cbf_last_check", "0", plans},
-                             {"cbf_propose_on_draft", "false", !brakes},
-                             {"cbf_hold_slice", "0", plans && !brakes},
-                             {"cbf_spend_slice", NULL, plans && !brakes},
-                             {"cbf_ease", NULL, !brakes && !CBF_PACED(filter)},
                              {"cbf_renew_reserve", NULL, estimates},
-                             {"cbf_follow_law", "true", CBF_HAS_LAWS(filter)},
-                             {"cbf_leave_gaps", "status", has_gaps},
+                             {"cbf_leave_gaps", "status", prune_has_gaps(filter)},
                              {"cbf_take_nudge", "status", false},
                              {"cbf_predict_lead", NULL, lags},
                              {"cbf_lagged_move", "false", lags || CBF_DISTURBED(filter)},
-                             {"cbf_actuator_advance", NULL, lags || filter->in_flight > 0},
-                             {"cbf_holds_rates", "false", filter->held != NULL},
-                             {"cbf_look_at_next", "CBF_INVALID", !plans},
-                             {"cbf_look_around", NULL, !brakes},
-                             {"cbf_propose_on_brake", "false", brakes},
-                             {"cbf_seed_brake", NULL, stops},
-                             {"cbf_seed_ramp", NULL, CBF_RAMPS(filter)},
+                             {"cbf_actuator_advance", NULL, CBF_LAGS(filter) || CBF_DELAYS(filter)},
                              {"cbf_answer_targets", "CBF_INVALID", CBF_AIMS(filter)},
                              {"cbf_take_targets", NULL, CBF_AIMS(filter)},
                              {"cbf_begin_targets", NULL, CBF_AIMS(filter)},
                              {"cbf_forget_targets", NULL, CBF_AIMS(filter)},
-                             {"cbf_win_back_margins", NULL, stops},
-                             {"cbf_dodge", NULL, brakes},
-                             {"cbf_ask_no_more", NULL, brakes},
-                             {"cbf_doubt_load", NULL, stops},
                              {"cbf_bridge_losses", NULL, CBF_BRIDGES(filter)},
                              {"cbf_watch_signals", NULL, CBF_WATCHES(filter)},
                              {"cbf_signal_surprise", "0", CBF_WATCHES(filter)},
@@ -211,17 +228,12 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_masked_error", "0", CBF_GUSTS(&filter->estimation) > 0},
                              {"cbf_doubt_timing", NULL, CBF_SLIPS(&filter->estimation)},
                              {"cbf_allow_for_timing", NULL, CBF_SLIPS(&filter->estimation)},
-                             {"cbf_take_through_lags", NULL, CBF_TRAILS(filter)},
-                             {"cbf_set_aside", NULL, CBF_TRAILS(filter)},
-                             {"cbf_take_lagged_terms", NULL, CBF_TRAILS(filter)},
                              {"cbf_carry_tube", NULL, CBF_DISTURBED(filter)},
                              {"cbf_reset_tube", NULL, CBF_DISTURBED(filter)},
                              {"cbf_enter_tube", NULL, CBF_DISTURBED(filter)},
                              {"cbf_leave_tube", NULL, CBF_DISTURBED(filter)},
                              {"CbfRegulator", NULL, CBF_DISTURBED(filter)},
                              {"cbf_sent_between", "0", CBF_STAGGERS(filter)},
-                             {"cbf_doubt_idling", NULL, CBF_IDLES(filter)},
-                             {"cbf_idle_seconds", "0", CBF_IDLES(filter)},
                              {"cbf_share_of_way", "0", CBF_CURVED(filter)},
                              {"CbfSensor", NULL, estimates},
                              {"CbfTube", NULL, CBF_METHOD(filter) == CBF_GUARDED},
@@ -229,21 +241,48 @@ bool prune_print_filter(const Source *source, const CbfFilter *filter, const cha
                              {"cbf_find_gales", "0", CBF_GUSTS(&filter->estimation) > 0},
                              {"cbf_admit_dampings", NULL, CBF_DAMPINGS(&filter->estimation) > 0},
                              {"CbfSignal", NULL, CBF_WATCHES(filter)},
-                             {"CbfPlanner", NULL, CBF_METHOD(filter) == CBF_GUARDED},
-                             {"CbfSearch", NULL, CBF_METHOD(filter) == CBF_GUARDED},
-                             {0}};
+                             {"CbfSearch", NULL, CBF_METHOD(filter) == CBF_GUARDED}};
+    close_parts(pruning, entries, sizeof entries / sizeof *entries);
+}
+
+bool prune_has_gaps(const CbfFilter *filter)
+{
+    for (int j = 0; j < filter->inputs && filter->guarded.band; j++)
+        if (CBF_ROW(filter->guarded.band, j, CBF_BAND)[CBF_BAND_JUMPS] != 0)
+            return true;
+    return false;
+}
+
+/* Each line is  #define NAME... */
+static void print_wanted_macros(const Source *source, const Pruning *pruning, const char *macros)
+{
+    char text[LONGEST_NAME];
+    for (const char *end; (end = strchr(macros, '\n')); macros = end + 1) {
+        Name name = {.end = macros + strlen("#define")};
+        if (next_name(&name, end) && json_object_get(pruning->wanted, text_of(name, text)))
+            source_write(source, macros, (size_t)(end + 1 - macros));
+    }
+}
+
+bool prune_print_filter(const Source *source, const CbfFilter *filter, const char *macros,
+                        const char *const *users)
+{
     Pool pool = {0};
     int count;
     Item *items = items_of_filter(&pool, &count);
-    Pruning pruning = {.entries = entries, .wanted = json_object(), .failed = !items};
+    Pruning pruning = {.closed = json_object(), .wanted = json_object(), .failed = !items};
+    close_plans(&pruning, filter);
+    close_others(&pruning, filter);
     for (; *users; users++)
         want_names(&pruning, *users, *users + strlen(*users));
     if (!pruning.failed)
         mark_code(&pruning, items, count);
     if (!pruning.failed) {
+        print_wanted_macros(source, &pruning, macros);
         mark_comments(&pruning, items, count);
         print_items(source, &pruning, items, count);
     }
+    json_decref(pruning.closed);
     json_decref(pruning.wanted);
     pool_free(&pool);
     return !pruning.failed;

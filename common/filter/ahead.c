@@ -194,7 +194,7 @@ static void cbf_advance(const CbfFilter *filter, CbfWork *work, const cbf_real *
     if (left >= filter->dt / 2) {
         cbf_assign(plan->reference.node, point, cbf_layout(filter).size);
         for (int j = 0;
-             j < filter->inputs && !CBF_PACED(filter) && filter->lead == 0 && !CBF_STAGGERS(filter);
+             j < filter->inputs && !CBF_PACED(filter) && !CBF_LAGS(filter) && !CBF_STAGGERS(filter);
              j++)
             mean[j] += (mean[j] - effort[j]) * filter->dt / left;
         return;

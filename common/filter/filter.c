@@ -188,9 +188,11 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
         cbf_renew_fallback(filter, work);
     if (CBF_AIMS(filter))
         cbf_begin_targets(filter, work);
-    for (int j = 0; j < filter->inputs; j++) {
+    cbf_assign(work->lower, filter->lower, filter->inputs);
+    cbf_assign(work->upper, filter->upper, filter->inputs);
+    for (int j = 0; j < filter->inputs && CBF_PACED(filter); j++) {
         cbf_real last = work->actuator.last[j], low = filter->lower[j], high = filter->upper[j];
-        cbf_real reach = CBF_PACED(filter) ? seconds * filter->fastest[j] : (cbf_real)INFINITY;
+        cbf_real reach = seconds * filter->fastest[j];
         work->lower[j] = cbf_within(last - reach, low, high);
         work->upper[j] = cbf_within(last + reach, low, high);
     }
@@ -223,12 +225,11 @@ CBF_API CbfStatus cbf_blend(const CbfFilter *filter, CbfWork *work, const cbf_re
     return status;
 }
 
-/* Dither on the desired input is lost while the filter blocks that input. A nudge is not. Only the
- * tools give one. */
+/* Dither on the desired input is lost while the filter blocks that input. A nudge is not. */
 static CbfStatus cbf_take_nudge(const CbfFilter *filter, CbfWork *work, CbfStatus status,
                                 const cbf_real *desired, cbf_real *u)
 {
-    if (!work->nudge || status != CBF_FILTERED || cbf_all_equal(u, desired, filter->inputs) ||
+    if (status != CBF_FILTERED || cbf_all_equal(u, desired, filter->inputs) ||
         !cbf_afford_blend(filter, work))
         return status;
     cbf_real nudged[CBF_MAX_INPUTS];
@@ -242,7 +243,7 @@ static CbfStatus cbf_decide(const CbfFilter *filter, CbfWork *work, const cbf_re
 {
     CbfStatus status = CBF_HAS_GOALS(filter) ? cbf_pursue_goals(filter, work, desired, u)
                                              : cbf_blend(filter, work, desired, u);
-    return cbf_take_nudge(filter, work, status, desired, u);
+    return CBF_NUDGED(work) ? cbf_take_nudge(filter, work, status, desired, u) : status;
 }
 
 /* Decides by the method, holds the answer to the limits, and remembers it as in flight. Whatever is

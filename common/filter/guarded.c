@@ -34,7 +34,7 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work, cb
     if (CBF_DISTURBED(filter))
         cbf_enter_tube(filter, work);
     cbf_predict_from(predictor, work->point);
-    if (!work->actuators || filter->lead == 0)
+    if (!work->actuators || !CBF_LAGS(filter))
         return;
     for (int i = 0; i < n; i++)
         move[i] = 0;
@@ -387,7 +387,7 @@ CBF_API CbfStatus cbf_nearest_effort(const CbfFilter *filter, CbfWork *work, boo
     if (status == CBF_INFEASIBLE && !cbf_steer_back(filter, work, desired, effort) &&
         cbf_meet_plain_targets(filter, work, effort))
         status = CBF_FILTERED;
-    if (!model || status == CBF_INVALID)
+    if (!model || !CBF_HAS_GAPS(model) || status == CBF_INVALID)
         return status;
     status = cbf_leave_gaps(filter, work, model, status, desired, effort);
     cbf_set_limits(filter, work);

@@ -165,7 +165,8 @@ static inline bool cbf_limits_speed(const CbfFilter *filter, int guard)
 
 static inline bool cbf_leads(const CbfFilter *filter, const CbfWork *work)
 {
-    return work->actuators && (filter->lead > 0 || CBF_STAGGERS(filter));
+    (void)filter;
+    return work->actuators && (CBF_LAGS(filter) || CBF_STAGGERS(filter));
 }
 
 /* Whether its plans have the lags in them, and so leave that point to the guards. */
@@ -220,7 +221,8 @@ CBF_API cbf_real cbf_sent_between(const CbfFilter *filter, const CbfActuator *ac
 
 static inline bool cbf_has_actuator(const CbfFilter *filter)
 {
-    return filter->in_flight > 0 || filter->lead > 0;
+    (void)filter;
+    return CBF_DELAYS(filter) || CBF_LAGS(filter);
 }
 
 /* What guarded has learned, if that has any trust. */

@@ -276,8 +276,8 @@ static inline cbf_real cbf_reserve_at(const CbfFilter *filter, const CbfPlanner 
 static inline cbf_real cbf_spared(const CbfFilter *filter, const CbfPlanner *planner, int knot,
                                   int j, int end)
 {
-    const cbf_real *first = planner->spared + 4 * j + end;
-    return first[0] + cbf_lateness(filter, knot) * (first[2] - first[0]);
+    cbf_real first = planner->spared[4 * j + end], last = planner->spared[4 * j + end + 2];
+    return first + cbf_lateness(filter, knot) * (last - first);
 }
 
 /* Where plans start. The guards may be at the lead point, which is no state of the robot's. */

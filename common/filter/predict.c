@@ -62,11 +62,6 @@ static void cbf_hold_effort(CbfPredictor *predictor, const cbf_real *effort)
             predictor->net_drift[i] + cbf_inner(CBF_ROW(predictor->net_gain, i, m), effort, m);
 }
 
-static bool cbf_holds_rates(const CbfPredictor *predictor)
-{
-    return predictor->held != 0;
-}
-
 /* The rates `when` seconds on, at the start + move + reach * along. */
 static void cbf_rates_at(CbfPredictor *predictor, cbf_real when, const cbf_real *move,
                          cbf_real reach, const cbf_real *along, cbf_real *rates)
@@ -79,7 +74,7 @@ static void cbf_rates_at(CbfPredictor *predictor, cbf_real when, const cbf_real 
     cbf_evaluate(predictor->context, CBF_RATES, predictor->point, rates);
     for (int i = 0; i < n && cbf_has_network(predictor); i++)
         rates[i] += predictor->net_rate[i];
-    for (int i = 0; cbf_holds_rates(predictor) && when > 0 && i < n; i++)
+    for (int i = 0; CBF_HOLDS_RATES(predictor) && when > 0 && i < n; i++)
         rates[i] = predictor->held[i] ? predictor->stage[0][i] : rates[i];
 }
 
@@ -117,8 +112,8 @@ static CbfQuality cbf_integrate(CbfPredictor *predictor, cbf_real step, cbf_real
     }
     CbfQuality quality = CBF_ACCURATE;
     for (int i = 0; i < n && quality != CBF_UNSTABLE; i++)
-        if (!(error[i] <=
-              CBF_STEP_ERROR * travel[i] + CBF_EPSILON * cbf_magnitude(predictor->start[i])) ||
+        if (!(error[i] <= CBF_STEP_ERROR * travel[i] + CBF_SLIGHT_ERROR * predictor->size[i] +
+                              CBF_EPSILON * cbf_magnitude(predictor->start[i])) ||
             !isfinite(error[i]))
             quality = error[i] < cbf_smaller(CBF_BLOW_UP * early[i], predictor->size[i])
                           ? CBF_ROUGH
@@ -174,10 +169,10 @@ CBF_API void cbf_predict(CbfPredictor *predictor, const cbf_real *effort, cbf_re
     if (predictor->pieces > 1 && !cbf_afford_pieces(predictor, predictor->pieces - 1, CBF_ROUGH))
         predictor->pieces = 1;
     while ((quality = cbf_integrate(predictor, step, move, error)) != CBF_ACCURATE &&
-           !cbf_holds_rates(predictor) && predictor->pieces < CBF_MOST_PIECES &&
+           !CBF_HOLDS_RATES(predictor) && predictor->pieces < CBF_MOST_PIECES &&
            cbf_afford_pieces(predictor, 2 * predictor->pieces, quality))
         predictor->pieces *= 2;
-    if (quality != CBF_UNSTABLE || cbf_holds_rates(predictor) ||
+    if (quality != CBF_UNSTABLE || CBF_HOLDS_RATES(predictor) ||
         (predictor->meter && !cbf_afford(predictor->meter, predictor->cost->stiff)))
         return;
     cbf_integrate_stiffly(predictor, step, CBF_STIFF_PIECES / 2, error);

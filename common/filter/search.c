@@ -114,7 +114,7 @@ CBF_API void cbf_first_cuts(const CbfFilter *filter, CbfWork *work)
     CbfSearch *search = &work->search;
     int item[CBF_NEW_CUTS] = {0};
     cbf_real score[CBF_NEW_CUTS], room[CBF_MAX_STATES] = {0};
-    CbfShortlist list = {0, CBF_NEW_CUTS, item, score};
+    CbfShortlist list = {0, cbf_worth_listing(filter, CBF_NEW_CUTS), item, score};
     cbf_clear(search->grip, cbf_searched(filter, work));
     if (cbf_afford(&work->meter, filter->cost.round))
         cbf_list_misses(filter, work, &search->best, &list);
@@ -161,7 +161,7 @@ static bool cbf_renew_cuts(const CbfFilter *filter, CbfWork *work, const CbfQp *
     const CbfTrial *trial = &search->trial;
     int item[CBF_NEW_CUTS] = {0};
     cbf_real score[CBF_NEW_CUTS], *conceded = work->values;
-    CbfShortlist list = {0, CBF_NEW_CUTS, item, score};
+    CbfShortlist list = {0, cbf_worth_listing(filter, CBF_NEW_CUTS), item, score};
     bool right = true;
     if (CBF_CURVED(filter)) {
         cbf_assign(search->anchor, trial->effort, filter->inputs);
@@ -188,6 +188,16 @@ static bool cbf_renew_cuts(const CbfFilter *filter, CbfWork *work, const CbfQp *
     return right;
 }
 
+/* In a conflict a cut gives way by its grip, and a limit on a speed not at all. */
+static void cbf_set_gives(const CbfFilter *filter, CbfWork *work)
+{
+    int m = filter->inputs;
+    for (int cut = 0; cut < work->search.cuts; cut++)
+        work->ranked.give[cut] = cbf_limits_speed(filter, work->ranked.group[cut])
+                                     ? 0
+                                     : cbf_grip(filter->unit, CBF_ROW(work->a, cut, m), m);
+}
+
 CBF_API void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                                CbfConflict conflict)
 {
@@ -202,10 +212,8 @@ CBF_API void cbf_cut_and_solve(const CbfFilter *filter, CbfWork *work, const cbf
             return;
         qp.rows = search->cuts;
         qp.give = conflict == CBF_GO_ON ? work->ranked.give : 0;
-        for (int cut = 0; cut < qp.rows && qp.give; cut++)
-            work->ranked.give[cut] = cbf_limits_speed(filter, work->ranked.group[cut])
-                                         ? 0
-                                         : cbf_grip(filter->unit, CBF_ROW(work->a, cut, m), m);
+        if (qp.give)
+            cbf_set_gives(filter, work);
         CbfQpOutcome outcome =
             conflict == CBF_SETTLE
                 ? cbf_ranked_solve(&qp, cbf_searched(filter, work), &work->ranked, trial->effort)

@@ -6,6 +6,15 @@
 
 /* ---- trial.c ---- */
 
+/* Of so many cuts or constraints. An arm may have hundreds of barriers near, and no more of them
+ * can bind than it has inputs. */
+static inline int cbf_worth_listing(const CbfFilter *filter, int most)
+{
+    return CBF_BRAKES(filter) && most > filter->inputs + CBF_SPARE_CUTS
+               ? filter->inputs + CBF_SPARE_CUTS
+               : most;
+}
+
 /* Judges the search's trial effort. Says whether its slacks are known. */
 CBF_API bool cbf_try(const CbfFilter *filter, CbfWork *work);
 /* These make the last trial the best so far, or try an effort and make that so. */

@@ -212,6 +212,7 @@
 #define CBF_AIM ((cbf_real)1e-6)
 #define CBF_ROUGH_AIM ((cbf_real)0.05)
 #define CBF_ROUNDS 48                /* of cuts */
+#define CBF_SPARE_CUTS 3             /* of a round beside a brake, beyond one for each input */
 #define CBF_PLANNED_ROUNDS 6         /* the same beside a plan, whose check has the last word */
 #define CBF_HALVINGS 24              /* of a bisection */
 #define CBF_SETTLED ((cbf_real)1e-4) /* relative progress that is not worth another round */
@@ -228,7 +229,8 @@
 
 /* ---- Predictions of the next sample ---- */
 
-#define CBF_STEP_ERROR ((cbf_real)0.02) /* of a state's move, above which a step is divided */
+#define CBF_STEP_ERROR ((cbf_real)0.02)   /* of a state's move, above which a step is divided */
+#define CBF_SLIGHT_ERROR ((cbf_real)1e-6) /* of its size, below which it is not */
 #define CBF_MOST_PIECES 32 /* stable for a mode that is 80 times as fast as the samples */
 #define CBF_ROUGH_SHARES 4 /* of what is left on the meter: one may go on a step that is stable */
 #define CBF_BLOW_UP 16     /* a step's error over that of its first half, where it is unstable */

@@ -28,7 +28,7 @@ typedef struct {
     Model *model;
     Programs programs;
     char warnings[2048];
-} Fitted;
+} Learned;
 
 static struct {
     uint32_t run[ROWS];
@@ -94,13 +94,13 @@ static void record_run(const Cart *cart, uint32_t run, Rng *rng)
 
 static void keep_warning(void *context, bool is_warning, const char *text)
 {
-    Fitted *fitted = context;
+    Learned *fitted = context;
     size_t used = strlen(fitted->warnings);
     if (is_warning)
         snprintf(fitted->warnings + used, sizeof fitted->warnings - used, "%s\n", text);
 }
 
-static Fitted fit(Cart cart, uint64_t seed)
+static Learned fit(Cart cart, uint64_t seed)
 {
     Error error;
     Rng rng = rng_new(seed, RNG_TEST, 0);
@@ -114,7 +114,7 @@ static Fitted fit(Cart cart, uint64_t seed)
                     .rate = store.rate,
                     .u = store.u,
                     .h = store.h};
-    Fitted fitted = {.system = system_from_text("cart", CART, &error)};
+    Learned fitted = {.system = system_from_text("cart", CART, &error)};
     fitted.model = model_new(fitted.system, CBF_GUARDED, &error);
     TrainOptions options = guarded_defaults();
     options.context = &fitted;
@@ -130,13 +130,13 @@ static Fitted fit(Cart cart, uint64_t seed)
     return fitted;
 }
 
-static void release(Fitted *fitted)
+static void release(Learned *fitted)
 {
     model_free(fitted->model);
     system_free(fitted->system);
 }
 
-static double learned_rate(Fitted *fitted, double x, double v, double effort)
+static double learned_rate(Learned *fitted, double x, double v, double effort)
 {
     static const double size[] = {1, 1};
     static CbfPredictor predictor = {.states = 2, .inputs = 1, .size = size};
@@ -150,7 +150,7 @@ static double learned_rate(Fitted *fitted, double x, double v, double effort)
     return rate[1];
 }
 
-static double learned_gain(Fitted *fitted)
+static double learned_gain(Learned *fitted)
 {
     return learned_rate(fitted, 0, 0, 1) - learned_rate(fitted, 0, 0, 0);
 }
@@ -158,7 +158,7 @@ static double learned_gain(Fitted *fitted)
 static void a_linear_residual_is_found_and_holds_far_from_the_data(void)
 {
     Cart cart = {.gain = 0.7, .push = 0.3, .damping = 0.5, .dither = 0.5};
-    Fitted fitted = fit(cart, 1);
+    Learned fitted = fit(cart, 1);
     CHECK_NEAR(learned_rate(&fitted, 30, -20, 50), true_rate(&cart, 30, -20, 50), 1e-4);
     CHECK(fitted.model->guarded.learned.delay == 0 && fitted.model->guarded.learned.band[1] == 0);
     CHECK(fitted.model->guarded.learned.net.b.layers == 0);
@@ -169,7 +169,7 @@ static void a_linear_residual_is_found_and_holds_far_from_the_data(void)
 static void the_network_learns_what_least_squares_cannot(void)
 {
     Cart cart = {.gain = 1.2, .ripple = 0.15, .dither = 4};
-    Fitted fitted = fit(cart, 2);
+    Learned fitted = fit(cart, 2);
     double sum = 0;
     for (size_t row = 0; row < ROWS; row++) {
         double x = store.x[2 * row], v = store.x[2 * row + 1];
@@ -187,7 +187,7 @@ static void noise_under_feedback_does_not_bias_the_fit(void)
     Cart cart = {.gain = 0.7, .damping = 0.5, .noise = 0.02, .dither = 0.5};
     double gain = 0, damping = 0, plain = 0;
     for (uint64_t seed = 0; seed < TRIALS; seed++) {
-        Fitted fitted = fit(cart, 10 + seed);
+        Learned fitted = fit(cart, 10 + seed);
         gain += learned_gain(&fitted) / TRIALS;
         damping += (learned_rate(&fitted, 0, -0.1, 0) - learned_rate(&fitted, 0, 0.1, 0)) / 0.2;
         release(&fitted);
@@ -208,7 +208,7 @@ static void the_delay_is_found_to_a_fraction_of_a_sample(void)
 {
     const double delays[] = {1, 2.5, 7, 13};
     for (size_t k = 0; k < sizeof delays / sizeof *delays; k++) {
-        Fitted fitted =
+        Learned fitted =
             fit((Cart){.gain = 1.3, .delay = delays[k], .noise = 1e-4, .dither = 0.5}, 3);
         CHECK_NEAR(fitted.model->guarded.learned.delay / DT, delays[k], 0.1);
         CHECK_NEAR(fitted.model->guarded.learned.lag[0] / DT, 0, 0.1);
@@ -223,7 +223,7 @@ static void a_lag_is_learned_as_a_lag(void)
     for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
         Cart cart = {
             .gain = 1.3, .lag = cases[k][0], .delay = cases[k][1], .noise = 1e-4, .dither = 0.5};
-        Fitted fitted = fit(cart, 3);
+        Learned fitted = fit(cart, 3);
         CHECK_NEAR(fitted.model->guarded.learned.lag[0] / DT, cart.lag, 0.1 * cart.lag);
         CHECK_NEAR(fitted.model->guarded.learned.delay / DT, cart.delay, 0.2);
         CHECK_NEAR(learned_gain(&fitted), 1.3, 0.02);
@@ -240,7 +240,7 @@ static void a_slow_error_of_the_model_is_not_taken_for_the_actuator(void)
     for (int trial = 0; trial < 9; trial++) {
         Cart cart = {
             .gain = 0.6, .ripple = 3, .delay = delays[trial % 3], .dither = dithers[trial / 3]};
-        Fitted fitted = fit(cart, 7);
+        Learned fitted = fit(cart, 7);
         const CbfLearned *learned = &fitted.model->guarded.learned;
         bool left_out = cart.dither < 1 && learned->delay == 0;
         CHECK_NEAR(learned->delay / DT, left_out ? 0 : cart.delay, 0.1);
@@ -253,7 +253,7 @@ static void a_slow_error_of_the_model_is_not_taken_for_the_actuator(void)
 static void a_dead_band_is_found(void)
 {
     for (int jumps = 0; jumps < 2; jumps++) {
-        Fitted fitted =
+        Learned fitted =
             fit((Cart){.gain = 0.8, .band = 0.2, .jumps = jumps, .delay = 1, .dither = 0.5}, 4);
         const double *band = fitted.model->guarded.learned.band;
         CHECK_NEAR(band[0], -0.2, 0.005);
@@ -267,7 +267,7 @@ static void a_dead_band_is_found(void)
 static void feedback_alone_leaves_the_gain_nominal_and_warns(void)
 {
     for (uint64_t seed = 0; seed < 4; seed++) {
-        Fitted fitted = fit((Cart){.gain = 0.5, .damping = 4, .noise = seed % 2 ? 1e-3 : 0}, seed);
+        Learned fitted = fit((Cart){.gain = 0.5, .damping = 4, .noise = seed % 2 ? 1e-3 : 0}, seed);
         CHECK(strstr(fitted.warnings, "cannot tell"));
         CHECK_NEAR(learned_gain(&fitted), 1, 1e-9);
         release(&fitted);
@@ -276,7 +276,7 @@ static void feedback_alone_leaves_the_gain_nominal_and_warns(void)
 
 static void a_gain_reverses_on_clear_evidence_only(void)
 {
-    Fitted fitted = fit((Cart){.gain = -0.8, .noise = 1e-3, .dither = 0.5}, 5);
+    Learned fitted = fit((Cart){.gain = -0.8, .noise = 1e-3, .dither = 0.5}, 5);
     CHECK_NEAR(learned_gain(&fitted), -0.8, 0.02);
     CHECK(strstr(fitted.warnings, "against the sign"));
     release(&fitted);
@@ -289,8 +289,8 @@ static void a_gain_reverses_on_clear_evidence_only(void)
 
 static void noise_is_told_from_the_error_which_widens_away_from_the_data(void)
 {
-    Fitted quiet = fit((Cart){.gain = 0.7, .noise = 1e-4, .dither = 0.5}, 6);
-    Fitted noisy = fit((Cart){.gain = 0.7, .noise = 1e-2, .dither = 0.5}, 6);
+    Learned quiet = fit((Cart){.gain = 0.7, .noise = 1e-4, .dither = 0.5}, 6);
+    Learned noisy = fit((Cart){.gain = 0.7, .noise = 1e-2, .dither = 0.5}, 6);
     const CbfLearned *learned = &noisy.model->guarded.learned;
     CHECK_NEAR(quiet.model->guarded.learned.noise[1], 1e-4, 2e-5);
     CHECK_NEAR(learned->noise[1], 1e-2, 2e-3);

@@ -55,9 +55,18 @@ static void cbf_dip_slopes(const CbfFilter *filter, CbfWork *work, const CbfPlan
     }
 }
 
+/* A brake goes one way, so the lowest dip will do, where the checker has placed it. */
+static bool cbf_has_one_dip(const CbfFilter *filter, const CbfWork *work, int barrier)
+{
+    (void)filter;
+    return CBF_BRAKES(filter) && work->planner.rollout->least[barrier].node >= 0;
+}
+
 /* The dip that ends at that node or after it. */
 static CbfDip cbf_find_dip(const CbfFilter *filter, CbfWork *work, int barrier, int node)
 {
+    if (cbf_has_one_dip(filter, work, barrier))
+        return work->planner.rollout->least[barrier];
     CbfDip dip = {cbf_h_at(filter, work->planner.rollout, barrier, 0), 1, node > 2 ? node - 3 : -1};
     while (dip.node + 1 < node && cbf_next_dip(filter, work, work->planner.rollout, barrier, &dip))
         continue;
@@ -82,8 +91,11 @@ static void cbf_list_dips(const CbfFilter *filter, CbfWork *work, bool is_tried,
         CbfDip dip = {start, 1, -1};
         if (cbf_clearance(filter, work, k, planner->rollout->least[k].h) >= 1)
             continue;
-        for (bool more = is_tried || cbf_next_dip(filter, work, work->planner.rollout, k, &dip);
-             more; more = cbf_next_dip(filter, work, work->planner.rollout, k, &dip)) {
+        bool is_one = cbf_has_one_dip(filter, work, k);
+        dip = is_one ? planner->rollout->least[k] : dip;
+        for (bool more = is_one || is_tried ||
+                         cbf_next_dip(filter, work, planner->rollout, k, &dip);
+             more; more = !is_one && cbf_next_dip(filter, work, planner->rollout, k, &dip)) {
             cbf_real margin = cbf_margin(filter, work, k, start - dip.h);
             cbf_real z = cbf_clearance(filter, work, k, dip.h);
             if (is_tried ? dip.h < cbf_target(filter, work, k, margin) : z < 1)
@@ -180,7 +192,8 @@ CBF_HOT CBF_API void cbf_constrain(const CbfFilter *filter, CbfWork *work, const
     CbfSearch *search = &work->search;
     int item[CBF_MAX_CONSTRAINTS];
     cbf_real score[CBF_MAX_CONSTRAINTS], move[CBF_MAX_STATES], error[CBF_MAX_STATES];
-    CbfShortlist list = {0, (filter->constraints - search->constraints) / 2, item, score};
+    CbfShortlist list = {
+        0, cbf_worth_listing(filter, (filter->constraints - search->constraints) / 2), item, score};
     if (cbf_afford(&work->meter, filter->cost.listing))
         cbf_list_dips(filter, work, is_tried, &list);
     if (list.count == 0 || !cbf_find_slope(filter, work) ||

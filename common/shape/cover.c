@@ -270,7 +270,7 @@ bool cover_fit(Mesh mesh, Mesh outline, Tolerance tolerance, int most, Pool *poo
     int count = fit ? most + 1 : -1;
     for (int k = 0; k < cover->count && ball; k++)
         ball[k] = cover->ball[k];
-    for (cover->ball = ball; count > most;) {
+    for (cover->ball = ball; fit && count > most;) {
         *fit = (Fit){.tolerance = tolerance};
         count = try_fit(fit, mesh, outline, most, cover);
         pool_free(&fit->pool);

@@ -95,7 +95,7 @@ static void send_file(const char *path, FILE *pipe)
               : is_cut ? "it stops short"
                        : "it has no triangles");
     fwrite(&heading, sizeof heading, 1, pipe);
-    if (heading.count > 0)
+    if (scene && heading.count > 0)
         send_faces(scene, pipe);
     fflush(pipe);
 }

@@ -118,7 +118,8 @@ static void find_inside(Solid *solid, int *axes)
 
 static void lay_grid(Bounds bounds, double cell, double padding, Solid *solid)
 {
-    for (*solid = (Solid){.cell = cell};; solid->cell *= 1.1) {
+    for (int tries = 0;; tries++) {
+        *solid = (Solid){.cell = cell * pow(1.1, tries)};
         double cells = 1, longest = 0, side[3];
         for (int i = 0; i < 3; i++) {
             side[i] = 3 + ceil((bounds.high.at[i] - bounds.low.at[i] + 2 * padding) / solid->cell);

@@ -25,7 +25,7 @@ static void settle(Arm *arm, const Expr *exprs, double *numbers)
 
 bool arm_check_efforts(Arm *arm, const Dynamics *dynamics, double *inertia, Error *error)
 {
-    double needed[MOST_DRIVES];
+    double needed[MOST_DRIVES] = {0};
     settle(arm, dynamics->pivot, inertia);
     settle(arm, dynamics->gravity, needed);
     for (int i = arm->drives - 1; i >= 0 && !arm->pool.failed; i--) {

@@ -1,4 +1,4 @@
-"""The arms of example-robot-data, their scene, and their runs in MuJoCo. Nothing of them is kept."""
+"""The arms of example-robot-data, their scene, and their runs in MuJoCo. None of them is kept."""
 
 import shlex
 import subprocess
@@ -35,12 +35,16 @@ class Arm:
         return path
 
     def device(self, system: Path, *options: str) -> str:
-        return shlex.join(map(str, [BIN / "cbfmujoco", "-c", system, self.urdf, *self.shared, *options]))
+        return shlex.join(
+            map(str, [BIN / "cbfmujoco", "-c", system, self.urdf, *self.shared, *options])
+        )
 
     def rehearsal(self, system: Path, seed: int, run: int, *options: str) -> list[object]:
         """The command for one hostile run in the whole scene."""
         maps = (f"--map={name}={way}" for name, way in BALL_PATH.items())
-        device = self.device(system, "--hostile", "--load", self.load, *FURNITURE, *BALL, *maps, *options)
+        device = self.device(
+            system, "--hostile", "--load", self.load, *FURNITURE, *BALL, *maps, *options
+        )
         command = f"DACBARF_RUN={run} {device}"
         return [BIN / "segrun", "-c", system, "--exec", command, "--lockstep", "--seed", seed]
 

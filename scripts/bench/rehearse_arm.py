@@ -1,8 +1,8 @@
 """usage: rehearse_arm.py ARM [RUNS [SEED]]
 
 An arm of arms.py in MuJoCo, under hostile commands and with a load that its system knows nothing
-of. There is no model, so every run is a first one. MuJoCo's contacts judge it. Prints a row for each
-run, in metres and the barriers' units.
+of. There is no model, so every run is a first one. MuJoCo's contacts judge it. Prints a row for
+each run, in metres and the barriers' units.
 """
 
 import io

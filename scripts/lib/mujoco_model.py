@@ -52,7 +52,9 @@ def numbers(values: Any) -> str:
 def quaternion_of(origin: Element | None) -> list[float]:
     given = {} if origin is None else origin.attrib
     turn = np.zeros(4)
-    mujoco.mju_euler2Quat(turn, [float(angle) for angle in given.get("rpy", "0 0 0").split()], "XYZ")
+    mujoco.mju_euler2Quat(
+        turn, [float(angle) for angle in given.get("rpy", "0 0 0").split()], "XYZ"
+    )
     if "quat_xyzw" in given:
         turn = np.roll([float(part) for part in given["quat_xyzw"].split()], 1)
     return list(turn / np.linalg.norm(turn))
@@ -78,7 +80,9 @@ def mend_inertia(inertial: Element) -> None:
     """MuJoCo refuses moments that no body could have, and many files have such."""
     inertia = next(inertial.iter("inertia"), None)
     inertia = SubElement(inertial, "inertia") if inertia is None else inertia
-    tensor = np.array([float(inertia.get(name, 0)) for name in MOMENTS])[[0, 1, 2, 1, 3, 4, 2, 4, 5]]
+    tensor = np.array([float(inertia.get(name, 0)) for name in MOMENTS])[
+        [0, 1, 2, 1, 3, 4, 2, 4, 5]
+    ]
     moments, axes = np.linalg.eigh(tensor.reshape(3, 3))
     moments = np.maximum(moments, LEAST_INERTIA)
     moments[:2] += max(0, moments[2] * (1 + 1e-6) - moments[0] - moments[1]) / 2
