@@ -143,16 +143,50 @@ static void set_horizon(const Scales *scales, int states, double dt, CbfPlanning
     planning->smoothness = fmin(CBF_SMOOTH_SAMPLES * dt, CBF_SMOOTH_SHARE * planning->horizon);
 }
 
+/* The seconds by which a state follows its input, or 0. */
+static double lag_of(const Scales *scales, const CbfPlanning *planning, int state)
+{
+    return planning->part[state] == CBF_SHAPE && scales->pace[state] > 2 / scales->seconds
+               ? 1 / (scales->pace[state] - 1 / scales->seconds)
+               : 0;
+}
+
+/* The longest, from an input's end to its middle. */
+static double ramp_seconds(const System *system, const Scales *scales)
+{
+    double ramp = 0;
+    for (int j = 0; j < system->inputs && system->fastest; j++)
+        ramp = fmax(ramp, scales->span[j] / system->fastest[j]);
+    return ramp;
+}
+
+/* One lag T stands for a servo of any order. With two lags of T / 2, a joint that accelerates at a
+ * stops T^2 a / 4 further on, so a position is never known better than that. */
+static bool find_doubts(Policy *policy, Error *error)
+{
+    const System *system = &policy->believed;
+    const Scales *scales = &policy->scales;
+    CbfPlanning *planning = &policy->filter.planning;
+    double *doubt = POOL_NEW(&policy->pool, double, planning->states);
+    for (int a = 0; a < planning->states && doubt; a++) {
+        int speed = system->ramps ? nominal_rate_state(system, planning->place[a]) : -1;
+        double lag = speed < 0 ? 0 : lag_of(scales, planning, speed);
+        doubt[a] = CBF_BRAKE_ERROR * planning->scale[a];
+        if (lag > 0)
+            doubt[a] +=
+                lag * lag / 4 * scales->push[speed] * lag / fmax(lag, ramp_seconds(system, scales));
+    }
+    planning->doubt = doubt;
+    return doubt || FAIL_MEMORY(error);
+}
+
 /* Beyond the ramp itself: until the slowest lag has settled, and long enough to ramp away from what
  * comes on. */
 static void set_ramp_horizon(const System *system, const Scales *scales, CbfPlanning *planning)
 {
-    double lag = 0, ramp = 0;
+    double lag = 0, ramp = ramp_seconds(system, scales);
     for (int i = 0; i < system->own_states; i++)
-        if (planning->part[i] == CBF_SHAPE && scales->pace[i] > 2 / scales->seconds)
-            lag = fmax(lag, 1 / (scales->pace[i] - 1 / scales->seconds));
-    for (int j = 0; j < system->inputs && system->fastest; j++)
-        ramp = fmax(ramp, scales->span[j] / system->fastest[j]);
+        lag = fmax(lag, lag_of(scales, planning, i));
     planning->ramps = true;
     planning->balances = false;
     planning->horizon =
@@ -256,7 +290,8 @@ bool planning_compile(Policy *policy, const Model *model, Error *error)
     if (system->brakes && !system->ramps && !suits_brake(system, error))
         return FAIL_AT(error, "backup: \"brake\" does not suit this system");
     if (!list_variables(policy, error) || !lay_knots(policy, error) || !find_rooms(policy, error) ||
-        !find_importance(policy, error) || !reserve_find(policy, model, error))
+        !find_importance(policy, error) || !reserve_find(policy, model, error) ||
+        (system->brakes && !find_doubts(policy, error)))
         return false;
     set_horizon(&policy->scales, system->states, system->dt, &filter->planning);
     if (system->ramps)

@@ -44,17 +44,19 @@ static void cbf_predict_through_delay(const CbfFilter *filter, CbfWork *work, cb
     work->point[time] += filter->lead;
 }
 
-/* A robot that brakes may carry a load that is far from what is believed. A wrong mass also carries
- * one joint's motion into another's, so each speed is off by a share of the fastest, in its size.
- */
+/* A robot that brakes may have a load or a servo that is far from what is believed. A wrong mass
+ * also carries one joint's motion into another's, so each speed is off by a share of the fastest,
+ * in its size. */
 static void cbf_doubt_load(const CbfFilter *filter, CbfWork *work)
 {
     const CbfPlanning *planning = &filter->planning;
     cbf_real fastest = 0;
     for (int a = 0; a < planning->states; a++) {
         int i = planning->place[a];
-        work->error[i] = cbf_larger(work->error[i], CBF_BRAKE_ERROR * planning->scale[a]);
+        work->error[i] = cbf_larger(work->error[i], planning->doubt[a]);
     }
+    if (CBF_RAMPS(filter))
+        return;
     for (int j = 0; j < filter->inputs; j++) {
         int i = planning->driven[j];
         fastest = cbf_larger(fastest, cbf_magnitude(work->point[i]) / filter->size[i]);
@@ -108,7 +110,7 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_rea
     }
     if (CBF_SLIPS(&filter->estimation))
         cbf_doubt_timing(filter, work);
-    if (cbf_brakes_speeds(filter))
+    if (CBF_BRAKES(filter))
         cbf_doubt_load(filter, work);
 }
 

@@ -182,7 +182,16 @@ static void add_delay(const System *system, const Lists *lists, CbfEstimation *e
     lists->high[own] = fmin(delay + reach, CBF_MAX_DELAY);
 }
 
-/* A rate that is just another state is geometry, and has no drift. */
+static bool is_servo_speed(const System *system, int state)
+{
+    for (int i = 0; i < system->own_states && system->ramps; i++)
+        if (nominal_rate_state(system, i) == state)
+            return true;
+    return false;
+}
+
+/* A rate that is just another state is geometry, and has no drift. Nor has the speed of a servo,
+ * whose own loop removes a steady error: a drift would only echo its transients. */
 static void add_drifts(System *believed, const Lists *lists, int *rate, int *drifting,
                        CbfEstimation *estimation)
 {
@@ -190,7 +199,7 @@ static void add_drifts(System *believed, const Lists *lists, int *rate, int *dri
     estimation->beliefs = estimation->parameters;
     for (int i = 0; i < believed->own_states; i++) {
         rate[i] = nominal_rate_state(believed, i);
-        if (rate[i] >= 0)
+        if (rate[i] >= 0 || is_servo_speed(believed, i))
             continue;
         drifting[estimation->beliefs - estimation->parameters] = i;
         Expr drift = expr_add(graph, lists->damping[i],

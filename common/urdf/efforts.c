@@ -7,8 +7,9 @@ enum { POSES = 2000 };
 static const double least_inertia = 1e-12;
 /* Seconds to full speed under the full effort: no real joint is quicker. */
 static const double too_quick = 2e-4;
-/* A servo may use this much of an effort, and has at least the second to spare. */
-static const double usable = 0.9, least_spare = 0.2;
+/* Of what gravity and the speeds leave of an effort, a servo counts on this share. The rest is for
+ * a load, of which a URDF says nothing. The second is the least that they are taken to leave. */
+static const double usable = 0.5, least_spare = 0.25;
 
 static void settle(Arm *arm, const Expr *exprs, double *numbers)
 {
@@ -58,7 +59,7 @@ static double seconds_of(const Arm *arm, int i, const double *row)
     for (int j = 0; j < arm->drives; j++)
         impulse += fabs(row[j]) * arm->drive[j].velocity;
     return effort > 0
-               ? impulse / fmax(usable * effort - fabs(row[arm->drives]), least_spare * effort)
+               ? impulse / usable / fmax(effort - fabs(row[arm->drives]), least_spare * effort)
                : 0;
 }
 
