@@ -4,8 +4,8 @@
 
 load ../testdata/helpers
 load ../testdata/fit/helpers
+load ../testdata/urdf/helpers
 
-REACHER=$TESTDATA/urdf/reacher.urdf
 PATH=${MUJOCO_ENV:+$MUJOCO_ENV/bin:}$PATH
 
 need_mujoco() {
@@ -70,4 +70,54 @@ END
     [[ $output == *'--map x=EXPR'* ]]
     run -1 cbfmujoco -c robot.json absent.xml </dev/null
     [[ $output == 'cbfmujoco: absent.xml: '* ]]
+}
+
+@test "it judges an arm on its mesh, behind servos that lag" {
+    need_mujoco
+    local scene=(--plane 'table=0,0,1,0' --servo 0.04)
+    for mode in --position --velocity; do
+        segsim --from-urdf "$PLANK" "$mode" "${scene[@]}" --set duration=1.5 >robot.json
+        local device="$PLANK --hostile ${scene[*]} --contacts contacts.csv"
+        rehearse "$device" --seed 43 --runs 4 --check | tip_height | each 'c["height"] < 0.03'
+        [[ $(<contacts.csv) == run,one,other,t,depth ]]
+    done
+    rehearse "$device" --seed 43 --runs 4 --no-filter >runs.csv
+    grep fore,table contacts.csv
+    run ! rehearse "$device --check" --seed 43 --runs 4 --no-filter
+    [[ $output == *'touched table'* ]]
+}
+
+@test "it takes inertias that no body has, and prefixes that are not declared" {
+    need_mujoco
+    segsim --from-urdf "$REACHER" --set duration=0.01 >robot.json
+    sed 's/izz="0.003"/izz="0.3"/; s|<link name="base"/>|&<gazebo><sensor:camera/></gazebo>|' \
+        "$REACHER" >odd.urdf
+    rehearse odd.urdf --check
+}
+
+@test "a floating base that is locked stays where it is" {
+    need_mujoco
+    sed 's/"pan" type="revolute"/"pan" type="floating"/' "$REACHER" >floating.urdf
+    segsim --from-urdf floating.urdf --lock pan --set duration=0.3 >robot.json
+    rehearse floating.urdf --no-filter | each 'c["lift_vel"]^2 < 1e-12'
+}
+
+@test "a model's own servo lets go of a joint that takes efforts, and a divergence is a failure" {
+    need_mujoco
+    cat >cart.xml <<'END'
+<mujoco>
+  <worldbody><body>
+    <joint name="x" type="slide" axis="1 0 0"/><geom size="0.1" mass="1"/>
+  </body></worldbody>
+  <actuator><position joint="x" kp="1000"/></actuator>
+</mujoco>
+END
+    cat >robot.json <<'END'
+{"format": "system/1", "states": ["x", "x_vel"], "inputs": ["x_effort"], "dt": 0.01, "duration": 1,
+ "dynamics": {"x": "x_vel", "x_vel": "x_effort"}, "controller": {"x_effort": 4},
+ "barriers": {"wall": {"h": "1 - x", "alpha": 5}}}
+END
+    run -3 rehearse cart.xml --no-filter --check
+    run -1 rehearse cart.xml --no-filter --set controller.x_effort=1e20
+    [[ $output == *'the simulation diverged'* ]]
 }

@@ -57,7 +57,7 @@ const Option *from_urdf_table(UrdfArguments *arguments)
              .given = given},
             {"allow", 0, "ONE,OTHER", "these two links or things may touch",
              .list = &arguments->allow, .given = given},
-            {"tolerance", 0, "METRES", "how far the spheres may stand out of the hand",
+            {"gap", 0, "METRES", "how far the spheres may stand out of the hand",
              .real = &arguments->tolerance, .min = 1e-5, .max = 100, .given = given},
             {"radius", 0, "R", "of a link whose shape is not known, in metres",
              .real = &arguments->radius, .min = 1e-4, .max = 100, .given = given},

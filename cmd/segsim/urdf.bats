@@ -3,24 +3,10 @@
 
 load ../../testdata/helpers
 load ../../testdata/fit/helpers
+load ../../testdata/urdf/helpers
 
-REACHER=$TESTDATA/urdf/reacher.urdf
 TREE=$TESTDATA/urdf/tree.urdf
 SCENE=(--plane 'table=0,0,1,0' --moving-sphere 'ball=0.5,0.3,0.4,0.08' --self-collision)
-
-# usage: refused CAUSE [OPTION...] <URDF
-refused() {
-    run --separate-stderr timeout 60 segsim --from-urdf - "${@:2}"
-    echo "$status: $stderr"
-    [[ $status == [12] && -z $output && $stderr == *"$1"* ]]
-}
-
-# usage: least PATTERN <TRAJECTORY. Of the columns that match.
-least() {
-    awk -F, -v pattern="$1" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i ~ pattern) wanted[i]; next }
-        { for (i in wanted) if ($i !~ /[0-9]/) bad = 1; else if (!seen++ || $i < least) least = $i }
-        END { print "least"; if (seen) print bad ? "nan" : least }'
-}
 
 @test "the dynamics of a chain and of a tree are Lagrange's" {
     for urdf in "$REACHER" "$TREE"; do

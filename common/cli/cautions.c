@@ -54,6 +54,18 @@ static void caution_disturbances(const Policy *policy)
     }
 }
 
+/* A brake is laid afresh when a proposal fails, and near many barriers its check costs far more
+ * than at the usual start, where the least budget is measured. */
+static void caution_brake(const Policy *policy)
+{
+    cbf_count ample = 2 * policy->least_budget;
+    if (CBF_BRAKES(&policy->filter) && policy->settings.budget > 0 &&
+        policy->settings.budget < ample)
+        report("warning: near several barriers this budget may not pay for a brake, and the robot "
+               "may then leave the safe set; give --budget %lld, or --audit it",
+               ample);
+}
+
 static void caution_budget(const Spared *spared)
 {
     const char *lacks[] = {
@@ -83,6 +95,7 @@ void report_cautions(const Policy *policy, const Model *model)
         report("warning: --no-adapt has no estimate to go on from, so a lost reading brings the "
                "fallback, whatever its dropout");
     caution_budget(&policy->spared);
+    caution_brake(policy);
     if (filter->trust > 0)
         caution_actuators(policy, model);
     if (CBF_DISTURBED(filter))

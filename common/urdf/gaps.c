@@ -239,20 +239,35 @@ static Expr region_gap(const Arm *arm, const Region *region)
     return expr_unless(graph, expr_constant(graph, 0), least);
 }
 
+static bool are_same_bodies(const Arm *arm, const LinkPair *one, const LinkPair *other)
+{
+    return arm->part[one->link[0]].body == arm->part[other->link[0]].body &&
+           arm->part[one->link[1]].body == arm->part[other->link[1]].body;
+}
+
+/* Where there would be too many, as between two hands, all the pairs of two bodies share one. */
 static bool add_pairs(Scene *scene)
 {
     Arm *arm = scene->arm;
     LinkPair *pairs;
     int count = arm_pairs(arm, &pairs);
+    bool shares = arm->gaps + count + 4 * arm->drives > CBF_MAX_BARRIERS;
+    if (shares)
+        arm->options->warn("%d pairs of links can meet, so links that move as one share their "
+                           "barriers, under the name of the first",
+                           count);
     scene->thing = NULL;
     for (int k = 0; k < count; k++) {
         const Part *one = scene->part[0] = &arm->part[pairs[k].link[0]];
         const Part *other = scene->part[1] = &arm->part[pairs[k].link[1]];
         scene->is_kept = pairs[k].is_kept;
-        add_gap(arm, one->name, other->name,
-                pairs[k].region.discs > 0 ? region_gap(arm, &pairs[k].region)
-                                          : group_gap(scene, (Cover[]){one->coarse, other->coarse}),
-                false);
+        Expr h = pairs[k].region.discs > 0
+                     ? region_gap(arm, &pairs[k].region)
+                     : group_gap(scene, (Cover[]){one->coarse, other->coarse});
+        if (shares && k > 0 && are_same_bodies(arm, &pairs[k - 1], &pairs[k]))
+            arm->gap[arm->gaps - 1].h = expr_min(arm->graph, arm->gap[arm->gaps - 1].h, h);
+        else
+            add_gap(arm, one->name, other->name, h, false);
     }
     return count >= 0;
 }
@@ -303,6 +318,6 @@ bool arm_gaps(Arm *arm, Error *error)
     return arm->gaps + 4 * arm->drives <= CBF_MAX_BARRIERS ||
            FAIL(error,
                 "this needs more than the limit of %d barriers; --lock some joints, or give a "
-                "wider --tolerance",
+                "wider --gap",
                 CBF_MAX_BARRIERS);
 }

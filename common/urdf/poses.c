@@ -80,7 +80,7 @@ bool arm_drop_idle_gaps(Arm *arm, Error *error)
         if (most[k] < 0)
             return FAIL(error,
                         "no pose keeps the barrier %s: it is at most %.3g m; a narrower "
-                        "--tolerance may help, or --allow those two to touch",
+                        "--gap may help, or --allow those two to touch",
                         arm->gap[k].name, most[k]);
         arm->gap[kept++] = arm->gap[k];
     }

@@ -16,17 +16,18 @@ GRAVITY = 9.81
 
 
 def evaluate_lets(system: dict[str, Any], state: dict[str, float]) -> dict[str, Any]:
-    """The lets come in order, and are Python as they stand."""
+    """The lets come in order, and are Python but for their powers."""
     names = vars(math) | system["parameters"] | system.get("signals", {}) | state
     for name, text in system["let"].items():
-        names[name] = eval(text, names)
+        names[name] = eval(text.replace("^", "**"), names)
     return names
 
 
 class Arm(CBFConfig):  # type: ignore[misc]
     """For a chain of joints about z, a table at z = 0, and spheres, of which one moves."""
 
-    def __init__(self, system: dict[str, Any], model: Any, backend: str) -> None:
+    def __init__(self, system: dict[str, Any], links: dict[str, str], model: Any, backend: str) -> None:
+        """`links` has the link of each of the arm's spheres."""
         self.model, self.joints = model, model.nv
         self.mounts = np.array([place.homogeneous for place in model.jointPlacements[1:]])
         self.masses = np.array([body.mass for body in model.inertias[1:]])
@@ -34,12 +35,12 @@ class Arm(CBFConfig):  # type: ignore[misc]
         self.tensors = np.array([body.inertia for body in model.inertias[1:]])
         self.gain = system["parameters"]["alpha"]
         self.weights = np.diag((model.effortLimit.max() / model.effortLimit) ** 2)
-        self.find_spheres(system)
+        self.find_spheres(system, links)
         limits, states = model.effortLimit, 2 * self.joints + len(system["signals"])
         penalties = {"cbf_relaxation_penalty": 1e6, "control_relaxation_penalty": 1e8}
         super().__init__(states, self.joints, -limits, limits, backend=backend, **penalties)
 
-    def find_spheres(self, system: dict[str, Any]) -> None:
+    def find_spheres(self, system: dict[str, Any], links: dict[str, str]) -> None:
         """Each sphere's place in its body comes from where the system has it in one pose."""
         model, data, pose = self.model, self.model.createData(), np.linspace(-1, 1, self.joints)
         state = dict.fromkeys(system["states"] + system["inputs"], 0.0)
@@ -48,7 +49,7 @@ class Arm(CBFConfig):  # type: ignore[misc]
         names = [key.removesuffix("_radius") for key in values if key.endswith("_radius")]
         self.bodies, places = [], []
         for name in names:
-            link = name.rpartition("_")[0]
+            link = links.get(name)
             body = model.frames[model.getFrameId(link)].parentJoint if link else 0
             self.bodies.append(body)
             places.append(data.oMi[body].actInv(np.array([values[f"{name}_{c}"] for c in "xyz"])))

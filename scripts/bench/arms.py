@@ -13,6 +13,8 @@ PANDA = ROBOTS / "panda_description/urdf/panda.urdf"
 UR5 = ROBOTS / "ur_description/urdf/ur5_robot.urdf"
 FINGERS = ("panda_finger_joint1", "panda_finger_joint2")
 FURNITURE = ("--plane", "table=0,0,1,0", "--box", "shelf=0,0.6,0.3,0.6,0.3,0.02")
+TOP_OF_SHELF = 0.31
+LOAD = 2  # kg, that no system knows of
 BALL = ("--moving-sphere", "ball=0.55,0,0.45,0.08")
 # The ball circles the base at 0.28 m/s, and rises and falls. Each run meets it somewhere else.
 BALL_PATH = {
@@ -27,11 +29,11 @@ class Arm:
     urdf: Path
     shared: tuple[str, ...]  # options of the system and of the simulator
     own: tuple[str, ...]  # of the system alone
-    load: str  # that the system knows nothing of
+    tool: str  # the link that carries the load
 
     def write_system(self, path: Path, *options: str) -> Path:
         command = [BIN / "segsim", "--from-urdf", self.urdf, *self.shared, *self.own, *options]
-        path.write_bytes(subprocess.run(command, capture_output=True, check=True).stdout)
+        path.write_bytes(subprocess.run(list(map(str, command)), capture_output=True, check=True).stdout)
         return path
 
     def device(self, system: Path, *options: str) -> str:
@@ -43,7 +45,7 @@ class Arm:
         """The command for one hostile run in the whole scene."""
         maps = (f"--map={name}={way}" for name, way in BALL_PATH.items())
         device = self.device(
-            system, "--hostile", "--load", self.load, *FURNITURE, *BALL, *maps, *options
+            system, "--hostile", "--load", f"{self.tool}={LOAD}", *FURNITURE, *BALL, *maps, *options
         )
         command = f"DACBARF_RUN={run} {device}"
         return [BIN / "segrun", "-c", system, "--exec", command, "--lockstep", "--seed", seed]
@@ -51,7 +53,7 @@ class Arm:
 
 SCENE = (*FURNITURE, *BALL, "--self-collision")
 ARMS = {
-    "panda": Arm(PANDA, ("--lock", f"{FINGERS[0]}=0.04"), (), "panda_hand_tcp=2"),
-    "ur5-position": Arm(UR5, ("--servo", "0.04"), ("--position",), "tool0=2"),
-    "ur5-velocity": Arm(UR5, ("--servo", "0.04"), ("--velocity",), "tool0=2"),
+    "panda": Arm(PANDA, ("--lock", f"{FINGERS[0]}=0.04"), (), "panda_hand_tcp"),
+    "ur5-position": Arm(UR5, ("--servo", "0.04"), ("--position",), "tool0"),
+    "ur5-velocity": Arm(UR5, ("--servo", "0.04"), ("--velocity",), "tool0"),
 }

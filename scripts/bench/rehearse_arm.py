@@ -34,7 +34,8 @@ def judge(arm: Arm, system: Path, seed: int, run: int) -> dict[str, float]:
 
 
 def main(folder: Path, arm: Arm, runs: int = 100, seed: int = 2031) -> int:
-    system, results = arm.write_system(folder / "arm.json", *SCENE), []
+    system = arm.write_system(folder / "arm.json", *SCENE)
+    results: list[dict[str, float]] = []
     with ThreadPoolExecutor(2) as pool:
         for found in pool.map(lambda run: judge(arm, system, seed, run), range(1, runs + 1)):
             if not results:

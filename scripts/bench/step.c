@@ -3,7 +3,8 @@
  * --applied, the inputs that the robot was given. Prints the processor seconds of a step, averaged
  * over the rows, for each pass; then the seconds of the slowest row, taking each row's best pass to
  * leave out interruptions. Further lines have those of the median row; the 99.9th percentile of one
- * whole pass, interruptions included; and those of the dynamics alone. */
+ * whole pass, interruptions included; and those of the dynamics alone. BUDGET, in the
+ * environment, is as --budget. */
 #include "base/stats.h"
 #include "cli/report.h"
 #include "control/control.h"
@@ -12,6 +13,7 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
@@ -94,8 +96,10 @@ int main(int argc, char **argv)
     fclose(file);
 
     Error error;
+    const char *budget = getenv("BUDGET");
     PolicySettings settings = {.method = strcmp(argv[2], "paper") == 0 ? CBF_PAPER : CBF_GUARDED,
-                               .trust = 1};
+                               .trust = 1,
+                               .budget = budget ? strtoll(budget, NULL, 10) : 0};
     System *system = system_load(argv[1], NULL, 0, &error);
     Model *model = system && argv[4] ? model_load(argv[4], system, &error) : NULL;
     Policy *policy =
