@@ -58,6 +58,14 @@ in_half_a_sample() {
     each 'c["min_h"] >= 0' <runs.csv
 }
 
+@test "and for one that takes positions, in the cover of its mesh" {
+    segsim --from-urdf "$TESTDATA/urdf/plank/urdf/plank.urdf" --box post=0.4,0,0.8,0.1,0.1,1 \
+        --position --servo 0.04 --gap 0.02 >arm.json
+    system=(-c arm.json)
+    emulate hostile 2 0.6 --budget "$(least_budget)"
+    each 'c["min_h"] >= 0 && c["changed"] > 0' <runs.csv
+}
+
 @test "and for lags, wind, lost readings and signals" {
     system=(-c "$FORMATS/system-1-facts.json")
     emulate hostile 2 1 --budget "$(least_budget)"

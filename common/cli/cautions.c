@@ -58,7 +58,8 @@ static void caution_disturbances(const Policy *policy)
  * than at the usual start, where the least budget is measured. */
 static void caution_brake(const Policy *policy)
 {
-    cbf_count ample = 2 * policy->least_budget;
+    cbf_count full = policy->spared.full_budget;
+    cbf_count ample = 2 * (full > policy->least_budget ? full : policy->least_budget);
     if (CBF_BRAKES(&policy->filter) && policy->settings.budget > 0 &&
         policy->settings.budget < ample)
         report("warning: near several barriers this budget may not pay for a brake, and the robot "

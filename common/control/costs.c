@@ -281,7 +281,8 @@ static void price_rollouts(CbfFilter *filter, const Sizes *size)
         60 + 45 * n +
         size->nodes * (12 + 3 * states +
                        lane_cost(size->program[CBF_BARRIERS].all, states + 1, size->barriers));
-    cost->verdict = 120 + size->knots * (6 + 14 * m) + size->barriers * (330 + 20 * size->nodes);
+    cost->verdict = 120 + size->knots * (6 + 14 * m) +
+                    size->barriers * ((CBF_BRAKES(filter) ? 390 : 330) + 20 * size->nodes);
     cost->scan = 250 + 32 * size->nodes;
     cost->dip = 500;
     cost->usual = cost->knot + 2 * cost->newton;

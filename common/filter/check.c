@@ -43,6 +43,14 @@ static CbfDip cbf_bound_closely(const CbfFilter *filter, CbfWork *work, const Cb
     return lowest;
 }
 
+/* A brake that is already unsafe may sweep through many barriers, and a closer look at each would
+ * only rank it. */
+static bool cbf_may_look_closely(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout)
+{
+    return !(CBF_BRAKES(filter) && rollout->is_lost) &&
+           cbf_afford(&work->meter, filter->cost.closely);
+}
+
 /* The first span has no chord before it. It is short, so the least of a batch of points will do.
  * One that holds no sample needs none. */
 static void cbf_bound_first_span(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
@@ -54,7 +62,7 @@ static void cbf_bound_first_span(const CbfFilter *filter, CbfWork *work, const C
     cbf_real bound = end - (cbf_h_at(filter, rollout, barrier, 2) - end) * span[0] / span[1];
     if (2 * span[0] < 3 * filter->dt || !(bound < lowest->h) ||
         !cbf_matters(filter, work, rollout, barrier, bound) ||
-        !cbf_afford(&work->meter, filter->cost.closely))
+        !cbf_may_look_closely(filter, work, rollout))
         return;
     cbf_interpolate(filter, rollout, 0, step, step, in);
     cbf_evaluate_batch(work->context, CBF_BARRIERS, &barrier, 1, CBF_BATCH, in, h);
@@ -94,7 +102,7 @@ static void cbf_bound_span(const CbfFilter *filter, CbfWork *work, const CbfRoll
     if (bound < ends - CBF_LOOSE * room &&
         (is_convex ? cbf_matters(filter, work, rollout, barrier, bound)
                    : bound < work->h_margin[barrier]) &&
-        cbf_afford(&work->meter, filter->cost.closely))
+        cbf_may_look_closely(filter, work, rollout))
         dip = cbf_bound_closely(filter, work, rollout, barrier, i);
     dip.node = i;
     if (!(dip.h >= lowest->h))
@@ -165,6 +173,16 @@ static CbfDip cbf_least(const CbfFilter *filter, CbfWork *work, const CbfRollout
     return lowest;
 }
 
+/* Whether its end alone makes it unsafe. */
+static bool cbf_is_lost(const CbfFilter *filter, const CbfWork *work, const CbfRollout *rollout)
+{
+    for (int k = 0; k < filter->barriers; k++)
+        if (cbf_h_at(filter, rollout, k, cbf_nodes(filter) - 1) <
+            cbf_target(filter, work, k, cbf_width(filter, k)))
+            return true;
+    return false;
+}
+
 /* A brake counts on a share of what the inputs have to spare, and says when that is too little. */
 static bool cbf_keeps_reserve(const CbfFilter *filter, const CbfPlanner *planner,
                               const CbfRollout *rollout)
@@ -198,6 +216,8 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, Cbf
     verdict.unsteadiness = rollout->unsteadiness;
     verdict.passes = verdict.is_safe = is_exact && verdict.unsteadiness <= 1;
     verdict.shortfall = (cbf_real)(is_exact ? -INFINITY : INFINITY);
+    if (CBF_BRAKES(filter))
+        rollout->is_lost = cbf_is_lost(filter, work, rollout);
     for (int k = 0; k < filter->barriers; k++) {
         rollout->least[k] = cbf_least(filter, work, rollout, k);
         cbf_real least = rollout->least[k].h;

@@ -106,6 +106,7 @@ typedef struct {
     cbf_count on_models; /* what it has spent */
     bool is_stale;       /* the meter has denied it a new model */
     bool is_checked;
+    bool is_lost;                                            /* a brake's, at its last check */
     cbf_real h[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_BARRIERS)]; /* see cbf_h_at */
     cbf_real unsteadiness; /* the sum of the squares of the last rates, over those allowed */
     cbf_real error; /* the square of the largest that a span's solution has left, in scales */

@@ -339,7 +339,7 @@ CBF_API void cbf_begin_rollout(const CbfFilter *filter, CbfRollout *rollout, con
     rollout->rolled = 0;
     rollout->on_models = 0;
     rollout->manner = manner;
-    rollout->is_checked = rollout->is_stale = false;
+    rollout->is_checked = rollout->is_stale = rollout->is_lost = false;
     cbf_assign(rollout->path.node, start, cbf_layout(filter).size);
     cbf_assign(rollout->path.span, plan->reference.span, cbf_nodes(filter));
 }
