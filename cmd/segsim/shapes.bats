@@ -153,4 +153,6 @@ END
     jq -e '.inputs == ["lift_vel"] and .barriers.lift_high.h == "1.5 - lift"' arm.json
     printf '%s\n' lift 1 | cbfqp -c arm.json --no-filter |
         each '(c["h_cup_1_table"] - (0.25 + 0.4 * cos(1) + 0.5 * cos(0.5)))^2 < 1e-12'
+    sed '/upper="2.5"/a <mimic joint="lift" offset="9"/>' "$PLANK" | segsim --from-urdf - 2>&1 >arm.json |
+        grep "'elbow': its range is not kept"
 }

@@ -33,8 +33,15 @@ static bool take_limits(Arm *arm, const Body *body, Error *error)
     Drive *drive = &arm->drive[body->drive];
     if (joint == drive->joint && joint->kind != JOINT_CONTINUOUS && !joint->has_limit)
         return FAIL(error, "joint '%s' needs a <limit>; or --lock it", joint->name);
+    Drive before = *drive;
     take_range(joint, joint->lower, joint->upper, body, drive);
     take_range(joint, joint->soft_lower, joint->soft_upper, body, drive);
+    if (joint != drive->joint && !(drive->lower < drive->upper)) {
+        *drive = before;
+        arm->options->warn("joint '%s': its range is not kept, since '%s', which it mimics, could "
+                           "then not move",
+                           joint->name, drive->joint->name);
+    }
     take_rate(joint->velocity, body, &drive->velocity);
     take_rate(joint->acceleration, body, &drive->acceleration);
     take_rate(joint->deceleration, body, &drive->acceleration);
@@ -42,8 +49,8 @@ static bool take_limits(Arm *arm, const Body *body, Error *error)
     if (joint->jerk > 0)
         arm->options->warn("joint '%s': its limit on jerk is not kept", joint->name);
     return drive->lower < drive->upper ||
-           FAIL(error, "joint '%s': its limits leave '%s' no room to move; mend them, or --lock it",
-                joint->name, drive->joint->name);
+           FAIL(error, "joint '%s': its limits leave it no room to move; mend them, or --lock it",
+                joint->name);
 }
 
 static void finish_drive(Arm *arm, Drive *drive)
@@ -109,9 +116,11 @@ bool arm_find_drives(Arm *arm, Error *error)
     for (Body *body = arm->body; body < arm->body + arm->bodies; body++)
         if (!body->joint->mimics && !add_drive(arm, body, error))
             return FAIL_AT(error, "line %d", body->joint->line);
-    for (Body *body = arm->body; body < arm->body + arm->bodies; body++)
-        if (!follow_lead(arm, body, error))
+    for (int turn = 0; turn < 2 * arm->bodies; turn++) { /* the leaders first */
+        Body *body = &arm->body[turn % arm->bodies];
+        if (!body->joint->mimics == (turn < arm->bodies) && !follow_lead(arm, body, error))
             return FAIL_AT(error, "line %d", body->joint->line);
+    }
     for (Drive *drive = arm->drive; drive < arm->drive + arm->drives; drive++)
         finish_drive(arm, drive);
     bool is_state = arm->options->command == BY_EFFORT;
