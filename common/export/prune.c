@@ -183,6 +183,7 @@ static void close_plans(Pruning *pruning, const CbfFilter *filter)
                              {"cbf_propose_on_brake", "false", brakes},
                              {"cbf_seed_brake", NULL, stops},
                              {"cbf_seed_ramp", NULL, CBF_RAMPS(filter)},
+                             {"cbf_veto_dodge", NULL, CBF_RAMPS(filter)},
                              {"cbf_win_back_margins", NULL, stops},
                              {"cbf_dodge", NULL, brakes},
                              {"cbf_is_lost", "false", brakes},

@@ -388,6 +388,26 @@ static void cbf_own_effort(const CbfFilter *filter, CbfWork *work, const cbf_rea
                             work->search.upper[j]);
 }
 
+/* A dodge is right only to first order, and a ramp has nothing else to gain from the shield. So it
+ * keeps its own effort, and that effort's point, if the other would leave it unsafe and worse. */
+static void cbf_veto_dodge(const CbfFilter *filter, CbfWork *work, const cbf_real *own,
+                           cbf_real *effort, cbf_real *point)
+{
+    const CbfPlan *next = &work->planner.next;
+    cbf_real error[CBF_MAX_STATES];
+    if (cbf_all_equal(effort, own, filter->inputs) ||
+        !cbf_afford(&work->meter, filter->cost.attempt))
+        return;
+    CbfVerdict verdict = {0};
+    if (cbf_may_check(work, 0))
+        verdict = cbf_judge(filter, work, next, point, CBF_FREELY);
+    if (verdict.is_known && (verdict.is_safe || (!next->verdict.is_safe &&
+                                                 verdict.shortfall < next->verdict.shortfall)))
+        return;
+    cbf_assign(effort, own, filter->inputs);
+    cbf_next_point(filter, work, effort, point, error);
+}
+
 /* Follows the chosen plan, and moves it on to the next sample. If the shield changes its effort,
  * there must be a safe plan from where that leads. */
 static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
@@ -409,7 +429,9 @@ static CbfStatus cbf_follow(const CbfFilter *filter, CbfWork *work, const cbf_re
     if (!is_known)
         return CBF_INVALID;
     bool is_astray = false;
-    if (is_safe && !cbf_all_equal(effort, own, filter->inputs)) {
+    if (CBF_RAMPS(filter)) {
+        cbf_veto_dodge(filter, work, own, effort, point);
+    } else if (is_safe && !cbf_all_equal(effort, own, filter->inputs)) {
         bool is_checked = cbf_may_check(work, 0);
         if (is_checked) {
             CbfVerdict verdict = cbf_judge(filter, work, next, point, CBF_FREELY);

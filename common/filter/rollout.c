@@ -323,8 +323,8 @@ static void cbf_lay_tail(const CbfFilter *filter, CbfWork *work, CbfPath *path, 
     for (int i = 0; i < at.time && cbf_turns(filter); i++)
         if (filter->planning.part[i] == CBF_HEADING)
             turn = cbf_larger(turn, CBF_TURN / cbf_magnitude(rates[i]));
-    cbf_real seconds =
-        CBF_BRAKES(filter) ? CBF_BRAKE_TAIL * filter->planning.horizon : CBF_TAIL * horizon;
+    cbf_real seconds = (cbf_brakes_speeds(filter) ? CBF_BRAKE_TAIL : CBF_TAIL) *
+                       (CBF_BRAKES(filter) ? filter->planning.horizon : horizon);
     seconds = turn > 0 ? cbf_smaller(turn, seconds) : seconds;
     for (int i = cbf_end(filter); i + 1 < nodes; i++) {
         path->span[i] = seconds / (cbf_real)(nodes - 1 - cbf_end(filter));
