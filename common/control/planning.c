@@ -180,6 +180,22 @@ static bool find_doubts(Policy *policy, Error *error)
     return doubt || FAIL_MEMORY(error);
 }
 
+/* A barrier stands still unless it depends on t, or on a signal that has a rate. */
+static bool find_standing(Policy *policy, Error *error)
+{
+    const System *system = policy->system;
+    int *stands = POOL_NEW(&policy->pool, int, system->barriers);
+    for (int k = 0; k < system->barriers && stands; k++) {
+        bool used[CBF_MAX_POINT] = {false};
+        expr_mark_variables(system->graph, &system->barrier[k].h, 1, system->at.size, used);
+        stands[k] = !used[system->at.time];
+        for (int i = system->own_states; i < system->states; i++)
+            stands[k] &= !used[i] || expr_is_zero(system->graph, system->rate[i]);
+    }
+    policy->filter.planning.stands = stands;
+    return stands || FAIL_MEMORY(error);
+}
+
 /* Beyond the ramp itself: until the slowest lag has settled, and long enough to ramp away from what
  * comes on. */
 static void set_ramp_horizon(const System *system, const Scales *scales, CbfPlanning *planning)
@@ -291,7 +307,8 @@ bool planning_compile(Policy *policy, const Model *model, Error *error)
         return FAIL_AT(error, "backup: \"brake\" does not suit this system");
     if (!list_variables(policy, error) || !lay_knots(policy, error) || !find_rooms(policy, error) ||
         !find_importance(policy, error) || !reserve_find(policy, model, error) ||
-        (system->brakes && !find_doubts(policy, error)))
+        (system->brakes && !find_doubts(policy, error)) ||
+        (system->ramps && !find_standing(policy, error)))
         return false;
     set_horizon(&policy->scales, system->states, system->dt, &filter->planning);
     if (system->ramps)

@@ -389,7 +389,8 @@ static void cbf_own_effort(const CbfFilter *filter, CbfWork *work, const cbf_rea
 }
 
 /* A dodge is right only to first order, and a ramp has nothing else to gain from the shield. So it
- * keeps its own effort, and that effort's point, if the other would leave it unsafe and worse. */
+ * keeps its own effort, and that effort's point, if the other would make it unsafe, or take it
+ * deeper into something that stands still. */
 static void cbf_veto_dodge(const CbfFilter *filter, CbfWork *work, const cbf_real *own,
                            cbf_real *effort, cbf_real *point)
 {
@@ -398,12 +399,12 @@ static void cbf_veto_dodge(const CbfFilter *filter, CbfWork *work, const cbf_rea
     if (cbf_all_equal(effort, own, filter->inputs) ||
         !cbf_afford(&work->meter, filter->cost.attempt))
         return;
-    CbfVerdict verdict = {0};
-    if (cbf_may_check(work, 0))
-        verdict = cbf_judge(filter, work, next, point, CBF_FREELY);
-    if (verdict.is_known && (verdict.is_safe || (!next->verdict.is_safe &&
-                                                 verdict.shortfall < next->verdict.shortfall)))
-        return;
+    if (cbf_may_check(work, 0)) {
+        CbfVerdict verdict = cbf_judge(filter, work, next, point, CBF_FREELY);
+        if (verdict.is_safe || (verdict.is_known && !next->verdict.is_safe &&
+                                verdict.standing <= next->verdict.standing))
+            return;
+    }
     cbf_assign(effort, own, filter->inputs);
     cbf_next_point(filter, work, effort, point, error);
 }

@@ -206,7 +206,7 @@ static bool cbf_keeps_reserve(const CbfFilter *filter, const CbfPlanner *planner
 
 CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, CbfRollout *rollout)
 {
-    const CbfVerdict unknown = {false, false, false, false, (cbf_real)INFINITY, 0, 0};
+    const CbfVerdict unknown = {false, false, false, false, (cbf_real)INFINITY, 0, 0, 0};
     const CbfPlanner *planner = &work->planner;
     bool is_exact = rollout->error <= cbf_square(CBF_INEXACT);
     if ((rollout->is_stale && !is_exact) || !cbf_afford(&work->meter, filter->cost.verdict))
@@ -227,6 +227,8 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, Cbf
         verdict.passes = verdict.passes && least >= target;
         verdict.is_safe =
             verdict.is_safe && least >= cbf_target(filter, work, k, cbf_width(filter, k));
+        if (CBF_RAMPS(filter) && filter->planning.stands[k])
+            verdict.standing = cbf_larger(verdict.standing, shortfall);
         if (!(shortfall <= verdict.shortfall)) {
             verdict.shortfall = isnan(shortfall) ? (cbf_real)INFINITY : shortfall;
             verdict.barrier = k;

@@ -47,10 +47,11 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
     MANY(int, place, (of)->states + (filter)->inputs)      /* by variable, in a point */           \
     MANY(cbf_real, scale, (of)->states + (filter)->inputs) /* a change in it that matters */       \
     MANY(cbf_real, near, (of)->states + (filter)->inputs)  /* where a linear model serves */       \
-    MANY(cbf_real, doubt, (of)->states)            /* the least error beside a brake, or null */   \
-    MANY(cbf_real, period, (of)->states)           /* a full turn, or 0 */                         \
-    MANY(cbf_real, steady, (of)->states)           /* the rate allowed at the end */               \
-    MANY(cbf_real, speed, (of)->states)            /* usual, of a pose that can stop */            \
+    MANY(cbf_real, doubt, (of)->states)   /* the least error beside a brake, or null */            \
+    MANY(cbf_real, period, (of)->states)  /* a full turn, or 0 */                                  \
+    MANY(cbf_real, steady, (of)->states)  /* the rate allowed at the end */                        \
+    MANY(cbf_real, speed, (of)->states)   /* usual, of a pose that can stop */                     \
+    MANY(int, stands, (filter)->barriers) /* beside a ramp, whether it does so; or null */         \
     MANY(cbf_real, importance, (filter)->barriers) /* from its priority; 1 for the lowest */       \
     MANY(cbf_real, room, (filter)->barriers)       /* a change in h that matters */
 
@@ -75,6 +76,7 @@ typedef struct {
     cbf_real shortfall;    /* the most by which a target is missed, in rooms */
     cbf_real unsteadiness; /* as in the rollout */
     int barrier;           /* the one that is nearest to its target, or furthest below it */
+    cbf_real standing;     /* of a ramp: the shortfall of the barriers that stand still, or 0 */
 } CbfVerdict;
 
 typedef struct {
