@@ -7,7 +7,7 @@ CFLAGS ?= -O2 -g
 BASE_CFLAGS = -std=c11 -Wall -Wextra -Wshadow -Wvla -ffp-contract=off -fno-math-errno \
 	-fno-trapping-math -pthread
 BASE_CPPFLAGS = -D_GNU_SOURCE -Icommon
-LIBS = -lcsv -lexpat -ljansson -ldl -lm -pthread
+LIBS = -lcsv -lexpat -ljansson -lpng -lyaml -ldl -lm -pthread
 
 NOT_PRODUCT = %_test.c %_fuzz.c
 TOOLS := $(patsubst cmd/%/main.c,%,$(wildcard cmd/*/main.c))

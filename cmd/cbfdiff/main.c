@@ -4,6 +4,7 @@
 #include "cli/table_options.h"
 #include "control/method.h"
 #include "convert.h"
+#include "formats/clouds.h"
 #include "formats/columns.h"
 #include "model/nominal.h"
 
@@ -77,8 +78,8 @@ static bool write_dataset(Table *table, Differ *differ, Columns columns, bool st
     Writer *writer = writer_open(STDOUT_FILENO, "standard output", error);
     if (!writer)
         return false;
-    if (columns_write_header(writer, columns, error) &&
-        convert(table, differ, strict, writer, error))
+    columns_write_names(writer, columns);
+    if (writer_end_row(writer, error) && convert(table, differ, strict, writer, error))
         return writer_close(writer, error);
     writer_abandon(writer);
     return false;
@@ -92,15 +93,18 @@ static int run(const Arguments *arguments, const System *system, Control *estima
     Differ differ = differ_new(system, scheme, pool);
     differ.estimator = estimator;
     TableRequest request = request_for(system, pool);
-    if (pool->failed)
-        return report_failure(&(Error){"out of memory"});
+    CloudFeed feed = {0};
+    if (pool->failed ||
+        (!arguments->table.join && !feed_open(&feed, system, false, &request, &error)))
+        return feed_close(&feed), report_failure(&(Error){"out of memory"});
 
     Operands files = arguments->files;
     Table *table = table_open(&request, &arguments->table, files.names, files.count, &error);
     if (!table)
-        return report_usage("%s", error.text);
+        return feed_close(&feed), report_usage("%s", error.text);
     bool ok = write_dataset(table, &differ, columns, arguments->table.strict, &error);
     table_close(table);
+    feed_close(&feed);
     return ok ? EXIT_DONE : report_failure(&error);
 }
 

@@ -1,6 +1,7 @@
 #include "stream.h"
 
 #include "cli/report.h"
+#include "formats/clouds.h"
 #include "formats/columns.h"
 #include "formats/trajectory.h"
 
@@ -13,6 +14,7 @@ typedef struct {
     Pool pool;
     TableColumn columns[CBF_MAX_STATES + 2 * CBF_MAX_INPUTS];
     Table *table;
+    CloudFeed feed;
     Writer *writer;
     Control *control;
     bool warned_of_mixture, warned_of_time, wrong_usage;
@@ -60,9 +62,14 @@ static bool open_stream(Stream *stream, Error *error)
                             .context = stream->writer,
                             .warn = report,
                             .damage_verb = "answered 'invalid' to"};
+    if (system->around.clouds > 0 && job->form->join)
+        return FAIL(error, "--join cannot take clouds: they must be in the rows of one file");
+    if (!feed_open(&stream->feed, system, true, &request, error))
+        return false;
     stream->table = table_open(&request, job->form, job->files.names, job->files.count, error);
     stream->wrong_usage = !stream->table;
-    return stream->table && trajectory_write_header(stream->writer, system, job->explainer, error);
+    return stream->table &&
+           trajectory_write_header(stream->writer, system, job->explainer, false, error);
 }
 
 /* For a file with only some of the <input>_des columns: the controller gives the others. */
@@ -133,6 +140,9 @@ static bool answer_row(Stream *stream, const TableRow *row, RowCounts *counts, E
         control_start(stream->control, row->run);
     if (!table_has_time(stream->table))
         forget_last_row(stream, row);
+    if (!feed_take(&stream->feed, row, error))
+        return false;
+    control_take_clouds(stream->control, stream->feed.row);
     control_observe(stream->control, row->t, row->damage ? unknown : row->values);
     Decision decision = control_decide(stream->control, choose_desired(stream, row, mixed));
     decision.state = row->damage ? row->values : decision.state;
@@ -167,6 +177,7 @@ int stream_filter(const StreamJob *job, RowCounts *counts)
     else
         writer_abandon(stream.writer);
     table_close(stream.table);
+    feed_close(&stream.feed);
     control_free(stream.control);
     pool_free(&stream.pool);
     if (done)

@@ -119,3 +119,22 @@ void device_close(Device *device)
     else
         close(device->channel.in);
 }
+
+void device_allow_clouds(Device *device, Pool *pool)
+{
+    const Surroundings *around = &device->system->around;
+    Lines *lines = &device->channel.lines;
+    if (around->clouds == 0 ||
+        !(device->peel = peel_new(around->shapes, around->clouds, LINK_LINE_SIZE, pool)))
+        return;
+    lines->wide_size = peel_longest(device->peel);
+    lines->wide = POOL_NEW(pool, char, lines->wide_size);
+}
+
+bool device_peel(const Device *device, Span *body, Error *error)
+{
+    Text rest = {body->text, body->length};
+    bool ok = !device->peel || peel_line(device->peel, rest, &rest, error);
+    *body = (Span){rest.start, rest.size};
+    return ok;
+}

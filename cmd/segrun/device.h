@@ -24,7 +24,14 @@ typedef struct {
     Serial serial;
     Child child;
     Channel channel;
+    Peel *peel; /* NULL if the system has no clouds */
 } Device;
+
+/* Makes room for the system's clouds in its lines. A failure shows in the pool. */
+void device_allow_clouds(Device *device, Pool *pool);
+
+/* Takes any clouds out of a line's body, for peel_rows. */
+bool device_peel(const Device *device, Span *body, Error *error);
 
 bool device_open(Device *device, uint64_t run, Error *error);
 

@@ -43,7 +43,12 @@ static bool read_header(const Device *device, Span text, LinkHeader *header, boo
     LinkLine line = link_open_line(text.text, text.length);
     header->known = 0;
     *sealed = line.sealed;
-    return line.kind == LINK_DATA && link_read_header(line.body, &names, header, error);
+    if (line.kind != LINK_DATA)
+        return false;
+    if (!device_peel(device, &line.body, error))
+        return header->known = 1, false;
+    return link_read_header(line.body, &names, header, error) &&
+           (!device->peel || peel_has_all(device->peel, error));
 }
 
 bool greet_read_header(const Device *device, Span line, LinkHeader *header)

@@ -161,6 +161,9 @@ static Outcome check_barriers(Run *run)
 {
     const Host *host = run->host;
     const System *system = host->system;
+    const CloudRow *clouds = host->device.peel ? peel_rows(host->device.peel) : NULL;
+    control_take_clouds(host->control, clouds);
+    log_clouds(&run->host->log, clouds);
     Decision seen = control_observe(host->control, run->t, run->row.values + 1);
     run->state = seen.state;
     run->h = seen.h;

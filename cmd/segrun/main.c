@@ -38,11 +38,11 @@ static bool run_all(Host *host, Error *error)
 }
 
 /* The device is stopped and closed before anything waits for the log's reader. */
-static int run_and_log(Host *host, bool explained)
+static int run_and_log(Host *host, bool explained, Pool *pool)
 {
     Error error, log_error;
-    if (!log_start(&host->log, host->system, explained, (size_t)host->settings->log_buffer,
-                   &error)) {
+    if (!log_start(&host->log, host->system, explained, host->settings->log_clouds ? pool : NULL,
+                   (size_t)host->settings->log_buffer, &error)) {
         note("%s", error.text);
         return EXIT_FAILED;
     }
@@ -67,12 +67,15 @@ static int drive(const Settings *settings, const System *system, const PolicyOpt
                  .uses_time = uses_time(system),
                  .device = {.settings = settings, .system = system, .seed = policy->seed}};
     Error error;
+    Pool pool = {0};
     host.control = control_new(policy->policy, &error);
+    device_allow_clouds(&host.device, &pool);
 
     int status = EXIT_FAILED;
-    if (host.control && control_explain(host.control, policy->explainer, &error) &&
-        interrupt_start(&error) && notes_start(&error)) {
-        status = run_and_log(&host, policy->explain);
+    if (host.control && (!pool.failed || FAIL_MEMORY(&error)) &&
+        control_explain(host.control, policy->explainer, &error) && interrupt_start(&error) &&
+        notes_start(&error)) {
+        status = run_and_log(&host, policy->explain, &pool);
         /* A thread that is stuck in a write still uses what would be freed or flushed. */
         if (!notes_finish() || host.log.spool)
             _exit(EXIT_FAILED);
@@ -80,6 +83,7 @@ static int drive(const Settings *settings, const System *system, const PolicyOpt
         report_failure(&error);
     }
     control_free(host.control);
+    pool_free(&pool);
     return status;
 }
 

@@ -116,6 +116,10 @@ static bool read_row(const Rows *rows, LinkLine line, LinkRow *row, Error *why)
         return FAIL(why, "no checksum");
     const System *system = rows->device->system;
     cbf_assign(row->values + 1 + system->own_states, system->defaults, system->signals);
+    if (!device_peel(rows->device, &line.body, why))
+        return false;
+    if (rows->device->peel && peel_damage(rows->device->peel))
+        return FAIL(why, "%s", peel_damage(rows->device->peel));
     return link_read_row(line.body, &rows->header, row, why);
 }
 

@@ -28,6 +28,8 @@ const Option *settings_table(Settings *s)
             {"runs", 0, "N", "how many runs", .integer = &s->runs, .min = 1, .max = 1e9},
             {"check", 0, NULL, "exit with 3 if a state is unsafe, or was not seen",
              .flag = &s->check},
+            {"log-clouds", 0, NULL, "add each cloud to the row in which it came",
+             .flag = &s->log_clouds},
             {"expect-stop", 0, NULL, "a link that closes in a run, with no #stop, is a fault",
              .flag = &s->expect_stop},
             {"timeout", 0, "SECONDS", "stop after this silence; 0.5, or 10 in lockstep",

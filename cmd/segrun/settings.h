@@ -15,8 +15,8 @@ typedef struct {
     int baud, runs, max_bad, log_buffer, priority, parent;
     double timeout, boot_timeout, max_lost;
     bool baud_given, boot_timeout_given;
-    bool lockstep, check, expect_stop, ignore_desired, zero_time, lock_memory;
-    Option table[20];
+    bool lockstep, check, expect_stop, ignore_desired, zero_time, lock_memory, log_clouds;
+    Option table[21];
 
     TcpAddress address;
     double abort_level[CBF_MAX_BARRIERS]; /* NAN for none */

@@ -10,6 +10,7 @@
 #include "runs.h"
 #include "serve.h"
 #include "sim/hostile.h"
+#include "sim/scanner.h"
 #include "start.h"
 
 #include <inttypes.h>
@@ -94,6 +95,8 @@ static int parse_arguments(Arguments *arguments, int argc, char **argv)
         {"approach", 0, NULL, "--summary with a column 'closest', min h / largest h",
          .flag = &experiment->approach},
         {"check", 0, NULL, "exit with 3 if a run leaves the safe set", .flag = &arguments->check},
+        {"log-clouds", 0, NULL, "add each cloud to the row in which it came",
+         .flag = &experiment->logs_clouds},
         {"threads", 0, "N", "threads, by default one for each core",
          .integer = &experiment->threads, .min = 1, .max = QUEUE_MAX_THREADS},
         {"tolerance", 0, "E", "relative error of a step", .real = &experiment->settings.tolerance,
@@ -200,6 +203,8 @@ static int run_on_plant(Arguments *arguments, const System *system)
     double *start = arguments->start;
     if (!start_parse(system, &arguments->x0, start, &error))
         return report_usage("--x0: %s", error.text);
+    if (!arguments->print_plant && !scanner_check(system, &error))
+        return report_failure(&error);
     Plant *plant = plant_load(system, arguments->plant,
                               arguments->plant_drawn ? &arguments->plant_seed : NULL, &error);
     if (!plant)

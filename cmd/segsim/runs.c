@@ -74,7 +74,9 @@ static bool simulate(Worker *worker, uint64_t run, SimStatus *status)
                                 : experiment->commands
                                     ? schedule_at(experiment->commands, t, system->dt)
                                     : NULL;
+        control_take_clouds(worker->control, sim_clouds(worker->sim));
         Decision decision = control_step(worker->control, t, measured, desired);
+        decision.clouds = experiment->logs_clouds ? sim_clouds(worker->sim) : NULL;
         program_run(system->h, worker->h_registers, sim_state(worker->sim), h);
         summary_add(&worker->summary, h, &decision);
         if (writes_rows &&
@@ -119,6 +121,8 @@ static bool do_job(Worker *worker)
     int cells = 3 + system->states + 2 * system->inputs + system->barriers;
     if (shared->experiment->explainer)
         cells += 1 + explain_figures(system);
+    for (int k = 0; k < system->around.clouds && shared->experiment->logs_clouds; k++)
+        cells += (int)cloud_cells(&system->around.shapes[k]);
     worker->held_rows_left = HELD_CELLS / cells;
 
     uint64_t first = 1 + worker->job * shared->runs_per_job, end = first + shared->runs_per_job;
@@ -137,7 +141,7 @@ static bool do_job(Worker *worker)
 static bool equip(Worker *worker)
 {
     const Experiment *experiment = worker->shared->experiment;
-    worker->h_registers = program_registers(worker->system->h, &worker->pool);
+    worker->h_registers = system_true_registers(worker->system, worker->system->h, &worker->pool);
     worker->sim = sim_new(experiment->plant, &experiment->settings, &worker->error);
     worker->control = control_new(experiment->policy, &worker->error);
     worker->held = writer_open_memory(&worker->error);
@@ -165,9 +169,9 @@ static void *work(void *context)
 bool experiment_run(const Experiment *experiment, Writer *output, Totals *totals, Error *error)
 {
     const System *system = experiment->plant->system;
-    if (!(experiment->summary
-              ? summary_write_header(output, extra_columns(experiment), error)
-              : trajectory_write_header(output, system, experiment->explainer, error)))
+    if (!(experiment->summary ? summary_write_header(output, extra_columns(experiment), error)
+                              : trajectory_write_header(output, system, experiment->explainer,
+                                                        experiment->logs_clouds, error)))
         return false;
     uint64_t runs_per_job = 1 + JOB_ROWS / sim_rows(system);
     Shared shared = {.experiment = experiment,

@@ -14,7 +14,7 @@ typedef struct {
     const Schedule *commands;   /* or NULL, for the controller */
     SimSettings settings;
     int runs, threads;
-    bool summary, approach, hostile;
+    bool summary, approach, hostile, logs_clouds;
 } Experiment;
 
 typedef struct {

@@ -40,7 +40,7 @@ typedef struct {
     double answered_t; /* of the newest row that has its answer; negative before the first */
     double input[CBF_MAX_INPUTS];
     Channel channel;
-    char line[LINK_LINE_SIZE];
+    char *line; /* room for any */
 } Server;
 
 const Option *serve_options_table(ServeOptions *o)
@@ -94,15 +94,14 @@ static Event send_header(Server *server)
 {
     const System *system = server->system;
     char *end = stpcpy(server->line, "t");
-    for (int i = 0; i < system->states; i++) {
-        const char *name = system->state_names[i];
-        if (system->is_hidden[i])
-            continue;
-        if ((size_t)(end - server->line) + strlen(name) + 1 + LINK_END_SIZE > LINK_LINE_SIZE) {
-            error_set(&server->error, "the states' names are too long for one line");
-            return SERVE_FAILED;
+    for (int i = 0; i < system->states; i++)
+        end = system->is_hidden[i] ? end : stpcpy(stpcpy(end, ","), system->state_names[i]);
+    for (int k = 0; k < system->around.clouds; k++) {
+        for (long cell = 0; cell < cloud_cells(&system->around.shapes[k]); cell++) {
+            *end++ = ',';
+            cloud_column_name(&system->around.shapes[k], cell, end);
+            end += strlen(end);
         }
-        end = stpcpy(stpcpy(end, ","), name);
     }
     size_t length =
         link_end_line(server->line, (size_t)(end - server->line), server->options->checksum);
@@ -118,7 +117,16 @@ static Event send_row(Server *server, double deadline)
     for (int i = 0; i < server->system->states; i++)
         if (!server->system->is_hidden[i])
             sent[count++] = sim_measured(server->sim)[i];
-    size_t length = link_write_values(server->line, stamp, sent, count, server->options->checksum);
+    size_t length = link_write_values(server->line, stamp, sent, count, false) - 1;
+    for (int k = 0; k < server->system->around.clouds; k++) {
+        const CloudRow *cloud = &sim_clouds(server->sim)[k];
+        for (long cell = 0; cell < cloud_cells(&server->system->around.shapes[k]); cell++) {
+            server->line[length++] = ',';
+            if (cloud->has_come && !isnan(cloud->values[cell]))
+                length += number_format(cloud->values[cell], server->line + length);
+        }
+    }
+    length = link_end_line(server->line, length, server->options->checksum);
     return event_of(server, channel_send(&server->channel, server->line, length, deadline));
 }
 
@@ -295,6 +303,19 @@ static double choose_cutoff(const ServeOptions *options, const System *system)
     return options->real_time ? fmax(default_cutoff, samples_in_cutoff * system->dt) : INFINITY;
 }
 
+/* A line that a deadline cuts off must fit what the channel keeps. */
+static bool make_line(Server *server, Error *error)
+{
+    size_t cells = 1 + (size_t)server->system->states;
+    for (int k = 0; k < server->system->around.clouds; k++)
+        cells += (size_t)cloud_cells(&server->system->around.shapes[k]);
+    if (isfinite(server->cutoff) && cells * NUMBER_SIZE + LINK_END_SIZE > LINK_LINE_SIZE)
+        return FAIL(error, "rows of %zu numbers are served only in lockstep, with no --cutoff",
+                    cells);
+    server->line = malloc(cells * (1 + CLOUD_NAME_SIZE) + LINK_END_SIZE);
+    return server->line || FAIL_MEMORY(error);
+}
+
 int serve(const ServeOptions *options, const Plant *plant, SimSettings settings, bool seed_given,
           uint64_t runs)
 {
@@ -308,10 +329,12 @@ int serve(const ServeOptions *options, const Plant *plant, SimSettings settings,
         return report_failure(error);
 
     server.sim = sim_new(plant, &settings, error);
-    bool served = server.sim && truth_open(&server.truth, plant->system, options->truth, error) &&
+    bool served = server.sim && make_line(&server, error) &&
+                  truth_open(&server.truth, plant->system, options->truth, error) &&
                   interrupt_start(error) && serve_link(&server, runs);
     bool closed = truth_close(&server.truth, &closing);
     sim_free(server.sim);
+    free(server.line);
     if (!served || !closed)
         return report_failure(served ? &closing : error);
     return EXIT_DONE;

@@ -24,7 +24,7 @@ bool truth_open(Truth *truth, const System *system, const char *path, Error *err
     *truth = (Truth){.system = system};
     if (!path)
         return true;
-    truth->registers = program_registers(system->h, &truth->pool);
+    truth->registers = system_true_registers(system, system->h, &truth->pool);
     truth->h = POOL_NEW(&truth->pool, double, system->barriers);
     if (truth->pool.failed)
         return FAIL_MEMORY(error);

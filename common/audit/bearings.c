@@ -196,7 +196,7 @@ static void find_speeds(Bearings *bearings)
 bool bearings_find(Bearings *bearings, const Plant *plant, Pool *pool, Error *error)
 {
     const System *system = plant->system;
-    double touch[CBF_MAX_BARRIERS], *registers = program_registers(system->h, pool);
+    double touch[CBF_MAX_BARRIERS], *registers = system_true_registers(system, system->h, pool);
     *bearings = (Bearings){.system = system};
     if (!registers)
         return FAIL_MEMORY(error);

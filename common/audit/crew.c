@@ -41,7 +41,7 @@ bool crew_open(Crew *crew, const Subject *subject, const Bearings *bearings, con
         Runner *runner = &crew->runner[k];
         for (int side = 0; side < SIDES; side++)
             player_open(&runner->player[side], bearings, side == WEATHER, &crew->pool);
-        runner->h_registers = program_registers(system->h, &crew->pool);
+        runner->h_registers = system_true_registers(system, system->h, &crew->pool);
         if (!(runner->control = control_new(subject->policy, error)))
             return false;
     }
@@ -106,6 +106,7 @@ static bool take_sample(Runner *runner, Trial *trial, Sim *sim)
     const System *system = runner->judge.bearings->system;
     const double *point = sim_state(sim), *desired = play(runner, trial, OPERATOR, point);
     double t = sim_time(sim), h[CBF_MAX_BARRIERS], began = thread_seconds(trial->is_timed);
+    control_take_clouds(runner->control, sim_clouds(sim));
     Decision decision = control_step(runner->control, t, sim_measured(sim), desired);
     trial->outcome.seconds = fmax(trial->outcome.seconds, thread_seconds(trial->is_timed) - began);
     Gauges gauges = control_gauges(runner->control);

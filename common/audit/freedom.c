@@ -167,7 +167,7 @@ static bool try_states(Audit *audit, Error *error)
     const Policy *policy = audit->subject->policy;
     Sampler sampler = {
         audit, rng_new(audit->settings.seed, RNG_AUDIT, STREAM_STATES),
-        program_registers(policy->system->h, &audit->pool),
+        system_true_registers(policy->system, policy->system->h, &audit->pool),
         (int)cbf_within(USUAL_STATES * audit->settings.effort, LEAST_STATES, MOST_STATES)};
     if (!sampler.registers)
         return FAIL_MEMORY(error);

@@ -13,7 +13,7 @@ void player_open(Player *player, const Bearings *bearings, bool is_weather, Pool
                        .channel = is_weather ? bearings->gust : bearings->input,
                        .channels = is_weather ? system->disturbances : system->inputs,
                        .varied = varied_copy(&bearings->varied, pool),
-                       .h_registers = program_registers(system->h, pool)};
+                       .h_registers = system_true_registers(system, system->h, pool)};
 }
 
 void player_start(Player *player, const Script *script)

@@ -15,11 +15,35 @@ struct Control {
         h[CBF_MAX_BARRIERS];
     double state[CBF_MAX_POINT]; /* as it was read, with the hidden states filled in */
     Dither dither;
+    cbf_key *keys; /* for the largest cloud */
     const Explainer *explainer;
     double *explainer_registers[CBF_MAX_BARRIERS];
     Explanation why;
     CbfWork work;
 };
+
+static void see_clouds(const Control *control, const Program *program, double *registers)
+{
+    if (registers)
+        program_see(program, registers, 1, (const double *const *)control->work.cloud,
+                    control->policy->filter.clouds);
+}
+
+static void open_clouds(Control *control)
+{
+    const Surroundings *around = &control->policy->system->around;
+    int most = 0;
+    for (int k = 0; k < around->clouds; k++) {
+        int points = around->shapes[k].points;
+        control->work.cloud[k] = cloud_new_field(&around->cloud[k], points, &control->pool);
+        most = points > most ? points : most;
+    }
+    control->keys = POOL_NEW(&control->pool, cbf_key, 2 * most);
+    if (control->pool.failed)
+        return;
+    programs_see(&control->programs, (const double *const *)control->work.cloud, around->clouds);
+    see_clouds(control, control->policy->grip, control->grip_registers);
+}
 
 Control *control_new(const Policy *policy, Error *error)
 {
@@ -34,6 +58,7 @@ Control *control_new(const Policy *policy, Error *error)
         control->grip_registers = program_registers(policy->grip, &control->pool);
         control->grip = POOL_NEW(&control->pool, double, system->barriers *(system->inputs + 1));
     }
+    open_clouds(control);
     if (control->pool.failed) {
         control_free(control);
         return error_set(error, "out of memory"), NULL;
@@ -52,10 +77,12 @@ void control_free(Control *control)
 bool control_explain(Control *control, const Explainer *explainer, Error *error)
 {
     control->explainer = explainer;
-    for (int k = 0; explainer && k < control->policy->system->barriers; k++)
+    for (int k = 0; explainer && k < control->policy->system->barriers; k++) {
         if (explainer->resting[k])
             control->explainer_registers[k] =
                 program_registers(explainer->resting[k], &control->pool);
+        see_clouds(control, explainer->resting[k], control->explainer_registers[k]);
+    }
     return !control->pool.failed || FAIL_MEMORY(error);
 }
 
@@ -64,8 +91,23 @@ void control_start(Control *control, uint64_t run)
     const Policy *policy = control->policy;
     cbf_reset(&policy->filter, &control->work);
     cbf_assign(control->input, policy->filter.fallback, policy->filter.inputs);
+    for (int k = 0; k < policy->filter.clouds; k++)
+        cbf_assign(control->work.cloud[k], policy->system->around.cloud[k].none, CBF_CLOUD_HEAD);
     if (policy->grip)
         dither_start(&control->dither, policy, run);
+}
+
+void control_take_cloud(Control *control, int cloud, const double *points, long count)
+{
+    cbf_cloud_fill(control->work.cloud[cloud], points, count, control->keys);
+}
+
+void control_take_clouds(Control *control, const CloudRow *rows)
+{
+    const Surroundings *around = &control->policy->system->around;
+    for (int k = 0; k < around->clouds && rows; k++)
+        if (rows[k].has_come)
+            control_take_cloud(control, k, rows[k].values, around->shapes[k].points);
 }
 
 /* With no filter the limits and the fallback still apply. */
@@ -161,7 +203,8 @@ Decision control_decide(Control *control, const double *desired)
                       status,
                       cbf_surprise(filter, &control->work),
                       control->explainer ? explain(control, status) : NULL,
-                      status != CBF_INVALID ? find_cramped(control) : -1};
+                      status != CBF_INVALID ? find_cramped(control) : -1,
+                      NULL};
 }
 
 Gauges control_gauges(const Control *control)

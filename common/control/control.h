@@ -17,6 +17,7 @@ typedef struct {
     double surprise;        /* see cbf_surprise */
     const Explanation *why; /* NULL unless control_explain asked for it */
     int cramped; /* the barrier whose margin takes most of its room, if that is much; or -1 */
+    const CloudRow *clouds; /* for a log to set, if it keeps them */
 } Decision;
 
 Control *control_new(const Policy *policy, Error *error);
@@ -28,6 +29,11 @@ bool control_explain(Control *control, const Explainer *explainer, Error *error)
 
 /* Begins a run, the first being 1: forgets the inputs in flight and seeds the dither. */
 void control_start(Control *control, uint64_t run);
+
+/* Hands over a cloud, of no more points than the system says; or those of a row that have come, if
+ * there are `rows`. The next sample gives each its time. */
+void control_take_cloud(Control *control, int cloud, const double *points, long count);
+void control_take_clouds(Control *control, const CloudRow *rows);
 
 /* Makes the estimator start afresh at the next sample. */
 void control_forget(Control *control);

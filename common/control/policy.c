@@ -28,6 +28,23 @@ static bool describe_barriers(Policy *policy, const Model *model, Error *error)
     return true;
 }
 
+static const double *list_sensing(Policy *policy)
+{
+    const Surroundings *around = &policy->system->around;
+    double *sensing = POOL_NEW(&policy->pool, double, (CBF_SENSED * around->clouds));
+    for (int k = 0; k < around->clouds && sensing; k++) {
+        const Cloud *cloud = &around->cloud[k];
+        double *own = CBF_ROW(sensing, k, CBF_SENSED);
+        own[CBF_SENSED_STALE] = cloud->stale;
+        own[CBF_SENSED_RANGE] = fmin(cloud->range, CBF_ENDLESS);
+        own[CBF_SENSED_STRAY] = cloud->stray;
+        own[CBF_SENSED_JITTER] = cloud->noise;
+        for (int i = 0; i < 3; i++)
+            own[CBF_SENSED_SENSOR + i] = cloud->sensor[i];
+    }
+    return sensing;
+}
+
 static double *list_aim_ends(Policy *policy)
 {
     const System *system = policy->system;
@@ -87,6 +104,8 @@ static bool build(Policy *policy, const Model *model, Error *error)
                                  .upper = system->upper,
                                  .fallback = system->fallback,
                                  .fastest = system->fastest,
+                                 .clouds = system->around.clouds,
+                                 .sensing = list_sensing(policy),
                                  .aimed = system->aimed,
                                  .aim_ends = list_aim_ends(policy),
                                  .unit = system->unit,

@@ -35,6 +35,11 @@ static Trial *trial_new(const Policy *policy, Pool *pool)
     filter->cost.budget = POLICY_NO_BUDGET;
     trial->programs = programs_new(policy->programs, policy->given, pool);
     trial->work.context = &trial->programs;
+    const double *worlds[CBF_MAX_CLOUDS]; /* as if its sensors saw all of them */
+    for (int k = 0; k < filter->clouds; k++)
+        worlds[k] = policy->system->around.cloud[k].truth;
+    if (!pool->failed)
+        programs_see(&trial->programs, worlds, filter->clouds);
     return pool->failed ? NULL : trial;
 }
 

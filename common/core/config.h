@@ -37,7 +37,8 @@ typedef double cbf_real;
 #define CBF_FINDS_DELAY(estimation) ((estimation)->finds_delay)
 #define CBF_BRAKES(filter) ((filter)->planning.driven != 0) /* whether it has that seed */
 #define CBF_RAMPS(filter) ((filter)->planning.ramps)        /* of that kind */
-#define CBF_AIMS(filter) ((filter)->aimed != 0)             /* whether some input is a target */
+#define CBF_CLOUDS(filter) ((filter)->clouds)
+#define CBF_AIMS(filter) ((filter)->aimed != 0) /* whether some input is a target */
 /* Whether a guarded model has a network, a plan the programs CBF_JACOBIAN and CBF_LAWS, the system
  * goals, and its inputs limits on their rates. */
 #define CBF_HAS_NETWORK(model) ((model)->net.a.layers + (model)->net.b.layers > 0)
@@ -83,6 +84,7 @@ typedef double cbf_real;
 #define CBF_MAX_INPUTS 32
 #define CBF_MAX_GUSTS 32 /* disturbances */
 #define CBF_MAX_GOALS 32
+#define CBF_MAX_CLOUDS 8
 #define CBF_MAX_BARRIERS 2048
 #define CBF_MAX_PLANNED CBF_MAX_STATES /* the states that a plan has feedback on */
 #define CBF_MAX_KNOTS 23               /* of a plan */

@@ -9,6 +9,7 @@
 #include "export/prune.h"
 #include "export/replay.h"
 #include "export/sizes.h"
+#include "export/surroundings.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -118,6 +119,8 @@ static char *write_macros(const Export *export)
                    {"LOOKS_AHEAD(filter)", CBF_LOOKS_AHEAD(filter)},
                    {"BRAKES(filter)", CBF_BRAKES(filter)},
                    {"RAMPS(filter)", CBF_RAMPS(filter)},
+                   {"CLOUDS(filter)", CBF_CLOUDS(filter)},
+                   {"MAX_CLOUDS", CBF_CLOUDS(filter) > 0 ? CBF_CLOUDS(filter) : 1},
                    {"AIMS(filter)", CBF_AIMS(filter)},
                    {"ESTIMATES(filter)", CBF_ESTIMATES(filter)},
                    {"VARIES(estimation)", CBF_VARIES(&filter->estimation)},
@@ -179,7 +182,8 @@ static void print_filter(Export *export)
                  "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
                  source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
     char *macros = write_macros(export);
-    const char *users[] = {source_find("export/header.in"), export->programs, NULL};
+    const char *users[] = {source_find("export/header.in"), export->programs,
+                           surroundings_names(export->policy->system), NULL};
     if (!macros || !prune_print_filter(source, &export->policy->filter, macros, users))
         export->failed = !FAIL_MEMORY(export->error);
     free(macros);
@@ -405,7 +409,8 @@ static void print_line(Export *export, const char *line, size_t size)
             return;
         }
     }
-    source_write(&export->source, line, size);
+    if (!surroundings_print(&export->source, export->policy->system, line, size))
+        source_write(&export->source, line, size);
 }
 
 bool export_prefix_is_valid(const char *prefix)

@@ -221,6 +221,8 @@ static void close_others(Pruning *pruning, const CbfFilter *filter)
                              {"cbf_take_targets", NULL, CBF_AIMS(filter)},
                              {"cbf_begin_targets", NULL, CBF_AIMS(filter)},
                              {"cbf_forget_targets", NULL, CBF_AIMS(filter)},
+                             {"cbf_date_clouds", NULL, CBF_CLOUDS(filter) > 0},
+                             {"cbf_doubt_clouds", NULL, CBF_CLOUDS(filter) > 0},
                              {"cbf_bridge_losses", NULL, CBF_BRIDGES(filter)},
                              {"cbf_watch_signals", NULL, CBF_WATCHES(filter)},
                              {"cbf_signal_surprise", "0", CBF_WATCHES(filter)},

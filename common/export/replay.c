@@ -23,13 +23,22 @@ typedef struct {
     double start[CBF_MAX_STATES];
 } Rehearsal;
 
+/* A header stores no clouds for its test, so each sample has them empty. */
+static Decision step(const Rehearsal *rehearsal, double t, const double *state,
+                     const double *desired)
+{
+    for (int k = 0; k < rehearsal->system->around.clouds; k++)
+        control_take_cloud(rehearsal->control, k, NULL, 0);
+    return control_step(rehearsal->control, t, state, desired);
+}
+
 static void take_sample(Rehearsal *rehearsal, const Sim *sim, ReplayRow *row)
 {
     const System *system = rehearsal->system;
     row->t = sim_time(sim);
     cbf_assign(row->state, sim_measured(sim), system->states);
-    Decision decision = control_step(rehearsal->control, row->t, row->state,
-                                     rehearsal->is_hostile ? rehearsal->hostile.command : NULL);
+    Decision decision = step(rehearsal, row->t, row->state,
+                             rehearsal->is_hostile ? rehearsal->hostile.command : NULL);
     cbf_assign(row->desired, decision.desired, system->inputs);
     cbf_assign(row->input, decision.input, system->inputs);
     row->status = decision.status;
@@ -73,7 +82,7 @@ static void record(Rehearsal *rehearsal, Sim *sim, Replay *replay)
     row->t = replay->rows++ * system->dt;
     for (int i = 0; i < system->states; i++)
         row->state[i] = NAN;
-    Decision decision = control_step(rehearsal->control, row->t, row->state, row->desired);
+    Decision decision = step(rehearsal, row->t, row->state, row->desired);
     cbf_assign(row->input, decision.input, system->inputs);
     row->status = decision.status;
 }
@@ -86,7 +95,7 @@ static void replay_shaken(const Rehearsal *rehearsal, Replay *replay, double sha
     for (ReplayRow *row = replay->row; row < replay->row + replay->rows; row++) {
         for (int i = 0; i < system->states; i++)
             state[i] = row->state[i] * (1 + rng_uniform(rng, -share, share));
-        Decision decision = control_step(rehearsal->control, row->t, state, row->desired);
+        Decision decision = step(rehearsal, row->t, state, row->desired);
         control_applied(rehearsal->control, row->input);
         for (int j = 0; j < system->inputs; j++) {
             spread[j] = fmax(spread[j], fabs(decision.input[j] - row->input[j]));

@@ -2,6 +2,8 @@
  * compile if its RAM is understated, and cmd/cbfqp/emulated.bats holds the stack to its bound. */
 #include "export/sizes.h"
 
+#include "export/surroundings.h"
+
 static long larger(long one, long other)
 {
     return one > other ? one : other;
@@ -115,7 +117,7 @@ long policy_most_ram(const Policy *policy, long real)
                     ? point + size.barriers + n * (4 * n + 2 * m) + m * (n + m) + n * gusts
                     : 0;
     long predictor = 2 * point + n * (5 + 2 * m) + 2 * size.width;
-    return BYTES +
+    return BYTES + surroundings_ram(policy->system, real) +
            real * (NUMBERS + own + tube + predictor +
                    (filter->method == CBF_GUARDED ? search_numbers(&size) : 0) + qp_numbers(&size) +
                    (CBF_LOOKS_AHEAD(filter) ? planner_numbers(&size) : 0) +
@@ -127,13 +129,18 @@ long policy_most_ram(const Policy *policy, long real)
 
 long policy_most_stack(const Policy *policy, long real)
 {
-    enum { PAPER_FRAMES = 192, GUARDED_FRAMES = 448 }; /* numbers' worth of registers and spills */
+    enum {
+        PAPER_FRAMES = 192,
+        GUARDED_FRAMES = 448,
+        SEARCH_FRAME = 192
+    }; /* numbers' worth of registers and spills */
     const CbfFilter *filter = &policy->filter;
     FilterSizes size = policy_sizes(policy);
     long n = size.states, m = size.inputs, point = CBF_POINT_SIZE(n, m), terms = 0;
     for (int k = 0; k < CBF_PROGRAMS; k++)
         terms = larger(terms, program_cost(policy->programs[k]).terms);
     long numbers = terms + 3 * point + 8 * m + (size.goals > 0 ? 16 * m : 0);
+    numbers += CBF_CLOUDS(filter) > 0 ? SEARCH_FRAME : 0;
     if (CBF_ESTIMATES(filter))
         numbers += 8 * n + size.varied * (CBF_BATCH + 5);
     if (filter->method == CBF_PAPER)

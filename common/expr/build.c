@@ -49,7 +49,7 @@ static bool is_negation(const Graph *graph, Expr expr)
 static Expr make(Graph *graph, Op op, Expr a, Expr b)
 {
     double x, y;
-    if (expr_is_constant(graph, a, &x) && expr_is_constant(graph, b, &y))
+    if (op < OP_BESIDE && expr_is_constant(graph, a, &x) && expr_is_constant(graph, b, &y))
         return expr_constant(graph, operation_value(op, x, y));
     bool swap = (op == OP_ADD || op == OP_MULTIPLY) && a > b;
     return graph_intern(graph, (Node){.op = op, .a = swap ? b : a, .b = swap ? a : b});

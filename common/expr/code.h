@@ -80,6 +80,22 @@ static inline bool needs_shared(const Program *program, const int *groups, int c
     return !groups;
 }
 
+enum { FIND_OPERANDS = 4 };
+
+static inline const double *field_at(double address)
+{
+    return (const double *)(uintptr_t)address; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+/* The one that a lookup was compiled with. */
+static inline const double *field_of(const Program *program, const Instruction *at)
+{
+    return field_at(program->constants[at->b]);
+}
+
+/* In one lane, whose next register is `stride` further on. */
+double lookup_value(Op op, const double *a, long stride, double field);
+
 /* Leaves `code` NULL on a processor that it cannot write for. `lanes` is 1, or else the most that
  * may be done at once of a batch. */
 Native native_compile(const Program *program, int lanes, Pool *pool);

@@ -131,7 +131,9 @@ static bool allocate(const Compiler *compiler, int length, Pool *pool)
         program->variable_count += node->op == OP_VARIABLE;
         program->given_count += node->op == OP_VARIABLE && node->a >= EXPR_GIVEN;
         instructions += (is_shared(compiler, at) ? 1 : (size_t)compiler->users[at]) *
-                        (node->op == OP_UNLESS ? 2 : 1);
+                        (node->op == OP_UNLESS ? 2
+                         : node->op == OP_FIND ? 1 + FIND_OPERANDS
+                                               : 1);
     }
     program->constants = POOL_NEW(pool, double, program->constant_count);
     program->variables = POOL_NEW(pool, int, program->variable_count);
@@ -149,6 +151,21 @@ static void emit_instruction(Compiler *compiler, Expr at)
     marks[at].result = compiler->next++;
     compiler->program->instructions[compiler->count++] =
         (Instruction){node->op, node->op, marks[node->a].result, marks[node->b].result};
+}
+
+static void emit_search(Compiler *compiler, Expr at)
+{
+    const Graph *graph = compiler->graph;
+    const Node *query = &graph->nodes[graph->nodes[at].a];
+    Instruction *instructions = compiler->program->instructions;
+    for (int k = 0; k < FIND_OPERANDS; k++) {
+        const Node *half = &graph->nodes[k < 2 ? query->a : query->b];
+        int operand = graph->marks[k % 2 ? half->b : half->a].result;
+        instructions[compiler->count++] = (Instruction){OP_BESIDE, OP_BESIDE, operand, operand};
+    }
+    compiler->next += FIND_OPERANDS;
+    emit_instruction(compiler, at);
+    instructions[compiler->count - 1].a = compiler->next - 1 - FIND_OPERANDS;
 }
 
 /* One call gives both the sine and the cosine of an angle, so they go together if both are needed.
@@ -169,7 +186,7 @@ static void emit_operation(Compiler *compiler, Expr at)
             at = second;
         }
     }
-    emit_instruction(compiler, at);
+    (sine.op == OP_FIND ? emit_search : emit_instruction)(compiler, at);
 }
 
 /* The same after the node's block, if it has one. */

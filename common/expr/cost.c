@@ -1,4 +1,5 @@
 /* What a program's printed C may cost on a Cortex-M4 in float. */
+#include "core/cloud.h"
 #include "expr/code.h"
 
 /* The most instructions that an operation takes, with its operands in registers. A function's were
@@ -7,14 +8,14 @@
 static int operation_cost(Op op)
 {
     static const short costs[OP_CONSTANT] = {
-        [OP_ADD] = 1,    [OP_SUBTRACT] = 1, [OP_MULTIPLY] = 1, [OP_DIVIDE] = 1,  [OP_NEGATE] = 1,
-        [OP_GATE] = 6,   [OP_POWER] = 325,  [OP_MIN] = 8,      [OP_MAX] = 8,     [OP_ABS] = 1,
-        [OP_UNLESS] = 8, [OP_STEP] = 7,     [OP_SIGN] = 7,     [OP_FLOOR] = 35,  [OP_CEIL] = 35,
-        [OP_ROUND] = 25, [OP_SQRT] = 25,    [OP_CBRT] = 50,    [OP_HYPOT] = 85,  [OP_EXP] = 95,
-        [OP_LOG] = 100,  [OP_LOG2] = 105,   [OP_LOG10] = 135,  [OP_SIN] = 52,    [OP_COS] = 52,
-        [OP_TAN] = 105,  [OP_ASIN] = 100,   [OP_ACOS] = 85,    [OP_ATAN] = 80,   [OP_ATAN2] = 135,
-        [OP_SINH] = 145, [OP_COSH] = 120,   [OP_TANH] = 55,    [OP_ASINH] = 125, [OP_ACOSH] = 125,
-        [OP_ATANH] = 125};
+        [OP_ADD] = 1,     [OP_SUBTRACT] = 1, [OP_MULTIPLY] = 1, [OP_DIVIDE] = 1,  [OP_NEGATE] = 1,
+        [OP_GATE] = 6,    [OP_POWER] = 325,  [OP_MIN] = 8,      [OP_MAX] = 8,     [OP_ABS] = 1,
+        [OP_UNLESS] = 8,  [OP_STEP] = 7,     [OP_SIGN] = 7,     [OP_FLOOR] = 35,  [OP_CEIL] = 35,
+        [OP_ROUND] = 25,  [OP_SQRT] = 25,    [OP_CBRT] = 50,    [OP_HYPOT] = 85,  [OP_EXP] = 95,
+        [OP_LOG] = 100,   [OP_LOG2] = 105,   [OP_LOG10] = 135,  [OP_SIN] = 52,    [OP_COS] = 52,
+        [OP_TAN] = 105,   [OP_ASIN] = 100,   [OP_ACOS] = 85,    [OP_ATAN] = 80,   [OP_ATAN2] = 135,
+        [OP_SINH] = 145,  [OP_COSH] = 120,   [OP_TANH] = 55,    [OP_ASINH] = 125, [OP_ACOSH] = 125,
+        [OP_ATANH] = 125, [OP_BESIDE] = 1,   [OP_READ] = 30,    [OP_FIND] = 120};
     return costs[op];
 }
 
@@ -25,12 +26,21 @@ enum {
     IN_REGISTERS = 64 /* operations: the terms of a longer list spill to the stack */
 };
 
+/* At worst no box is skipped, as in the middle of a round room. */
+static long long search_cost(const double *cloud)
+{
+    long long points = (long long)cloud[CBF_CLOUD_MOST], axes = (long long)cloud[CBF_CLOUD_AXES];
+    return points * (12 + 5 * (long long)cloud[CBF_CLOUD_WIDTH]) +
+           (points / CBF_IN_LEAF + 1) * (70 + 44 * axes);
+}
+
 static long long list_cost(const Program *program, const Instruction *list, int length,
                            bool is_group)
 {
     long long cost = length <= IN_REGISTERS ? length / 2 : 2 * length - 3 * IN_REGISTERS / 2;
     for (const Instruction *at = list; at < list + length; at++) {
         cost += operation_cost(at->routine == ROUTINE_SKIP ? OP_UNLESS : at->op);
+        cost += at->op == OP_FIND ? search_cost(field_of(program, at)) : 0;
         for (int k = 0; k < operations[at->op].operands; k++) {
             int operand = k ? at->b : at->a;
             cost += operand < program->constant_count                     ? 1 + is_group

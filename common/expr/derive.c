@@ -152,7 +152,7 @@ static Expr derive_node(Graph *graph, Expr expr, Direction along)
     Node node = graph->nodes[expr];
     if (node.op == OP_VARIABLE && node.a >= along.first && node.a - along.first < along.count)
         return along.rates[node.a - along.first];
-    if (operations[node.op].operands == 0)
+    if (operations[node.op].operands == 0 || node.op >= OP_BESIDE)
         return expr_constant(graph, 0);
     Pair p = {expr, node.a, node.b, graph->marks[node.a].result, graph->marks[node.b].result};
     if (expr_is_zero(graph, p.da) && expr_is_zero(graph, p.db))

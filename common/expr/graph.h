@@ -43,6 +43,14 @@ Expr expr_sin(Graph *graph, Expr a);
 Expr expr_tanh(Graph *graph, Expr a);
 Expr expr_cos(Graph *graph, Expr a);
 
+/* Of a field, which outlives every program that reads it: the number at a place; where the point is
+ * that is nearest to x, y and z at a time; and a number in its head, for whoever has found that. */
+Expr expr_read(Graph *graph, const double *field, Expr place);
+Expr expr_find(Graph *graph, const double *field, const Expr query[4]);
+Expr expr_read_head(Graph *graph, const double *field, int place, Expr found);
+/* Whether one of them searches a cloud. */
+bool expr_searches(Graph *graph, const Expr *exprs, int count);
+
 /* `value` may be NULL. */
 bool expr_is_constant(const Graph *graph, Expr expr, double *value);
 bool expr_is_zero(const Graph *graph, Expr expr);

@@ -31,7 +31,8 @@ void expr_hoist(Graph *graph, Expr *exprs, int count, Hoisted *hoisted)
         Node node = graph->nodes[at];
         if (operations[node.op].operands == 0) {
             result = node.op == OP_CONSTANT ? ON_NOTHING : node.a >= EXPR_GIVEN ? ON_GIVEN : at;
-        } else if (graph->marks[node.a].result < 0 && graph->marks[node.b].result < 0) {
+        } else if (node.op < OP_BESIDE && graph->marks[node.a].result < 0 &&
+                   graph->marks[node.b].result < 0) {
             result = ON_GIVEN;
         } else {
             node.a = stand_in(graph, node.a, hoisted);

@@ -55,7 +55,8 @@ bool expr_is_rough(Graph *graph, const Expr *exprs, int count, int variable)
                            ? node->op == OP_VARIABLE && node->a == variable
                            : graph->marks[node->a].result || graph->marks[node->b].result;
         graph->marks[graph->order[i]].result = depends;
-        if (depends && (node->op == OP_TANH || (node->op >= OP_MIN && node->op <= OP_ROUND)))
+        if (depends && (node->op == OP_TANH || is_lookup(node->op) ||
+                        (node->op >= OP_MIN && node->op <= OP_ROUND)))
             return true;
     }
     return false;

@@ -24,6 +24,11 @@ typedef double Value;
                for (int l = 0; l < LANES; l++) LANE(done) = (formula); \
                result[0] = done; } NEXT(1)
 
+#define LOOKUP(op, name, operands, formula) \
+    do_##op: for (int l = 0; l < LANES; l++) \
+                 LANE(result[0]) = lookup_value(OP_##op, &LANE(registers[at->a]), LANES, \
+                                                LANE(registers[at->b])); NEXT(1)
+
 #define PAIR_ADDRESS(first, sign, second, formula) &&do_##first##_then_##second,
 #define PAIR(first, sign, second, formula) \
     do_##first##_then_##second: result[0] = R = A sign B; at++; result[1] = (formula); NEXT(2)
@@ -45,6 +50,7 @@ static void execute(const Instruction *at, const Value *registers, Value *result
 #define A LANE(a)
 #define B LANE(b)
     FUNCTIONS(BY_LANE)
+    LOOKUPS(LOOKUP)
 sin_cos:
     R = registers[at->a];
     for (int l = 0; l < LANES; l++)

@@ -46,7 +46,11 @@ static void apply(int routine, double *result, const double *a, const double *b,
 {
     double *cosine = result + (lanes == 1 ? 1 : PROGRAM_BATCH);
     for (int l = 0; l < lanes; l++) {
-        if (routine != ROUTINE_SIN_COS) {
+        if (is_lookup((Op)routine)) {
+            result[l] = lookup_value((Op)routine, a + l, cosine - result, b[l]);
+        } else if (routine == OP_BESIDE) {
+            result[l] = a[l];
+        } else if (routine != ROUTINE_SIN_COS) {
             result[l] = operation_value((Op)routine, a[l], b[l]);
         } else if (l > 0 && a[l] == a[0] && a[l] != 0) {
             result[l] = result[0];

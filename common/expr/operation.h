@@ -4,13 +4,16 @@
 #define EXPR_OPERATION_H
 
 #include <math.h>
+#include <stdbool.h>
 
 /* X(operation, name in an expression or "", operands, formula in A and B). A NaN operand gives NaN.
  * GATE is the exception: a product that is zero when A is, even if B is not finite, which keeps the
  * chain rule from making 0 * inf at points such as sqrt(x^2) at 0. So is UNLESS, where a program
- * does not even work out B if it can help it. */
+ * does not even work out B if it can help it.
+ *
+ * BESIDE only ties A to B. The lookups read the field B, and are no formulas: see lookup.c. */
 /* clang-format off */
-#define OPERATIONS(X) ARITHMETIC(X) FUNCTIONS(X)
+#define OPERATIONS(X) ARITHMETIC(X) FUNCTIONS(X) LOOKUPS(X)
 #define ARITHMETIC(X)                                      \
     X(ADD,      "",      2, A + B)                         \
     X(SUBTRACT, "",      2, A - B)                         \
@@ -48,7 +51,9 @@
     X(TANH,     "tanh",  1, tanh(A))                       \
     X(ASINH,    "asinh", 1, asinh(A))                      \
     X(ACOSH,    "acosh", 1, acosh(A))                      \
-    X(ATANH,    "atanh", 1, atanh(A))
+    X(ATANH,    "atanh", 1, atanh(A))                      \
+    X(BESIDE,   "",      2, A)
+#define LOOKUPS(X) X(READ, "", 2, NAN) X(FIND, "", 2, NAN)
 
 #define OPERATION_ENUM(op, name, operands, formula) OP_##op,
 typedef enum { OPERATIONS(OPERATION_ENUM) OP_CONSTANT, OP_VARIABLE } Op;
@@ -62,6 +67,11 @@ typedef struct {
 
 /* By Op. A constant and a variable have no name and no operands. */
 extern const Operation operations[];
+
+static inline bool is_lookup(Op op)
+{
+    return op == OP_READ || op == OP_FIND;
+}
 
 double operation_value(Op op, double A, double B);
 

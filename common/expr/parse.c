@@ -20,6 +20,7 @@ typedef struct {
     Graph *graph;
     const char *at; /* the next token; after a failure, its place */
     ExprLookup *lookup;
+    const ExprFunctions *functions;
     void *context;
     int depth;
     char name[EXPR_MAX_NAME + 1];
@@ -72,6 +73,14 @@ static bool parse_number(Parser *parser, Expr *expr)
     return true;
 }
 
+bool expr_is_function(const char *name)
+{
+    for (Op op = 0; op < OP_CONSTANT && *name; op++)
+        if (strcmp(operations[op].name, name) == 0)
+            return true;
+    return false;
+}
+
 static bool find_function(Parser *parser, Op *op)
 {
     for (*op = 0; *op < OP_CONSTANT; (*op)++)
@@ -81,7 +90,30 @@ static bool find_function(Parser *parser, Op *op)
     for (Op known = 0; known < OP_CONSTANT; known++)
         if (*operations[known].name)
             suggest_offer(&near, operations[known].name);
+    for (int k = 0; k < parser->functions->count; k++)
+        suggest_offer(&near, parser->functions->names[k]);
     return FAIL(parser->error, "unknown function '%s'%s", parser->name, near.hint);
+}
+
+static bool parse_own_call(Parser *parser, int function, const char *opening, Expr *expr)
+{
+    const char *start = parser->at;
+    Expr arguments[EXPR_MOST_ARGUMENTS] = {0};
+    int count = 0, wanted = parser->functions->arguments[function];
+    advance(parser, (size_t)(opening + 1 - start));
+    do
+        if (!parse_sum(parser, &arguments[count++ % EXPR_MOST_ARGUMENTS]))
+            return false;
+    while (take(parser, ","));
+    if (!take(parser, ")"))
+        return FAIL(parser->error, "expected an operator, ',' or ')'");
+    if (count != wanted) {
+        parser->at = start;
+        return FAIL(parser->error, "%s takes %d arguments, not %d",
+                    parser->functions->names[function], wanted, count);
+    }
+    *expr = parser->functions->call(parser->context, function, arguments);
+    return true;
 }
 
 /* The function's name is in parser->name and at parser->at; its arguments follow `opening`. */
@@ -89,6 +121,9 @@ static bool parse_call(Parser *parser, const char *opening, Expr *expr)
 {
     const char *start = parser->at;
     Op op;
+    for (int k = 0; k < parser->functions->count; k++)
+        if (strcmp(parser->functions->names[k], parser->name) == 0)
+            return parse_own_call(parser, k, opening, expr);
     if (!find_function(parser, &op))
         return false;
     advance(parser, (size_t)(opening + 1 - start));
@@ -236,7 +271,14 @@ static void locate(const char *text, const char *at, Error *error)
 bool expr_parse(Graph *graph, const char *text, ExprLookup *lookup, void *context, Expr *expr,
                 Error *error)
 {
-    Parser parser = {.graph = graph, .at = text, .lookup = lookup, .context = context};
+    return expr_parse_with(graph, text, lookup, &(ExprFunctions){0}, context, expr, error);
+}
+
+bool expr_parse_with(Graph *graph, const char *text, ExprLookup *lookup,
+                     const ExprFunctions *functions, void *context, Expr *expr, Error *error)
+{
+    Parser parser = {
+        .graph = graph, .at = text, .lookup = lookup, .functions = functions, .context = context};
     parser.error = error;
     advance(&parser, 0);
     if (!*parser.at)

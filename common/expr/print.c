@@ -1,6 +1,7 @@
 /* A program as C source. */
 #include "base/memory_text.h"
 #include "base/number.h"
+#include "core/cloud.h"
 #include "expr/code.h"
 
 #include <float.h>
@@ -62,6 +63,18 @@ static void print_register(Printer *printer, int index)
     }
 }
 
+static void print_lookup(Printer *printer, const Instruction *at)
+{
+    fprintf(printer->stream, "%s(cbf_field(given, %d)",
+            at->op == OP_READ ? "cbf_field_read" : "cbf_cloud_find",
+            (int)field_of(printer->program, at)[CBF_FIELD_NUMBER]);
+    for (int k = 0; k < (at->op == OP_READ ? 1 : FIND_OPERANDS); k++) {
+        fputs(", ", printer->stream);
+        print_register(printer, at->a + k);
+    }
+    fputc(')', printer->stream);
+}
+
 /* In a formula a capital is an operand, and what stands before '(' is a function of <math.h>. */
 static void print_formula(Printer *printer, const Instruction *instruction)
 {
@@ -100,7 +113,9 @@ static void print_list(Printer *printer, const Instruction *list, int length, ch
             fprintf(printer->stream, "    %c%d = ", letter, first + i);
         else
             fprintf(printer->stream, "    const %s %c%d = ", printer->type, letter, first + i);
-        print_formula(printer, &list[i]);
+        (is_lookup(list[i].op) ? print_lookup : print_formula)(printer, &list[i]);
+        if (list[i].op == OP_BESIDE) /* it may be only a tie */
+            fprintf(printer->stream, ";\n    (void)%c%d", letter, first + i);
         fputs(i == last[depth] ? ";\n    }\n" : ";\n", printer->stream);
         depth -= i == last[depth];
     }

@@ -41,6 +41,11 @@ bool program_is_wide(const Program *program);
 /* Registers for this program alone, in `pool`; NULL when there is no memory. */
 double *program_registers(const Program *program, Pool *pool);
 
+/* Points the registers, of one lane or a batch's, at the first so many fields by their numbers. One
+ * that is NULL stays as it was. */
+void program_see(const Program *program, double *registers, int lanes, const double *const *fields,
+                 int count);
+
 /* Sets the given variables for the runs to come. */
 void program_give(const Program *program, double *registers, const double *given);
 
@@ -61,7 +66,8 @@ void program_run_batch(const Program *program, double *registers, const double *
 
 /* Prints the body of a C99 function from `in` and `given` to `out` that does the same operations in
  * the same order, on values of the type named, which is a float when `single` is set. With groups
- * it also reads `groups` and `count`, as above. In float it calls those of core/single.h. Fails
+ * it also reads `groups` and `count`, as above. In float it calls those of core/single.h. It finds
+ * a field by cbf_field(given, its number). Fails
  * without memory. */
 bool program_print_c(const Program *program, const char *type, bool single, FILE *stream);
 

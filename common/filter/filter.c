@@ -179,6 +179,8 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
     work->seen[at.time] = t;
     work->estimator.spare_work = work->meter.left;
     cbf_take_state(filter, work, x, seconds);
+    if (CBF_CLOUDS(filter))
+        cbf_date_clouds(filter, work);
     cbf_release(&work->meter, filter->cost.corrections - work->estimator.spent);
     if (CBF_LOOKS_AHEAD(filter))
         cbf_carry_plans(filter, work, is_next && samples <= CBF_LONGEST_GAP);

@@ -16,6 +16,16 @@
 #include <stdbool.h>
 
 typedef enum { CBF_PASS, CBF_FILTERED, CBF_INFEASIBLE, CBF_INVALID } CbfStatus;
+/* What is declared of a cloud. Its sensor's place is a state for each axis, or -1. */
+enum {
+    CBF_SENSED_STALE,
+    CBF_SENSED_RANGE,
+    CBF_SENSED_STRAY,
+    CBF_SENSED_JITTER,
+    CBF_SENSED_SENSOR,
+    CBF_SENSED = CBF_SENSED_SENSOR + 3
+};
+
 typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
 
 /* The filter's constants, listed once for this struct and for the export: ONE(type, member) and
@@ -36,6 +46,7 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     ONE(int, in_flight)   /* inputs that the delay reaches back over */                            \
     ONE(int, is_declared) /* whether the system gives its actuators, so that they need no model */ \
     ONE(int, staggers)    /* whether some inputs act earlier than others */                        \
+    ONE(int, clouds)                                                                               \
     ONE(cbf_real, dt)                                                                              \
     ONE(cbf_real, trust)     /* 0 when there is no model */                                        \
     ONE(cbf_real, lead)      /* the longest lag; see cbf_predict_lead */                           \
@@ -53,7 +64,8 @@ typedef enum { CBF_PAPER, CBF_GUARDED, CBF_METHODS } CbfMethod;
     MANY(cbf_real, noise, (of)->states)        /* of each reading, as it is declared; or null */   \
     MANY(cbf_real, alarm,                                                                          \
          (of)->signals) /* the surprise at a drift of 1, or null if none is watched */             \
-    MANY(cbf_real, push, (of)->signals)   /* the most that disturbances add to each one's rate */  \
+    MANY(cbf_real, push, (of)->signals) /* the most that disturbances add to each one's rate */    \
+    MANY(cbf_real, sensing, CBF_SENSED *(of)->clouds)                                              \
     MANY(cbf_real, dropout, (of)->states) /* the seconds of a loss to ride through, or null */     \
     MANY(cbf_real, scale, (of)->barriers) /* under paper, what makes violations comparable */      \
     MANY(cbf_real, margin, (of)->guards)  /* negative for one sized from the prediction error */   \
@@ -160,6 +172,9 @@ typedef struct {
     CbfAims aims;
     CbfEstimator estimator;
     CbfSight sight;
+    /* The fields that the programs read, or null to go without; and the oldest one's age, over what
+     * it may be. */
+    cbf_real *cloud[CBF_MAX_CLOUDS], staleness;
     cbf_real lost[CBF_BRIDGED(CBF_MAX_STATES)]; /* seconds since each was read */
     CbfSignal signal[CBF_WATCHED(CBF_MAX_SIGNALS)];
     cbf_real
@@ -186,10 +201,13 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
 CBF_API CbfStatus cbf_answer(const CbfFilter *filter, CbfWork *work, const cbf_real *desired,
                              cbf_real *u);
 
-/* Of the last sample: 1 or more if the model no longer fits, and NaN with no estimator. */
+/* Of the last sample: 1 or more if the model no longer fits or a cloud is stale, and else NaN with
+ * no estimator. */
 static inline cbf_real cbf_surprise(const CbfFilter *filter, const CbfWork *work)
 {
     (void)filter;
+    if (CBF_CLOUDS(filter) && work->staleness > 1)
+        return work->staleness;
     return CBF_ESTIMATES(filter) ? work->estimator.surprise : (cbf_real)NAN;
 }
 

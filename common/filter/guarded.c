@@ -112,6 +112,8 @@ static void cbf_set_errors(const CbfFilter *filter, CbfWork *work, const cbf_rea
         cbf_doubt_timing(filter, work);
     if (CBF_BRAKES(filter))
         cbf_doubt_load(filter, work);
+    if (CBF_CLOUDS(filter))
+        cbf_doubt_clouds(filter, work);
 }
 
 /* From the guards a chord up and a chord down one state. Either may be undefined. */

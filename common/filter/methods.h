@@ -72,8 +72,15 @@ CBF_API bool cbf_lagged_move(const CbfFilter *filter, CbfWork *work, const cbf_r
 static inline bool cbf_is_blind(const CbfFilter *filter, const CbfWork *work)
 {
     (void)filter;
-    return CBF_BRIDGES(filter) && work->sight == CBF_BLIND;
+    return (CBF_BRIDGES(filter) && work->sight == CBF_BLIND) ||
+           (CBF_CLOUDS(filter) && work->staleness > 1);
 }
+
+/* Gives each new cloud the time and the place of the sample in work->seen, and sets the staleness.
+ */
+CBF_API void cbf_date_clouds(const CbfFilter *filter, CbfWork *work);
+/* Makes the errors of a sensor's place no less than its noise. */
+CBF_API void cbf_doubt_clouds(const CbfFilter *filter, CbfWork *work);
 
 /* Sets work->sight. A reading that is lost keeps its prediction, if there is one. */
 CBF_API void cbf_bridge_losses(const CbfFilter *filter, CbfWork *work, const cbf_real *x,

@@ -1,5 +1,7 @@
 /* What the filter makes of a reading beside its prediction, which is in work->seen: one that is
- * lost, and a signal that leaves its rate. */
+ * lost, a signal that leaves its rate, and a cloud that grows old. */
+#include "core/cloud.h"
+#include "core/linear.h"
 #include "filter/methods.h"
 
 CBF_API void cbf_bridge_losses(const CbfFilter *filter, CbfWork *work, const cbf_real *x,
@@ -96,4 +98,59 @@ CBF_API cbf_real cbf_signal_creep(const CbfFilter *filter, const CbfWork *work, 
 {
     return work->signal[i - cbf_states(&filter->estimation)].drift * CBF_CREEP *
            filter->estimation.seconds;
+}
+
+/* ---- Clouds ---- */
+
+/* One that cannot be placed is as none. */
+static void cbf_date_cloud(const cbf_real *sensing, const cbf_real *seen, cbf_real t,
+                           cbf_real *cloud)
+{
+    cbf_real *from = cloud + CBF_CLOUD_FROM;
+    for (int i = 0; i < 3; i++)
+        from[i] =
+            sensing[CBF_SENSED_SENSOR + i] < 0 ? 0 : seen[(int)sensing[CBF_SENSED_SENSOR + i]];
+    cloud[CBF_CLOUD_TIME] = t;
+    cloud[CBF_CLOUD_RANGE] = sensing[CBF_SENSED_RANGE];
+    cloud[CBF_CLOUD_STRAY] = sensing[CBF_SENSED_STRAY];
+    cloud[CBF_CLOUD_STAGE] = CBF_DATED;
+    if (isfinite(t) && cbf_all_finite(from, 3))
+        return;
+    cbf_clear(from, 3);
+    cloud[CBF_CLOUD_TIME] = cloud[CBF_CLOUD_STRAY] = 0;
+    cloud[CBF_CLOUD_RANGE] = CBF_ENDLESS;
+    cloud[CBF_CLOUD_STAGE] = CBF_AWAITED;
+}
+
+/* Points that move are forgotten once they are stale, or the robot would dodge where they are not.
+ */
+CBF_API void cbf_date_clouds(const CbfFilter *filter, CbfWork *work)
+{
+    cbf_real t = work->seen[cbf_places(filter->states, filter->inputs).time];
+    work->staleness = 0;
+    for (int k = 0; k < filter->clouds; k++) {
+        const cbf_real *sensing = CBF_ROW(filter->sensing, k, CBF_SENSED);
+        cbf_real *cloud = work->cloud[k];
+        if (!cloud)
+            continue;
+        if (cloud[CBF_CLOUD_STAGE] == CBF_FRESH)
+            cbf_date_cloud(sensing, work->seen, t, cloud);
+        cbf_real age = cbf_magnitude(t - cloud[CBF_CLOUD_TIME]) - filter->dt / 2;
+        age = cloud[CBF_CLOUD_STAGE] == CBF_AWAITED ? CBF_ALARM : age / sensing[CBF_SENSED_STALE];
+        work->staleness = cbf_larger(age, work->staleness);
+        if (age > 1 &&
+            (cloud[CBF_CLOUD_WIDTH] > cloud[CBF_CLOUD_AXES] || sensing[CBF_SENSED_STRAY] > 0))
+            cloud[CBF_CLOUD_COUNT] = cloud[CBF_CLOUD_STRAY] = 0;
+    }
+}
+
+CBF_API void cbf_doubt_clouds(const CbfFilter *filter, CbfWork *work)
+{
+    for (int at = 0; at < 3 * filter->clouds; at++) {
+        const cbf_real *sensing = CBF_ROW(filter->sensing, at / 3, CBF_SENSED);
+        int i = (int)sensing[CBF_SENSED_SENSOR + at % 3];
+        if (i >= 0)
+            work->error[i] =
+                cbf_larger(work->error[i], CBF_CLOUD_COVER * sensing[CBF_SENSED_JITTER]);
+    }
 }

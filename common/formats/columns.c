@@ -81,11 +81,10 @@ Columns columns_of_dataset(const System *system, Pool *pool)
     return columns;
 }
 
-bool columns_write_header(Writer *writer, Columns columns, Error *error)
+void columns_write_names(Writer *writer, Columns columns)
 {
     writer_text(writer, "run");
     writer_text(writer, "t");
     for (const TableColumn *at = columns.column; at < columns.column + columns.count; at++)
         writer_name(writer, at->prefix, at->name, at->suffix);
-    return writer_end_row(writer, error);
 }

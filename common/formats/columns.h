@@ -29,6 +29,7 @@ static inline TableColumn column_of_state(const System *system, int state)
                          .lenient = hidden};
 }
 
-bool columns_write_header(Writer *writer, Columns columns, Error *error);
+/* The header, but for the end of its row. */
+void columns_write_names(Writer *writer, Columns columns);
 
 #endif

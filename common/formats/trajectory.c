@@ -1,5 +1,6 @@
 #include "formats/trajectory.h"
 
+#include "formats/clouds.h"
 #include "formats/columns.h"
 
 #include <string.h>
@@ -33,12 +34,17 @@ bool trajectory_can_explain(const System *system, Error *error)
     return distinct;
 }
 
-bool trajectory_write_header(Writer *writer, const System *system, bool explained, Error *error)
+bool trajectory_write_header(Writer *writer, const System *system, bool explained, bool has_clouds,
+                             Error *error)
 {
     Pool pool = {0};
     Columns columns =
         explained ? columns_of_explained(system, &pool) : columns_of_trajectory(system, &pool);
-    bool written = pool.failed ? FAIL_MEMORY(error) : columns_write_header(writer, columns, error);
+    if (!pool.failed)
+        columns_write_names(writer, columns);
+    if (!pool.failed && has_clouds)
+        clouds_write_names(writer, system);
+    bool written = pool.failed ? FAIL_MEMORY(error) : writer_end_row(writer, error);
     pool_free(&pool);
     return written;
 }
@@ -59,5 +65,7 @@ bool trajectory_write_row(Writer *writer, const System *system, uint64_t run, do
         writer_text(writer, why->binding < 0 ? "" : system->barrier[why->binding].name);
         writer_numbers(writer, why->figures, explain_figures(system));
     }
+    if (decision->clouds)
+        clouds_write_cells(writer, system, decision->clouds);
     return writer_end_row(writer, error);
 }

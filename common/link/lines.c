@@ -2,19 +2,24 @@
 
 #include <string.h>
 
+static char *bytes_of(Lines *lines)
+{
+    return lines->wide ? lines->wide : lines->bytes;
+}
+
 char *lines_room(Lines *lines, size_t *size)
 {
-    size_t kept = lines->end - lines->start;
-    if (kept == LINK_LINE_SIZE) {
+    size_t kept = lines->end - lines->start, room = lines->wide ? lines->wide_size : LINK_LINE_SIZE;
+    if (kept == room) {
         lines->overlong = true;
         kept = 0;
     }
     if (lines->start > 0)
-        memmove(lines->bytes, lines->bytes + lines->start, kept);
+        memmove(bytes_of(lines), bytes_of(lines) + lines->start, kept);
     lines->start = 0;
     lines->scanned = lines->end = kept;
-    *size = LINK_LINE_SIZE - kept;
-    return lines->bytes + kept;
+    *size = room - kept;
+    return bytes_of(lines) + kept;
 }
 
 void lines_added(Lines *lines, size_t count)
@@ -25,12 +30,12 @@ void lines_added(Lines *lines, size_t count)
 bool lines_next(Lines *lines, Span *line)
 {
     while (lines->scanned < lines->end) {
-        char byte = lines->bytes[lines->scanned++];
+        char byte = bytes_of(lines)[lines->scanned++];
         if (byte != '\n' && byte != '\r')
             continue;
         bool overlong = lines->overlong;
-        *line =
-            (Span){lines->bytes + lines->start, overlong ? 0 : lines->scanned - 1 - lines->start};
+        *line = (Span){bytes_of(lines) + lines->start,
+                       overlong ? 0 : lines->scanned - 1 - lines->start};
         lines->start = lines->scanned;
         lines->overlong = false;
         if (overlong || line->length > 0)

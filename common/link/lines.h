@@ -18,6 +18,8 @@ typedef struct {
 typedef struct {
     size_t start, scanned, end;
     bool overlong;
+    char *wide; /* optional: in place of `bytes`, for lines that have clouds */
+    size_t wide_size;
     char bytes[LINK_LINE_SIZE];
 } Lines;
 
@@ -25,7 +27,7 @@ typedef struct {
 char *lines_room(Lines *lines, size_t *size);
 void lines_added(Lines *lines, size_t count);
 
-/* The line lasts until lines_room. One of LINK_LINE_SIZE bytes or more is given with length 0. */
+/* The line lasts until lines_room. One that fills its room is given with length 0. */
 bool lines_next(Lines *lines, Span *line);
 
 /* The bytes that no line end has followed yet. */

@@ -25,6 +25,16 @@ Programs programs_new(const Program *const *program, const double *given, Pool *
     return programs;
 }
 
+void programs_see(Programs *programs, const double *const *fields, int count)
+{
+    for (int k = 0; k < CBF_PROGRAMS; k++) {
+        if (programs->program[k])
+            program_see(programs->program[k], programs->registers[k], 1, fields, count);
+        if (programs->batch[k])
+            program_see(programs->program[k], programs->batch[k], PROGRAM_BATCH, fields, count);
+    }
+}
+
 void cbf_give(void *context, double *given)
 {
     Programs *programs = context;

@@ -14,4 +14,7 @@ typedef struct {
 /* `given` may be NULL if no program reads any. A failure shows in the pool. */
 Programs programs_new(const Program *const *program, const double *given, Pool *pool);
 
+/* As program_see, for them all. */
+void programs_see(Programs *programs, const double *const *fields, int count);
+
 #endif

@@ -1,6 +1,7 @@
 #include "sim/sim.h"
 
 #include "base/rng.h"
+#include "sim/scanner.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -25,6 +26,7 @@ struct Sim {
     uint64_t rows, row;
     OdeOutcome outcome;
     Rng noise;
+    Scanner scanner;
     double *whole; /* a point of the plant's equations */
     double *state; /* a point of the system, which has no room for the plant's own states */
     double *measured;
@@ -82,12 +84,13 @@ static bool allocate(Sim *sim)
     double tolerance = sim->settings.tolerance > 0 ? sim->settings.tolerance : SIM_TOLERANCE;
     sim->ode = ode_new(&plant->equations, tolerance, &sim->pool);
     if (system->start_test)
-        sim->test_registers = program_registers(system->start_test, &sim->pool);
+        sim->test_registers = system_true_registers(system, system->start_test, &sim->pool);
     if (system->hold)
         sim->hold_registers = program_registers(system->hold, &sim->pool);
     if (plant->lost)
         sim->lost_registers = program_registers(plant->lost, &sim->pool);
     split_delays(sim);
+    sim->scanner = scanner_new(system, &sim->pool);
     sim->before = POOL_NEW(&sim->pool, double, system->states);
     sim->quantum = POOL_NEW(&sim->pool, Unit, system->states);
     sim->whole =
@@ -161,6 +164,7 @@ static void measure(Sim *sim)
             sim->measured[i] = (sim->measured[from] - sim->before[from]) / plant->system->dt;
     }
     cbf_assign(sim->before, sim->measured, plant->system->states);
+    scanner_sample(&sim->scanner, sim->state, &sim->noise);
     if (!plant->lost)
         return;
     double lost[CBF_MAX_STATES];
@@ -304,6 +308,11 @@ double sim_time(const Sim *sim)
 const double *sim_measured(const Sim *sim)
 {
     return sim->measured;
+}
+
+const CloudRow *sim_clouds(const Sim *sim)
+{
+    return sim->scanner.row;
 }
 
 const double *sim_state(const Sim *sim)

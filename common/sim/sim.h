@@ -37,6 +37,7 @@ bool sim_start(Sim *sim, uint64_t run, Error *error);
 /* The present sample. The arrays belong to the simulation and change when it advances. */
 double sim_time(const Sim *sim);
 const double *sim_measured(const Sim *sim);
+const CloudRow *sim_clouds(const Sim *sim);
 const double *sim_state(const Sim *sim); /* a point: the true state and t, as the system has them */
 
 /* The system's fallback input there. */

@@ -7,6 +7,7 @@
 typedef struct {
     System *system;
     Scope scope;
+    const char *path; /* beside which other files are */
 } Loader;
 
 /* Applies one KEY=VALUE. A name that it adds to `parameters` or `let` is noted in `added`, with the
@@ -16,6 +17,8 @@ bool load_set(json_t *document, const char *assignment, json_t *added, Error *er
 /* The names of the states, inputs and barriers. */
 bool load_names(System *system, Error *error);
 bool load_target_names(System *system, Error *error);
+/* clouds and maps, before any expression is read. */
+bool load_surroundings(Loader *loader, Error *error);
 /* dt, duration, signals, initial, angles, hidden and uncertain. */
 bool load_settings(Loader *loader, Error *error);
 /* limits, rate_limits, weights and fallback. */

@@ -6,11 +6,31 @@
 #include <math.h>
 #include <string.h>
 
-static bool read_value(Graph *graph, const json_t *value, ExprLookup *lookup, void *context,
+static Expr call_field(void *context, int field, const Expr *place)
+{
+    const Scope *scope = context;
+    const Surroundings *around = scope->around;
+    return field < around->clouds
+               ? cloud_distance(&around->cloud[field], scope->graph, place, scope->time)
+               : map_distance(&around->map[field - around->clouds], scope->graph, place);
+}
+
+/* With no scope the context is the graph. */
+static bool read_value(Graph *graph, const json_t *value, ExprLookup *lookup, Scope *scope,
                        Expr *expr, Error *error)
 {
+    const Surroundings *around = scope ? scope->around : &(Surroundings){0};
+    const char *names[CBF_MAX_CLOUDS + MOST_MAPS];
+    int arguments[CBF_MAX_CLOUDS + MOST_MAPS];
+    ExprFunctions fields = {around->clouds + around->maps, names, arguments, call_field};
+    for (int k = 0; k < fields.count; k++) {
+        names[k] =
+            k < around->clouds ? around->shapes[k].name : around->map[k - around->clouds].name;
+        arguments[k] = k < around->clouds ? around->shapes[k].axes : 2;
+    }
     if (json_is_string(value))
-        return expr_parse(graph, json_string_value(value), lookup, context, expr, error);
+        return expr_parse_with(graph, json_string_value(value), lookup, &fields,
+                               scope ? (void *)scope : graph, expr, error);
     if (!json_is_number(value))
         return FAIL(error, "expected a number or an expression");
     *expr = expr_constant(graph, json_number_value(value));
@@ -34,7 +54,7 @@ static bool no_names(void *context, const char *name, Expr *expr, Error *error)
 bool parameter_value(Graph *graph, const json_t *value, double *number, Error *error)
 {
     Expr expr;
-    return read_value(graph, value, no_names, graph, &expr, error) &&
+    return read_value(graph, value, no_names, NULL, &expr, error) &&
            check_finite(graph, expr, error) && expr_is_constant(graph, expr, number);
 }
 
@@ -267,6 +287,8 @@ bool scope_open(Scope *scope, Graph *graph, const System *system, const json_t *
                 Error *error)
 {
     *scope = (Scope){.graph = graph,
+                     .around = &system->around,
+                     .time = expr_variable(graph, system->at.time),
                      .parameters = json_object_get(document, "parameters"),
                      .lets = json_object_get(document, "let"),
                      .known = json_object(),

@@ -6,6 +6,8 @@
 
 typedef struct {
     Graph *graph;
+    const Surroundings *around;
+    Expr time;
     json_t *parameters, *lets; /* the document's; either may be NULL */
     json_t *known;  /* name -> Expr; a parameter or a `let` enters when it is first needed */
     json_t *used;   /* the set of names that an expression has mentioned */

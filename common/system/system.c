@@ -11,10 +11,11 @@
 /* The required keys come first. */
 enum { REQUIRED_KEYS = 6 };
 static const char *const keys[] = {
-    "format",      "states",   "inputs",     "dynamics", "barriers",     "dt",      "name",
-    "parameters",  "let",      "controller", "limits",   "fallback",     "initial", "initial_where",
-    "uncertain",   "duration", "angles",     "backup",   "hidden",       "signals", "weights",
-    "rate_limits", "goals",    "actuators",  "sensors",  "disturbances", "targets", "fitted"};
+    "format",  "states",        "inputs",    "dynamics",    "barriers", "dt",
+    "name",    "parameters",    "let",       "controller",  "limits",   "fallback",
+    "initial", "initial_where", "uncertain", "duration",    "angles",   "backup",
+    "hidden",  "signals",       "weights",   "rate_limits", "goals",    "actuators",
+    "sensors", "disturbances",  "targets",   "fitted",      "clouds",   "maps"};
 
 static bool check_keys(System *system, Error *error)
 {
@@ -65,6 +66,8 @@ static bool read_rates(System *system, Scope *scope, const json_t *document, Poo
 
 static bool split_dynamics(System *system, Error *error)
 {
+    if (system->around.clouds > 0 && expr_searches(system->graph, system->rate, system->states))
+        return FAIL(error, "dynamics: a cloud is what a sensor saw, and cannot move the robot");
     split_rates(system);
     for (int i = 0; i < system->states; i++)
         if (system_is_signal(system, i) && system->f[i] != system->rate[i])
@@ -159,7 +162,7 @@ static bool check_additions(const Scope *scope, json_t *added, Error *error)
     return true;
 }
 
-static bool build(System *system, json_t *added, Error *error)
+static bool build(System *system, const char *path, json_t *added, Error *error)
 {
     if (!check_keys(system, error) || !load_names(system, error) ||
         !load_target_names(system, error))
@@ -168,8 +171,9 @@ static bool build(System *system, json_t *added, Error *error)
     system->graph = graph_new(error);
     if (!system->graph)
         return false;
-    Loader loader = {.system = system};
-    bool built = scope_open(&loader.scope, system->graph, system, system->source, error) &&
+    Loader loader = {.system = system, .path = path};
+    bool built = load_surroundings(&loader, error) &&
+                 scope_open(&loader.scope, system->graph, system, system->source, error) &&
                  load_disturbances(&loader, error) && scope_read_lets(&loader.scope, error) &&
                  load_settings(&loader, error) && load_inputs(&loader, error) &&
                  load_facts(&loader, error) && load_spans(system, error) &&
@@ -199,7 +203,7 @@ System *system_from_json(const char *name, json_t *source, const char *const *se
     bool ok = document_check_format(source, DOCUMENT_SYSTEM, error);
     for (int i = 0; ok && i < set_count; i++)
         ok = load_set(source, sets[i], added, error);
-    ok = ok && build(system, added, error);
+    ok = ok && build(system, name, added, error);
     json_decref(added);
     if (ok)
         return system;

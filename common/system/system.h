@@ -4,6 +4,7 @@
 
 #include "expr/program.h"
 #include "filter/point.h"
+#include "system/surroundings.h"
 
 #include <jansson.h>
 
@@ -94,6 +95,7 @@ typedef struct {
     bool has_actuators, has_dropouts;
     Disturbance disturbance[CBF_MAX_GUSTS];
     int disturbances;
+    Surroundings around;
 
     Graph *graph;
     CbfPlaces at; /* of the graph's variables, in a point */
@@ -164,6 +166,10 @@ static inline void system_point(const System *system, double *point, double t, c
 
 /* Fills a point with the variables themselves, ready to have some replaced by expr_substitute. */
 void system_variables(const System *system, Expr *point);
+
+/* Registers in which each cloud is the whole of its world, if it has one. In any others a cloud has
+ * no points, until program_see gives it some. */
+double *system_true_registers(const System *system, const Program *program, Pool *pool);
 
 /* An alpha of `argument`. */
 Expr system_alpha(const System *system, Expr alpha, Expr argument);

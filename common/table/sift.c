@@ -36,7 +36,7 @@ bool sift_open(Columns *columns, Wanted *wanted, const char *path, const char *t
     if (access(index, F_OK) == 0)
         return FAIL(error, "%s: a ROS 2 bag; " BAG_RECIPE, path);
     columns->lines = line_file_open(path, wanted->options->encoding, wanted->request.before_wait,
-                                    wanted->request.context, error);
+                                    wanted->request.context, wanted->request.editor, error);
     return columns->lines != NULL;
 }
 

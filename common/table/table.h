@@ -9,6 +9,7 @@
 
 #include "base/error.h"
 #include "table/options.h"
+#include "text/lines.h"
 
 #include <stddef.h>
 #include <stdint.h>
@@ -40,6 +41,7 @@ typedef struct {
     /* For a co-process: called just before a read that would block; false ends the reading. */
     bool (*before_wait)(void *context, Error *error);
     void *context;
+    const LineEditor *editor; /* optional */
     /* Optional. Gets each warning, such as the count of damaged rows at the end of a file. */
     void (*warn)(const char *format, ...) PRINTF_LIKE(1);
     const char *damage_verb; /* what the caller does with damaged rows; default "skipped" */

@@ -16,6 +16,7 @@ struct LineFile {
     const char *name;
     BeforeWait *before_wait;
     void *context;
+    LineEditor editor;
     Encoding encoding;
     bool encoding_known, at_end, again;
     Line line;
@@ -24,14 +25,15 @@ struct LineFile {
     size_t start, searched, end; /* in `text`: no line ends from `start` to `searched` */
     size_t feed, carriage;       /* no line feed, and no return, from `searched` to here */
     char raw[READ_SIZE];
-    char text[MAX_LINE_SIZE + 2 * READ_SIZE];
+    char text[]; /* the longest line, and two reads */
 };
 
 LineFile *line_file_open(const char *path, Encoding encoding, BeforeWait *before_wait,
-                         void *context, Error *error)
+                         void *context, const LineEditor *editor, Error *error)
 {
+    LineEditor own = editor ? *editor : (LineEditor){.longest = MAX_LINE_SIZE};
     bool is_stdin = strcmp(path, "-") == 0;
-    LineFile *lines = malloc(sizeof *lines);
+    LineFile *lines = malloc(sizeof *lines + own.longest + 2 * (size_t)READ_SIZE);
     if (!lines) {
         error_set(error, "out of memory");
         return NULL;
@@ -48,6 +50,7 @@ LineFile *line_file_open(const char *path, Encoding encoding, BeforeWait *before
     lines->name = is_stdin ? "standard input" : path;
     lines->before_wait = before_wait;
     lines->context = context;
+    lines->editor = own;
     lines->encoding = encoding;
     lines->encoding_known = encoding != ENCODING_AUTO;
     return lines;
@@ -178,14 +181,19 @@ LinesStatus line_file_next(LineFile *lines, Line *line, Error *error)
 {
     while (!lines->again) {
         bool ended = find_line_end(lines);
-        if (lines->searched - lines->start > MAX_LINE_SIZE) {
-            error_set(error, "the line is longer than the limit of %d bytes", MAX_LINE_SIZE);
+        if (lines->searched - lines->start > lines->editor.longest) {
+            error_set(error, "the line is longer than the limit of %zu bytes",
+                      lines->editor.longest);
             line_file_fail_at(lines, next_number(lines), error);
             return LINES_FAILED;
         }
         if (ended || (lines->at_end && lines->start < lines->end)) {
             take_line(lines, ended);
-            break;
+            if (!lines->editor.edit ||
+                lines->editor.edit(lines->editor.context, &lines->line, error))
+                break;
+            line_file_fail_at(lines, lines->line.number, error);
+            return LINES_FAILED;
         }
         if (lines->at_end)
             return LINES_END;
@@ -203,7 +211,7 @@ bool line_file_is_ready(LineFile *lines)
         Error error; /* it shows again when the line is asked for */
         if (!has_input(lines, 0))
             return false;
-        if (lines->end > MAX_LINE_SIZE || !read_raw(lines, &error))
+        if (lines->end > lines->editor.longest || !read_raw(lines, &error))
             break;
         decode_raw(lines);
     }

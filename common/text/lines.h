@@ -21,11 +21,19 @@ typedef enum { LINES_READ, LINES_END, LINES_FAILED } LinesStatus;
 /* Called just before a read that would block; false ends the reading. */
 typedef bool BeforeWait(void *context, Error *error);
 
+/* Called once for each line, whose text it may replace by one of at most MAX_LINE_SIZE bytes. Lines
+ * may then be `longest`. */
+typedef struct {
+    bool (*edit)(void *context, Line *line, Error *error);
+    void *context;
+    size_t longest;
+} LineEditor;
+
 typedef struct LineFile LineFile;
 
-/* `path` is "-" for standard input. `before_wait` may be NULL. */
+/* `path` is "-" for standard input. `before_wait` and `editor` may be NULL. */
 LineFile *line_file_open(const char *path, Encoding encoding, BeforeWait *before_wait,
-                         void *context, Error *error);
+                         void *context, const LineEditor *editor, Error *error);
 void line_file_close(LineFile *lines);
 
 /* The file's name, for messages. It outlives `lines`. */

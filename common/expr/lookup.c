@@ -1,0 +1,57 @@
+/* Reads of a field, as core/cloud.h has those.
+ *
+ * A field is a constant: its address, which a double holds exactly. So a program's registers can be
+ * pointed at another field. A search has four operands, which BESIDE ties into one for the graph. A
+ * program copies them into four registers in a row. */
+#include "core/cloud.h"
+#include "expr/code.h"
+#include "expr/node.h"
+
+static Expr look_up(Graph *graph, Op op, Expr operand, const double *field)
+{
+    return expr_apply(graph, op, operand, expr_constant(graph, (double)(uintptr_t)field));
+}
+
+Expr expr_read(Graph *graph, const double *field, Expr place)
+{
+    return look_up(graph, OP_READ, place, field);
+}
+
+Expr expr_read_head(Graph *graph, const double *field, int place, Expr found)
+{
+    return expr_read(graph, field,
+                     expr_apply(graph, OP_BESIDE, expr_constant(graph, place), found));
+}
+
+Expr expr_find(Graph *graph, const double *field, const Expr query[4])
+{
+    Expr first = expr_apply(graph, OP_BESIDE, query[0], query[1]);
+    Expr last = expr_apply(graph, OP_BESIDE, query[2], query[3]);
+    return look_up(graph, OP_FIND, expr_apply(graph, OP_BESIDE, first, last), field);
+}
+
+bool expr_searches(Graph *graph, const Expr *exprs, int count)
+{
+    for (int i = 0, length = graph_walk(graph, exprs, count); i < length; i++)
+        if (graph->nodes[graph->order[i]].op == OP_FIND)
+            return true;
+    return false;
+}
+
+double lookup_value(Op op, const double *a, long stride, double field)
+{
+    return op == OP_READ
+               ? cbf_field_read(field_at(field), *a)
+               : cbf_cloud_find(field_at(field), a[0], a[stride], a[2 * stride], a[3 * stride]);
+}
+
+void program_see(const Program *program, double *registers, int lanes, const double *const *fields,
+                 int count)
+{
+    for (const Instruction *at = program->instructions;
+         at < program->instructions + program_length(program) && count > 0; at++) {
+        int number = is_lookup(at->op) ? (int)field_of(program, at)[CBF_FIELD_NUMBER] : count;
+        for (int l = 0; l < lanes && number < count && fields[number]; l++)
+            registers[at->b * lanes + l] = (double)(uintptr_t)fields[number];
+    }
+}
