@@ -50,6 +50,8 @@ const Option *from_urdf_table(UrdfArguments *arguments)
             {"box", 0, "NAME=X,Y,Z,DX,DY,DZ[,YAW]",
              "keep them off a box with this centre and these sides", .list = &arguments->box,
              .given = given},
+            {"cloud", 0, "NAME=POINTS[,R]", "keep them that far off the points of a cloud",
+             .list = &arguments->cloud, .given = given},
             {"self-collision", 0, NULL, "keep them off each other",
              .flag = &arguments->avoids_itself, .given = given},
             {"hold", 0, "NAME=LINK,X,Y,Z,...",
@@ -147,6 +149,26 @@ static bool parse_obstacles(const UrdfArguments *arguments, Request *request, Er
     return true;
 }
 
+static bool parse_clouds(const Words *list, Request *request, Error *error)
+{
+    for (int k = 0; k < list->count; k++) {
+        char *rest = pool_string(&request->pool, list->items[k]), *name = strsep(&rest, "=");
+        if (!name || request->options.obstacles == MOST_VALUES)
+            return name ? FAIL(error, "more than %d obstacles", MOST_VALUES) : FAIL_MEMORY(error);
+        Obstacle *cloud = &request->obstacle[request->options.obstacles++];
+        double points = 0;
+        if (!parse_number(strsep(&rest, ","), &points) || points < 1 || points > MOST_POINTS ||
+            points != floor(points) || (rest && !parse_number(rest, &cloud->size)) ||
+            cloud->size < 0 || strlen(name) > LONGEST_OBSTACLE)
+            return FAIL(error, "--cloud %s: expected NAME=POINTS[,R], with up to %d points",
+                        list->items[k], MOST_POINTS);
+        *cloud = (Obstacle){OBSTACLE_CLOUD, name, .size = cloud->size, .points = (int)points};
+        if (!fields_check_name(name, error))
+            return FAIL_AT(error, "--cloud");
+    }
+    return true;
+}
+
 static bool parse_allowances(const Words *list, Request *request, Error *error)
 {
     for (int k = 0; k < list->count; k++) {
@@ -187,6 +209,7 @@ static bool parse_request(const UrdfArguments *arguments, Request *request, Erro
     if (!parse_joints(request, &arguments->pose, true, request->pose, &options->poses, error))
         return FAIL_AT(error, "--pose");
     return parse_obstacles(arguments, request, error) &&
+           parse_clouds(&arguments->cloud, request, error) &&
            parse_allowances(&arguments->allow, request, error);
 }
 

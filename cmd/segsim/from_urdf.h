@@ -8,8 +8,8 @@ typedef struct {
     const char *file, *cover;
     bool by_velocity, by_position, avoids_itself, prints_meshes, is_given;
     double servo, acceleration, radius, tolerance;
-    Words lock, pose, plane, sphere, moving_sphere, box, hold, allow;
-    Option table[19];
+    Words lock, pose, plane, sphere, moving_sphere, box, cloud, hold, allow;
+    Option table[20];
 } UrdfArguments;
 
 const Option *from_urdf_table(UrdfArguments *arguments);

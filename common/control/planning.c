@@ -191,6 +191,11 @@ static bool find_standing(Policy *policy, Error *error)
         stands[k] = !used[system->at.time];
         for (int i = system->own_states; i < system->states; i++)
             stands[k] &= !used[i] || expr_is_zero(system->graph, system->rate[i]);
+        for (const Cloud *cloud = system->around.cloud;
+             cloud < system->around.cloud + system->around.clouds; cloud++)
+            if (cloud->stray > 0 &&
+                expr_searches(system->graph, &system->barrier[k].h, 1, cloud->none))
+                stands[k] = CBF_STRAYS;
     }
     policy->filter.planning.stands = stands;
     return stands || FAIL_MEMORY(error);
@@ -204,9 +209,10 @@ static void set_ramp_horizon(const System *system, const Scales *scales, CbfPlan
     for (int i = 0; i < system->own_states; i++)
         lag = fmax(lag, lag_of(scales, planning, i));
     planning->ramps = true;
+    planning->settling = CBF_RAMP_LAGS * lag;
     planning->balances = false;
-    planning->horizon =
-        fmax(CBF_RAMP_LAGS * lag + CBF_RAMP_AHEAD * ramp, CBF_RAMP_SAMPLES * system->dt);
+    planning->horizon = fmax(CBF_RAMP_LAGS * lag + CBF_RAMP_AHEAD * ramp,
+                             fmin(CBF_RAMP_SAMPLES * system->dt, scales->seconds));
     planning->most_horizon = planning->horizon + ramp / (1 - CBF_RESERVE);
 }
 

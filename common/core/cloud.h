@@ -20,6 +20,7 @@ enum {
     CBF_CLOUD_FROM, /* and from where */
     CBF_CLOUD_RANGE = CBF_CLOUD_FROM + 3,
     CBF_CLOUD_STRAY,
+    CBF_CLOUD_UNTIL, /* a time after which points that stray are taken to stand */
     CBF_CLOUD_NOWHERE,
     CBF_CLOUD_HEAD = CBF_CLOUD_NOWHERE + 6
 };
@@ -28,7 +29,7 @@ enum {
 enum { CBF_AWAITED, CBF_FRESH, CBF_DATED };
 
 #define CBF_FAR_AWAY ((cbf_real)1e6)
-#define CBF_ENDLESS ((cbf_real)1e12) /* a range */
+#define CBF_ENDLESS ((cbf_real)1e12) /* a range, or a time */
 #define CBF_IN_LEAF 8                /* points */
 /* The numbers of a cloud with room for so many points. A box has two corners and a speed. */
 #define CBF_CLOUD_NUMBERS(most, axes, width)                                                       \

@@ -44,12 +44,13 @@ Expr expr_tanh(Graph *graph, Expr a);
 Expr expr_cos(Graph *graph, Expr a);
 
 /* Of a field, which outlives every program that reads it: the number at a place; where the point is
- * that is nearest to x, y and z at a time; and a number in its head, for whoever has found that. */
+ * that is nearest to x, y and z at a time; and a number in its head, which is read as often as
+ * `found` is worked out. */
 Expr expr_read(Graph *graph, const double *field, Expr place);
 Expr expr_find(Graph *graph, const double *field, const Expr query[4]);
 Expr expr_read_head(Graph *graph, const double *field, int place, Expr found);
-/* Whether one of them searches a cloud. */
-bool expr_searches(Graph *graph, const Expr *exprs, int count);
+/* Whether one of them searches that cloud, or any if it is NULL. */
+bool expr_searches(Graph *graph, const Expr *exprs, int count, const double *field);
 
 /* `value` may be NULL. */
 bool expr_is_constant(const Graph *graph, Expr expr, double *value);

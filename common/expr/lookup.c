@@ -30,11 +30,13 @@ Expr expr_find(Graph *graph, const double *field, const Expr query[4])
     return look_up(graph, OP_FIND, expr_apply(graph, OP_BESIDE, first, last), field);
 }
 
-bool expr_searches(Graph *graph, const Expr *exprs, int count)
+bool expr_searches(Graph *graph, const Expr *exprs, int count, const double *field)
 {
-    for (int i = 0, length = graph_walk(graph, exprs, count); i < length; i++)
-        if (graph->nodes[graph->order[i]].op == OP_FIND)
+    for (int i = 0, length = graph_walk(graph, exprs, count); i < length; i++) {
+        const Node *node = &graph->nodes[graph->order[i]];
+        if (node->op == OP_FIND && (!field || field_at(graph->nodes[node->b].value) == field))
             return true;
+    }
     return false;
 }
 

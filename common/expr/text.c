@@ -27,6 +27,12 @@ static bool is_square(const Node *node)
     return node->op == OP_MULTIPLY && node->a == node->b;
 }
 
+Expr expr_foreign_call(Graph *graph, Expr variable, const Expr arguments[3])
+{
+    Expr last = expr_apply(graph, OP_BESIDE, arguments[1], arguments[2]);
+    return expr_apply(graph, OP_BESIDE, variable, expr_apply(graph, OP_BESIDE, arguments[0], last));
+}
+
 static int binding_of(const Node *node)
 {
     if (is_square(node))
@@ -61,6 +67,13 @@ static void print(const Scribe *scribe, Expr at, int least,
         print(scribe, node->a, binding, stream);
         fputs((const char *[]){" + ", " - ", "*", "/"}[node->op], stream);
         print(scribe, node->b, binding + 1, stream);
+    } else if (node->op == OP_BESIDE) {
+        const Node *first = &scribe->graph->nodes[node->b], *last = &scribe->graph->nodes[first->b];
+        const Expr parts[] = {node->a, first->a, last->a, last->b};
+        for (int k = 0; k < 4; k++) {
+            print(scribe, parts[k], LOOSE, stream);
+            fputs((const char *[]){"(", ", ", ", ", ")"}[k], stream);
+        }
     } else {
         fprintf(stream, "%s(", operations[node->op].name);
         print(scribe, node->a, LOOSE, stream);
@@ -93,7 +106,7 @@ static bool define_terms(const Scribe *scribe, int length, Pool *pool)
             continue;
         int a = scribe->term[node->a].depth, b = scribe->term[node->b].depth;
         term->depth = 1 + (a > b ? a : b);
-        if (!term->name && term->uses < 2 && term->depth < DEEPEST)
+        if (!term->name && (node->op == OP_BESIDE || (term->uses < 2 && term->depth < DEEPEST)))
             continue;
         char name[NUMBER_SIZE];
         snprintf(name, sizeof name, "_%d", named += !term->name);

@@ -13,6 +13,10 @@ typedef struct {
  * else that of the root with this index. A name is given before its first use. */
 typedef bool ExprDefine(void *context, int root, const char *name, const char *text);
 
+/* A call of a function that only the reader of the text will know. The variable has its name, and
+ * stands for its value meanwhile. */
+Expr expr_foreign_call(Graph *graph, Expr variable, const Expr arguments[3]);
+
 /* `variables` are their names. Fails if `define` does, or memory runs out. */
 bool expr_write(Graph *graph, const ExprRoot *roots, int count, const char *const *variables,
                 ExprDefine *define, void *context);

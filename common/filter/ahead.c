@@ -246,6 +246,9 @@ static CbfVerdict cbf_judge(const CbfFilter *filter, CbfWork *work, const CbfPla
     cbf_count before = work->meter.left;
     planner->has_checked = true;
     planner->is_current = false;
+    if (CBF_CLOUDS(filter) && CBF_RAMPS(filter))
+        cbf_halt_clouds(filter, work,
+                        cbf_larger(plan->stops, start[cbf_layout(filter).time]) + filter->dt);
     cbf_begin_rollout(filter, planner->rollout, plan, start, manner);
     cbf_roll_on(filter, work, planner->rollout, plan, 0);
     CbfVerdict verdict = cbf_check(filter, work, planner->rollout);
@@ -390,7 +393,7 @@ static void cbf_own_effort(const CbfFilter *filter, CbfWork *work, const cbf_rea
 
 /* A dodge is right only to first order, and a ramp has nothing else to gain from the shield. So it
  * keeps its own effort, and that effort's point, if the other would make it unsafe, or take it
- * deeper into something that stands still. */
+ * deeper into something that stands still. Among points that stray it only stops. */
 static void cbf_veto_dodge(const CbfFilter *filter, CbfWork *work, const cbf_real *own,
                            cbf_real *effort, cbf_real *point)
 {
@@ -401,8 +404,9 @@ static void cbf_veto_dodge(const CbfFilter *filter, CbfWork *work, const cbf_rea
         return;
     if (cbf_may_check(work, 0)) {
         CbfVerdict verdict = cbf_judge(filter, work, next, point, CBF_FREELY);
-        if (verdict.is_safe || (verdict.is_known && !next->verdict.is_safe &&
-                                verdict.standing <= next->verdict.standing))
+        if (verdict.is_safe ||
+            (verdict.is_known && !next->verdict.is_safe && isfinite(verdict.standing) &&
+             verdict.standing <= next->verdict.standing))
             return;
     }
     cbf_assign(effort, own, filter->inputs);

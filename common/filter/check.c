@@ -227,8 +227,10 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, Cbf
         verdict.passes = verdict.passes && least >= target;
         verdict.is_safe =
             verdict.is_safe && least >= cbf_target(filter, work, k, cbf_width(filter, k));
-        if (CBF_RAMPS(filter) && filter->planning.stands[k])
-            verdict.standing = cbf_larger(verdict.standing, shortfall);
+        if (CBF_RAMPS(filter) && filter->planning.stands[k] != CBF_MOVES && shortfall > 0)
+            verdict.standing = filter->planning.stands[k] == CBF_STRAYS
+                                   ? (cbf_real)INFINITY
+                                   : cbf_larger(verdict.standing, shortfall);
         if (!(shortfall <= verdict.shortfall)) {
             verdict.shortfall = isnan(shortfall) ? (cbf_real)INFINITY : shortfall;
             verdict.barrier = k;

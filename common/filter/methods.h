@@ -79,6 +79,9 @@ static inline bool cbf_is_blind(const CbfFilter *filter, const CbfWork *work)
 /* Gives each new cloud the time and the place of the sample in work->seen, and sets the staleness.
  */
 CBF_API void cbf_date_clouds(const CbfFilter *filter, CbfWork *work);
+/* No plan can keep for ever from what may stray. But a ramp ends at rest, and whoever then walks
+ * into the robot is the one who moves. So for a ramp such points stand from that time on. */
+CBF_API void cbf_halt_clouds(const CbfFilter *filter, CbfWork *work, cbf_real t);
 /* Makes the errors of a sensor's place no less than its noise. */
 CBF_API void cbf_doubt_clouds(const CbfFilter *filter, CbfWork *work);
 

@@ -22,6 +22,9 @@
  * and whatever no input reaches. */
 enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
 
+/* What a barrier does by itself. */
+enum { CBF_MOVES, CBF_STANDS, CBF_STRAYS };
+
 /* The planner's constants, listed once for this struct and for the export. Its *variables* are the
  * robot's own states that are not ignored, and then the inputs. */
 #define CBF_PLANNING_FIELDS(ONE, MANY, of, filter)                                                 \
@@ -38,6 +41,7 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
     ONE(int, laws)              /* the seeds that CBF_LAWS gives */                                \
     ONE(cbf_real, horizon)      /* seconds to the end, at least */                                 \
     ONE(cbf_real, most_horizon) /* and at most */                                                  \
+    ONE(cbf_real, settling)     /* after a ramp, until its lags are at rest */                     \
     ONE(cbf_real, smoothness) /* seconds: a change of input in that time costs as its size does */ \
     ONE(cbf_real, slew) /* of an input's scale: a change that no state feels much in a sample */   \
     MANY(cbf_real, share, (of)->knots)            /* of the horizon, in each span */               \
@@ -47,11 +51,11 @@ enum { CBF_IGNORED, CBF_SHAPE, CBF_POSE, CBF_HEADING };
     MANY(int, place, (of)->states + (filter)->inputs)      /* by variable, in a point */           \
     MANY(cbf_real, scale, (of)->states + (filter)->inputs) /* a change in it that matters */       \
     MANY(cbf_real, near, (of)->states + (filter)->inputs)  /* where a linear model serves */       \
-    MANY(cbf_real, doubt, (of)->states)   /* the least error beside a brake, or null */            \
-    MANY(cbf_real, period, (of)->states)  /* a full turn, or 0 */                                  \
-    MANY(cbf_real, steady, (of)->states)  /* the rate allowed at the end */                        \
-    MANY(cbf_real, speed, (of)->states)   /* usual, of a pose that can stop */                     \
-    MANY(int, stands, (filter)->barriers) /* beside a ramp, whether it does so; or null */         \
+    MANY(cbf_real, doubt, (of)->states)            /* the least error beside a brake, or null */   \
+    MANY(cbf_real, period, (of)->states)           /* a full turn, or 0 */                         \
+    MANY(cbf_real, steady, (of)->states)           /* the rate allowed at the end */               \
+    MANY(cbf_real, speed, (of)->states)            /* usual, of a pose that can stop */            \
+    MANY(int, stands, (filter)->barriers)          /* beside a ramp: CBF_MOVES...; or null */      \
     MANY(cbf_real, importance, (filter)->barriers) /* from its priority; 1 for the lowest */       \
     MANY(cbf_real, room, (filter)->barriers)       /* a change in h that matters */
 
@@ -76,11 +80,13 @@ typedef struct {
     cbf_real shortfall;    /* the most by which a target is missed, in rooms */
     cbf_real unsteadiness; /* as in the rollout */
     int barrier;           /* the one that is nearest to its target, or furthest below it */
-    cbf_real standing;     /* of a ramp: the shortfall of the barriers that stand still, or 0 */
+    cbf_real standing; /* of a ramp: the shortfall of the barriers that stand still, or 0; infinite
+                          if one that strays has any */
 } CbfVerdict;
 
 typedef struct {
     cbf_real horizon;   /* seconds to the end, as it was laid out; 0 if there is no plan */
+    cbf_real stops;     /* the time at which a ramp is at rest */
     CbfVerdict verdict; /* the last that was known */
     int unchecked;      /* samples in which it has been followed since then */
     CbfPath reference;

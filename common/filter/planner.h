@@ -437,6 +437,8 @@ static inline void cbf_copy_path(const CbfFilter *filter, CbfPath *to, const Cbf
 static inline void cbf_copy_plan(const CbfFilter *filter, CbfPlan *to, const CbfPlan *from)
 {
     to->horizon = from->horizon;
+    if (CBF_RAMPS(filter))
+        to->stops = from->stops;
     to->verdict = from->verdict;
     to->unchecked = from->unchecked;
     cbf_copy_path(filter, &to->reference, &from->reference);

@@ -133,6 +133,7 @@ CBF_API void cbf_date_clouds(const CbfFilter *filter, CbfWork *work)
         cbf_real *cloud = work->cloud[k];
         if (!cloud)
             continue;
+        cloud[CBF_CLOUD_UNTIL] = CBF_ENDLESS;
         if (cloud[CBF_CLOUD_STAGE] == CBF_FRESH)
             cbf_date_cloud(sensing, work->seen, t, cloud);
         cbf_real age = cbf_magnitude(t - cloud[CBF_CLOUD_TIME]) - filter->dt / 2;
@@ -153,4 +154,11 @@ CBF_API void cbf_doubt_clouds(const CbfFilter *filter, CbfWork *work)
             work->error[i] =
                 cbf_larger(work->error[i], CBF_CLOUD_COVER * sensing[CBF_SENSED_JITTER]);
     }
+}
+
+CBF_API void cbf_halt_clouds(const CbfFilter *filter, CbfWork *work, cbf_real t)
+{
+    for (int k = 0; k < filter->clouds; k++)
+        if (work->cloud[k])
+            work->cloud[k][CBF_CLOUD_UNTIL] = t;
 }

@@ -94,7 +94,7 @@
 #define CBF_HORIZON_TIMES 4
 #define CBF_BRAKE_TIMES 2
 /* A plan lasts as long as its ramp and so many lags, and this share of the longest ramp; or else so
- * many samples. */
+ * many samples, up to the robot's own time. */
 #define CBF_RAMP_LAGS 5
 #define CBF_RAMP_AHEAD 0.5
 #define CBF_RAMP_SAMPLES 32

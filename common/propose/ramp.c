@@ -56,6 +56,7 @@ CBF_API void cbf_seed_ramp(const CbfFilter *filter, CbfWork *work, const cbf_rea
         away[j] = start[at.input + j] - planner->rest[j];
     cbf_real seconds = cbf_ramp_time(filter, away, authority, &slowest);
     plan->horizon = filter->planning.horizon + seconds;
+    plan->stops = start[at.time] + seconds + filter->planning.settling;
     cbf_lay_spans(filter, plan);
     cbf_assign(plan->reference.node, start, at.size);
     for (int knot = 0; knot < cbf_end(filter); knot++) {

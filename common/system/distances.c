@@ -39,6 +39,8 @@ Expr cloud_distance(const Cloud *cloud, Graph *graph, const Expr *place, Expr ti
     const double *field = cloud->none;
     int axes = cloud->shape.axes;
     Expr zero = expr_constant(graph, 0);
+    if (cloud->stray > 0)
+        time = expr_min(graph, time, expr_read_head(graph, field, CBF_CLOUD_UNTIL, time));
     Expr query[] = {place[0], place[1], axes > 2 ? place[2] : zero,
                     cloud->shape.width > axes ? time : zero};
     Expr found = expr_find(graph, field, query), point[3], from[3];

@@ -201,7 +201,7 @@ static bool read_cloud(Loader *loader, json_t *json, Cloud *cloud, Error *error)
     none[CBF_CLOUD_AXES] = cloud->shape.axes;
     none[CBF_CLOUD_WIDTH] = cloud->shape.width;
     none[CBF_CLOUD_MOST] = cloud->shape.points;
-    none[CBF_CLOUD_RANGE] = CBF_ENDLESS;
+    none[CBF_CLOUD_RANGE] = none[CBF_CLOUD_UNTIL] = CBF_ENDLESS;
     for (int i = 0; i < cloud->shape.axes; i++)
         none[CBF_CLOUD_NOWHERE + i] = CBF_FAR_AWAY;
     return read_world(loader, json_object_get(json, "world"), cloud, error);

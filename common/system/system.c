@@ -66,7 +66,8 @@ static bool read_rates(System *system, Scope *scope, const json_t *document, Poo
 
 static bool split_dynamics(System *system, Error *error)
 {
-    if (system->around.clouds > 0 && expr_searches(system->graph, system->rate, system->states))
+    if (system->around.clouds > 0 &&
+        expr_searches(system->graph, system->rate, system->states, NULL))
         return FAIL(error, "dynamics: a cloud is what a sensor saw, and cannot move the robot");
     split_rates(system);
     for (int i = 0; i < system->states; i++)

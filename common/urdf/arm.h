@@ -65,7 +65,7 @@ typedef struct {
 typedef struct {
     const char *name;
     Expr h;
-    bool is_moving; /* that thing */
+    bool is_moving, is_sensed; /* that thing */
 } Gap;
 
 typedef struct {

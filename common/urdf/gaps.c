@@ -7,6 +7,8 @@
  *
  * While the bound is beyond `far` the halves are not worked out. Within that the first term falls
  * slowly, to far / 2 at most, so the whole has no jump and is exact below there. */
+#include "core/cloud.h"
+#include "expr/text.h"
 #include "urdf/arm.h"
 
 #include <string.h>
@@ -22,7 +24,7 @@ static const double lever_share = 0.15; /* of that, what a radian of a region co
 typedef struct {
     const Obstacle *given;
     Vector vector, halves;
-    Expr size;
+    Expr size, cloud;
     Matrix back; /* into a box's frame */
 } Thing;
 
@@ -66,6 +68,8 @@ static Expr distance_of(const Scene *scene, Point one, Point other)
     Vector center = center_of(scene, 0, one);
     if (thing && thing->given->kind == OBSTACLE_PLANE)
         return expr_subtract(graph, vector_dot(graph, thing->vector, center), thing->size);
+    if (thing && thing->given->kind == OBSTACLE_CLOUD)
+        return expr_subtract(graph, expr_foreign_call(graph, thing->cloud, center.at), thing->size);
     Vector off = vector_subtract(graph, center, thing ? thing->vector : center_of(scene, 1, other));
     if (thing && thing->given->kind == OBSTACLE_BOX)
         return box_distance(graph, thing, off);
@@ -133,10 +137,12 @@ static Expr group_gap(const Scene *scene, const Cover *group) /* NOLINT(misc-no-
     return expr_min(graph, cap, expr_unless(graph, beyond, least));
 }
 
-static void add_gap(Arm *arm, const char *one, const char *other, Expr h, bool is_moving)
+static void add_gap(Arm *arm, const char *one, const char *other, Expr h, const Obstacle *given)
 {
     if (arm->gaps < MOST_GAPS)
-        arm->gap[arm->gaps++] = (Gap){arm_text(arm, "%s_%s", one, other), h, is_moving};
+        arm->gap[arm->gaps++] = (Gap){arm_text(arm, "%s_%s", one, other), h,
+                                      given && given->kind == OBSTACLE_MOVING_SPHERE,
+                                      given && given->kind == OBSTACLE_CLOUD};
 }
 
 /* ---- Obstacles ---- */
@@ -150,7 +156,9 @@ static Thing place_thing(Arm *arm, const Obstacle *given)
         is_plane ? hypot(hypot(given->vector[0], given->vector[1]), given->vector[2]) : 1;
     Thing thing = {.given = given,
                    .back = matrix_about(graph, 2, expr_constant(graph, -given->yaw))};
-    for (int i = 0; i < 3; i++)
+    if (given->kind == OBSTACLE_CLOUD)
+        thing.cloud = arm_variable(arm, NULL, given->name, CBF_FAR_AWAY);
+    for (int i = 0; i < 3 && given->kind != OBSTACLE_CLOUD; i++)
         thing.vector.at[i] = is_plane ? expr_constant(graph, given->vector[i] / length)
                                       : arm_variable(arm, moves ? arm->signals : arm->parameters,
                                                      arm_text(arm, "%s_%c", given->name, "xyz"[i]),
@@ -195,7 +203,7 @@ static int add_pieces(Scene *scene, const Thing *things, Cover piece,
             piece.count > 1
                 ? group_gap(scene, (Cover[]){piece, {&none, 1}})
                 : expr_subtract(arm->graph, distance_of(scene, outer.center, none.center), radius);
-        add_gap(arm, name, given->name, h, given->kind == OBSTACLE_MOVING_SPHERE);
+        add_gap(arm, name, given->name, h, given);
     }
     return before + 1;
 }
@@ -267,7 +275,7 @@ static bool add_pairs(Scene *scene)
         if (shares && k > 0 && are_same_bodies(arm, &pairs[k - 1], &pairs[k]))
             arm->gap[arm->gaps - 1].h = expr_min(arm->graph, arm->gap[arm->gaps - 1].h, h);
         else
-            add_gap(arm, one->name, other->name, h, false);
+            add_gap(arm, one->name, other->name, h, NULL);
     }
     return count >= 0;
 }

@@ -57,6 +57,15 @@ static int try_pose(Poser *poser, const double *about, double share, double insi
     return tightest;
 }
 
+static bool has_joint(const Arm *arm, Expr h)
+{
+    bool used[MOST_DRIVES] = {false}, any = false;
+    expr_mark_variables(arm->graph, &h, 1, arm->drives, used);
+    for (int i = 0; i < arm->drives; i++)
+        any |= used[i];
+    return any;
+}
+
 /* Such is that between a table and a ball on the first axis. */
 bool arm_drop_idle_gaps(Arm *arm, Error *error)
 {
@@ -75,7 +84,8 @@ bool arm_drop_idle_gaps(Arm *arm, Error *error)
     }
     int kept = 0;
     for (int k = 0; k < arm->gaps; k++) {
-        if (most[k] - least[k] < 1e-9 * arm->reach)
+        if (arm->gap[k].is_sensed ? !has_joint(arm, arm->gap[k].h)
+                                  : most[k] - least[k] < 1e-9 * arm->reach)
             continue;
         if (most[k] < 0)
             return FAIL(error,

@@ -286,6 +286,11 @@ static bool write_gaps(Document *document, Error *error)
             put(document, section(document, "dynamics"),
                 arm_text(arm, "%s_%c", obstacle->name, "xyz"[i]),
                 json_string(arm_text(arm, "%s_v%c", obstacle->name, "xyz"[i])));
+    for (const Obstacle *obstacle = arm->options->obstacle;
+         obstacle < arm->options->obstacle + arm->options->obstacles; obstacle++)
+        if (obstacle->kind == OBSTACLE_CLOUD)
+            put(document, section(document, "clouds"), obstacle->name,
+                json_pack("{s:i, s:i}", "points", obstacle->points, "dimensions", 3));
     for (int k = 0; k < arm->gaps; k++)
         if (!add_barrier(document, arm->gap[k].name, arm->gap[k].h, arm->gap[k].is_moving, error))
             return false;
@@ -344,13 +349,13 @@ static bool open_document(Document *document, Error *error)
     document->key = POOL_NEW(&arm->pool, const char *, MOST_ROOTS);
     document->system = json_pack(
         "{s:s, s:s, s:f, s:f, s:[], s:[], s:[], s:[], s:O, s:{}, s:{}, s:{}, s:{}, s:{}, s:{}, "
-        "s:{}, "
+        "s:{}, s:{}, "
         "s:O, s:s, s:{}, s:{}, s:{}, s:{}, s:{}}",
         "format", "system/1", "name", arm->description.name, "dt", sample, "duration", duration,
-        "states", "inputs", "angles", "hidden", "signals", arm->signals, "targets", "limits",
-        "rate_limits", "weights", "initial", "uncertain", "fitted", "parameters", arm->parameters,
-        "backup", arm->options->command == BY_EFFORT ? "brake" : "ramp", "fallback", "controller",
-        "dynamics", "barriers", "let");
+        "states", "inputs", "angles", "hidden", "signals", arm->signals, "clouds", "targets",
+        "limits", "rate_limits", "weights", "initial", "uncertain", "fitted", "parameters",
+        arm->parameters, "backup", arm->options->command == BY_EFFORT ? "brake" : "ramp",
+        "fallback", "controller", "dynamics", "barriers", "let");
     return (document->system && !arm->pool.failed) || FAIL_MEMORY(error);
 }
 

@@ -18,10 +18,17 @@ typedef struct {
 } NamePair;
 
 typedef struct {
-    enum { OBSTACLE_PLANE, OBSTACLE_SPHERE, OBSTACLE_MOVING_SPHERE, OBSTACLE_BOX } kind;
+    enum {
+        OBSTACLE_PLANE,
+        OBSTACLE_SPHERE,
+        OBSTACLE_MOVING_SPHERE,
+        OBSTACLE_BOX,
+        OBSTACLE_CLOUD
+    } kind;
     const char *name;
     double vector[3], size; /* a normal and the least distance along it; or a centre and a radius */
     double sides[3], yaw;   /* of a box */
+    int points;             /* of a cloud, each with that radius */
     const char *link;       /* of a shape that is held, in whose frame it then lies */
 } Obstacle;
 
