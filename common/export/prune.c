@@ -186,7 +186,7 @@ static void close_plans(Pruning *pruning, const CbfFilter *filter)
                              {"cbf_veto_dodge", NULL, CBF_RAMPS(filter)},
                              {"cbf_win_back_margins", NULL, stops},
                              {"cbf_dodge", NULL, brakes},
-                             {"cbf_is_lost", "false", brakes},
+                             {"cbf_is_lost", "false", stops},
                              {"cbf_ask_no_more", NULL, brakes},
                              {"cbf_doubt_load", NULL, brakes},
                              {"cbf_take_through_lags", NULL, CBF_TRAILS(filter)},

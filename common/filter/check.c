@@ -47,7 +47,7 @@ static CbfDip cbf_bound_closely(const CbfFilter *filter, CbfWork *work, const Cb
  * only rank it. */
 static bool cbf_may_look_closely(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout)
 {
-    return !(CBF_BRAKES(filter) && rollout->is_lost) &&
+    return !(cbf_brakes_speeds(filter) && rollout->is_lost) &&
            cbf_afford(&work->meter, filter->cost.closely);
 }
 
@@ -216,7 +216,7 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, Cbf
     verdict.unsteadiness = rollout->unsteadiness;
     verdict.passes = verdict.is_safe = is_exact && verdict.unsteadiness <= 1;
     verdict.shortfall = (cbf_real)(is_exact ? -INFINITY : INFINITY);
-    if (CBF_BRAKES(filter))
+    if (cbf_brakes_speeds(filter))
         rollout->is_lost = cbf_is_lost(filter, work, rollout);
     for (int k = 0; k < filter->barriers; k++) {
         rollout->least[k] = cbf_least(filter, work, rollout, k);
