@@ -389,8 +389,8 @@ static void cbf_own_effort(const CbfFilter *filter, CbfWork *work, const cbf_rea
 }
 
 /* A dodge is right only to first order, and a ramp has nothing else to gain from the shield. So it
- * keeps its own effort, and that effort's point, if the other would make it unsafe, or take it
- * deeper into something that stands still. */
+ * keeps its own effort, and that effort's point, if the quickest ramp from the other is unsafe
+ * where it was safe, or goes deeper into something that stands still. */
 static void cbf_veto_dodge(const CbfFilter *filter, CbfWork *work, const cbf_real *own,
                            cbf_real *effort, cbf_real *point)
 {
@@ -400,7 +400,8 @@ static void cbf_veto_dodge(const CbfFilter *filter, CbfWork *work, const cbf_rea
         !cbf_afford(&work->meter, filter->cost.attempt))
         return;
     if (cbf_may_check(work, 0)) {
-        CbfVerdict verdict = cbf_judge(filter, work, next, point, CBF_FREELY);
+        cbf_seed_ramp(filter, work, point, 1);
+        CbfVerdict verdict = cbf_judge(filter, work, &work->planner.draft, point, CBF_FREELY);
         if (verdict.is_safe || (verdict.is_known && !next->verdict.is_safe &&
                                 verdict.standing <= next->verdict.standing))
             return;
