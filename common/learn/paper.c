@@ -111,6 +111,12 @@ bool paper_fit(Model *model, const Lesson *lesson, Error *error)
     const TrainOptions *options = &lesson->train;
     CbfNetPair *pairs = model->paper = POOL_NEW(&model->pool, CbfNetPair, system->barriers);
     bool fitted = (pairs || FAIL_MEMORY(error)) && nominal_suits_paper(system, error);
+    for (int i = 0; fitted && i < system->barriers; i++)
+        fitted = !expr_searches(system->graph, &system->barrier[i].h, 1, NULL) ||
+                 FAIL(error,
+                      "barriers.%s: --method paper learns a barrier's own error, and one on a "
+                      "cloud changes with each; use --method guarded",
+                      system->barrier[i].name);
     for (int i = 0; fitted && i < system->barriers; i++) {
         Share share = {options, i, system->barriers};
         TrainOptions own = *options;

@@ -4,7 +4,8 @@
  * over the rows, for each pass; then the seconds of the slowest row, taking each row's best pass to
  * leave out interruptions. Further lines have those of the median row; the 99.9th percentile of one
  * whole pass, interruptions included; and those of the dynamics alone. BUDGET, in the
- * environment, is as --budget. */
+ * environment, is as --budget; and CLOUD is a file of raw doubles, which each step takes as a new
+ * cloud. */
 #include "base/stats.h"
 #include "cli/report.h"
 #include "control/control.h"
@@ -22,6 +23,8 @@ enum { PASSES = 7, MOST_VALUES = 1 << 21 };
 static double values[MOST_VALUES], best[MOST_VALUES], taken[MOST_VALUES];
 
 static bool has_applied;
+static double cloud[MOST_POINTS * 6];
+static size_t cloud_values;
 
 static size_t width_of(const System *system)
 {
@@ -39,6 +42,8 @@ static void step(Control *control, const System *system, const double *row)
 {
     if (row[0] == 0)
         control_start(control, 1);
+    if (cloud_values > 0)
+        control_take_cloud(control, 0, cloud, (long)cloud_values / system->around.shapes->width);
     control_step(control, row[0], row + 1, row + 1 + system->states);
     if (has_applied)
         control_applied(control, row + 1 + system->states + system->inputs);
@@ -94,6 +99,12 @@ int main(int argc, char **argv)
         return report_usage("give SYSTEM METHOD ROWS [MODEL]");
     size_t count = fread(values, sizeof *values, MOST_VALUES, file);
     fclose(file);
+
+    const char *points = getenv("CLOUD");
+    if (points && (file = fopen(points, "rb"))) {
+        cloud_values = fread(cloud, sizeof *cloud, sizeof cloud / sizeof *cloud, file);
+        fclose(file);
+    }
 
     Error error;
     const char *budget = getenv("BUDGET");

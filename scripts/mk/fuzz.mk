@@ -7,6 +7,8 @@ FUZZ ?= $(patsubst %_fuzz.c,%,$(notdir $(FUZZ_SOURCES)))
 FUZZ_SECONDS ?= 20
 
 FUZZ_SEEDS_system = common/presets
+FUZZ_SEEDS_ros = testdata/maps
+FUZZ_SEEDS_image = testdata/maps
 FUZZ_SEEDS_urdf = testdata/urdf
 
 .PHONY: fuzz
