@@ -37,7 +37,7 @@ bool cbf_work_on_job(const CbfFilter *filter, CbfWork *work)
     spoil(filter, &job->plan);
     if (fault != SOUND) {
         job->cost = 0;
-        job->plan.verdict = (CbfVerdict){true, true, true, true, 0, 0, 0};
+        job->plan.verdict = (CbfVerdict){true, true, true, true, 0, 0, 0, 0};
     }
     return true;
 }
