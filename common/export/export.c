@@ -15,7 +15,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { VALUES_A_LINE = 4 };
+enum { MOST_COMPARED = 128, VALUES_A_LINE = 4 };
 
 typedef struct {
     Source source;
@@ -23,9 +23,10 @@ typedef struct {
     const char *const *command;
     const char *programs; /* their code, before its names are changed */
     const Replay *replay;
-    int arrays;      /* met so far, on this walk over the fields */
-    int depth;       /* of the braces that are open */
-    uint64_t digest; /* of the header with a digest of 0 */
+    int arrays;                 /* met so far, on this walk over the fields */
+    Field array[MOST_COMPARED]; /* the first of those */
+    int depth;                  /* of the braces that are open */
+    uint64_t digest;            /* of the header with a digest of 0 */
     bool failed;
     Error *error;
 } Export;
@@ -246,15 +247,35 @@ static void print_value(Export *export, const Field *field, size_t index)
               field->name);
 }
 
+/* The first array that has the same type and bytes. */
+static int first_alike(Export *export, const Field *field)
+{
+    size_t size = field->count * (field->kind == FIELD_INT_ARRAY ? sizeof(int) : sizeof(double));
+    if (export->arrays < MOST_COMPARED)
+        export->array[export->arrays] = *field;
+    for (int k = 0; k < export->arrays && k < MOST_COMPARED; k++) {
+        const Field *other = &export->array[k];
+        if (other->kind == field->kind && other->count == field->count &&
+            memcmp(other->values, field->values, size) == 0)
+            return k;
+    }
+    return export->arrays;
+}
+
 static void print_array(void *context, const Field *field)
 {
     Export *export = context;
     const Source *source = &export->source;
     if (!is_array(field) || field->count == 0)
         return;
+    int first = first_alike(export, field), own = export->arrays++;
+    if (first < own) {
+        source_print(source, "#define cbf_array_%d cbf_array_%d /* %s */\n", own, first,
+                     field->name);
+        return;
+    }
     source_print(source, "static const %s cbf_array_%d[] = { /* %s */",
-                 field->kind == FIELD_INT_ARRAY ? "int" : "cbf_real", export->arrays++,
-                 field->name);
+                 field->kind == FIELD_INT_ARRAY ? "int" : "cbf_real", own, field->name);
     for (size_t i = 0; i < field->count; i++) {
         fputs(i % VALUES_A_LINE ? " " : "\n    ", source->stream);
         print_value(export, field, i);

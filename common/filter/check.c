@@ -225,10 +225,10 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, Cbf
         cbf_real target = cbf_target(filter, work, k, cbf_margin(filter, work, k, dip));
         cbf_real shortfall = (target - least) / filter->planning.room[k];
         verdict.passes = verdict.passes && least >= target;
-        verdict.is_safe =
-            verdict.is_safe && least >= cbf_target(filter, work, k, cbf_width(filter, k));
+        cbf_real depth = cbf_target(filter, work, k, cbf_width(filter, k)) - least;
+        verdict.is_safe = verdict.is_safe && depth <= 0;
         if (CBF_RAMPS(filter) && filter->planning.stands[k])
-            verdict.standing = cbf_larger(verdict.standing, shortfall);
+            verdict.standing = cbf_larger(verdict.standing, depth / filter->planning.room[k]);
         if (!(shortfall <= verdict.shortfall)) {
             verdict.shortfall = isnan(shortfall) ? (cbf_real)INFINITY : shortfall;
             verdict.barrier = k;

@@ -76,7 +76,7 @@ typedef struct {
     cbf_real shortfall;    /* the most by which a target is missed, in rooms */
     cbf_real unsteadiness; /* as in the rollout */
     int barrier;           /* the one that is nearest to its target, or furthest below it */
-    cbf_real standing;     /* of a ramp: the shortfall of the barriers that stand still, or 0 */
+    cbf_real standing;     /* of a ramp: the rooms by which it is unsafe at what stands still */
 } CbfVerdict;
 
 typedef struct {

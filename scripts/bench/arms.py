@@ -16,10 +16,11 @@ FURNITURE = ("--plane", "table=0,0,1,0", "--box", "shelf=0,0.6,0.3,0.6,0.3,0.02"
 TOP_OF_SHELF = 0.31
 LOAD = 2  # kg, that no system knows of
 BALL = ("--moving-sphere", "ball=0.55,0,0.45,0.08")
-# The ball circles the base at 0.28 m/s, and rises and falls. Each run meets it somewhere else.
+# The ball comes in from beyond the arm, circles its base at 0.28 m/s, and rises and falls. Each run
+# meets it somewhere else.
 BALL_PATH = {
-    "ball_x": "0.55*cos(0.5*t + run)",
-    "ball_y": "0.55*sin(0.5*t + run)",
+    "ball_x": "(0.55 + 0.5*exp(-0.6*t))*cos(0.5*t + run)",
+    "ball_y": "(0.55 + 0.5*exp(-0.6*t))*sin(0.5*t + run)",
     "ball_z": "0.45 + 0.15*sin(0.8*t)",
 }
 
