@@ -16,7 +16,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { VALUES_A_LINE = 4 };
+enum { MOST_COMPARED = 128, ABSENT_A_LINE = 4, VALUES_A_LINE = 4 };
 
 typedef struct {
     Source source;
@@ -24,9 +24,11 @@ typedef struct {
     const char *const *command;
     const char *programs; /* their code, before its names are changed */
     const Replay *replay;
-    int arrays;      /* met so far, on this walk over the fields */
-    int depth;       /* of the braces that are open */
-    uint64_t digest; /* of the header with a digest of 0 */
+    int arrays;                 /* met so far, on this walk over the fields */
+    Field array[MOST_COMPARED]; /* the first of those */
+    int absent;                 /* arrays that the filter lacks, on the line in hand */
+    int depth;                  /* of the braces that are open */
+    uint64_t digest;            /* of the header with a digest of 0 */
     bool failed;
     Error *error;
 } Export;
@@ -250,15 +252,35 @@ static void print_value(Export *export, const Field *field, size_t index)
               field->name);
 }
 
+/* The first array that has the same type and bytes. */
+static int first_alike(Export *export, const Field *field)
+{
+    size_t size = field->count * (field->kind == FIELD_INT_ARRAY ? sizeof(int) : sizeof(double));
+    if (export->arrays < MOST_COMPARED)
+        export->array[export->arrays] = *field;
+    for (int k = 0; k < export->arrays && k < MOST_COMPARED; k++) {
+        const Field *other = &export->array[k];
+        if (other->kind == field->kind && other->count == field->count &&
+            memcmp(other->values, field->values, size) == 0)
+            return k;
+    }
+    return export->arrays;
+}
+
 static void print_array(void *context, const Field *field)
 {
     Export *export = context;
     const Source *source = &export->source;
     if (!is_array(field) || field->count == 0)
         return;
+    int first = first_alike(export, field), own = export->arrays++;
+    if (first < own) {
+        source_print(source, "#define cbf_array_%d cbf_array_%d /* %s */\n", own, first,
+                     field->name);
+        return;
+    }
     source_print(source, "static const %s cbf_array_%d[] = { /* %s */",
-                 field->kind == FIELD_INT_ARRAY ? "int" : "cbf_real", export->arrays++,
-                 field->name);
+                 field->kind == FIELD_INT_ARRAY ? "int" : "cbf_real", own, field->name);
     for (size_t i = 0; i < field->count; i++) {
         fputs(i % VALUES_A_LINE ? " " : "\n    ", source->stream);
         print_value(export, field, i);
@@ -271,8 +293,14 @@ static void print_member(void *context, const Field *field)
 {
     Export *export = context;
     const Source *source = &export->source;
+    bool is_absent = is_array(field) && field->count == 0;
+    if (export->absent > 0 && (!is_absent || export->absent == ABSENT_A_LINE)) {
+        source_print(source, "\n");
+        export->absent = 0;
+    }
     export->depth -= field->kind == FIELD_CLOSE;
-    source_print(source, "%*s", 4 * (1 + export->depth), "");
+    source_print(source, "%*s", export->absent > 0 ? 1 : 4 * (1 + export->depth), "");
+    export->absent += is_absent;
     export->depth += field->kind == FIELD_OPEN;
     if (field->kind == FIELD_CLOSE) {
         source_print(source, "},\n");
@@ -286,7 +314,8 @@ static void print_member(void *context, const Field *field)
         source_print(source, "cbf_array_%d", export->arrays++);
     else
         print_value(export, field, 0);
-    source_print(source, "%s /* %s */\n", field->kind == FIELD_OPEN ? "" : ",", field->name);
+    source_print(source, "%s /* %s */%s", field->kind == FIELD_OPEN ? "" : ",", field->name,
+                 is_absent ? "" : "\n");
 }
 
 static void print_constants(Export *export)

@@ -183,6 +183,14 @@ static bool cbf_is_lost(const CbfFilter *filter, const CbfWork *work, const CbfR
     return false;
 }
 
+static void cbf_add_standing(const CbfFilter *filter, int k, cbf_real depth, CbfVerdict *verdict)
+{
+    if (filter->planning.stands[k] == CBF_STANDS)
+        verdict->standing = cbf_larger(verdict->standing, depth / filter->planning.room[k]);
+    if (filter->planning.stands[k] == CBF_STRAYS)
+        verdict->standing = (cbf_real)INFINITY;
+}
+
 /* A brake counts on a share of what the inputs have to spare, and says when that is too little. */
 static bool cbf_keeps_reserve(const CbfFilter *filter, const CbfPlanner *planner,
                               const CbfRollout *rollout)
@@ -225,12 +233,10 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, Cbf
         cbf_real target = cbf_target(filter, work, k, cbf_margin(filter, work, k, dip));
         cbf_real shortfall = (target - least) / filter->planning.room[k];
         verdict.passes = verdict.passes && least >= target;
-        verdict.is_safe =
-            verdict.is_safe && least >= cbf_target(filter, work, k, cbf_width(filter, k));
-        if (CBF_RAMPS(filter) && filter->planning.stands[k] != CBF_MOVES && shortfall > 0)
-            verdict.standing = filter->planning.stands[k] == CBF_STRAYS
-                                   ? (cbf_real)INFINITY
-                                   : cbf_larger(verdict.standing, shortfall);
+        cbf_real depth = cbf_target(filter, work, k, cbf_width(filter, k)) - least;
+        verdict.is_safe = verdict.is_safe && depth <= 0;
+        if (CBF_RAMPS(filter) && depth > 0)
+            cbf_add_standing(filter, k, depth, &verdict);
         if (!(shortfall <= verdict.shortfall)) {
             verdict.shortfall = isnan(shortfall) ? (cbf_real)INFINITY : shortfall;
             verdict.barrier = k;
