@@ -98,7 +98,7 @@ base() {
 ,scan_x0,scan_x0|more than one
 ,scan_x0,scan_y2|only 2 points
 END
-    for cells in 1,1,2 1,1,2, 1,1,2,wide; do
+    for cells in 1,1,2 '1,1,2,' 1,1,2,wide; do
         printf '%s\n' t,x,y,yaw,scan_x0,scan_y0,scan_x1,scan_y1 "0,0,0,0,$cells" |
             cbfqp -c base.json 2>said | each 'c["v"] == 0'
         grep 'line 2: its cloud is passed over' said

@@ -17,7 +17,7 @@ END
 }
 
 distances() {
-    cbfqp -c home/puck.json --no-filter "$@" grid.csv
+    cbfqp -c home/puck.json --no-filter grid.csv
 }
 
 # Adds the true distance to the hall's walls, its pillar and its unknown patch.

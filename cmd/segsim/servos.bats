@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # Arms that take positions or velocities, and the targets and ramps that serve them.
-# shellcheck disable=SC2154
+# shellcheck disable=SC2154,SC2034
 
 load ../../testdata/helpers
 load ../../testdata/fit/helpers

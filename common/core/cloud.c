@@ -13,7 +13,7 @@ typedef struct {
 
 static CbfCloud cbf_cloud_shape(const cbf_real *cloud)
 {
-    CbfCloud shape = {(int)cloud[CBF_CLOUD_AXES], (int)cloud[CBF_CLOUD_WIDTH],
+    CbfCloud shape = {cloud[CBF_CLOUD_AXES] > 2 ? 3 : 2, (int)cloud[CBF_CLOUD_WIDTH],
                       (long)cloud[CBF_CLOUD_COUNT], 0, 0};
     shape.leaves = (shape.count + CBF_IN_LEAF - 1) / CBF_IN_LEAF;
     shape.boxes = CBF_CLOUD_HEAD + shape.count * shape.width;

@@ -38,7 +38,7 @@ static void scan_grid(const Cloud *cloud, const double *from, Rng *noise, double
 /* All of those within the range, where they have got to. */
 static void see_points(const Cloud *cloud, const double *from, double t, Rng *noise, double *point)
 {
-    int axes = cloud->shape.axes, width = cloud->shape.width;
+    int axes = cloud->shape.axes > 2 ? 3 : 2, width = cloud->shape.width;
     const double *truth = cloud->truth + CBF_CLOUD_HEAD;
     for (long cell = 0; cell < cloud_cells(&cloud->shape); cell++)
         point[cell] = cell < axes ? INFINITY : NAN;

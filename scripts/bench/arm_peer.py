@@ -26,7 +26,9 @@ def evaluate_lets(system: dict[str, Any], state: dict[str, float]) -> dict[str, 
 class Arm(CBFConfig):  # type: ignore[misc]
     """For a chain of joints about z, a table at z = 0, and spheres, of which one moves."""
 
-    def __init__(self, system: dict[str, Any], links: dict[str, str], model: Any, backend: str) -> None:
+    def __init__(
+        self, system: dict[str, Any], links: dict[str, str], model: Any, backend: str
+    ) -> None:
         """`links` has the link of each of the arm's spheres."""
         self.model, self.joints = model, model.nv
         self.mounts = np.array([place.homogeneous for place in model.jointPlacements[1:]])

@@ -34,7 +34,9 @@ class Arm:
 
     def write_system(self, path: Path, *options: str) -> Path:
         command = [BIN / "segsim", "--from-urdf", self.urdf, *self.shared, *self.own, *options]
-        path.write_bytes(subprocess.run(list(map(str, command)), capture_output=True, check=True).stdout)
+        path.write_bytes(
+            subprocess.run(list(map(str, command)), capture_output=True, check=True).stdout
+        )
         return path
 
     def device(self, system: Path, *options: str) -> str:

@@ -42,7 +42,10 @@ def check_dynamics(name: str, system: dict[str, Any], model: Any) -> None:
     for q, v, effort in zip(*draw_states(model, STATES_COMPARED), strict=True):
         names = system["states"] + system["inputs"]
         values = evaluate_lets(system, dict(zip(names, [*q, *v, *effort], strict=True)))
-        ours = [eval(system["dynamics"][speed].replace("^", "**"), values) for speed in system["states"][model.nv :]]
+        ours = [
+            eval(system["dynamics"][speed].replace("^", "**"), values)
+            for speed in system["states"][model.nv :]
+        ]
         largest = max(largest, *abs(ours - pin.aba(model, data, q, v, effort - model.damping * v)))
     print(f"{name}: accelerations differ from Pinocchio's by at most {largest:.2g}")
     agree(name, largest, 1e-9)
@@ -59,7 +62,9 @@ def time_pinocchio(model: Any) -> float:
 
 def time_ours(system: Path, method: str, rows: Path, budget: int = 0) -> list[float]:
     """The mean step, the slowest, the median, the 99.9th percentile, and the dynamics."""
-    first, *rest = output("env", f"BUDGET={budget}", DRIVERS / "step", "--applied", system, method, rows).splitlines()
+    first, *rest = output(
+        "env", f"BUDGET={budget}", DRIVERS / "step", "--applied", system, method, rows
+    ).splitlines()
     *passes, slowest = map(float, first.split())
     return [statistics.median(passes), slowest, *map(float, rest)]
 
@@ -87,7 +92,8 @@ def write_spheres(folder: Path) -> tuple[Path, dict[str, str]]:
     options = ["--plane", "table=0,0,1,0", *BALL, "--allow", "panda*,*"]
     options += [f"--sphere=post{k}={x},{y},0.3,0.1" for k, (x, y) in enumerate(POSTS)]
     options += [
-        f"--hold=s{k}={one.link},{one.x},{one.y},{one.z},{one.radius}" for k, one in spheres.iterrows()
+        f"--hold=s{k}={one.link},{one.x},{one.y},{one.z},{one.radius}"
+        for k, one in spheres.iterrows()
     ]
     return arm.write_system(path, *options), {f"s{k}_1": link for k, link in spheres.link.items()}
 

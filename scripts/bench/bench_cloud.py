@@ -4,6 +4,7 @@ import io
 import json
 import statistics
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,10 +52,21 @@ def main(folder: Path) -> None:
         rover = json.loads(output(BIN / "segsim", "-c", "rover", "--print-system"))
         points = round_room(count)
         means.append(time_steps(folder, rover | {"duration": seconds}, points, 3)[0])
-        compare(f"{count} points", "SciPy's index", means[-1], median_seconds(lambda p=points: KDTree(p)))  # type: ignore[misc]
+        compare(
+            f"{count} points",
+            "SciPy's index",
+            means[-1],
+            median_seconds(partial(KDTree, points)),
+        )
     print(f"100 times the points take {means[1] / means[0]:.0f} times as long")
 
-    options = ("--cloud", "depth=10000,0.02", "--self-collision", "--set=dt=0.002", "--set=duration=3")
+    options = (
+        "--cloud",
+        "depth=10000,0.02",
+        "--self-collision",
+        "--set=dt=0.002",
+        "--set=duration=3",
+    )
     panda = json.loads(ARMS["panda"].write_system(folder / "panda.json", *options).read_text())
     panda["initial_where"] = f"min({', '.join('h_' + name for name in panda['barriers'])})"
     mean, slowest = time_steps(folder, panda, table_and_wall(10_000), 3)

@@ -33,7 +33,12 @@ SCENES = {
     "baxter_description/urdf/baxter.urdf": ("--box", "table=1,0,-0.55,0.8,1.2,0.74"),
     "tiago_description/robots/tiago.urdf": (*MOBILE, "wheel*,head*,hand*"),
     "tiago_description/robots/tiago_no_hand.urdf": (*MOBILE, "wheel*,head*"),
-    "tiago_description/robots/tiago_dual.urdf": (*MOBILE, "wheel*,caster*,susp*,head*,hand*", "--gap", "0.015"),
+    "tiago_description/robots/tiago_dual.urdf": (
+        *MOBILE,
+        "wheel*,caster*,susp*,head*,hand*",
+        "--gap",
+        "0.015",
+    ),
     "tiago_pro_description/robots/*.urdf": (*MOBILE, "wheel*,head*,gripper*"),
     "pr2_description/urdf/pr2.urdf": (*MOBILE, "head*,laser*,*gripper*"),
 }
@@ -49,7 +54,9 @@ def corners_of(shape: Any) -> Any:
     path = ROBOTS / mesh.get("filename").partition("/robots/")[2]
     scene = trimesh.load_scene(path, process=False, ignore_broken=True)
     unit = re.search(rb'<unit[^>]*meter="([^"]*)"', path.read_bytes()[:4000])
-    corners = scene.to_mesh().vertices * numbers(mesh, "scale", "1 1 1") * float(unit[1] if unit else 1)
+    corners = (
+        scene.to_mesh().vertices * numbers(mesh, "scale", "1 1 1") * float(unit[1] if unit else 1)
+    )
     turn = trimesh.transformations.euler_matrix(*numbers(origin, "rpy", "0 0 0"))[:3, :3]
     return corners @ turn.T + numbers(origin, "xyz", "0 0 0")
 
@@ -89,7 +96,9 @@ def main(cover: Path) -> int:
             system, spheres = json.loads(done.stdout), pl.read_csv(cover, infer_schema_length=None)
             corners, outside = count_outside(urdf, spheres)
             gaps = (
-                max(map(int, re.findall(rf"(\d+) mm with \d+ spheres? against {kind}", done.stderr)))
+                max(
+                    map(int, re.findall(rf"(\d+) mm with \d+ spheres? against {kind}", done.stderr))
+                )
                 for kind in ("obstacles", "links")
             )
             sizes = len(system["inputs"]), len(system["barriers"]), len(spheres)

@@ -32,7 +32,9 @@ def place(rows: pl.DataFrame) -> Any:
 
 
 def main(cover: Path, picture: str) -> None:
-    ARMS["panda"].write_system(cover.with_suffix(".json"), "--self-collision", "--cover", str(cover))
+    ARMS["panda"].write_system(
+        cover.with_suffix(".json"), "--self-collision", "--cover", str(cover)
+    )
     meshes = output(BIN / "segsim", "--from-urdf", PANDA, "--print-meshes")
     triangles = place(pl.read_csv(io.StringIO(meshes))).reshape(-1, 3, 3)
     triangles = triangles[np.argsort(-triangles[:, :, 1].mean(axis=1))]

@@ -53,7 +53,9 @@ def hits(path: Path, seed: int) -> int:
         boxes = [(*at, rng.uniform(0.03, 0.6), rng.uniform(0.03, 0.6)) for at in places[:14]]
         posts = [(*at, rng.uniform(0.036, 0.2)) for at in places[14:]]
         seeds = ("--seed", seed + number, "--plant-seed", seed + number)
-        runs += simulate(path, rover(draw(boxes, posts)), "--hostile", "--runs=20", "--summary", *seeds)
+        runs += simulate(
+            path, rover(draw(boxes, posts)), "--hostile", "--runs=20", "--summary", *seeds
+        )
     least = sorted(float(run["min_h"]) for run in runs)
     infeasible = sum(int(run["infeasible_rows"]) for run in runs)
     count = sum(gap < 0 for gap in least)
@@ -75,7 +77,9 @@ def door(path: Path, seed: int) -> int:
         return [past.get(str(run), math.inf) for run in range(1, 101)]
 
     ratios = sorted(a / b for a, b in zip(seconds(), seconds("--no-filter"), strict=True))
-    print(f"of the unfiltered time: {ratios[50]:.3f} in the median run, and {ratios[-1]:.3f} at most")
+    print(
+        f"of the unfiltered time: {ratios[50]:.3f} in the median run, and {ratios[-1]:.3f} at most"
+    )
     return ratios[-1] > 1.1
 
 
@@ -83,7 +87,8 @@ class Crowd:
     """Each walks at 0.5 to 1.3 m/s, wanders, and turns back from the edge of a square."""
 
     def __init__(self, rng: random.Random) -> None:
-        self.rng, self.people = rng, []
+        self.rng = rng
+        self.people: list[list[float]] = []
         while len(self.people) < 20:
             x, y = rng.uniform(-6, 6), rng.uniform(-6, 6)
             if math.hypot(x + 5, y) > 2:
@@ -100,12 +105,14 @@ class Crowd:
 
     def cells(self) -> list[float]:
         return [
-            cell for x, y, a, v, _ in self.people for cell in (x, y, v * math.cos(a), v * math.sin(a))
+            cell
+            for x, y, a, v, _ in self.people
+            for cell in (x, y, v * math.cos(a), v * math.sin(a))
         ]
 
 
-def cross(tool: Any, answers: Any, number: int, crowd: Crowd) -> tuple[float, set[int], set[int]]:
-    """For a minute. Gives the way that it made, whom it touched, and whom it was moving towards."""
+def cross(tool: Any, answers: Any, number: int, crowd: Crowd) -> tuple[float, int, int]:
+    """For a minute. Gives the way that it made, how many it touched, and moved towards."""
     x, y, yaw, goal, way, dt = -5.0, 0.0, 0.0, 5.0, 0.0, 0.05
     touched: set[int] = set()
     struck: set[int] = set()
@@ -114,7 +121,19 @@ def cross(tool: Any, answers: Any, number: int, crowd: Crowd) -> tuple[float, se
         off = math.remainder(math.atan2(-y, goal - x) - yaw, math.tau)
         wish = max(0, math.cos(off)), max(-2, min(2, 3 * off))
         cloud = crowd.cells() if k % 2 == 0 else []
-        print(number, k * dt, x, y, yaw, *wish, *cloud, *[""] * (80 - len(cloud)), sep=",", file=tool.stdin, flush=True)
+        print(
+            number,
+            k * dt,
+            x,
+            y,
+            yaw,
+            *wish,
+            *cloud,
+            *[""] * (80 - len(cloud)),
+            sep=",",
+            file=tool.stdin,
+            flush=True,
+        )
         answer = next(answers)
         v, w = float(answer["v"]), float(answer["w"])
         vx, vy = v * math.cos(yaw + w * dt / 2), v * math.sin(yaw + w * dt / 2)
@@ -124,7 +143,7 @@ def cross(tool: Any, answers: Any, number: int, crowd: Crowd) -> tuple[float, se
             if (apart := math.hypot(a - x, b - y)) < RADIUS + PERSON and who not in touched:
                 touched.add(who)
                 struck |= {who} if (vx * (a - x) + vy * (b - y)) / apart > 0.02 else set()
-    return way, touched, struck
+    return way, len(touched), len(struck)
 
 
 def people(path: Path, seed: int) -> int:
@@ -140,7 +159,7 @@ def people(path: Path, seed: int) -> int:
         print("run,t,x,y,yaw,v_des,w_des", *names, sep=",", file=tool.stdin)
         answers = csv.DictReader(tool.stdout or [])
         runs = [cross(tool, answers, k, Crowd(random.Random(f"{seed} {k}"))) for k in range(1, 101)]
-    way, touched, struck = (sum(run[0] for run in runs), *(sum(len(run[k]) for run in runs) for k in (1, 2)))
+    way, touched, struck = map(sum, zip(*runs, strict=True))
     print(f"in 100 minutes, {touched} people touched it; it was moving towards {struck} of them")
     print(f"it made {way / 6000:.2f} m/s towards its goals, of 1 m/s")
     return struck
@@ -149,5 +168,5 @@ def people(path: Path, seed: int) -> int:
 if __name__ == "__main__":
     works = {work.__name__: work for work in (hits, door, people)}
     with tempfile.TemporaryDirectory() as scratch:
-        system_file, first = Path(scratch) / "rover.json", int((sys.argv[2:] or [2034])[0])
+        system_file, first = Path(scratch) / "rover.json", int((sys.argv[2:] or ["2035"])[0])
         sys.exit(any([works[name](system_file, first) for name in sys.argv[1:2] or works]))
