@@ -57,9 +57,9 @@ preset_agrees() {
     presets=$(cbfqp --presets | awk '$2 == "system" { print $1 }')
     [[ $presets == *quadrotor* ]]
     for preset in $presets; do
-        if ((FULL)) || [ "$preset" = quadrotor ]; then
+        if [[ $preset == quadrotor || (${FULL:-0} != 0 && ! $preset =~ ^(car|rover)$) ]]; then
             preset_agrees "$preset" guarded paper
-        else
+        elif [ "$preset" != rover ]; then # whose rows need clouds: see clouds.bats
             preset_agrees "$preset" guarded
         fi
     done

@@ -104,7 +104,9 @@ static bool lay_knots(Policy *policy, Error *error)
 {
     const System *system = policy->system;
     CbfPlanning *planning = &policy->filter.planning;
-    int knots = planning->knots = system->brakes ? CBF_BRAKE_KNOTS : CBF_KNOTS;
+    int knots = planning->knots = system->ramps    ? CBF_RAMP_KNOTS
+                                  : system->brakes ? CBF_BRAKE_KNOTS
+                                                   : CBF_KNOTS;
     double *share = POOL_NEW(&policy->pool, double, knots), left = 1;
     double next = system->brakes ? CBF_BRAKE_FIRST_SPAN : CBF_FIRST_SPAN;
     int *driven = system->brakes ? POOL_NEW(&policy->pool, int, system->inputs) : NULL;

@@ -88,6 +88,7 @@
 #define CBF_FIRST_SPAN 0.005
 #define CBF_SPAN_GROWTH 1.3
 #define CBF_BRAKE_KNOTS 7
+#define CBF_RAMP_KNOTS 15 /* it is long, and a link must not step over a small obstacle */
 #define CBF_BRAKE_FIRST_SPAN 0.03
 #define CBF_BRAKE_SPAN_GROWTH 2
 /* The horizon, in the robot's own time, and the most that it may be stretched. */

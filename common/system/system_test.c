@@ -61,6 +61,16 @@ static void segway_rates_match_the_published_model(void)
     system_free(system);
 }
 
+/* With no points a cloud's distance is too large to take differences of. */
+static double run_in_world(const System *system, const Program *program, const double *variables)
+{
+    Pool pool = {0};
+    double results[8] = {NAN};
+    program_run(program, system_true_registers(system, program, &pool), variables, results);
+    pool_free(&pool);
+    return results[0];
+}
+
 static void check_hdot(System *system, Rng *rng)
 {
     const double step = 1e-7;
@@ -72,8 +82,10 @@ static void check_hdot(System *system, Rng *rng)
         ahead[i] = at[i] + step * rate;
         behind[i] = at[i] - step * rate;
     }
-    double want = (run(system->h, ahead) - run(system->h, behind)) / (2 * step);
-    CHECK_NEAR(run(system->hdot, at), want, 1e-5 * (1 + fabs(want)));
+    double want =
+        (run_in_world(system, system->h, ahead) - run_in_world(system, system->h, behind)) /
+        (2 * step);
+    CHECK_NEAR(run_in_world(system, system->hdot, at), want, 1e-5 * (1 + fabs(want)));
 }
 
 static void hdot_of_every_preset_matches_finite_differences(void)
