@@ -1,21 +1,22 @@
 # Builds every command into $(BUILD)/bin. Sources are found by place: common/*/*.c make one
-# library, cmd/<tool>/*.c make a tool, and each *_test.c is a unit test program.
+# archive, cmd/<tool>/*.c make a tool, and each *_test.c is a unit test program.
 
 BUILD ?= build
 CFLAGS ?= -O2 -g
 # No contraction into FMA: the filter must round as its exported copy does.
 BASE_CFLAGS = -std=c11 -Wall -Wextra -Wshadow -Wvla -ffp-contract=off -fno-math-errno \
-	-fno-trapping-math -pthread
+	-fno-trapping-math -pthread -fPIC -fvisibility=hidden
 BASE_CPPFLAGS = -D_GNU_SOURCE -Icommon
 LIBS = -lcsv -lexpat -ljansson -lpng -lyaml -ldl -lm -pthread
 
 NOT_PRODUCT = %_test.c %_fuzz.c
+VERSION := $(shell sed -n 's/.*DACBARF_VERSION "\(.*\)"/\1/p' common/base/version.h)
 TOOLS := $(patsubst cmd/%/main.c,%,$(wildcard cmd/*/main.c))
 LIB_SOURCES := $(filter-out $(NOT_PRODUCT),$(wildcard common/*/*.c))
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/test/%,$(wildcard common/*/*_test.c))
 EMBEDDED := $(sort $(wildcard common/presets/*.json) common/export/header.in \
 	$(filter-out $(NOT_PRODUCT),$(wildcard $(patsubst %,common/%/*.[ch],core filter propose))))
-LIB = $(BUILD)/libdacbarf.a
+LIB = $(BUILD)/common.a
 SCRIPTS := $(wildcard scripts/dacbarf scripts/cbfsweep scripts/cbfplot)
 SCRIPT_PARTS := $(wildcard scripts/lib/*)
 COMMANDS = $(TOOLS:%=$(BUILD)/bin/%) $(SCRIPTS:scripts/%=$(BUILD)/bin/%) $(BUILD)/bin/cbfmujoco
@@ -33,7 +34,7 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
 .SECONDARY:
 .SECONDEXPANSION:
 
-all: $(COMMANDS) $(SHARED)
+all: $(COMMANDS) $(SHARED) library
 
 unit-tests: $(UNIT_TESTS)
 
@@ -73,4 +74,5 @@ clean:
 	rm -rf $(BUILD)
 
 -include $(wildcard $(BUILD)/obj/*/*/*.d)
--include $(wildcard scripts/mk/*.mk)
+include scripts/mk/library.mk
+-include $(filter-out %/library.mk,$(wildcard scripts/mk/*.mk))

@@ -133,3 +133,9 @@ END
     segsim -c arm.json --hostile --runs 6 --check | tip_height |
         each 'c["height"] > 0 && c["height"] < 0.04'
 }
+
+@test "no start is drawn inside a thick wall, where its outline is far off" {
+    local world='{"resolution": 2, "origin": [-4, -3], "rows": [".##.", ".##.", ".##."]}'
+    segsim -c rover --set "clouds.scan.world=$world" --set duration=0.05 --runs 40 |
+        each 'c["x"]^2 > 4'
+}

@@ -104,7 +104,7 @@ bool space_find(Space *space, const Plant *plant, const Model *fitted, Pool *poo
         space->free_gusts += space->is_free[k];
     }
     return !system->start_test ||
-           (space->test_registers = program_registers(system->start_test, pool)) ||
+           (space->test_registers = system_true_registers(system, system->start_test, pool)) ||
            FAIL_MEMORY(error);
 }
 
@@ -144,7 +144,7 @@ double round_within(double low, double high, double share)
 bool space_admits(const Space *space, const double *shares)
 {
     const System *system = space->plant->system;
-    double point[CBF_MAX_POINT], test = 0;
+    double point[CBF_MAX_POINT];
     bool is_open = false;
     system_point(system, point, 0, space->plant->start_low, NULL);
     for (int k = 0; k < space->knobs; k++) {
@@ -154,9 +154,7 @@ bool space_admits(const Space *space, const double *shares)
         point[knob->index] = knob_value(knob, shares[k]);
         is_open = true;
     }
-    if (is_open && system->start_test)
-        program_run(system->start_test, space->test_registers, point, &test);
-    return test >= 0;
+    return !is_open || system_may_start(system, space->test_registers, point);
 }
 
 static json_t *loss_of(double from, double seconds)

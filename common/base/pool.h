@@ -13,6 +13,12 @@ typedef struct {
 
 /* Zeroed room for `count` items. A count of zero succeeds. */
 void *pool_alloc(Pool *pool, size_t count, size_t size);
+/* The same, as a callback. */
+static inline void *pool_take(void *pool, size_t count, size_t size)
+{
+    return pool_alloc(pool, count, size);
+}
+
 void *pool_copy(Pool *pool, const void *items, size_t count, size_t size);
 char *pool_string(Pool *pool, const char *text);
 /* A copy of machine code that can be run. Where the system forbids that, it is NULL, and the pool

@@ -132,7 +132,7 @@ static bool store(const Option *option, const char *text, Error *error)
 }
 
 /* Finds the option that `word` names, and the value attached to it: --name=VALUE or -xVALUE. */
-static const Option *find(const Command *command, const char *word, const char **value,
+static const Option *find(const Option *const *tables, const char *word, const char **value,
                           Error *error)
 {
     bool is_long = word[1] == '-';
@@ -142,7 +142,7 @@ static const Option *find(const Command *command, const char *word, const char *
     char name[WORDS_SIZE], known[WORDS_SIZE];
     snprintf(name, sizeof name, "%.*s", (int)length, word);
     Suggestion suggestion = suggest_for(name);
-    for (const Option *const *table = command->tables; *table; table++) {
+    for (const Option *const *table = tables; *table; table++) {
         for (const Option *option = *table; option->name; option++) {
             snprintf(known, sizeof known, "--%s", option->name);
             if (is_long ? strcmp(name, known) == 0 : word[1] == option->letter)
@@ -152,6 +152,20 @@ static const Option *find(const Command *command, const char *word, const char *
     }
     error_set(error, "unknown option %s%s", name, is_long ? suggestion.hint : "");
     return NULL;
+}
+
+int options_take(const Option *const *tables, const char *word, const char *next, Error *error)
+{
+    const char *value = NULL;
+    if (word[0] != '-' || !word[1])
+        return error_set(error, "unexpected argument '%s'", word), 0;
+    const Option *option = find(tables, word, &value, error);
+    if (!option)
+        return 0;
+    bool takes_next = !option->flag && !value && next;
+    if (!store(option, takes_next ? next : value, error))
+        return error_locate(error, "--%s", option->name), 0;
+    return 1 + takes_next;
 }
 
 /* --help and --version are answered before anything is stored, so that defaults show. */
@@ -187,14 +201,11 @@ int options_parse(const Command *command, int argc, char **argv, Operands *files
             only_files = true;
         } else {
             Error error;
-            const char *value = NULL;
-            const Option *option = find(command, word, &value, &error);
-            if (!option)
+            int taken =
+                options_take(command->tables, word, i + 1 < argc ? argv[i + 1] : NULL, &error);
+            if (taken == 0)
                 return report_usage("%s", error.text);
-            if (!option->flag && !value && i + 1 < argc)
-                value = argv[++i];
-            if (!store(option, value, &error))
-                return report_usage("--%s: %s", option->name, error.text);
+            i += taken - 1;
         }
     }
     if (files)

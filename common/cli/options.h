@@ -2,6 +2,7 @@
 #ifndef CLI_OPTIONS_H
 #define CLI_OPTIONS_H
 
+#include "base/error.h"
 #include "base/words.h"
 
 #include <stdbool.h>
@@ -47,5 +48,8 @@ enum { OPTIONS_PROCEED = -1 };
 /* Calls report_start, then reads the arguments, reordering argv. Returns OPTIONS_PROCEED, or the
  * exit status after --help, --version or a mistake. `files` may be NULL unless `takes_files`. */
 int options_parse(const Command *command, int argc, char **argv, Operands *files);
+
+/* Stores one option, whose value may be the `next` word. Gives the words taken, or 0. */
+int options_take(const Option *const *tables, const char *word, const char *next, Error *error);
 
 #endif

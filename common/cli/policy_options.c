@@ -130,12 +130,11 @@ int policy_options_load(PolicyOptions *options, const System *system)
                                .seed = options->seed,
                                .budget = options->budget,
                                .is_exported = options->is_exported};
-    if (options->model) {
-        options->loaded = model_load(options->model, system, &error);
-        if (!options->loaded)
-            return report_failure(&error);
+    if (options->model && !options->loaded &&
+        !(options->loaded = model_load(options->model, system, &error)))
+        return report_failure(&error);
+    if (options->loaded)
         settings.method = options->loaded->method;
-    }
     if (options->method >= 0)
         settings.method = (CbfMethod)options->method;
     options->policy = policy_new(system, options->loaded, &settings, &error);

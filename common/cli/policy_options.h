@@ -16,7 +16,7 @@ typedef struct {
     int budget;
     Option table[11];
 
-    Model *loaded;
+    Model *loaded; /* a caller that has read one may hand it over here */
     Policy *policy;
     const Explainer *explainer; /* in the policy's pool; NULL without --explain */
 } PolicyOptions;

@@ -7,6 +7,12 @@
 #include <string.h>
 
 static const char *tool_name = "dacbarf";
+static _Thread_local Listener listener;
+
+void report_divert(Listener to)
+{
+    listener = to;
+}
 
 void report_start(const char *tool)
 {
@@ -22,7 +28,10 @@ static void say(const char *format, va_list args)
     for (char *c = text; *c; c++)
         if (((unsigned char)*c < ' ' && *c != '\n' && *c != '\t') || *c == 0x7f)
             *c = '?';
-    fprintf(stderr, "%s: %s\n", tool_name, text);
+    if (listener.hear)
+        listener.hear(listener.context, text);
+    else
+        fprintf(stderr, "%s: %s\n", tool_name, text);
 }
 
 void report(const char *format, ...)
@@ -45,7 +54,8 @@ int report_usage(const char *format, ...)
     va_start(args, format);
     say(format, args);
     va_end(args);
-    fprintf(stderr, "Try '%s --help'.\n", tool_name);
+    if (!listener.hear)
+        fprintf(stderr, "Try '%s --help'.\n", tool_name);
     return EXIT_USAGE;
 }
 

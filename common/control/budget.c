@@ -5,6 +5,7 @@
 
 #include "filter/planner.h"
 #include "model/programs.h"
+#include "model/workspace.h"
 
 /* The budget of an export that was given none, over the least: far more than a first plan takes. */
 enum { FREE_BUDGETS = 1000 };
@@ -60,6 +61,8 @@ static bool measure(const Policy *policy, Usual *usual, Error *error)
     Pool pool = {0};
     Programs programs = programs_new(policy->programs, policy->given, &pool);
     CbfWork *work = POOL_NEW(&pool, CbfWork, 1);
+    if (work)
+        size_work(work, filter, policy->hoisted.count, &pool);
     double x[CBF_MAX_STATES], u[CBF_MAX_INPUTS], move[CBF_MAX_STATES], off[CBF_MAX_STATES];
     if (pool.failed)
         return pool_free(&pool), FAIL_MEMORY(error);

@@ -3,6 +3,7 @@
 #include "control/policy.h"
 #include "filter/planner.h"
 #include "model/programs.h"
+#include "model/workspace.h"
 
 static const double dt = 0.001, seconds = 4;
 
@@ -21,7 +22,7 @@ static CbfVerdict judge(double x, double y, double speed, double braking)
 
     plan->horizon = seconds;
     cbf_lay_spans(filter, plan);
-    cbf_clear(plan->gain, sizeof plan->gain / sizeof *plan->gain);
+    cbf_clear(plan->gain, cbf_end(filter) * 2 * 6);
     for (int knot = 0; knot < cbf_end(filter); knot++) {
         double span = plan->reference.span[knot], *held = CBF_HELD(filter, &plan->reference, knot);
         held[0] = -fmin(braking, speed / span);
@@ -125,6 +126,7 @@ int main(void)
     Programs programs = programs_new(policy->programs, policy->given, &pool);
     filter = &policy->filter;
     work.context = &programs;
+    size_work(&work, filter, policy->hoisted.count, &pool);
 
     RUN(a_stop_short_of_the_wall_passes);
     RUN(one_past_it_fails_and_names_it);

@@ -3,6 +3,7 @@
 #include "control/dither.h"
 #include "model/believed.h"
 #include "model/programs.h"
+#include "model/workspace.h"
 
 #include <stdlib.h>
 
@@ -11,14 +12,13 @@ struct Control {
     const Policy *policy;
     Programs programs;
     double *grip_registers, *grip;
-    double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], allowed[CBF_MAX_INPUTS],
-        h[CBF_MAX_BARRIERS];
+    double input[CBF_MAX_INPUTS], desired[CBF_MAX_INPUTS], allowed[CBF_MAX_INPUTS], *h;
     double state[CBF_MAX_POINT]; /* as it was read, with the hidden states filled in */
     Dither dither;
     cbf_key *keys; /* for the largest cloud */
     const Explainer *explainer;
-    double *explainer_registers[CBF_MAX_BARRIERS];
-    Explanation why;
+    double **explainer_registers;
+    Explanation *why; /* for each decision, or NULL */
     CbfWork work;
 };
 
@@ -53,6 +53,8 @@ Control *control_new(const Policy *policy, Error *error)
     control->policy = policy;
     control->programs = programs_new(policy->programs, policy->given, &control->pool);
     control->work.context = &control->programs;
+    size_work(&control->work, &policy->filter, policy->hoisted.count, &control->pool);
+    control->h = POOL_NEW(&control->pool, double, policy->system->barriers);
     if (policy->grip) {
         const System *system = policy->system;
         control->grip_registers = program_registers(policy->grip, &control->pool);
@@ -74,16 +76,26 @@ void control_free(Control *control)
     free(control);
 }
 
-bool control_explain(Control *control, const Explainer *explainer, Error *error)
+bool control_prepare_why(Control *control, const Explainer *explainer, Error *error)
 {
+    int barriers = control->policy->system->barriers;
     control->explainer = explainer;
-    for (int k = 0; explainer && k < control->policy->system->barriers; k++) {
+    control->explainer_registers = POOL_NEW(&control->pool, double *, barriers);
+    for (int k = 0; k < barriers && !control->pool.failed; k++) {
         if (explainer->resting[k])
             control->explainer_registers[k] =
                 program_registers(explainer->resting[k], &control->pool);
         see_clouds(control, explainer->resting[k], control->explainer_registers[k]);
     }
     return !control->pool.failed || FAIL_MEMORY(error);
+}
+
+bool control_explain(Control *control, const Explainer *explainer, Error *error)
+{
+    if (!explainer)
+        return true;
+    control->why = POOL_NEW(&control->pool, Explanation, 1);
+    return control_prepare_why(control, explainer, error);
 }
 
 void control_start(Control *control, uint64_t run)
@@ -127,18 +139,18 @@ static CbfStatus only_limit(Control *control)
     return valid ? CBF_PASS : CBF_INVALID;
 }
 
-static const Explanation *explain(Control *control, CbfStatus status)
+const Explanation *control_why(Control *control, CbfStatus status, Explanation *why)
 {
     const Policy *policy = control->policy;
     const CbfFilter *filter = &policy->filter;
     bool overruled = status == CBF_INFEASIBLE ||
                      !cbf_all_equal(control->input, control->allowed, filter->inputs);
     if (policy->settings.no_filter || (status == CBF_INVALID && control->work.sight == CBF_SEEING))
-        explain_nothing(policy->system, &control->why);
+        explain_nothing(policy->system, why);
     else
         explain_step(control->explainer, control->explainer_registers, &control->work, overruled,
-                     &control->why);
-    return &control->why;
+                     why);
+    return why;
 }
 
 /* A margin that the user gave has no most. */
@@ -202,7 +214,7 @@ Decision control_decide(Control *control, const double *desired)
                       control->h,
                       status,
                       cbf_surprise(filter, &control->work),
-                      control->explainer ? explain(control, status) : NULL,
+                      control->why ? control_why(control, status, control->why) : NULL,
                       status != CBF_INVALID ? find_cramped(control) : -1,
                       NULL};
 }

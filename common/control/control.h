@@ -27,6 +27,10 @@ void control_free(Control *control);
  * policy and outlives the control; NULL changes nothing. */
 bool control_explain(Control *control, const Explainer *explainer, Error *error);
 
+/* The same for those who seldom ask. control_why fills and gives `why`, of the last decision. */
+bool control_prepare_why(Control *control, const Explainer *explainer, Error *error);
+const Explanation *control_why(Control *control, CbfStatus status, Explanation *why);
+
 /* Begins a run, the first being 1: forgets the inputs in flight and seeds the dither. */
 void control_start(Control *control, uint64_t run);
 

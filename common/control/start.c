@@ -2,6 +2,7 @@
 
 #include "base/rng.h"
 #include "model/programs.h"
+#include "model/workspace.h"
 
 enum { SAMPLED_STARTS = 16 };
 static const double wider = 4; /* a limit is at fault if that much more of it helps most */
@@ -34,6 +35,7 @@ static Trial *trial_new(const Policy *policy, Pool *pool)
     filter->aimed = NULL;
     filter->cost.budget = POLICY_NO_BUDGET;
     trial->programs = programs_new(policy->programs, policy->given, pool);
+    size_work(&trial->work, &policy->filter, policy->hoisted.count, pool);
     trial->work.context = &trial->programs;
     const double *worlds[CBF_MAX_CLOUDS]; /* as if its sensors saw all of them */
     for (int k = 0; k < filter->clouds; k++)
@@ -142,12 +144,9 @@ static bool draw_start(void *context, int index, double *point)
     if (!json_object_get(system->source, "initial"))
         return index == 1;
     for (int tries = 0; tries < SAMPLED_STARTS && index <= SAMPLED_STARTS; tries++) {
-        double test = 0;
         for (int i = 0; i < system->states; i++)
             point[i] = rng_uniform(&sampler->rng, system->start_low[i], system->start_high[i]);
-        if (sampler->registers)
-            program_run(system->start_test, sampler->registers, point, &test);
-        if (test >= 0)
+        if (system_may_start(system, sampler->registers, point))
             return true;
     }
     return false;
@@ -157,9 +156,9 @@ bool starts_are_lost(const Policy *policy, Error *why)
 {
     Pool pool = {0};
     const Program *test = policy->system->start_test;
-    Sampler sampler = {policy, test ? program_registers(test, &pool) : NULL,
+    Sampler sampler = {policy, test ? system_true_registers(policy->system, test, &pool) : NULL,
                        rng_new(0, RNG_START, 0)};
-    bool lost = first_lost_start(policy, draw_start, &sampler, why) > 0;
+    bool lost = !pool.failed && first_lost_start(policy, draw_start, &sampler, why) > 0;
     pool_free(&pool);
     return lost;
 }

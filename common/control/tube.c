@@ -16,6 +16,7 @@
 #include "base/stats.h"
 #include "control/compile.h"
 #include "core/linear.h"
+#include "model/workspace.h"
 #include "system/varied.h"
 
 enum {
@@ -224,6 +225,8 @@ static bool open_survey(Survey *survey, Policy *policy, Pool *pool, Error *error
                        .moved = POOL_NEW(pool, double, (TIMES * 2 * barriers)),
                        .cost = POOL_NEW(pool, double, (TIMES * n * n)),
                        .sums = POOL_NEW(pool, double, (TIMES * (barriers + m + n) * SAMPLES))};
+    if (survey->regulator)
+        size_regulator(survey->regulator, n, m, system->disturbances, pool);
     for (int j = 0; j < m; j++)
         survey->price[j] = 1 / cbf_square(policy->scales.span[j]);
     return (!pool->failed || FAIL_MEMORY(error)) &&

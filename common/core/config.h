@@ -77,6 +77,9 @@ typedef double cbf_real;
 #define CBF_WATCHED(size) (size)
 /* A size that an exported header knows to be `exact`. */
 #define CBF_SIZE(size, exact) (size)
+/* A member that is an array of that length in an exported header. Here the lengths below are only
+ * the most of any system, so it points to one that model/workspace.c sizes by the same formula. */
+#define CBF_SIZED(member, length) *member /* NOLINT(bugprone-macro-parentheses) */
 
 #define CBF_MAX_STATES 128
 #define CBF_MAX_OWN_STATES CBF_MAX_STATES /* those that are not signals */

@@ -40,7 +40,7 @@ static void cbf_net_layer(const cbf_real *weights, const cbf_real *in, int input
 
 CBF_API const cbf_real *cbf_net_run(const CbfNet *net, CbfNetWork *work, const cbf_real *features)
 {
-    cbf_real *in = work->values[0], *out = work->values[1];
+    cbf_real *in = work->in, *out = work->out;
     const cbf_real *weights = net->weights;
     for (int i = 0; i < net->width[0]; i++)
         in[i] = (features[i] - net->shift[i]) * net->scale[i];

@@ -12,7 +12,7 @@ typedef struct {
 } CbfNet;
 
 typedef struct {
-    cbf_real values[2][CBF_MAX_WIDTH];
+    cbf_real CBF_SIZED(in, CBF_MAX_WIDTH), CBF_SIZED(out, CBF_MAX_WIDTH);
 } CbfNetWork;
 
 /* An estimate that is affine in the input: output r is b[r] + sum over j of a[r][j] u[j]. */

@@ -45,10 +45,10 @@ typedef struct {
 
     /* The rest is the solver's own. Constraints are numbered: the rows, then each input's lower and
      * upper limit. A row reads normal u >= offset - violation * give, its largest coefficient 1. */
-    int width, height;                               /* the inputs and the rows, padded */
-    cbf_real normal[CBF_MAX_INPUTS * CBF_QP_HEIGHT]; /* input by input */
-    cbf_real offset[CBF_MAX_ROWS], give[CBF_MAX_ROWS];
-    cbf_real shortfall[CBF_QP_HEIGHT + 2 * CBF_MAX_INPUTS];
+    int width, height;                                         /* the inputs and the rows, padded */
+    cbf_real CBF_SIZED(normal, CBF_MAX_INPUTS *CBF_QP_HEIGHT); /* input by input */
+    cbf_real CBF_SIZED(offset, CBF_MAX_ROWS), CBF_SIZED(give, CBF_MAX_ROWS);
+    cbf_real CBF_SIZED(shortfall, CBF_QP_HEIGHT + 2 * CBF_MAX_INPUTS);
     cbf_real reach; /* the largest step since u was last placed afresh */
 
     /* The active constraints. The first `locked` are equalities: with the row `implied` they make
@@ -59,7 +59,8 @@ typedef struct {
 
     /* Active normal k is the sum over i <= k of triangle[k][i] times vector i of the orthonormal
      * basis. */
-    cbf_real basis[CBF_MAX_INPUTS * CBF_QP_WIDTH], triangle[CBF_MAX_INPUTS * CBF_QP_WIDTH];
+    cbf_real CBF_SIZED(basis, CBF_MAX_INPUTS *CBF_QP_WIDTH),
+        CBF_SIZED(triangle, CBF_MAX_INPUTS *CBF_QP_WIDTH);
 
     /* The entering normal: in the basis, and its share of each active normal. */
     cbf_real along[CBF_QP_WIDTH], share[CBF_QP_WIDTH];

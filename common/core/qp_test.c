@@ -2,7 +2,9 @@
 #include "core/qp.h"
 
 #include "base/check.h"
+#include "base/pool.h"
 #include "base/rng.h"
+#include "core/sized.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -364,6 +366,8 @@ static void rows_give_way_as_told_and_the_conflict_is_named(void)
 
 int main(void)
 {
+    static Pool pool;
+    cbf_size_qp(&work, CBF_MAX_INPUTS, CBF_MAX_ROWS, pool_take, &pool);
     RUN(matches_brute_force);
     RUN(matches_brute_force_when_degenerate);
     RUN(units_change_nothing);

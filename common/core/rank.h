@@ -13,10 +13,10 @@
 enum { CBF_MEANS = 1, CBF_HOPELESS = 2, CBF_BEHIND = 4, CBF_OUTSIDE = 8, CBF_PRIORITY = 16 };
 
 typedef struct {
-    int group[CBF_MAX_ROWS], rank[CBF_MAX_GROUPS]; /* the caller sets these */
-    int level[CBF_MAX_GROUPS];                     /* the rank, after any drop */
-    cbf_real kept[CBF_MAX_ROWS];                   /* what was left of each row's b */
-    cbf_real give[CBF_MAX_ROWS];
+    int CBF_SIZED(group, CBF_MAX_ROWS), CBF_SIZED(rank, CBF_MAX_GROUPS); /* the caller sets these */
+    int CBF_SIZED(level, CBF_MAX_GROUPS);   /* the rank, after any drop */
+    cbf_real CBF_SIZED(kept, CBF_MAX_ROWS); /* what was left of each row's b */
+    cbf_real CBF_SIZED(give, CBF_MAX_ROWS);
     CbfQpWork qp;
 } CbfRanked;
 

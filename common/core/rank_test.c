@@ -2,7 +2,9 @@
 #include "core/rank.h"
 
 #include "base/check.h"
+#include "base/pool.h"
 #include "base/rng.h"
+#include "core/sized.h"
 
 enum { INPUTS = 2, MOST_ROWS = 6 };
 static const double LIMIT = 5, CLOSE = 1e-9;
@@ -115,6 +117,8 @@ static void rows_that_can_hold_together_always_do(void)
 
 int main(void)
 {
+    static Pool pool;
+    cbf_size_ranked(&work, INPUTS, CBF_MAX_ROWS, CBF_MAX_GROUPS, pool_take, &pool);
     RUN(without_a_conflict_ranks_change_nothing);
     RUN(the_lower_rank_is_kept_and_the_other_gives_least);
     RUN(equals_give_way_alike_whatever_their_scale);

@@ -181,7 +181,8 @@ static void print_filter(Export *export)
                  "#define CBF_UNROLLED _Pragma(\"GCC unroll 16\")\n"
                  "#define CBF_KERNEL static inline __attribute__((always_inline))\n"
                  "#else\n#define CBF_UNROLLED\n#define CBF_KERNEL static inline\n#endif\n"
-                 "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n",
+                 "#define CBF_SIZE(size, exact) ((void)(size), (exact))\n"
+                 "#define CBF_SIZED(member, length) member[length]\n",
                  source->single ? "FLT_EPSILON" : "DBL_EPSILON", source->single ? "##f" : "");
     char *macros = write_macros(export);
     const char *users[] = {source_find("export/header.in"), export->programs,

@@ -9,63 +9,6 @@ static long larger(long one, long other)
     return one > other ? one : other;
 }
 
-static void make_room(FilterSizes *size, const CbfNet *net)
-{
-    size->layers = larger(size->layers, net->layers);
-    for (int layer = 0; layer <= net->layers; layer++)
-        size->width = larger(size->width, net->width[layer]);
-}
-
-static void size_search(FilterSizes *size, const CbfFilter *filter)
-{
-    bool searches = filter->method == CBF_GUARDED;
-    size->guards = searches ? filter->guards : 1;
-    size->groups = searches ? filter->guards + filter->constraints : filter->rows;
-    size->outputs = searches ? larger(filter->guards, filter->states) : 1;
-    /* The paper's conditions; or the slopes of the rates or of some barriers, and a value a group.
-     */
-    int sloped = filter->barriers < CBF_PRICED_AT_ONCE ? filter->barriers : CBF_PRICED_AT_ONCE;
-    long rows = searches ? larger(sloped, filter->states) : filter->barriers;
-    size->values = larger(larger(rows, filter->goals) * (filter->states + filter->inputs + 1),
-                          searches ? size->groups : 0);
-    if (filter->goals > 0)
-        size->groups = larger(size->groups, filter->goals + CBF_DETOURS);
-}
-
-FilterSizes policy_sizes(const Policy *policy)
-{
-    const CbfFilter *filter = &policy->filter;
-    const CbfPlanning *planning = &filter->planning;
-    const CbfEstimation *estimation = &filter->estimation;
-    bool plans = CBF_LOOKS_AHEAD(filter);
-    FilterSizes size = {.states = filter->states,
-                        .own_states = filter->states - filter->signals,
-                        .signals = filter->signals,
-                        .inputs = filter->inputs,
-                        .goals = filter->goals,
-                        .barriers = filter->barriers,
-                        .planned = plans ? planning->states : 1,
-                        .rollouts = plans && !CBF_BRAKES(filter) ? 2 : 1,
-                        .knots = plans ? planning->knots : 1,
-                        .tail = plans ? planning->nodes - 1 - planning->knots : CBF_BATCH,
-                        .constraints = plans ? filter->constraints : 1,
-                        .rows = filter->rows,
-                        .beliefs = estimation->beliefs,
-                        .varied = CBF_VARIES(estimation) ? estimation->parameters : 0,
-                        .given = policy->hoisted.count,
-                        .delay = larger(1, filter->in_flight),
-                        .layers = 1,
-                        .width = 1};
-    size.models = size.knots + (size.tail > CBF_BATCH ? size.tail : 1);
-    size_search(&size, filter);
-    for (int k = 0; k < (filter->paper ? filter->barriers : 1); k++) {
-        const CbfNetPair *pair = filter->paper ? &filter->paper[k] : &filter->guarded.net;
-        make_room(&size, &pair->a);
-        make_room(&size, &pair->b);
-    }
-    return size;
-}
-
 /* ---- RAM: the numbers in each part of CbfWork ---- */
 
 static long planner_numbers(const FilterSizes *size)

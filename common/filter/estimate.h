@@ -61,17 +61,19 @@ typedef struct {
 typedef struct {
     cbf_real age; /* seconds since it began afresh, or negative before that */
     int turn;     /* the parameter whose doubt grows next */
-    cbf_real value[CBF_ADAPT(CBF_MAX_TRACKED)]; /* the states, then the beliefs */
-    cbf_real given[CBF_ADAPT(CBF_MAX_GIVEN)];   /* what the programs take from the beliefs */
-    cbf_real factors[CBF_ADAPT(CBF_TRIANGLE(CBF_MAX_TRACKED))];
-    CbfSensor sensor[CBF_ADAPT(CBF_MAX_STATES)];
+    cbf_real CBF_SIZED(value, CBF_ADAPT(CBF_MAX_TRACKED)); /* the states, then the beliefs */
+    cbf_real CBF_SIZED(given,
+                       CBF_ADAPT(CBF_MAX_GIVEN)); /* what the programs take from the beliefs */
+    cbf_real CBF_SIZED(factors, CBF_ADAPT(CBF_TRIANGLE(CBF_MAX_TRACKED)));
+    CbfSensor CBF_SIZED(sensor, CBF_ADAPT(CBF_MAX_STATES));
 
     cbf_real elapsed, moved[CBF_ADAPT(CBF_MAX_STATES)]; /* as predicted, since the last readings */
     /* Of the latest prediction: its length, and its move's slopes. A state's row of those has an
      * entry for each tracked value, after as many spare ones as there are states. */
     cbf_real seconds;
-    cbf_real slopes[CBF_ADAPT(CBF_MAX_STATES * (CBF_MAX_STATES + CBF_MAX_TRACKED))];
-    cbf_real change[CBF_ADAPT(CBF_MAX_TRACKED)], spare[CBF_ADAPT(CBF_MAX_TRACKED)];
+    cbf_real CBF_SIZED(slopes, CBF_ADAPT(CBF_MAX_STATES *(CBF_MAX_STATES + CBF_MAX_TRACKED)));
+    cbf_real CBF_SIZED(change, CBF_ADAPT(CBF_MAX_TRACKED)),
+        CBF_SIZED(spare, CBF_ADAPT(CBF_MAX_TRACKED));
 
     /* By state, of its prediction over the horizon: the standard deviation, how far that has lately
      * been revised, and how far it was expected to be. */

@@ -97,7 +97,8 @@ typedef struct {
     cbf_real level[CBF_MAX_INPUTS]; /* the lagged effort */
     int newest;
     cbf_real
-        means[CBF_MAX_DELAY * CBF_MAX_INPUTS]; /* a ring: its mean over each sample in flight */
+    CBF_SIZED(means,
+              CBF_MAX_DELAY *CBF_MAX_INPUTS); /* a ring: its mean over each sample in flight */
 } CbfActuator;
 
 /* By input. A target's are NaN until its state has been read. */
@@ -109,33 +110,34 @@ typedef struct {
 
 typedef struct {
     cbf_real effort[CBF_MAX_INPUTS];
-    cbf_real slack[CBF_MAX_GROUPS]; /* each guard at the next sample, less its target */
-    bool met;                       /* no slack is negative */
+    cbf_real CBF_SIZED(slack, CBF_MAX_GROUPS); /* each guard at the next sample, less its target */
+    bool met;                                  /* no slack is negative */
 } CbfTrial;
 
 /* The search for the nearest effort whose next sample brings each guard to its target. A plan's
  * constraints count as further guards. */
 typedef struct {
     /* Now: each guard's value, and for each guarded state a row of the guards' slopes in it. */
-    cbf_real value[CBF_MAX_GUARDS], gradient[CBF_MAX_GUARDS * CBF_MAX_STATES];
-    cbf_real target[CBF_MAX_GUARDS]; /* -INFINITY leaves a guard out */
-    cbf_real aim[CBF_MAX_GROUPS];    /* the slack to aim for, so that rounding stays inside */
+    cbf_real CBF_SIZED(value, CBF_MAX_GUARDS), CBF_SIZED(gradient, CBF_MAX_GUARDS *CBF_MAX_STATES);
+    cbf_real CBF_SIZED(target, CBF_MAX_GUARDS); /* -INFINITY leaves a guard out */
+    cbf_real CBF_SIZED(aim,
+                       CBF_MAX_GROUPS); /* the slack to aim for, so that rounding stays inside */
     cbf_real lower[CBF_MAX_INPUTS], upper[CBF_MAX_INPUTS];
     /* Each is for a barrier: row . (the planned states' moves, and then the effort) >= bound. */
     int constraints;
-    cbf_real row[CBF_MAX_CONSTRAINTS * CBF_MAX_VARIABLES], bound[CBF_MAX_CONSTRAINTS];
+    cbf_real CBF_SIZED(row, CBF_MAX_CONSTRAINTS *CBF_MAX_VARIABLES), bound[CBF_MAX_CONSTRAINTS];
     int barrier[CBF_MAX_CONSTRAINTS];
     bool is_constrained; /* one of them decided the answer */
     bool is_rough;       /* it ends at the first effort that meets the targets */
     CbfTrial best, trial;
 
-    cbf_real point[CBF_MAX_POINT]; /* that the last trial reached */
-    cbf_real bend[CBF_MAX_GUARDS]; /* and what it took off each guard for bending down */
+    cbf_real point[CBF_MAX_POINT];            /* that the last trial reached */
+    cbf_real CBF_SIZED(bend, CBF_MAX_GUARDS); /* and what it took off each guard for bending down */
     /* The move to the next sample is about base + slope (effort - anchor). */
     bool has_slope;
     cbf_real anchor[CBF_MAX_INPUTS], reach[CBF_MAX_INPUTS];
-    cbf_real base[CBF_MAX_STATES], slope[CBF_MAX_STATES * CBF_MAX_INPUTS];
-    cbf_real grip[CBF_MAX_GROUPS]; /* the length of a guard's latest cut, or 0 */
+    cbf_real base[CBF_MAX_STATES], CBF_SIZED(slope, CBF_MAX_STATES *CBF_MAX_INPUTS);
+    cbf_real CBF_SIZED(grip, CBF_MAX_GROUPS); /* the length of a guard's latest cut, or 0 */
     int cuts;
 } CbfSearch;
 
@@ -160,7 +162,8 @@ typedef struct {
     /* Of the last step: the barrier that decided it, or -1. Under guarded, how far each state could
      * be off, the margin of each guard, and that of each barrier in h. */
     int binding;
-    cbf_real error[CBF_MAX_STATES], margin[CBF_MAX_GUARDS], h_margin[CBF_MAX_BARRIERS];
+    cbf_real error[CBF_MAX_STATES], CBF_SIZED(margin, CBF_MAX_GUARDS),
+        CBF_SIZED(h_margin, CBF_MAX_BARRIERS);
 
     bool started;
     cbf_real last_t;
@@ -176,13 +179,14 @@ typedef struct {
      * it may be. */
     cbf_real *cloud[CBF_MAX_CLOUDS], staleness;
     cbf_real lost[CBF_BRIDGED(CBF_MAX_STATES)]; /* seconds since each was read */
-    CbfSignal signal[CBF_WATCHED(CBF_MAX_SIGNALS)];
+    CbfSignal CBF_SIZED(signal, CBF_WATCHED(CBF_MAX_SIGNALS));
     cbf_real
         seen[CBF_MAX_POINT]; /* the last sample, with the hidden states and those lost filled in */
     cbf_real state[CBF_MAX_STATES]; /* that the filter acts on */
     cbf_real point[CBF_MAX_POINT];
-    cbf_real values[CBF_MAX_VALUES], batch[CBF_MAX_OUTPUTS * (CBF_BATCH + 1)]; /* scratch */
-    cbf_real a[CBF_MAX_ROWS * CBF_MAX_INPUTS], b[CBF_MAX_ROWS];
+    cbf_real CBF_SIZED(values, CBF_MAX_VALUES),
+        CBF_SIZED(batch, CBF_MAX_OUTPUTS *(CBF_BATCH + 1)); /* scratch */
+    cbf_real CBF_SIZED(a, CBF_MAX_ROWS *CBF_MAX_INPUTS), CBF_SIZED(b, CBF_MAX_ROWS);
     CbfPredictor predictor;
     CbfSearch search;
     CbfRanked ranked;

@@ -67,7 +67,7 @@ typedef struct {
 
 /* A *node* is a point, with the input that led to it. A span is from one node to the next. */
 typedef struct {
-    cbf_real node[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_POINT)];
+    cbf_real CBF_SIZED(node, CBF_AHEAD(CBF_MAX_NODES *CBF_MAX_POINT));
     cbf_real span[CBF_AHEAD(CBF_MAX_NODES)];
 } CbfPath;
 
@@ -91,9 +91,9 @@ typedef struct {
     int unchecked;      /* samples in which it has been followed since then */
     CbfPath reference;
     /* By knot and input: on the variables' deviations. */
-    cbf_real gain[CBF_AHEAD(CBF_MAX_KNOTS * CBF_MAX_INPUTS * CBF_MAX_VARIABLES)];
+    cbf_real CBF_SIZED(gain, CBF_AHEAD(CBF_MAX_KNOTS *CBF_MAX_INPUTS *CBF_MAX_VARIABLES));
     /* Past the end: the same, and the variables at which the robot stays. */
-    cbf_real stay[CBF_AHEAD(CBF_MAX_INPUTS * CBF_MAX_VARIABLES)];
+    cbf_real CBF_SIZED(stay, CBF_AHEAD(CBF_MAX_INPUTS *CBF_MAX_VARIABLES));
     cbf_real steady[CBF_AHEAD(CBF_MAX_VARIABLES)];
 } CbfPlan;
 
@@ -114,18 +114,19 @@ typedef struct {
     cbf_count on_models; /* what it has spent */
     bool is_stale;       /* the meter has denied it a new model */
     bool is_checked;
-    bool is_lost;                                            /* a brake's, at its last check */
-    cbf_real h[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_BARRIERS)]; /* see cbf_h_at */
+    bool is_lost; /* a brake's, at its last check */
+    cbf_real CBF_SIZED(h, CBF_AHEAD(CBF_MAX_NODES *CBF_MAX_BARRIERS)); /* see cbf_h_at */
     cbf_real unsteadiness; /* the sum of the squares of the last rates, over those allowed */
     cbf_real error; /* the square of the largest that a span's solution has left, in scales */
-    CbfDip least[CBF_AHEAD(CBF_MAX_BARRIERS)]; /* of its check; node -1 if it is no dip */
+    CbfDip CBF_SIZED(least,
+                     CBF_AHEAD(CBF_MAX_BARRIERS)); /* of its check; node -1 if it is no dip */
 
     /* By span, and kept from one rollout to the next: the last mean rates; and a linear model,
      * which is the slopes of the move, n x (n + m), with the variables and the span where it was
      * taken. */
-    cbf_real rates[CBF_AHEAD(CBF_MAX_NODES * CBF_MAX_STATES)];
-    cbf_real move[CBF_AHEAD(CBF_MAX_MODELS * CBF_MAX_PLANNED * CBF_MAX_VARIABLES)];
-    cbf_real anchor[CBF_AHEAD(CBF_MAX_MODELS * (CBF_MAX_VARIABLES + 1))];
+    cbf_real CBF_SIZED(rates, CBF_AHEAD(CBF_MAX_NODES *CBF_MAX_STATES));
+    cbf_real CBF_SIZED(move, CBF_AHEAD(CBF_MAX_MODELS *CBF_MAX_PLANNED *CBF_MAX_VARIABLES));
+    cbf_real CBF_SIZED(anchor, CBF_AHEAD(CBF_MAX_MODELS *(CBF_MAX_VARIABLES + 1)));
 } CbfRollout;
 
 /* The stages of a job, in their order: see propose/job.c. */
@@ -159,14 +160,16 @@ typedef struct {
     cbf_real cost, error, damping;
 
     /* The optimiser's: see propose/optimise.c. */
-    cbf_real offset[CBF_OPTIMISED(CBF_MAX_KNOTS * CBF_MAX_INPUTS)];
-    cbf_real base[CBF_OPTIMISED(CBF_MAX_BARRIERS)], comfort[CBF_OPTIMISED(CBF_MAX_BARRIERS)];
-    cbf_real sag[CBF_OPTIMISED(CBF_MAX_BARRIERS)];
-    int lowest[CBF_OPTIMISED(CBF_MAX_BARRIERS)]; /* the span that sags */
-    cbf_real gap[CBF_OPTIMISED(CBF_MAX_NODES * CBF_MAX_PLANNED)];
+    cbf_real CBF_SIZED(offset, CBF_OPTIMISED(CBF_MAX_KNOTS *CBF_MAX_INPUTS));
+    cbf_real CBF_SIZED(base, CBF_OPTIMISED(CBF_MAX_BARRIERS)),
+        CBF_SIZED(comfort, CBF_OPTIMISED(CBF_MAX_BARRIERS));
+    cbf_real CBF_SIZED(sag, CBF_OPTIMISED(CBF_MAX_BARRIERS));
+    int CBF_SIZED(lowest, CBF_OPTIMISED(CBF_MAX_BARRIERS)); /* the span that sags */
+    cbf_real CBF_SIZED(gap, CBF_OPTIMISED(CBF_MAX_NODES *CBF_MAX_PLANNED));
     cbf_real weight[CBF_OPTIMISED(CBF_MAX_NODES)];
-    cbf_real value[CBF_OPTIMISED(CBF_MAX_VARIABLES * (CBF_MAX_VARIABLES + 1))];
-    cbf_real aside[CBF_TRAILING(CBF_MAX_INPUTS * (CBF_MAX_INPUTS + CBF_MAX_VARIABLES + 1))];
+    cbf_real CBF_SIZED(value, CBF_OPTIMISED(CBF_MAX_VARIABLES *(CBF_MAX_VARIABLES + 1)));
+    cbf_real CBF_SIZED(aside,
+                       CBF_TRAILING(CBF_MAX_INPUTS *(CBF_MAX_INPUTS + CBF_MAX_VARIABLES + 1)));
 } CbfJob;
 
 /* What a job's plan is to the draft: itself, one that takes its place, or one that may. */
@@ -221,12 +224,13 @@ typedef struct {
     cbf_real lower[CBF_AHEAD(CBF_MAX_INPUTS)], upper[CBF_AHEAD(CBF_MAX_INPUTS)];
     cbf_real
         spared[CBF_AHEAD(4 * CBF_MAX_INPUTS)]; /* the same, short of the reserve: see cbf_spared */
-    cbf_real h[CBF_AHEAD(CBF_MAX_BARRIERS)];
+    cbf_real CBF_SIZED(h, CBF_AHEAD(CBF_MAX_BARRIERS));
 
     CbfRollout rollout[CBF_MAX_ROLLOUTS]; /* the checker's, and the job's if there are any */
     CbfJob job;
     CbfCare care;
-    cbf_real square[CBF_AHEAD(4 * CBF_MAX_VARIABLES * (CBF_MAX_VARIABLES + 1))]; /* scratch */
+    cbf_real CBF_SIZED(square,
+                       CBF_AHEAD(4 * CBF_MAX_VARIABLES * (CBF_MAX_VARIABLES + 1))); /* scratch */
 } CbfPlanner;
 
 #endif

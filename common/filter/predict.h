@@ -58,8 +58,8 @@ typedef struct {
     bool is_hurried; /* the meter denied the last step more of them */
     cbf_real start[CBF_MAX_POINT], point[CBF_MAX_POINT];
     cbf_real stage[3][CBF_MAX_STATES];
-    cbf_real gain[CBF_MAX_STATES * CBF_MAX_INPUTS];
-    cbf_real net_drift[CBF_MAX_STATES], net_gain[CBF_MAX_STATES * CBF_MAX_INPUTS];
+    cbf_real CBF_SIZED(gain, CBF_MAX_STATES *CBF_MAX_INPUTS);
+    cbf_real net_drift[CBF_MAX_STATES], CBF_SIZED(net_gain, CBF_MAX_STATES *CBF_MAX_INPUTS);
     cbf_real net_rate[CBF_MAX_STATES];
     CbfNetWork net;
 } CbfPredictor;

@@ -31,10 +31,11 @@ typedef struct {
 /* A linear-quadratic regulator of n states and m inputs. */
 typedef struct {
     /* n rows: as many spare entries, then the rates' slopes [A B], and any further columns. */
-    cbf_real flow[CBF_MAX_STATES * (CBF_MAX_STATES + CBF_REGULATED + CBF_MAX_GUSTS)];
-    cbf_real value[CBF_MAX_STATES * CBF_MAX_STATES];
-    cbf_real law[CBF_MAX_INPUTS * CBF_REGULATED]; /* m rows: as many spare entries, then K */
-    cbf_real product[CBF_MAX_STATES * CBF_REGULATED];
+    cbf_real CBF_SIZED(flow, CBF_MAX_STATES *(CBF_MAX_STATES + CBF_REGULATED + CBF_MAX_GUSTS));
+    cbf_real CBF_SIZED(value, CBF_MAX_STATES *CBF_MAX_STATES);
+    cbf_real CBF_SIZED(law,
+                       CBF_MAX_INPUTS *CBF_REGULATED); /* m rows: as many spare entries, then K */
+    cbf_real CBF_SIZED(product, CBF_MAX_STATES *CBF_REGULATED);
 } CbfRegulator;
 
 typedef struct {
@@ -43,7 +44,7 @@ typedef struct {
     cbf_real nominal[CBF_TUBED(CBF_MAX_POINT)];
     cbf_real offset[CBF_MAX_INPUTS],
         level[CBF_MAX_INPUTS]; /* K times the stray; its lagged effort */
-    cbf_real width[CBF_TUBED(CBF_MAX_BARRIERS)];
+    cbf_real CBF_SIZED(width, CBF_TUBED(CBF_MAX_BARRIERS));
     CbfRegulator regulator;
 } CbfTube;
 

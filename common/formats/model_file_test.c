@@ -3,6 +3,7 @@
 #include "model/believed.h"
 #include "model/print.h"
 #include "model/programs.h"
+#include "model/workspace.h"
 #include "text/json.h"
 
 #include <stdlib.h>
@@ -16,7 +17,8 @@ static Error error;
 /* The values wanted come from testdata/fit/network.jq. */
 static void opens_a_stored_model(void)
 {
-    static CbfNetWork work;
+    static double layers[2][CBF_MAX_WIDTH];
+    CbfNetWork work = {layers[0], layers[1]};
     Model *model = model_load(SAMPLE, cart, &error);
     if (!CHECK(model))
         return;
@@ -31,6 +33,9 @@ static double learned_acceleration(Model *model, const double *x, const double *
 {
     static const double size[] = {1, 1};
     static CbfPredictor predictor = {.states = 2, .inputs = 2, .size = size};
+    static Pool arrays;
+    if (!predictor.gain)
+        size_predictor(&predictor, 2, 2, CBF_MAX_WIDTH, &arrays);
     static Programs programs;
     const Program *compiled[CBF_PROGRAMS] = {0};
     System believed;

@@ -5,6 +5,7 @@
 #include "base/rng.h"
 #include "model/believed.h"
 #include "model/programs.h"
+#include "model/workspace.h"
 
 #include <string.h>
 
@@ -140,6 +141,9 @@ static double learned_rate(Learned *fitted, double x, double v, double effort)
 {
     static const double size[] = {1, 1};
     static CbfPredictor predictor = {.states = 2, .inputs = 1, .size = size};
+    static Pool arrays;
+    if (!predictor.gain)
+        size_predictor(&predictor, 2, 1, CBF_MAX_WIDTH, &arrays);
     double point[CBF_MAX_POINT], rate[2] = {0}, state[CBF_MAX_STATES] = {x, v};
     double efforts[CBF_MAX_INPUTS] = {effort};
     predictor.context = &fitted->programs;

@@ -1,5 +1,6 @@
 #include "learn/learn.h"
 
+#include "core/sized.h"
 #include "model/nominal.h"
 
 #include <math.h>
@@ -149,13 +150,14 @@ bool paper_errors(const Model *model, const System *system, const Dataset *data,
     for (int i = 0; built && i < system->barriers; i++) {
         Pool pool = {0};
         TrainSet set;
-        CbfNetWork *work = POOL_NEW(&pool, CbfNetWork, 1);
+        CbfNetWork work;
+        cbf_size_net(&work, CBF_MAX_WIDTH, pool_take, &pool);
         built = build_set(system, i, data, &pool, &set, error) ||
                 FAIL_AT(error, "barrier %s", system->barrier[i].name);
         for (size_t row = 0; built && row < data->rows; row++) {
             size_t at = row * (size_t)system->barriers + (size_t)i;
             errors.nominal[at] = set.y[row];
-            errors.learned[at] = set.y[row] - estimate(&model->paper[i], work, &set, row);
+            errors.learned[at] = set.y[row] - estimate(&model->paper[i], &work, &set, row);
         }
         pool_free(&pool);
     }

@@ -1,6 +1,7 @@
 #include "learn/replay.h"
 
 #include "model/believed.h"
+#include "model/workspace.h"
 
 bool replay_open(Replay *replay, const Steps *steps, const json_t *document, const Guarded *model,
                  const double *efforts, Error *error)
@@ -19,6 +20,8 @@ bool replay_open(Replay *replay, const Steps *steps, const json_t *document, con
         return false;
     replay->programs = programs_new(programs, NULL, &replay->pool);
     CbfPredictor *predictor = replay->predictor = POOL_NEW(&replay->pool, CbfPredictor, 1);
+    if (predictor)
+        size_predictor(predictor, steps->states, steps->inputs, CBF_MAX_WIDTH, &replay->pool);
     if (replay->pool.failed)
         return FAIL_MEMORY(error);
     predictor->size = steps->size;

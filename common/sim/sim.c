@@ -141,10 +141,7 @@ static bool draw_start(Sim *sim, Rng *rng)
         else
             by_chance |= plant->start_low[i] < plant->start_high[i];
     }
-    double test = 0;
-    if (by_chance && system->start_test)
-        program_run(system->start_test, sim->test_registers, sim->state, &test);
-    return test >= 0;
+    return !by_chance || system_may_start(system, sim->test_registers, sim->state);
 }
 
 static void measure(Sim *sim)

@@ -268,3 +268,19 @@ double *system_true_registers(const System *system, const Program *program, Pool
         program_see(program, registers, 1, truth, system->around.clouds);
     return registers;
 }
+
+bool system_may_start(const System *system, double *registers, const double *point)
+{
+    double test = 0;
+    for (int k = 0; k < system->around.clouds; k++) {
+        const Cloud *cloud = &system->around.cloud[k];
+        if (!cloud->grid.is_free)
+            continue;
+        const double from[] = {point[cloud->sensor[0]], point[cloud->sensor[1]]};
+        if (grid_cast(&cloud->grid, from, 0, cloud->grid.resolution) == 0)
+            return false;
+    }
+    if (system->start_test)
+        program_run(system->start_test, registers, point, &test);
+    return test >= 0;
+}

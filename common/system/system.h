@@ -171,6 +171,10 @@ void system_variables(const System *system, Expr *point);
  * no points, until program_see gives it some. */
 double *system_true_registers(const System *system, const Program *program, Pool *pool);
 
+/* Whether a start that is drawn may stand: it meets `initial_where`, on those registers of
+ * `start_test` if there is one, and has no scanner inside a wall, where a cloud shows room. */
+bool system_may_start(const System *system, double *registers, const double *point);
+
 /* An alpha of `argument`. */
 Expr system_alpha(const System *system, Expr alpha, Expr argument);
 

@@ -90,7 +90,8 @@ static double plain_loss(Loss loss, double error)
 
 static double reference_loss(const Case *c, const CbfNet net[2])
 {
-    static CbfNetWork work[2];
+    static double layers[4][CBF_MAX_WIDTH];
+    CbfNetWork work[2] = {{layers[0], layers[1]}, {layers[2], layers[3]}};
     Shape shape = c->shape;
     double sum = 0, values[32] = {0};
     const double *u = values + shape.features, *y = u + shape.inputs;

@@ -8,7 +8,8 @@ enum { ROWS = 1000, FEATURES = 3, INPUTS = 2, OUTPUTS = 2 };
 
 static double z[ROWS][FEATURES], u[ROWS][INPUTS], y[ROWS][OUTPUTS];
 static const TrainSet set = {ROWS, FEATURES, INPUTS, OUTPUTS, z[0], u[0], y[0]};
-static CbfNetWork work;
+static double layers[2][CBF_MAX_WIDTH];
+static CbfNetWork work = {layers[0], layers[1]};
 static Pool pool;
 
 /* Features, inputs and outputs in units far apart. The last feature is constant. */

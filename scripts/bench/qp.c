@@ -5,6 +5,7 @@
 #include "core/qp.h"
 
 #include "base/pool.h"
+#include "core/sized.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,6 +14,9 @@
 static bool timed_solve(const double *problem, int n, int rows, double *u, double *seconds)
 {
     static CbfQpWork work;
+    static Pool pool;
+    if (!work.normal)
+        cbf_size_qp(&work, CBF_MAX_INPUTS, CBF_MAX_ROWS, pool_take, &pool);
     const double *a = problem + 3 * n;
     CbfQp qp = {n, rows, problem, problem + n, problem + 2 * n, a, a + rows * n, NULL, NULL};
     struct timespec start, end;

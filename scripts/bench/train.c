@@ -34,7 +34,8 @@ static bool read_set(const char *path, size_t rows, Pool *pool, TrainSet *set, E
 /* By the filter's own code, so that it checks the networks that a user would get. */
 static double mean_error(const CbfNetPair *pair, const TrainSet *set)
 {
-    static CbfNetWork work;
+    static double layers[2][CBF_MAX_WIDTH];
+    CbfNetWork work = {layers[0], layers[1]};
     double sum = 0;
     for (size_t row = 0; row < set->rows; row++) {
         const double *z = set->z + row * FEATURES;

@@ -1,7 +1,6 @@
 # Installing and packaging.
 
 PREFIX ?= /usr/local
-VERSION := $(shell sed -n 's/.*DACBARF_VERSION "\(.*\)"/\1/p' common/base/version.h)
 ROOT = $(DESTDIR)$(PREFIX)
 PAGES := $(wildcard man/*.[1-9])
 FIGURES := $(wildcard man/*.png man/*.svg)
