@@ -49,6 +49,8 @@ learn_as_a_user() {
     needs=$(dpkg-deb --field "$package" Depends)
     [[ $needs == *libc6*libcsv*libexpat*libjansson*jq*gnuplot*parallel ]]
     dpkg-deb --extract "$package" root
+    [[ -f root/usr/lib/libdacbarf.so && -f root/usr/share/man/man3/libdacbarf.3.gz ]]
+    grep -qx prefix=/usr root/usr/lib/pkgconfig/dacbarf.pc
     learn_as_a_user "$PWD/root/usr/bin" --episodes 2 --runs 2
 }
 

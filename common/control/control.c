@@ -57,6 +57,7 @@ Control *control_new(const Policy *policy, Error *error)
     control->h = POOL_NEW(&control->pool, double, policy->system->barriers);
     if (policy->grip) {
         const System *system = policy->system;
+        control->dither = dither_new(system, &control->pool);
         control->grip_registers = program_registers(policy->grip, &control->pool);
         control->grip = POOL_NEW(&control->pool, double, system->barriers *(system->inputs + 1));
     }

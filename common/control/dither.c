@@ -1,5 +1,7 @@
 #include "control/dither.h"
 
+#include "core/linear.h"
+
 #include <math.h>
 
 static const double INPUT_SHARE = 0.1;   /* of the input's reach from the middle of its range */
@@ -10,9 +12,19 @@ static const double MEAN_RISE = 1 / 6.0; /* the mean of the dither's positive pa
 static const double TARGET_RETURN = 0.01;
 enum { MEAN_HOLD = 8 }; /* samples */
 
+Dither dither_new(const System *system, Pool *pool)
+{
+    return (Dither){.guard = POOL_NEW(pool, double, system->barriers),
+                    .gain = POOL_NEW(pool, double, (system->barriers * system->inputs))};
+}
+
 void dither_start(Dither *dither, const Policy *policy, uint64_t run)
 {
-    *dither = (Dither){.rng = rng_new(policy->settings.seed, RNG_DITHER, run)};
+    *dither = (Dither){.rng = rng_new(policy->settings.seed, RNG_DITHER, run),
+                       .guard = dither->guard,
+                       .gain = dither->gain};
+    cbf_clear(dither->guard, policy->system->barriers);
+    cbf_clear(dither->gain, policy->system->barriers * policy->system->inputs);
 }
 
 static void raise_to(double *largest, double value)

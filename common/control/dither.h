@@ -10,10 +10,11 @@ typedef struct {
     double held[CBF_MAX_INPUTS], added[CBF_MAX_INPUTS], moved[CBF_MAX_INPUTS];
     /* The largest magnitudes in the run so far, from which an amplitude is chosen. */
     double input[CBF_MAX_INPUTS];
-    double guard[CBF_MAX_BARRIERS];
-    double gain[CBF_MAX_BARRIERS * CBF_MAX_INPUTS];
+    double *guard, *gain; /* by barrier; and by barrier and input */
 } Dither;
 
+/* A failure shows in the pool. */
+Dither dither_new(const System *system, Pool *pool);
 void dither_start(Dither *dither, const Policy *policy, uint64_t run);
 
 /* `grip` is the output of the policy's program of that name, and `last` the previous input.

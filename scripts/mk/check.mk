@@ -10,7 +10,7 @@ PARALLEL_MAKE = $(MAKE) --no-print-directory -s -j$(JOBS)
 TESTS ?= $(wildcard scripts/*.bats scripts/*/*.bats cmd/*/*.bats common/*/*.bats \
 	common/*/*_test.c man/*.[1-9])
 # Packages hold the plain build, so the sanitizers have nothing to say about them.
-LEFT_OUT = $(if $(SANITIZED),scripts/install.bats)
+LEFT_OUT = $(if $(SANITIZED),scripts/install.bats common/library/library.bats)
 SUITES = $(patsubst %.c,$(BUILD)/test/%,$(filter-out $(LEFT_OUT),$(wildcard $(TESTS))))
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 

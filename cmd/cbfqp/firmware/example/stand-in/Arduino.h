@@ -1,6 +1,7 @@
 /* A STAND-IN for the Arduino core, for the tests: only what sketch.ino calls, and some of the
  * macros with which the real one takes common names. Behind the pins is a cart whose knob is turned
- * fully up. It prints how far that went. */
+ * fully up. It prints how far that went. Its converter has 12 bits until it is told otherwise, as
+ * an ESP32's has, and a reading takes STAND_IN_SLOW microseconds. */
 #ifndef STAND_IN_ARDUINO_H
 #define STAND_IN_ARDUINO_H
 
@@ -18,11 +19,14 @@
 #define INPUT 0
 #define OUTPUT 1
 #define DEFAULT 1
+#ifndef STAND_IN_SLOW
+#define STAND_IN_SLOW 0
+#endif
 
 enum { LED_BUILTIN = 13, A0, A1, A2 };
 
 static unsigned long stand_in_clock;
-static int stand_in_pin[A0];
+static int stand_in_pin[A0], stand_in_bits = 12;
 static double stand_in_x, stand_in_v;
 
 inline unsigned long micros()
@@ -44,10 +48,16 @@ inline void analogWrite(int pin, int duty)
     stand_in_pin[pin] = duty;
 }
 
+inline void analogReadResolution(int bits)
+{
+    stand_in_bits = bits;
+}
+
 inline int analogRead(int pin)
 {
+    stand_in_clock += STAND_IN_SLOW;
     double share = pin == A1 ? stand_in_x / 2 : pin == A2 ? stand_in_v / 4 : 1;
-    return static_cast<int>(lround(511.5 * (1 + fmin(share, 1))));
+    return static_cast<int>(lround(((1 << stand_in_bits) - 1) / 2.0 * (1 + fmin(share, 1))));
 }
 
 void setup();

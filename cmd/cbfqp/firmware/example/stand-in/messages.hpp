@@ -48,6 +48,9 @@ struct Odometry {
     struct {
         struct {
             stand_in::Vector position;
+            struct {
+                double x, y, z, w;
+            } orientation;
         } pose;
     } pose;
     struct {

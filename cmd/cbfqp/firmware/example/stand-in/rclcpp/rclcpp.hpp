@@ -1,31 +1,57 @@
-/* A STAND-IN for ROS 2's rclcpp, for the tests: only what node.cpp uses. Its spin turns each row of
- * a trajectory on standard input into messages, and what is published goes to standard output. */
+/* A STAND-IN for ROS 2's rclcpp, for the tests: only what node.cpp uses. Each line of standard
+ * input is a time, and what happens then:
+ *     T wish EFFORT...
+ *     T ball X Y Z QX QY QZ QW VX VY VZ
+ *     T joints STAMP [NAME POSITION VELOCITY]...
+ *     T timer
+ * All are published with best effort. What the node publishes goes to standard output. */
 #pragma once
 
 #include "messages.hpp"
 
+#include <chrono>
 #include <cstdio>
 #include <functional>
 #include <iostream>
-#include <map>
 #include <memory>
 #include <sstream>
 
 #define RCLCPP_WARN_THROTTLE(logger, clock, period, ...)                                           \
-    ((void)(logger), (void)(clock), std::fprintf(stderr, __VA_ARGS__))
+    ((void)(logger), (void)(clock), std::fprintf(stderr, __VA_ARGS__), std::fputc(10, stderr))
 
 namespace rclcpp
 {
 struct Time {
-    explicit Time(const stand_in::Stamp &given) : stamp(given)
+    explicit Time(const stand_in::Stamp &stamp) : value(stamp.sec + 1e-9 * stamp.nanosec)
     {
     }
     double seconds() const
     {
-        return stamp.sec + 1e-9 * stamp.nanosec;
+        return value;
     }
-    stand_in::Stamp stamp;
+    double value;
 };
+
+static Time stand_in_now({0, 0});
+
+struct QoS {
+    QoS(int, bool reliable = true) : is_reliable(reliable)
+    {
+    }
+    bool is_reliable;
+};
+
+struct SensorDataQoS : QoS {
+    SensorDataQoS() : QoS(5, false)
+    {
+    }
+};
+
+struct TimerBase {
+    using SharedPtr = std::shared_ptr<TimerBase>;
+};
+
+static std::function<void()> stand_in_timer;
 
 template <class Message> struct Publisher {
     using SharedPtr = std::shared_ptr<Publisher>;
@@ -40,7 +66,7 @@ template <class Message> struct Subscription {
     using SharedPtr = std::shared_ptr<Subscription>;
     static std::function<void(const Message &)> &hear()
     {
-        static std::function<void(const Message &)> callback;
+        static std::function<void(const Message &)> callback = [](const Message &) {};
         return callback;
     }
 };
@@ -64,11 +90,22 @@ struct Node {
         return std::make_shared<Publisher<Message>>();
     }
     template <class Message, class Callback>
-    typename Subscription<Message>::SharedPtr create_subscription(const std::string &, int,
-                                                                  Callback callback)
+    typename Subscription<Message>::SharedPtr create_subscription(const std::string &,
+                                                                  const QoS &qos, Callback callback)
     {
-        Subscription<Message>::hear() = callback;
+        if (!qos.is_reliable)
+            Subscription<Message>::hear() = callback;
         return std::make_shared<Subscription<Message>>();
+    }
+    template <class Callback>
+    TimerBase::SharedPtr create_wall_timer(std::chrono::duration<double>, Callback callback)
+    {
+        stand_in_timer = callback;
+        return std::make_shared<TimerBase>();
+    }
+    Time now() const
+    {
+        return stand_in_now;
     }
 };
 
@@ -79,35 +116,39 @@ inline void shutdown()
 {
 }
 
+inline void publish_joints(std::istream &words)
+{
+    sensor_msgs::msg::JointState joints;
+    double stamp, position, velocity;
+    words >> stamp;
+    auto nanoseconds = static_cast<int64_t>(stamp * 1e9 + 0.5);
+    joints.header.stamp = {static_cast<int32_t>(nanoseconds / 1000000000),
+                           static_cast<uint32_t>(nanoseconds % 1000000000)};
+    for (std::string name; words >> name >> position >> velocity;) {
+        joints.name.push_back(name);
+        joints.position.push_back(position);
+        joints.velocity.push_back(velocity);
+    }
+    Subscription<sensor_msgs::msg::JointState>::hear()(joints);
+}
+
 inline void spin(std::shared_ptr<Node>)
 {
-    std::string header, line, name, cell;
-    std::getline(std::cin, header);
-    while (std::getline(std::cin, line)) {
-        std::istringstream names(header), cells(line);
-        std::map<std::string, double> row;
-        sensor_msgs::msg::JointState joints;
-        std_msgs::msg::Float64MultiArray wish;
-        while (std::getline(names, name, ',') && std::getline(cells, cell, ',')) {
-            row[name] = std::strtod(cell.c_str(), nullptr);
-            if (name.find("_effort_des") != name.npos)
-                wish.data.push_back(row[name]);
-        }
-        for (const auto &item : row) {
-            if (!row.count(item.first + "_effort"))
-                continue;
-            joints.name.push_back(item.first);
-            joints.position.push_back(item.second);
-            joints.velocity.push_back(row.at(item.first + "_vel"));
-        }
-        auto nanoseconds = static_cast<int64_t>(row["t"] * 1e9 + 0.5);
-        joints.header.stamp = {static_cast<int32_t>(nanoseconds / 1000000000),
-                               static_cast<uint32_t>(nanoseconds % 1000000000)};
-        Subscription<nav_msgs::msg::Odometry>::hear()(
-            {{{{row["ball_x"], row["ball_y"], row["ball_z"]}}},
-             {{{row["ball_vx"], row["ball_vy"], row["ball_vz"]}}}});
-        Subscription<std_msgs::msg::Float64MultiArray>::hear()(wish);
-        Subscription<sensor_msgs::msg::JointState>::hear()(joints);
+    for (std::string line, topic; std::getline(std::cin, line);) {
+        std::istringstream words(line);
+        std::vector<double> n;
+        words >> stand_in_now.value >> topic;
+        for (double number; topic != "joints" && words >> number;)
+            n.push_back(number);
+        if (topic == "joints")
+            publish_joints(words);
+        else if (topic == "wish")
+            Subscription<std_msgs::msg::Float64MultiArray>::hear()({n});
+        else if (topic == "ball")
+            Subscription<nav_msgs::msg::Odometry>::hear()(
+                {{{{n[0], n[1], n[2]}, {n[3], n[4], n[5], n[6]}}}, {{{n[7], n[8], n[9]}}}});
+        else
+            stand_in_timer();
     }
 }
 } // namespace rclcpp
