@@ -75,6 +75,9 @@ static void add_sensors(Space *space)
 {
     const Plant *plant = space->plant;
     const System *system = plant->system;
+    for (int k = 0; k < system->around.clouds; k++) /* a scan's first angle is drawn too */
+        space->is_noisy |=
+            system->around.cloud[k].noise > 0 || system->around.cloud[k].grid.is_free;
     for (int i = 0; i < system->states; i++) {
         const char *name = system->state_names[i];
         space->is_noisy |= plant->sensor[i].noise > 0;

@@ -44,6 +44,8 @@
 /* The same of a cloud's noise. It can be few, since the nearest of many points is already too near.
  */
 #define CBF_CLOUD_COVER ((cbf_real)2)
+#define CBF_CLOUD_STRIDE ((cbf_real)5)     /* of those: a move whose gain in h is no noise */
+#define CBF_CLOUD_STILL ((cbf_real)0.0001) /* of that: no move at all */
 #define CBF_CREEP 2 /* of the robot's times: a signal's drift over so long is a margin */
 #define CBF_FLOOR ((cbf_real)0.001)      /* rooms: the least margin beside a plan */
 #define CBF_LEAST_ERROR ((cbf_real)1e-7) /* of a state's size: no prediction is better */

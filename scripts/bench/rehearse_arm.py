@@ -33,7 +33,7 @@ def judge(arm: Arm, system: Path, seed: int, run: int) -> dict[str, float]:
     return found | {n: min(rows.select(f"^h_.*{end}$").min().row(0)) for n, end in THINGS.items()}
 
 
-def main(folder: Path, arm: Arm, runs: int = 100, seed: int = 2035) -> int:
+def main(folder: Path, arm: Arm, runs: int = 100, seed: int = 2036) -> int:
     system = arm.write_system(folder / "arm.json", *SCENE)
     results: list[dict[str, float]] = []
     with ThreadPoolExecutor(2) as pool:

@@ -168,5 +168,5 @@ def people(path: Path, seed: int) -> int:
 if __name__ == "__main__":
     works = {work.__name__: work for work in (hits, door, people)}
     with tempfile.TemporaryDirectory() as scratch:
-        system_file, first = Path(scratch) / "rover.json", int((sys.argv[2:] or ["2035"])[0])
+        system_file, first = Path(scratch) / "rover.json", int((sys.argv[2:] or ["2037"])[0])
         sys.exit(any([works[name](system_file, first) for name in sys.argv[1:2] or works]))
