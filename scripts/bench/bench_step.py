@@ -1,54 +1,20 @@
 """One step of the CBF-QP on the Segway, against jitted cbfpy."""
 
 import io
-import json
-import os
 import statistics
 import tempfile
 from pathlib import Path
 from typing import Any
 
-os.environ["JAX_ENABLE_X64"] = "1"  # cbfpy's advice; JAX reads it when imported
-
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from cbfpy import CBF, CBFConfig
 from harness import DRIVERS, agree, compare, median_seconds, output
+from preset_peer import Preset, cbfpy_filter
 
-SYSTEM = json.loads(output("cbfqp", "-c", "segway", "--print-system"))
-STATES = SYSTEM["states"]
+SEGWAY = Preset("segway")
+STATES = SEGWAY.states
 PLANT = ("-c", "segway", "--plant", "segway-bench")
-
-
-def evaluate(expressions: list[str], state: jax.Array, u: float = 0.0) -> jax.Array:
-    """The preset's own expressions, which are Python but for the sign of a power."""
-    names = SYSTEM["parameters"] | dict(zip(STATES, state, strict=True))
-    names |= {"u": u, "sin": jnp.sin, "cos": jnp.cos, "tanh": jnp.tanh}
-    for name, text in SYSTEM["let"].items():
-        names[name] = eval(text.replace("^", "**"), names)
-    return jnp.array([eval(text.replace("^", "**"), names) for text in expressions])
-
-
-class Segway(CBFConfig):  # type: ignore[misc]
-    def __init__(self, backend: str) -> None:
-        low, high = SYSTEM["limits"]["u"]
-        self.rates = [SYSTEM["dynamics"][name] for name in STATES]
-        self.barrier = SYSTEM["barriers"]["tilt"]
-        super().__init__(len(STATES), 1, [low], [high], solver_tol=1e-6, backend=backend)
-
-    def f(self, z: jax.Array) -> jax.Array:
-        return evaluate(self.rates, z)
-
-    def g(self, z: jax.Array) -> jax.Array:
-        return jnp.asarray(jax.jacfwd(lambda u: evaluate(self.rates, z, u))(0.0))[:, None]
-
-    def h_1(self, z: jax.Array) -> jax.Array:
-        return evaluate([self.barrier["h"]], z)
-
-    def alpha(self, h: jax.Array) -> jax.Array:
-        return float(self.barrier["alpha"]) * h
 
 
 def simulate(*options: object) -> pd.DataFrame:
@@ -63,7 +29,7 @@ def time_ours(rows: pd.DataFrame, folder: Path) -> float:
 
 
 def race_cbfpy(rows: pd.DataFrame, backend: str, ours: float) -> None:
-    cbf = CBF.from_config(Segway(backend))
+    cbf = cbfpy_filter(SEGWAY, backend)
     states, desired = rows[STATES].to_numpy(), rows[["u_des"]].to_numpy()
     pairs = list(zip(states, desired, strict=True))
 

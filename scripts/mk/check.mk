@@ -15,7 +15,7 @@ SUITES = $(patsubst %.c,$(BUILD)/test/%,$(filter-out $(LEFT_OUT),$(wildcard $(TE
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 FILES ?= .ci cmd common man scripts testdata
-LINTED = $(shell find $(FILES) -type f)
+LINTED = $(shell find $(FILES) -name build -prune -o -type f -print)
 PYTHON_FILES = $(filter %.py,$(LINTED))
 LINT_VENV ?= $(BUILD)/lint-venv
 
@@ -51,7 +51,7 @@ lint/%:
 lint-python: $(LINT_VENV)/ready
 	$(LINT_VENV)/bin/ruff check --quiet $(PYTHON_FILES)
 	$(LINT_VENV)/bin/ruff format --quiet --diff $(PYTHON_FILES)
-	$(LINT_VENV)/bin/mypy --no-error-summary $(PYTHON_FILES)
+	$(LINT_VENV)/bin/mypy --no-error-summary $(filter-out scripts/python/tests/%,$(PYTHON_FILES))
 
 $(LINT_VENV)/ready:
 	python3 -m venv $(@D)

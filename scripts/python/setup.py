@@ -14,8 +14,8 @@ from setuptools.command.build_py import build_py
 from setuptools.command.sdist import sdist
 
 HERE = Path(__file__).resolve().parent
-# A source distribution carries the parts of the checkout that the library needs.
-CARRIED = ("Makefile", "common", "scripts/mk")
+# A source distribution carries the Makefile and these, to build the library from.
+CARRIED = ("common", "scripts/mk")
 TOP = HERE / "source" if (HERE / "source").is_dir() else HERE.parents[1]
 NEEDS = "make gcc libjansson-dev libpng-dev libyaml-dev"
 
@@ -40,10 +40,9 @@ class WithLibrary(build_py):  # type: ignore[misc]
 class WithSource(sdist):  # type: ignore[misc]
     def make_release_tree(self, base_dir: str, files: list[str]) -> None:
         super().make_release_tree(base_dir, files)
-        Path(base_dir, "source").mkdir()
         for part in CARRIED:
-            copy = shutil.copytree if (TOP / part).is_dir() else shutil.copy
-            copy(TOP / part, Path(base_dir, "source", part))
+            shutil.copytree(TOP / part, Path(base_dir, "source", part))
+        shutil.copy(TOP / "Makefile", Path(base_dir, "source"))
 
 
 class ForAnyPython(bdist_wheel):  # type: ignore[misc]

@@ -9,7 +9,7 @@ import threading
 import warnings
 import weakref
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._library import library
 from ._system import Caution, Document, Error, list_warnings, load, new_error, raised
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 
 class Status(enum.IntEnum):
@@ -154,7 +154,7 @@ class Filter:
             return self._input.copy(), STATUSES[status]
 
     def _step_all(self, t: Array, states: Array, desired: Array | None) -> tuple[Array, Any]:
-        inputs, statuses = np.empty(self._input_shape), np.empty(self._count, np.intc)
+        inputs, statuses = np.empty(self._input_shape), np.empty(len(t), np.intc)
         arrays = (t, states, desired, inputs, statuses)
         places = [None if array is None else array.ctypes.data for array in arrays]
         with self._lock:

@@ -1,4 +1,4 @@
-"""Robots' runs as a trajectory of dacbarf-csv(5), in which the rows of a run must stand together."""
+"""Robots' runs as a trajectory of dacbarf-csv(5), in which the rows of a run stand together."""
 
 import os
 import weakref
@@ -37,10 +37,14 @@ class Recorder:
         states = [robots.states[k] for k in self.measured]
         wishes = [f"{name}_des" for name in robots.inputs]
         file = open(path, "w", encoding="utf-8")  # noqa: SIM115
-        print("run", "t", *states, *robots.inputs, *wishes, "status", sep=",", file=file, flush=True)
+        print(
+            "run", "t", *states, *robots.inputs, *wishes, "status", sep=",", file=file, flush=True
+        )
         self.runs = Runs(file, robots.count or 1)
         self.close = weakref.finalize(self, self.runs.close)
 
-    def add(self, robot: int, t: float, state: Array, sent: Array, wish: Array, status: int) -> None:
+    def add(
+        self, robot: int, t: float, state: Array, sent: Array, wish: Array, status: int
+    ) -> None:
         cells = [*state[self.measured].tolist(), *sent.tolist(), *wish.tolist()]
         self.runs.rows[robot].append(f"{t:.15g},{','.join(map(repr, cells))},{Status(status)!s}")

@@ -10,7 +10,9 @@ import pytest
 
 def run_tool(*words, given=None):
     command = [str(word) for word in words]
-    return subprocess.run(command, input=given, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return subprocess.run(
+        command, input=given, stdout=subprocess.PIPE, text=True, check=True
+    ).stdout
 
 
 class Table:

@@ -177,7 +177,9 @@ def drive(robot, samples, scan, wish):
         else:
             command = robot.answer("odom", message)[0]
             v, w = (twist := getattr(command, "twist", command)).linear.x, twist.angular.z
-        poses.append((x + 0.025 * v * math.cos(yaw), y + 0.025 * v * math.sin(yaw), yaw + 0.025 * w))
+        poses.append(
+            (x + 0.025 * v * math.cos(yaw), y + 0.025 * v * math.sin(yaw), yaw + 0.025 * w)
+        )
     assert len(robot.commands) == samples
     return np.array(poses)
 

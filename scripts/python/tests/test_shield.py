@@ -65,7 +65,9 @@ def test_its_record_feeds_the_loop(cart, tool, table, tmp_path, capfd):
     assert runs.words("run") == ["1"] * 101 + ["2"] * 101 + ["3"] * 31
     again = table("cbfqp", "-c", system, given=runs.text)
     assert again.numbers(["u"])[:100] == pytest.approx(runs.numbers(["u"])[:100], abs=1e-6)
-    model = json.loads(tool("cbffit", "-c", system, given=tool("cbfdiff", "-c", system, given=runs.text)))
+    model = json.loads(
+        tool("cbffit", "-c", system, given=tool("cbfdiff", "-c", system, given=runs.text))
+    )
     assert re.search(r"gain 0\.8[45]", capfd.readouterr().err)
     dacbarf.Shield(Cart(), system, model)
     with pytest.raises(dacbarf.Error, match="would be lost"):
@@ -105,7 +107,9 @@ def test_a_vector_runs_as_its_single_environments_do(cart, tmp_path, kind, mode)
             for _ in range(steps):
                 one.step(PUSH)
         one.close()
-        assert all(run in runs_in(tmp_path / "many.csv") for run in runs_in(tmp_path / f"{seed}.csv"))
+        assert all(
+            run in runs_in(tmp_path / "many.csv") for run in runs_in(tmp_path / f"{seed}.csv")
+        )
 
 
 def test_its_info_splits_by_environment(cart):

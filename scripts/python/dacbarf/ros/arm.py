@@ -51,7 +51,9 @@ class ArmNode(FilterNode):
         if len(message.data) == len(self.filter.inputs):
             self.wish = Heard(np.array(message.data), self.now())
         else:
-            self.warn("desired", f"{len(message.data)} numbers, for {', '.join(self.filter.inputs)}")
+            self.warn(
+                "desired", f"{len(message.data)} numbers, for {', '.join(self.filter.inputs)}"
+            )
 
     def hear_sphere(self, name: str, message: Any) -> None:
         """Odometry has its twist in the moving body's own frame."""

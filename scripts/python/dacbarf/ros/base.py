@@ -77,7 +77,10 @@ class BaseNode(FilterNode):
     def send(self, inputs: Array) -> None:
         message = self.kind()
         if self.kind is TwistStamped:
-            message.header.stamp, message.header.frame_id = self.get_clock().now().to_msg(), self.frame
+            message.header.stamp, message.header.frame_id = (
+                self.get_clock().now().to_msg(),
+                self.frame,
+            )
         for name, value in zip(self.filter.inputs, inputs.tolist(), strict=True):
             part, axis = SPEEDS[name]
             setattr(getattr(getattr(message, "twist", message), part), axis, value)

@@ -39,7 +39,9 @@ def parse(words: list[str]) -> argparse.Namespace:
     )
     base.add_argument("--upside-down", action="store_true", help="with --laser")
     base.add_argument("--stamped", action="store_true", help="use TwistStamped")
-    given = parser.parse_args(words[: words.index("--ros-args")] if "--ros-args" in words else words)
+    given = parser.parse_args(
+        words[: words.index("--ros-args")] if "--ros-args" in words else words
+    )
     if given.kind == "base" and given.upside_down and not given.laser:
         parser.error("--upside-down goes with --laser")
     return given
@@ -55,7 +57,8 @@ def make_node(given: argparse.Namespace) -> Any:
         return ArmNode(robot, given.timeout, given.frame)
     from .base import BaseNode, Mounting
 
-    laser = Mounting(*given.laser, given.upside_down) if given.laser else None  # type: ignore[call-arg]
+    x, y, yaw = given.laser or (0, 0, 0)
+    laser = Mounting(x, y, yaw, given.upside_down) if given.laser else None
     return BaseNode(robot, given.timeout, laser, given.stamped)
 
 
