@@ -235,6 +235,8 @@ static int print_system(const UrdfArguments *arguments, UrdfOptions *options, co
               (!arguments->cover ||
                (has_cover ? write_file(arguments->cover, &cover, &error) : FAIL_MEMORY(&error)));
     int status = ok ? print_document(system->source) : report_failure(&error);
+    if (!system && strstr(error.text, "exceed the limit"))
+        report("a larger --gap takes fewer spheres, and --lock fewer joints");
     free(cover.text);
     system_free(system);
     return status;

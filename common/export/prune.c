@@ -224,6 +224,7 @@ static void close_others(Pruning *pruning, const CbfFilter *filter)
                              {"cbf_forget_targets", NULL, CBF_AIMS(filter)},
                              {"cbf_date_clouds", NULL, CBF_CLOUDS(filter) > 0},
                              {"cbf_halt_clouds", NULL, CBF_CLOUDS(filter) > 0},
+                             {"cbf_follows_noise", "false", CBF_CLOUDS(filter) > 0},
                              {"cbf_doubt_clouds", NULL, CBF_CLOUDS(filter) > 0},
                              {"cbf_bridge_losses", NULL, CBF_BRIDGES(filter)},
                              {"cbf_watch_signals", NULL, CBF_WATCHES(filter)},

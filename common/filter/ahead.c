@@ -277,6 +277,42 @@ CBF_API bool cbf_judge_draft(const CbfFilter *filter, CbfWork *work, const cbf_r
     return verdict.is_known;
 }
 
+/* Within its margin, a short move may seem to raise h only by a cloud's noise. It then leaves a
+ * false point for a true one, and each new cloud allows another. So the move of the last rollout
+ * must not lower h even if it goes on until it is long beside that noise. Says whether it would. */
+static bool cbf_follows_noise(const CbfFilter *filter, CbfWork *work)
+{
+    const CbfPlanner *planner = &work->planner;
+    const cbf_real *here = cbf_here(filter, work);
+    const cbf_real *end = CBF_NODE(filter, &planner->rollout->path, cbf_end(filter));
+    cbf_real point[CBF_MAX_POINT], length = 0, h;
+    for (int at = 0; at < 3 * filter->clouds; at++) {
+        const cbf_real *sensing = CBF_ROW(filter->sensing, at / 3, CBF_SENSED);
+        cbf_real stride = CBF_CLOUD_STRIDE * sensing[CBF_SENSED_JITTER];
+        int i = (int)sensing[CBF_SENSED_SENSOR + at % 3];
+        if (i >= 0 && stride > 0)
+            length = cbf_larger(length, cbf_magnitude(end[i] - here[i]) / stride);
+    }
+    if (length < CBF_CLOUD_STILL || length > 1)
+        return false;
+    cbf_assign(point, here, cbf_layout(filter).size);
+    for (int at = 0; at < 3 * filter->clouds; at++) {
+        int i = (int)CBF_ROW(filter->sensing, at / 3, CBF_SENSED)[CBF_SENSED_SENSOR + at % 3];
+        if (i >= 0)
+            point[i] = here[i] + (end[i] - here[i]) / length;
+    }
+    for (int k = 0; k < filter->barriers; k++) {
+        if (planner->h[k] >= work->h_margin[k])
+            continue;
+        if (!cbf_afford(&work->meter, filter->cost.closely))
+            return true;
+        cbf_evaluate_some(work->context, CBF_BARRIERS, &k, 1, point, &h);
+        if (h < cbf_target(filter, work, k, work->h_margin[k]))
+            return true;
+    }
+    return false;
+}
+
 CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_real *effort)
 {
     CbfPlanner *planner = &work->planner;
@@ -290,7 +326,8 @@ CBF_API bool cbf_try_effort(const CbfFilter *filter, CbfWork *work, const cbf_re
     cbf_lead_draft(filter, work, point);
     CbfVerdict verdict = cbf_judge(filter, work, &planner->draft, point,
                                    CBF_BRAKES(filter) ? CBF_FREELY : CBF_SPARINGLY);
-    if (!is_known || !verdict.has_reserve)
+    if (!is_known || !verdict.has_reserve ||
+        (CBF_CLOUDS(filter) && cbf_follows_noise(filter, work)))
         return false;
     cbf_rest_draft_on(filter, planner, verdict);
     cbf_commit(filter, planner);
@@ -406,9 +443,10 @@ static void cbf_veto_dodge(const CbfFilter *filter, CbfWork *work, const cbf_rea
     if (cbf_may_check(work, 0)) {
         cbf_seed_ramp(filter, work, point, 1);
         CbfVerdict verdict = cbf_judge(filter, work, &work->planner.draft, point, CBF_FREELY);
-        if (verdict.is_safe ||
-            (verdict.is_known && !next->verdict.is_safe && isfinite(verdict.standing) &&
-             verdict.standing <= next->verdict.standing))
+        bool is_no_worse = verdict.is_safe || (verdict.is_known && !next->verdict.is_safe &&
+                                               isfinite(verdict.standing) &&
+                                               verdict.standing <= next->verdict.standing);
+        if (is_no_worse && !(CBF_CLOUDS(filter) && cbf_follows_noise(filter, work)))
             return;
     }
     cbf_assign(effort, own, filter->inputs);

@@ -173,35 +173,6 @@ static CbfDip cbf_least(const CbfFilter *filter, CbfWork *work, const CbfRollout
     return lowest;
 }
 
-/* Within its margin, a short move may seem to raise h only by a cloud's noise. It then leaves a
- * false point for a true one, and each new cloud allows another. So such a move is judged as if it
- * went on until it is long beside that noise. Gives h there, or infinity. */
-static cbf_real cbf_further_on(const CbfFilter *filter, CbfWork *work, const CbfRollout *rollout,
-                               int barrier)
-{
-    const cbf_real *here = cbf_here(filter, work);
-    const cbf_real *end = CBF_NODE(filter, &rollout->path, cbf_end(filter));
-    cbf_real point[CBF_MAX_POINT], length = 0, h = (cbf_real)INFINITY;
-    for (int at = 0; at < 3 * filter->clouds; at++) {
-        const cbf_real *sensing = CBF_ROW(filter->sensing, at / 3, CBF_SENSED);
-        int i = (int)sensing[CBF_SENSED_SENSOR + at % 3];
-        if (i >= 0 && sensing[CBF_SENSED_JITTER] > 0)
-            length = cbf_larger(length, cbf_magnitude(end[i] - here[i]) /
-                                            (CBF_CLOUD_STRIDE * sensing[CBF_SENSED_JITTER]));
-    }
-    if (!(work->planner.h[barrier] < work->h_margin[barrier]) || length < CBF_CLOUD_STILL ||
-        length > 1 || !cbf_afford(&work->meter, filter->cost.closely))
-        return h;
-    cbf_assign(point, end, cbf_layout(filter).size);
-    for (int at = 0; at < 3 * filter->clouds; at++) {
-        int i = (int)CBF_ROW(filter->sensing, at / 3, CBF_SENSED)[CBF_SENSED_SENSOR + at % 3];
-        if (i >= 0)
-            point[i] = here[i] + (end[i] - here[i]) / length;
-    }
-    cbf_evaluate_some(work->context, CBF_BARRIERS, &barrier, 1, point, &h);
-    return h;
-}
-
 /* Whether its end alone makes it unsafe. */
 static bool cbf_is_lost(const CbfFilter *filter, const CbfWork *work, const CbfRollout *rollout)
 {
@@ -259,8 +230,6 @@ CBF_HOT CBF_API CbfVerdict cbf_check(const CbfFilter *filter, CbfWork *work, Cbf
         rollout->least[k] = cbf_least(filter, work, rollout, k);
         cbf_real least = rollout->least[k].h;
         cbf_real dip = cbf_h_at(filter, rollout, k, 0) - least;
-        if (CBF_CLOUDS(filter))
-            least = cbf_smaller(least, cbf_further_on(filter, work, rollout, k));
         cbf_real target = cbf_target(filter, work, k, cbf_margin(filter, work, k, dip));
         cbf_real shortfall = (target - least) / filter->planning.room[k];
         verdict.passes = verdict.passes && least >= target;

@@ -407,15 +407,18 @@ static inline cbf_real cbf_margin(const CbfFilter *filter, const CbfWork *work, 
     return work->h_margin[barrier] + cbf_smaller(least + CBF_DIP_MARGIN * dip, CBF_DIP_ONSET * dip);
 }
 
-/* What the checker holds a plan to, from that margin: all of the tube, and half of the rest. A
+/* What the checker holds a plan to, from that margin: all of the tube, and half of the rest. With
+ * clouds it is all of the errors, since an operator can wait for one that is lucky. A
  * robot that a straying point has reached may not move, as that one would hide any other. */
 static inline cbf_real cbf_target(const CbfFilter *filter, const CbfWork *work, int barrier,
                                   cbf_real margin)
 {
     cbf_real now = work->planner.h[barrier];
+    cbf_real whole = CBF_CLOUDS(filter) ? cbf_smaller(margin, work->h_margin[barrier])
+                                        : cbf_width(filter, barrier);
     if (CBF_CLOUDS(filter) && CBF_RAMPS(filter) && filter->planning.stands[barrier] == CBF_STRAYS)
         now = cbf_larger(now, 0);
-    return cbf_smaller(now, (margin + cbf_width(filter, barrier)) / 2);
+    return cbf_smaller(now, (margin + whole) / 2);
 }
 
 /* How far above its margin a barrier begins to matter to a plan that dips that far. */
