@@ -1,21 +1,25 @@
-/* The points of a cloud are sorted along a Z-order curve, so that those of a leaf lie together. The
- * boxes about them are a binary tree: box k holds boxes 2k and 2k + 1, and the leaves come last. A
- * search skips a box only if all of it is further than a point that it has found, so the order
- * decides how long it takes, and never what it finds. */
+/* The points of a cloud are sorted along a Z-order curve, so that those of a box lie together. The
+ * boxes are a binary tree, in which each is halved where the curve crosses its middle. A search
+ * skips a box only if all of it is further than a point that it has found, so the order decides how
+ * long it takes, and never what it finds. */
 #include "core/cloud.h"
 
-enum { CBF_KEY_BITS = 24, CBF_DIGIT_BITS = 6, CBF_DEEPEST_BOX = 34 };
+/* Each level of boxes settles a bit of the keys, or else halves a count that is below 2^17. */
+enum { CBF_KEY_BITS = 24, CBF_DIGIT_BITS = 6, CBF_DEEPEST_BOX = CBF_KEY_BITS + 18 };
+
+/* A box has the range of its points, or else the number of its first half and an end of 0. Then
+ * come their greatest speed, and its two corners. */
+enum { CBF_BOX_FIRST, CBF_BOX_END, CBF_BOX_SPEED, CBF_BOX_CORNERS };
 
 typedef struct {
     int axes, width;
-    long count, leaves, boxes; /* the last is where they begin */
+    long count, boxes; /* the last is where they begin */
 } CbfCloud;
 
 static CbfCloud cbf_cloud_shape(const cbf_real *cloud)
 {
     CbfCloud shape = {cloud[CBF_CLOUD_AXES] > 2 ? 3 : 2, (int)cloud[CBF_CLOUD_WIDTH],
-                      (long)cloud[CBF_CLOUD_COUNT], 0, 0};
-    shape.leaves = (shape.count + CBF_IN_LEAF - 1) / CBF_IN_LEAF;
+                      (long)cloud[CBF_CLOUD_COUNT], 0};
     shape.boxes = CBF_CLOUD_HEAD + shape.count * shape.width;
     return shape;
 }
@@ -82,22 +86,73 @@ static void cbf_sort_keys(cbf_key *keys, cbf_key *spare, long count)
     }
 }
 
-static void cbf_bound_leaf(CbfCloud shape, const cbf_real *cloud, long leaf, cbf_real *box)
+/* Where the highest bit in which the keys differ turns to 1, but for leaving a leaf on each side.
+ */
+static long cbf_find_split(const cbf_key *keys, long first, long end)
 {
-    int axes = shape.axes;
-    const cbf_real *point = cloud + CBF_CLOUD_HEAD + leaf * CBF_IN_LEAF * shape.width;
-    cbf_assign(box, point, axes);
-    cbf_assign(box + axes, point, axes);
-    box[2 * axes] = 0;
-    for (long k = 0; k < CBF_IN_LEAF && leaf * CBF_IN_LEAF + k < shape.count; k++) {
-        for (int i = 0; i < axes; i++) {
-            box[i] = cbf_smaller(box[i], point[i]);
-            box[axes + i] = cbf_larger(box[axes + i], point[i]);
-        }
-        for (int i = axes; i < shape.width; i++)
-            box[2 * axes] = cbf_larger(box[2 * axes], cbf_magnitude(point[i]));
-        point += shape.width;
+    cbf_key differ = (keys[first] ^ keys[end - 1]) >> 32;
+    long low = first + CBF_IN_LEAF, high = end - CBF_IN_LEAF;
+    if (differ == 0)
+        return first + (end - first) / 2;
+    while (differ & (differ - 1))
+        differ &= differ - 1;
+    while (low < high) {
+        long middle = low + (high - low) / 2;
+        if (keys[middle] >> 32 & differ)
+            high = middle;
+        else
+            low = middle + 1;
     }
+    return low;
+}
+
+/* Gives the count of the boxes. Each comes before its halves. */
+static long cbf_split_boxes(CbfCloud shape, const cbf_key *keys, cbf_real *boxes)
+{
+    int size = CBF_BOX_CORNERS + 2 * shape.axes;
+    long count = shape.count > 0;
+    boxes[CBF_BOX_FIRST] = 0;
+    boxes[CBF_BOX_END] = (cbf_real)shape.count;
+    for (long k = 0; k < count; k++) {
+        cbf_real *box = boxes + k * size, *half = boxes + count * size;
+        long first = (long)box[CBF_BOX_FIRST], end = (long)box[CBF_BOX_END];
+        if (end - first <= 2 * CBF_IN_LEAF)
+            continue;
+        half[CBF_BOX_FIRST] = (cbf_real)first;
+        half[CBF_BOX_END] = half[size + CBF_BOX_FIRST] = (cbf_real)cbf_find_split(keys, first, end);
+        half[size + CBF_BOX_END] = (cbf_real)end;
+        box[CBF_BOX_FIRST] = (cbf_real)count;
+        box[CBF_BOX_END] = 0;
+        count += 2;
+    }
+    return count;
+}
+
+static void cbf_bound_leaf(CbfCloud shape, const cbf_real *cloud, cbf_real *box)
+{
+    long first = (long)box[CBF_BOX_FIRST], end = (long)box[CBF_BOX_END];
+    const cbf_real *point = cloud + CBF_CLOUD_HEAD + first * shape.width;
+    cbf_real *low = box + CBF_BOX_CORNERS, *high = low + shape.axes;
+    cbf_assign(low, point, shape.axes);
+    cbf_assign(high, point, shape.axes);
+    box[CBF_BOX_SPEED] = 0;
+    for (long k = first; k < end; k++, point += shape.width) {
+        for (int i = 0; i < shape.axes; i++) {
+            low[i] = cbf_smaller(low[i], point[i]);
+            high[i] = cbf_larger(high[i], point[i]);
+        }
+        for (int i = shape.axes; i < shape.width; i++)
+            box[CBF_BOX_SPEED] = cbf_larger(box[CBF_BOX_SPEED], cbf_magnitude(point[i]));
+    }
+}
+
+static void cbf_bound_halves(int axes, const cbf_real *half, cbf_real *box)
+{
+    int size = CBF_BOX_CORNERS + 2 * axes;
+    for (int i = CBF_BOX_SPEED; i < size; i++)
+        box[i] = i >= CBF_BOX_CORNERS && i < CBF_BOX_CORNERS + axes
+                     ? cbf_smaller(half[i], half[size + i])
+                     : cbf_larger(half[i], half[size + i]);
 }
 
 CBF_API void cbf_cloud_fill(cbf_real *cloud, const cbf_real *points, long count, cbf_key *keys)
@@ -106,7 +161,8 @@ CBF_API void cbf_cloud_fill(cbf_real *cloud, const cbf_real *points, long count,
     cloud[CBF_CLOUD_COUNT] = (cbf_real)count;
     cloud[CBF_CLOUD_STAGE] = CBF_FRESH;
     CbfCloud shape = cbf_cloud_shape(cloud);
-    int size = 2 * shape.axes + 1;
+    cbf_real *boxes = cloud + shape.boxes;
+    int size = CBF_BOX_CORNERS + 2 * shape.axes;
     cloud[CBF_FIELD_SIZE] = (cbf_real)shape.boxes;
     cbf_sort_keys(keys, keys + count, count);
     for (long k = 0; k < count; k++) {
@@ -114,14 +170,12 @@ CBF_API void cbf_cloud_fill(cbf_real *cloud, const cbf_real *points, long count,
         for (int i = 0; i < shape.width; i++)
             cloud[CBF_CLOUD_HEAD + k * shape.width + i] = isfinite(point[i]) ? point[i] : 0;
     }
-    for (long k = 2 * shape.leaves - 1; k > 0; k--) {
-        cbf_real *box = cloud + shape.boxes + k * size;
-        if (k >= shape.leaves)
-            cbf_bound_leaf(shape, cloud, k - shape.leaves, box);
-        for (int i = 0; i < size && k < shape.leaves; i++) {
-            cbf_real one = box[k * size + i], other = box[(k + 1) * size + i];
-            box[i] = i < shape.axes ? cbf_smaller(one, other) : cbf_larger(one, other);
-        }
+    for (long k = cbf_split_boxes(shape, keys, boxes); k-- > 0;) {
+        cbf_real *box = boxes + k * size;
+        if (box[CBF_BOX_END] > 0)
+            cbf_bound_leaf(shape, cloud, box);
+        else
+            cbf_bound_halves(shape.axes, boxes + (long)box[CBF_BOX_FIRST] * size, box);
     }
 }
 
@@ -135,19 +189,20 @@ typedef struct {
 
 CBF_KERNEL cbf_real cbf_box_distance(const cbf_real *box, int axes, const CbfQuery *query)
 {
-    cbf_real sum = 0, moved = box[2 * axes] * cbf_magnitude(query->seconds);
+    cbf_real sum = 0, moved = box[CBF_BOX_SPEED] * cbf_magnitude(query->seconds);
+    const cbf_real *low = box + CBF_BOX_CORNERS, *high = low + axes;
     CBF_UNROLLED
     for (int i = 0; i < axes; i++) {
-        cbf_real beyond = cbf_larger(box[i] - query->at[i], query->at[i] - box[axes + i]);
+        cbf_real beyond = cbf_larger(low[i] - query->at[i], query->at[i] - high[i]);
         sum += cbf_square(cbf_larger(beyond, moved) - moved);
     }
     return sum;
 }
 
-CBF_KERNEL void cbf_search_leaf(const cbf_real *cloud, CbfCloud shape, long leaf, CbfQuery *query)
+CBF_KERNEL void cbf_search_leaf(const cbf_real *cloud, CbfCloud shape, const cbf_real *box,
+                                CbfQuery *query)
 {
-    long end = (leaf + 1) * CBF_IN_LEAF < shape.count ? (leaf + 1) * CBF_IN_LEAF : shape.count;
-    for (long k = leaf * CBF_IN_LEAF; k < end; k++) {
+    for (long k = (long)box[CBF_BOX_FIRST], end = (long)box[CBF_BOX_END]; k < end; k++) {
         const cbf_real *point = cloud + CBF_CLOUD_HEAD + k * shape.width;
         cbf_real sum = 0;
         CBF_UNROLLED
@@ -163,26 +218,26 @@ CBF_KERNEL void cbf_search_leaf(const cbf_real *cloud, CbfCloud shape, long leaf
 /* It goes down into the nearer of two boxes, and comes back for the other. */
 CBF_KERNEL void cbf_search_boxes(const cbf_real *cloud, CbfCloud shape, int axes, CbfQuery *query)
 {
-    long waiting[CBF_DEEPEST_BOX];
+    const cbf_real *boxes = cloud + shape.boxes, *waiting[CBF_DEEPEST_BOX];
     cbf_real distance[CBF_DEEPEST_BOX];
-    int size = 2 * axes + 1;
+    int size = CBF_BOX_CORNERS + 2 * axes;
     shape.axes = axes;
-    waiting[0] = 1;
+    waiting[0] = boxes;
     distance[0] = 0;
     for (int top = shape.count > 0; top-- > 0;) {
-        long k = waiting[top];
+        const cbf_real *box = waiting[top];
         cbf_real near = distance[top];
-        while (k < shape.leaves && near < query->least) {
-            const cbf_real *box = cloud + shape.boxes + 2 * k * size;
-            cbf_real one = cbf_box_distance(box, axes, query);
-            cbf_real other = cbf_box_distance(box + size, axes, query);
-            k = 2 * k + (other < one);
+        while (near < query->least && !(box[CBF_BOX_END] > 0)) {
+            const cbf_real *half = boxes + (long)box[CBF_BOX_FIRST] * size;
+            cbf_real one = cbf_box_distance(half, axes, query);
+            cbf_real other = cbf_box_distance(half + size, axes, query);
+            box = other < one ? half + size : half;
             near = cbf_smaller(one, other);
-            waiting[top] = k ^ 1;
+            waiting[top] = other < one ? half : half + size;
             distance[top++] = cbf_larger(one, other);
         }
         if (near < query->least)
-            cbf_search_leaf(cloud, shape, k - shape.leaves, query);
+            cbf_search_leaf(cloud, shape, box, query);
     }
 }
 

@@ -30,10 +30,10 @@ enum { CBF_AWAITED, CBF_FRESH, CBF_DATED };
 
 #define CBF_FAR_AWAY ((cbf_real)1e6)
 #define CBF_ENDLESS ((cbf_real)1e12) /* a range, or a time */
-#define CBF_IN_LEAF 8                /* points */
-/* The numbers of a cloud with room for so many points. A box has two corners and a speed. */
+#define CBF_IN_LEAF 8                /* points, at least; and at most twice that */
+/* The numbers of a cloud with room for so many points. */
 #define CBF_CLOUD_NUMBERS(most, axes, width)                                                       \
-    (CBF_CLOUD_HEAD + (most) * (width) + 2 * ((most) / CBF_IN_LEAF + 1) * (2 * (axes) + 1))
+    (CBF_CLOUD_HEAD + (most) * (width) + 2 * ((most) / CBF_IN_LEAF + 1) * (2 * (axes) + 3))
 
 typedef unsigned long long cbf_key;
 

@@ -93,8 +93,9 @@ static inline const double *field_of(const Program *program, const Instruction *
     return field_at(program->constants[at->b]);
 }
 
-/* In one lane, whose next register is `stride` further on. */
-double lookup_value(Op op, const double *a, long stride, double field);
+/* In so many lanes. An operand's next register is `stride` further on. */
+void lookup_values(Op op, const double *a, long stride, const double *field, int lanes,
+                   double *result);
 
 /* Leaves `code` NULL on a processor that it cannot write for. `lanes` is 1, or else the most that
  * may be done at once of a batch. */

@@ -31,7 +31,7 @@ static long long search_cost(const double *cloud)
 {
     long long points = (long long)cloud[CBF_CLOUD_MOST], axes = (long long)cloud[CBF_CLOUD_AXES];
     return points * (12 + 5 * (long long)cloud[CBF_CLOUD_WIDTH]) +
-           (points / CBF_IN_LEAF + 1) * (70 + 44 * axes);
+           (points / CBF_IN_LEAF + 1) * (80 + 44 * axes);
 }
 
 static long long list_cost(const Program *program, const Instruction *list, int length,

@@ -25,9 +25,8 @@ typedef double Value;
                result[0] = done; } NEXT(1)
 
 #define LOOKUP(op, name, operands, formula) \
-    do_##op: for (int l = 0; l < LANES; l++) \
-                 LANE(result[0]) = lookup_value(OP_##op, &LANE(registers[at->a]), LANES, \
-                                                LANE(registers[at->b])); NEXT(1)
+    do_##op: lookup_values(OP_##op, (const double *)&registers[at->a], LANES, \
+                           (const double *)&registers[at->b], LANES, (double *)result); NEXT(1)
 
 #define PAIR_ADDRESS(first, sign, second, formula) &&do_##first##_then_##second,
 #define PAIR(first, sign, second, formula) \

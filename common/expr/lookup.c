@@ -40,11 +40,24 @@ bool expr_searches(Graph *graph, const Expr *exprs, int count, const double *fie
     return false;
 }
 
-double lookup_value(Op op, const double *a, long stride, double field)
+/* Half of a batch's searches are for the same place as the lane before, as when only a joint that
+ * is further out has moved. */
+void lookup_values(Op op, const double *a, long stride, const double *field, int lanes,
+                   double *result)
 {
-    return op == OP_READ
-               ? cbf_field_read(field_at(field), *a)
-               : cbf_cloud_find(field_at(field), a[0], a[stride], a[2 * stride], a[3 * stride]);
+    double last[4], value = 0;
+    for (int l = 0; l < lanes; l++) {
+        bool is_same = l > 0 && op == OP_FIND;
+        for (int i = 0; i < 4 && op == OP_FIND; i++) {
+            is_same = is_same && a[i * stride + l] == last[i];
+            last[i] = a[i * stride + l];
+        }
+        if (op == OP_READ)
+            value = cbf_field_read(field_at(field[l]), a[l]);
+        else if (!is_same)
+            value = cbf_cloud_find(field_at(field[l]), last[0], last[1], last[2], last[3]);
+        result[l] = value;
+    }
 }
 
 void program_see(const Program *program, double *registers, int lanes, const double *const *fields,

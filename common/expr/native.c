@@ -45,10 +45,12 @@ typedef struct {
 static void apply(int routine, double *result, const double *a, const double *b, int lanes)
 {
     double *cosine = result + (lanes == 1 ? 1 : PROGRAM_BATCH);
+    if (is_lookup((Op)routine)) {
+        lookup_values((Op)routine, a, cosine - result, b, lanes, result);
+        return;
+    }
     for (int l = 0; l < lanes; l++) {
-        if (is_lookup((Op)routine)) {
-            result[l] = lookup_value((Op)routine, a + l, cosine - result, b[l]);
-        } else if (routine == OP_BESIDE) {
+        if (routine == OP_BESIDE) {
             result[l] = a[l];
         } else if (routine != ROUTINE_SIN_COS) {
             result[l] = operation_value((Op)routine, a[l], b[l]);

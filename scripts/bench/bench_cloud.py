@@ -31,10 +31,10 @@ def table_and_wall(count: int) -> Any:
     return points
 
 
-def time_steps(folder: Path, system: dict[str, Any], points: Any, runs: int) -> tuple[float, float]:
-    """The mean step and the slowest, on the rows of hostile runs among those points."""
+def time_steps(folder: Path, system: dict[str, Any], points: Any, runs: int) -> list[float]:
+    """The mean step, the slowest and the median, on the rows of hostile runs among those points."""
     (cloud,) = system["clouds"].values()
-    cloud |= {"points": len(points), "world": points.tolist(), "period": system["dt"]}
+    cloud |= {"points": len(points), "world": points.round(4).tolist(), "period": system["dt"]}
     (path := folder / "system.json").write_text(json.dumps(system))
     log = output(BIN / "segsim", "-c", path, "--hostile", "--runs", runs, "--check")
     wishes = [f"{name}_des" for name in system["inputs"]]
@@ -42,8 +42,9 @@ def time_steps(folder: Path, system: dict[str, Any], points: Any, runs: int) -> 
     pd.read_csv(io.StringIO(log))[columns].to_numpy().tofile(folder / "rows")
     points.tofile(folder / "cloud")
     command = [DRIVERS / "step", "--applied", path, "guarded", folder / "rows"]
-    *passes, slowest = output("env", f"CLOUD={folder}/cloud", *command).splitlines()[0].split()
-    return statistics.median(map(float, passes)), float(slowest)
+    first, median, *_ = output("env", f"CLOUD={folder}/cloud", *command).splitlines()
+    *passes, slowest = map(float, first.split())
+    return [statistics.median(passes), slowest, float(median)]
 
 
 def main(folder: Path) -> None:
@@ -69,9 +70,9 @@ def main(folder: Path) -> None:
     )
     panda = json.loads(ARMS["panda"].write_system(folder / "panda.json", *options).read_text())
     panda["initial_where"] = f"min({', '.join('h_' + name for name in panda['barriers'])})"
-    mean, slowest = time_steps(folder, panda, table_and_wall(10_000), 3)
-    compare("Panda, mean", "the sample", mean, panda["dt"])
-    compare("Panda, slowest", "the sample", slowest, panda["dt"])
+    times = time_steps(folder, panda, table_and_wall(10_000), 3)
+    for name, taken in zip(("mean", "slowest", "median"), times, strict=True):
+        compare(f"Panda, {name}", "the sample", taken, panda["dt"])
 
 
 if __name__ == "__main__":

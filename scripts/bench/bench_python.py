@@ -13,12 +13,14 @@ from typing import Any
 import casadi
 import jax
 import numpy as np
-import pandas as pd
+import polars as pl
 from harness import BUILD, DRIVERS, TOP, agree, all_cores, compare, duration, median_seconds, output
 from preset_peer import Preset, cbfpy_filter
 
 PRESET = Preset("cartpole")
 ROBOTS, SINGLE_RUNS = 1024, 10
+# By default cbfpy would give up this barrier, on which the input has a weak grip.
+FIRM = {"cbf_relaxation_penalty": 1e7, "control_relaxation_penalty": 1e9}
 KNOTS, SPAN = 20, 0.03  # of the predictive peer; seconds
 
 
@@ -30,11 +32,13 @@ def install(folder: Path) -> Any:
 
 
 def record(method: str) -> Any:
-    """By robot and sample of hostile runs: the time, the state, the desired input, the answer."""
+    """By robot and sample of hostile runs: the time, the state, the desired input, the answer,
+    and whether that was feasible."""
     options = ("--method", method, "--hostile", "--runs", ROBOTS, "--set=duration=2", "--seed=1001")
     text = io.StringIO(output("segsim", "-c", "cartpole", *options))
-    rows = pd.read_csv(text, float_precision="round_trip")
-    return rows[["t", *PRESET.states, "force_des", "force"]].to_numpy().reshape(ROBOTS, -1, 7)
+    rows = pl.read_csv(text, infer_schema_length=None)
+    columns = ("t", *PRESET.states, "force_des", "force", pl.col("status") != "infeasible")
+    return rows.select(columns).to_numpy().astype(float).reshape(ROBOTS, -1, len(columns))
 
 
 def arguments(rows: Any) -> list[Any]:
@@ -108,14 +112,16 @@ def time_predictive(run: Any) -> float:
 def main(folder: Path) -> None:
     dacbarf = install(folder)
     runs = {method: record(method) for method in ("paper", "guarded")}
-    peer, rows = cbfpy_filter(PRESET, "elastiqp"), arguments(runs["paper"][0])
+    peer, rows = cbfpy_filter(PRESET, backend="elastiqp", **FIRM), arguments(runs["paper"][0])
     peer.safety_filter(*rows[0][1:])
     peer_singly = median_seconds(
         lambda: [peer.safety_filter(*row[1:]).block_until_ready() for row in rows]
     ) / len(rows)
     mapped = jax.jit(jax.vmap(peer.safety_filter))
     peer_batch, theirs = time_batch(lambda _, *given: mapped(*given), runs["paper"])
-    agree("cbfpy", np.quantile(np.abs(theirs - runs["paper"][..., 6]), 0.99), 1e-2)
+    # Where no input is safe, cbfpy trades the barrier against the limits: another problem.
+    misses = np.abs(theirs - runs["paper"][..., 6]) * runs["paper"][..., 7]
+    agree("cbfpy", np.quantile(misses, 0.99), 1e-2)
 
     for method, own in runs.items():
         singly = time_singly(dacbarf.Filter("cartpole", method=method), own[:SINGLE_RUNS])

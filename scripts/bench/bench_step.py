@@ -29,7 +29,7 @@ def time_ours(rows: pd.DataFrame, folder: Path) -> float:
 
 
 def race_cbfpy(rows: pd.DataFrame, backend: str, ours: float) -> None:
-    cbf = cbfpy_filter(SEGWAY, backend)
+    cbf = cbfpy_filter(SEGWAY, backend=backend)
     states, desired = rows[STATES].to_numpy(), rows[["u_des"]].to_numpy()
     pairs = list(zip(states, desired, strict=True))
 

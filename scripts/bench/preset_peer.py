@@ -1,14 +1,17 @@
 """A preset with one input and one barrier, for the peers."""
 
 import json
+import os
 from typing import Any
+
+os.environ["JAX_ENABLE_X64"] = "1"  # cbfpy's advice, which it checks when imported
 
 import jax
 import jax.numpy as jnp
 from cbfpy import CBF, CBFConfig
 from harness import output
 
-jax.config.update("jax_enable_x64", True)  # cbfpy's advice
+jax.config.update("jax_enable_x64", True)  # in case JAX was imported first
 
 
 class Preset:
@@ -29,9 +32,9 @@ class Preset:
 
 
 class Config(CBFConfig):  # type: ignore[misc]
-    def __init__(self, preset: Preset, backend: str) -> None:
+    def __init__(self, preset: Preset, **options: Any) -> None:
         self.preset, limits = preset, ([preset.low], [preset.high])
-        super().__init__(len(preset.states), 1, *limits, solver_tol=1e-6, backend=backend)
+        super().__init__(len(preset.states), 1, *limits, solver_tol=1e-6, **options)
 
     def rates(self, z: jax.Array, u: float) -> jax.Array:
         return jnp.array(self.preset.evaluate(self.preset.rates, z, u, jnp))
@@ -49,5 +52,5 @@ class Config(CBFConfig):  # type: ignore[misc]
         return float(self.preset.barrier["alpha"]) * h
 
 
-def cbfpy_filter(preset: Preset, backend: str) -> Any:
-    return CBF.from_config(Config(preset, backend))
+def cbfpy_filter(preset: Preset, **options: Any) -> Any:
+    return CBF.from_config(Config(preset, **options))
