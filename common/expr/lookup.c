@@ -45,18 +45,20 @@ bool expr_searches(Graph *graph, const Expr *exprs, int count, const double *fie
 void lookup_values(Op op, const double *a, long stride, const double *field, int lanes,
                    double *result)
 {
-    double last[4], value = 0;
+    double last[4] = {0}, found = 0;
     for (int l = 0; l < lanes; l++) {
-        bool is_same = l > 0 && op == OP_FIND;
-        for (int i = 0; i < 4 && op == OP_FIND; i++) {
+        if (op == OP_READ) {
+            result[l] = cbf_field_read(field_at(field[l]), a[l]);
+            continue;
+        }
+        bool is_same = l > 0;
+        for (int i = 0; i < 4; i++) {
             is_same = is_same && a[i * stride + l] == last[i];
             last[i] = a[i * stride + l];
         }
-        if (op == OP_READ)
-            value = cbf_field_read(field_at(field[l]), a[l]);
-        else if (!is_same)
-            value = cbf_cloud_find(field_at(field[l]), last[0], last[1], last[2], last[3]);
-        result[l] = value;
+        if (!is_same)
+            found = cbf_cloud_find(field_at(field[l]), last[0], last[1], last[2], last[3]);
+        result[l] = found;
     }
 }
 

@@ -10,7 +10,8 @@ const Operation operations[] = {OPERATIONS(DESCRIBE){"", 0, ""}, {"", 0, ""}};
 double operation_value(Op op, double A, double B)
 {
     switch (op) {
-        OPERATIONS(EVALUATE)
+        ARITHMETIC(EVALUATE)
+        FUNCTIONS(EVALUATE)
     default:
         return NAN;
     }

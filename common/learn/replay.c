@@ -22,7 +22,7 @@ bool replay_open(Replay *replay, const Steps *steps, const json_t *document, con
     CbfPredictor *predictor = replay->predictor = POOL_NEW(&replay->pool, CbfPredictor, 1);
     if (predictor)
         size_predictor(predictor, steps->states, steps->inputs, CBF_MAX_WIDTH, &replay->pool);
-    if (replay->pool.failed)
+    if (!predictor || replay->pool.failed)
         return FAIL_MEMORY(error);
     predictor->size = steps->size;
     predictor->states = steps->states;
