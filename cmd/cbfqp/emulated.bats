@@ -79,3 +79,11 @@ in_half_a_sample() {
     MORE='--plant drag.json' emulate hostile 2 2 --budget 400000
     each 'c["min_h"] >= 0' <runs.csv
 }
+
+@test "and for a cloud, even in the middle of a round room, where a search can skip nothing" {
+    segsim -c rover --print-system | jq '.initial += {x: 0, y: 0} | .clouds.scan.noise = 0 |
+        .clouds.scan.world = [range(360) | . / 57.29578 | [cos * 0.6, sin * 0.6]]' >round.json
+    system=(-c round.json)
+    emulate hostile 2 1.5 --budget 4200000
+    each 'c["min_h"] >= 0 && c["min_h"] < 0.1 && c["infeasible"] == 0' <runs.csv
+}

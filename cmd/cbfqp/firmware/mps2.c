@@ -24,6 +24,8 @@ typedef struct {
     double sum, share; /* of the instructions; the most of what the meter charged for a step */
 } Tally;
 
+enum { LONGEST_LINE = 1 << 18 };
+
 static cbf_filter filter;
 
 void _start(void); /* NOLINT(bugprone-reserved-identifier): the C library's */
@@ -88,10 +90,33 @@ static inline __attribute__((always_inline)) unsigned long spoiled_stack(unsigne
     return bytes;
 }
 
+#ifdef CLOUDS /* for each: {its most points, the numbers in one}, */
+/* Hands over each cloud of the row that has a point. `cell` is at the comma before the first. */
+static void take_clouds(char *cell)
+{
+    static const struct {
+        long points, width;
+    } clouds[] = {CLOUDS};
+    static cbf_real numbers[LONGEST_LINE / 2];
+    for (int cloud = 0; cloud < (int)(sizeof clouds / sizeof *clouds); cloud++) {
+        long count = 0;
+        for (long k = 0; k < clouds[cloud].points * clouds[cloud].width && *cell == ','; k++) {
+            const char *first = cell + 1;
+            numbers[count] = (cbf_real)strtod(first, &cell);
+            count += cell != first;
+        }
+        if (count > 0)
+            cbf_cloud(&filter, cloud, numbers, count / clouds[cloud].width);
+    }
+}
+#else
+#define take_clouds(cell)
+#endif
+
 int main(int argc, char **argv)
 {
     FILE *to = argc == 5 ? fopen(argv[2], "w") : NULL, *from = to ? fopen(argv[1], "r") : NULL;
-    static char line[1 << 13];
+    static char line[LONGEST_LINE];
     if (!from || fputs("#start\n", to) < 0 || fflush(to) != 0 || !fgets(line, sizeof line, from))
         return 1;
     uint64_t seed = strtoul(argv[3], NULL, 10) * 0x9E3779B97F4A7C15U;
@@ -104,6 +129,7 @@ int main(int argc, char **argv)
         fprintf(to, "%.*s", (int)(cell - line), line);
         for (int i = 0; i < CBF_STATES; i++)
             state[i] = (cbf_real)strtod(cell + 1, &cell);
+        take_clouds(cell);
         if (tally.rows == 0 || draw(&seed) < switches * (double)CBF_DT)
             for (int j = 0; j < CBF_INPUTS; j++)
                 desired[j] = (draw(&seed) < 0.5 ? cbf_private_constant.lower
