@@ -15,7 +15,7 @@ TOOLS := $(patsubst cmd/%/main.c,%,$(wildcard cmd/*/main.c))
 LIB_SOURCES := $(filter-out $(NOT_PRODUCT),$(wildcard common/*/*.c))
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/test/%,$(wildcard common/*/*_test.c))
 EMBEDDED := $(sort $(wildcard common/presets/*.json) common/export/header.in \
-	$(filter-out $(NOT_PRODUCT),$(wildcard $(patsubst %,common/%/*.[ch],core filter propose))))
+	$(filter-out $(NOT_PRODUCT),$(wildcard $(patsubst %,common/%/*.[ch],core estimate filter propose))))
 LIB = $(BUILD)/common.a
 SCRIPTS := $(wildcard scripts/dacbarf scripts/cbfsweep scripts/cbfplot)
 SCRIPT_PARTS := $(wildcard scripts/lib/*)

@@ -12,7 +12,7 @@
  * count.
  *
  * No such regulator holds a robot that cannot move sideways against a side wind. That one has the
- * widths alone, and its plans lean: see filter/estimate.c. */
+ * widths alone, and its plans lean: see estimate/estimate.c. */
 #include "base/stats.h"
 #include "control/compile.h"
 #include "core/linear.h"

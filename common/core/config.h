@@ -1,5 +1,5 @@
-/* The filter's number type and sizes. The files of this folder, filter/ and propose/ are
- * freestanding C99: no heap, no stdio, no header from outside the three. An exported header is
+/* The filter's number type and sizes. The files of this folder, estimate/, filter/ and propose/ are
+ * freestanding C99: no heap, no stdio, no header from outside the four. An exported header is
  * these files joined, with this one replaced by its own type and the exact sizes of its system. */
 #ifndef CORE_CONFIG_H
 #define CORE_CONFIG_H

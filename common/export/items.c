@@ -98,6 +98,7 @@ static int list_items(Item *items)
         list.is_joined[i] = strcmp(embedded_files[i].path, "core/config.h") == 0;
     for (int i = 0; i < MOST_FILES && embedded_files[i].path; i++)
         if (starts_with(embedded_files[i].path, "core/") ||
+            starts_with(embedded_files[i].path, "estimate/") ||
             starts_with(embedded_files[i].path, "filter/") ||
             starts_with(embedded_files[i].path, "propose/"))
             add_file(&list, i);

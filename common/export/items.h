@@ -1,6 +1,6 @@
-/* The embedded files of core/, filter/ and propose/, cut into their *items*: the definitions,
- * declarations and free comments at the top level. This reads the project's own layout, and is no C
- * parser. */
+/* The embedded files of core/, estimate/, filter/ and propose/, cut into their *items*: the
+ * definitions, declarations and free comments at the top level. This reads the project's own
+ * layout, and is no C parser. */
 #ifndef EXPORT_ITEMS_H
 #define EXPORT_ITEMS_H
 

@@ -1,6 +1,6 @@
 /* Writes C source in which every name has the user's prefix, so that several filters can share a
  * program. Names that begin with public_ are the header's interface, and become <prefix>_...;
- * those of common/filter, which begin with cbf_, become <prefix>_private_.... So too in capitals.
+ * those of the filter, which begin with cbf_, become <prefix>_private_.... So too in capitals.
  */
 #ifndef EXPORT_SOURCE_H
 #define EXPORT_SOURCE_H

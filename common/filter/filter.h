@@ -9,7 +9,7 @@
 #define FILTER_FILTER_H
 
 #include "core/rank.h"
-#include "filter/estimate.h"
+#include "estimate/estimate.h"
 #include "filter/plan.h"
 #include "filter/tube.h"
 

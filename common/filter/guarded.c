@@ -1,6 +1,6 @@
 /* The guarded filter. cbf_guarded, at the end, lists its stages. */
+#include "core/differences.h"
 #include "core/linear.h"
-#include "filter/differences.h"
 #include "filter/methods.h"
 
 /* Starts the predictor where the input now being chosen will begin to act, and moves the point on

@@ -11,8 +11,8 @@
 #ifndef FILTER_PLAN_H
 #define FILTER_PLAN_H
 
-#include "filter/point.h"
-#include "filter/tuning.h"
+#include "core/point.h"
+#include "core/tuning.h"
 
 #define CBF_TURN ((cbf_real)6.283185307179586)
 #define CBF_MAX_NODES (CBF_MAX_KNOTS + 1 + CBF_MAX_TAIL) /* whole batches */

@@ -9,7 +9,7 @@
  * The rule is of second order, and stable for a mode
  * far faster than the span. A position moves by the mean of its speeds at the nodes, so nothing is
  * gained between them. A knot's input stands for the mean of a smooth one. */
-#include "filter/differences.h"
+#include "core/differences.h"
 #include "filter/planner.h"
 
 /* On the tail the shape stands still. */

@@ -4,9 +4,9 @@
  * do, is replaced. Whatever happens, the verdict comes from the guards themselves, at the state
  * that the integrator gives. */
 #include "filter/search.h"
+#include "core/differences.h"
 #include "core/linear.h"
 #include "core/shortlist.h"
-#include "filter/differences.h"
 
 #define CBF_NEW_CUTS (CBF_MAX_ROWS < 32 ? CBF_MAX_ROWS : 32) /* in one round */
 

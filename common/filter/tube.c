@@ -1,5 +1,5 @@
+#include "core/differences.h"
 #include "core/linear.h"
-#include "filter/differences.h"
 #include "filter/methods.h"
 
 /* By the midpoint rule: x <- (I - A s / 2)^-1 ((I + A s / 2) x + B s u). */

@@ -9,7 +9,7 @@
 #ifndef FILTER_TUBE_H
 #define FILTER_TUBE_H
 
-#include "filter/point.h"
+#include "core/point.h"
 
 /* Its constants, listed once for this struct and for the export. */
 #define CBF_TUBING_FIELDS(ONE, MANY, filter)                                                       \

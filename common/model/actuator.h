@@ -2,7 +2,7 @@
 #ifndef MODEL_ACTUATOR_H
 #define MODEL_ACTUATOR_H
 
-#include "filter/predict.h"
+#include "estimate/predict.h"
 #include "system/system.h"
 
 /* In seconds: the delay is that of the latest input, and the others act so much earlier. */

@@ -2,8 +2,8 @@
 #ifndef MODEL_PROGRAMS_H
 #define MODEL_PROGRAMS_H
 
+#include "core/point.h"
 #include "expr/program.h"
-#include "filter/point.h"
 
 typedef struct {
     const Program *program[CBF_PROGRAMS]; /* NULL for those that are never called */

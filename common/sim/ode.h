@@ -9,8 +9,8 @@
 #ifndef SIM_ODE_H
 #define SIM_ODE_H
 
+#include "core/point.h"
 #include "expr/program.h"
-#include "filter/point.h"
 
 /* Functions of a point. */
 typedef struct {

@@ -2,8 +2,8 @@
 #ifndef SYSTEM_SYSTEM_H
 #define SYSTEM_SYSTEM_H
 
+#include "core/point.h"
 #include "expr/program.h"
-#include "filter/point.h"
 #include "system/surroundings.h"
 
 #include <jansson.h>

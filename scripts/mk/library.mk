@@ -4,7 +4,8 @@ OBJCOPY ?= objcopy
 SONAME = libdacbarf.so.0
 LIBRARY_FILES = $(addprefix $(BUILD)/lib/,libdacbarf.a $(SONAME) libdacbarf.so)
 LIBRARY_NEEDS = -ljansson -lpng -lyaml -lm -pthread
-LIBRARY_FOLDERS = base text core expr filter propose map system train model learn control formats cli
+LIBRARY_FOLDERS = base text core expr estimate filter propose map system train model learn \
+	control formats cli
 
 sources_in = $(filter common/$(1)/%,$(LIB_SOURCES))
 

@@ -1,6 +1,6 @@
 /* How the estimator takes in readings. cbf_take_readings, at the end, lists the stages. */
 #include "core/linear.h"
-#include "filter/estimate.h"
+#include "estimate/estimate.h"
 
 /* Noise makes the model's miss of one step differ from its miss of the next, by six times the
  * noise's variance. A wrong model misses both alike. */

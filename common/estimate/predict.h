@@ -1,11 +1,11 @@
 /* Where the robot will be after a held effort: the model's dynamics, integrated. */
-#ifndef FILTER_PREDICT_H
-#define FILTER_PREDICT_H
+#ifndef ESTIMATE_PREDICT_H
+#define ESTIMATE_PREDICT_H
 
+#include "core/costs.h"
 #include "core/net.h"
-#include "filter/costs.h"
-#include "filter/point.h"
-#include "filter/tuning.h"
+#include "core/point.h"
+#include "core/tuning.h"
 
 /* A dead band: its lower and upper ends, around zero, and whether the effort jumps there. An input
  * inside gives no effort. Outside, the effort is the input itself if it jumps, or else what the

@@ -1,6 +1,6 @@
-#include "filter/predict.h"
+#include "estimate/predict.h"
+#include "core/differences.h"
 #include "core/linear.h"
-#include "filter/differences.h"
 
 CBF_API cbf_real cbf_effort(const cbf_real *band, cbf_real input)
 {

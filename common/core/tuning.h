@@ -1,7 +1,7 @@
 /* Every tuning constant of the filter, with its unit and reason. A *scale* is the change in a state
  * or an input that matters, and a *room* the same for a barrier: see system/scales.h. */
-#ifndef FILTER_TUNING_H
-#define FILTER_TUNING_H
+#ifndef CORE_TUNING_H
+#define CORE_TUNING_H
 
 #include "core/config.h"
 

@@ -1,11 +1,11 @@
 /* The estimator: one extended Kalman filter on the states and the *beliefs*, which are the
  * uncertain parameters and then a drift in some states' rates. See dacbarf-learning(7). */
-#ifndef FILTER_ESTIMATE_H
-#define FILTER_ESTIMATE_H
+#ifndef ESTIMATE_ESTIMATE_H
+#define ESTIMATE_ESTIMATE_H
 
 #include "core/factors.h"
-#include "filter/predict.h"
-#include "filter/tuning.h"
+#include "core/tuning.h"
+#include "estimate/predict.h"
 
 /* Its constants, listed once for this struct and for the export. */
 #define CBF_ESTIMATION_FIELDS(ONE, MANY, of, inputs)                                               \
@@ -141,7 +141,7 @@ static inline cbf_count cbf_reopening_cost(int states, int tracked)
            (cbf_count)states * (150 + 20 * states + beliefs * (75 + 3 * beliefs));
 }
 
-/* ---- Shared by estimate.c and readings.c ---- */
+/* ---- Shared by estimate.c, readings.c and surprise.c ---- */
 
 static inline int cbf_states(const CbfEstimation *estimation)
 {
@@ -230,5 +230,9 @@ CBF_API void cbf_move_variances(const CbfEstimation *estimation, CbfEstimator *e
  * that no robot could have moved to. */
 CBF_API bool cbf_take_readings(const CbfEstimation *estimation, CbfEstimator *estimator,
                                const cbf_real *readings);
+
+/* Both come after the readings have been taken. */
+CBF_API void cbf_drop_drifts(const CbfEstimation *estimation, CbfEstimator *estimator);
+CBF_API void cbf_find_surprise(const CbfEstimation *estimation, CbfEstimator *estimator);
 
 #endif

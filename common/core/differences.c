@@ -1,4 +1,4 @@
-#include "filter/differences.h"
+#include "core/differences.h"
 
 /* The very first lane is the point itself, whose values are kept after the batch. */
 CBF_API void cbf_differentiate(const CbfDifferences *of, void *context, const cbf_real *point,

@@ -1,7 +1,7 @@
 /* What each piece of a step may cost on the meter: see core/meter.h. control/costs.c works these
  * out from a system's sizes and programs. */
-#ifndef FILTER_COSTS_H
-#define FILTER_COSTS_H
+#ifndef CORE_COSTS_H
+#define CORE_COSTS_H
 
 #include "core/meter.h"
 

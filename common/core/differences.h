@@ -1,9 +1,9 @@
 /* Slopes by finite differences, which need no program of their own. */
-#ifndef FILTER_DIFFERENCES_H
-#define FILTER_DIFFERENCES_H
+#ifndef CORE_DIFFERENCES_H
+#define CORE_DIFFERENCES_H
 
-#include "filter/point.h"
-#include "filter/tuning.h"
+#include "core/point.h"
+#include "core/tuning.h"
 
 /* A chord short enough for a derivative, of a variable with that usual size and that value. */
 static inline cbf_real cbf_nudge(cbf_real size, cbf_real value)

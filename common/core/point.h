@@ -1,7 +1,7 @@
 /* A *point* is the array of variables that every expression of a system is a function of. This is
  * the one place that says what it holds, and in which order. */
-#ifndef FILTER_POINT_H
-#define FILTER_POINT_H
+#ifndef CORE_POINT_H
+#define CORE_POINT_H
 
 #include "core/real.h"
 
