@@ -44,6 +44,14 @@ most_change() {
         each 'c["status"] == "pass" && c["lift_pos"] == 0.9 && (c["lift"] - 0.9)^2 < 1e-12'
 }
 
+@test "a barrier that drives a target on does not take it past its limits" {
+    import --position --acceleration 10 --set 'limits.lift_pos=[-1,0.3]' \
+        --set 'barriers={"away": {"h": "lift - 2*t + 0.1", "alpha": 10}}'
+    segsim -c arm.json --x0 lift=0,elbow=0 --set duration=0.6 >run.csv
+    each 'c["lift_pos"] <= 0.3' <run.csv
+    sed -n '1p; $p' run.csv | each 'c["lift_pos"] == 0.3 && c["status"] == "infeasible"'
+}
+
 @test "gentle targets pass untouched" {
     import --position --servo 0.04 --acceleration 10 --set 'controller.lift_pos=0.5 - 0.5*cos(2*t)' \
         --set controller.elbow_pos=0
@@ -114,6 +122,16 @@ END
         s|effort="25" velocity="3"/>|effort="1" velocity="3"/><dynamics damping="0.2"/>|' "$PLANK" |
         segsim --from-urdf - --set duration=1 >arm.json
     segsim -c arm.json --hostile --runs 3 --check | each 'c["status"] != "invalid"'
+}
+
+@test "nor is one whose friction is far less than its URDF says" {
+    sed 's/value="1.5"/value="0.2"/; s/"0.02"/"1e-4"/g; s/"0.002"/"3e-4"/; s/0 0 0.15/0 0 0.01/
+        s|effort="25" velocity="3"/>|&<dynamics damping="2" friction="1"/>|' "$PLANK" |
+        segsim --from-urdf - --set duration=1 >arm.json
+    for truth in '"elbow_damping": 0.6' '"elbow_damping": 1, "elbow_friction": 0.5'; do
+        plant "\"parameters\": {$truth}"
+        segsim -c arm.json --plant plant.json --hostile --runs 3 --check --summary
+    done
 }
 
 @test "a budget that may not pay for a brake is warned of" {

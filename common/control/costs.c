@@ -488,7 +488,7 @@ void costs_find(Policy *policy)
         200 + 12 * size.point +
         (filter->method == CBF_PAPER ? price_paper(filter, &size) : price_guarded(filter, &size));
     cost->step = 700 + 50 * size.states + 250 * CBF_CLOUDS(filter) +
-                 size.inputs * ((CBF_AIMS(filter) ? 520 : 260) + 25 * filter->in_flight) +
+                 size.inputs * ((CBF_AIMS(filter) ? 620 : 260) + 25 * filter->in_flight) +
                  size.program[CBF_CONTROLLER].all + size.program[CBF_FALLBACK].all +
                  price_estimator(filter, &size) + price_goals(filter, &size) +
                  (CBF_LOOKS_AHEAD(filter) ? plan_copy_cost(&size) : 0);

@@ -188,6 +188,8 @@
 #define CBF_BRAKE_ROUNDS 3       /* on the share that a knot takes off the speeds */
 #define CBF_LOAD ((cbf_real)0.8) /* of what an input has to spare at rest, that motion may take */
 #define CBF_FADE ((cbf_real)0.3) /* the last part of its reserve, over which the operator fades */
+#define CBF_UNTRIED                                                                                \
+    ((cbf_real)0.25) /* of its room, that a speed may gain in a run's first sample */
 
 /* ---- Proposals ---- */
 

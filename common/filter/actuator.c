@@ -147,7 +147,15 @@ CBF_API void cbf_forget_targets(const CbfFilter *filter, CbfWork *work)
             filter->aimed[j] < 0 ? filter->fallback[j] : (cbf_real)NAN;
 }
 
-/* The first is where the robot is. */
+/* The nearest place to which a target may go: within its limits, or no further out than it is. */
+static cbf_real cbf_confined(const CbfFilter *filter, const CbfAims *aims, int j, cbf_real place)
+{
+    return cbf_within(place, cbf_smaller(filter->aim_ends[2 * j], aims->from[j]),
+                      cbf_larger(filter->aim_ends[2 * j + 1], aims->from[j]));
+}
+
+/* The first is where the robot is. A target's limits come before its acceleration, so they narrow
+ * this sample's range of its rate. */
 CBF_API void cbf_begin_targets(const CbfFilter *filter, CbfWork *work)
 {
     CbfAims *aims = &work->aims;
@@ -157,6 +165,14 @@ CBF_API void cbf_begin_targets(const CbfFilter *filter, CbfWork *work)
         else if (!isfinite(aims->held[j]))
             aims->held[j] = aims->wanted[j] = work->seen[filter->aimed[j]];
         aims->from[j] = aims->held[j];
+        if (filter->aimed[j] < 0 || !isfinite(aims->from[j]))
+            continue;
+        cbf_real least =
+            (cbf_confined(filter, aims, j, -(cbf_real)INFINITY) - aims->from[j]) / filter->dt;
+        cbf_real most =
+            (cbf_confined(filter, aims, j, (cbf_real)INFINITY) - aims->from[j]) / filter->dt;
+        work->lower[j] = cbf_within(work->lower[j], least, most);
+        work->upper[j] = cbf_within(work->upper[j], least, most);
     }
 }
 
@@ -201,8 +217,10 @@ CBF_API void cbf_place_targets(const CbfFilter *filter, const CbfWork *work,
 {
     for (int j = 0; j < filter->inputs; j++) {
         cbf_real from = work->aims.from[j];
-        if (filter->aimed[j] >= 0)
-            u[j] = u[j] == (desired[j] - from) / filter->dt ? desired[j] : from + u[j] * filter->dt;
+        if (filter->aimed[j] < 0)
+            continue;
+        u[j] = u[j] == (desired[j] - from) / filter->dt ? desired[j] : from + u[j] * filter->dt;
+        u[j] = isfinite(from) ? cbf_confined(filter, &work->aims, j, u[j]) : u[j];
     }
 }
 

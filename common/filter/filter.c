@@ -188,8 +188,6 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
         cbf_carry_tube(filter, work, is_next && samples == 1);
     if (filter->holds)
         cbf_renew_fallback(filter, work);
-    if (CBF_AIMS(filter))
-        cbf_begin_targets(filter, work);
     cbf_assign(work->lower, filter->lower, filter->inputs);
     cbf_assign(work->upper, filter->upper, filter->inputs);
     for (int j = 0; j < filter->inputs && CBF_PACED(filter); j++) {
@@ -198,6 +196,8 @@ CBF_API void cbf_observe(const CbfFilter *filter, CbfWork *work, cbf_real t, con
         work->lower[j] = cbf_within(last - reach, low, high);
         work->upper[j] = cbf_within(last + reach, low, high);
     }
+    if (CBF_AIMS(filter))
+        cbf_begin_targets(filter, work);
 }
 
 static CbfStatus cbf_run_method(const CbfFilter *filter, CbfWork *work, bool learned,

@@ -153,7 +153,8 @@ static bool cbf_propose_on_draft(const CbfFilter *filter, CbfWork *work, CbfProp
 /* ---- On a brake ---- */
 
 /* A wrong mass carries one joint's motion into another's. So in one sample, a change of effort may
- * move any speed by only as much, in its scale, as the nearest to its limit has left. */
+ * move any speed by only as much, in its scale, as the nearest to its limit has left. Until the
+ * estimator has seen a move, the margins lack its doubt of one, and only a share of that counts. */
 static void cbf_soften(const CbfFilter *filter, CbfWork *work, cbf_real *wish)
 {
     const CbfPlanning *planning = &filter->planning;
@@ -164,6 +165,8 @@ static void cbf_soften(const CbfFilter *filter, CbfWork *work, cbf_real *wish)
         if (cbf_limits_speed(filter, k))
             leeway = cbf_smaller(leeway, cbf_larger(work->planner.h[k], work->h_margin[k]) /
                                              planning->room[k]);
+    if (CBF_ESTIMATES(filter) && work->estimator.age == 0)
+        leeway *= CBF_UNTRIED;
     for (int j = 0; j < m; j++)
         change[j] = cbf_within(wish[j], work->search.lower[j], work->search.upper[j]) - last[j];
     for (int a = 0; a < planning->states && isfinite(leeway) && cbf_find_slope(filter, work); a++) {

@@ -14,6 +14,7 @@ static const double link_range = 0.2, end_range = 0.3, least_share = 0.05;
 
 static const double servo_range = 0.3;
 static const double friction_scale = 0.01; /* of an effort limit */
+static const double friction_range = 0.5;
 
 enum { MOST_ROOTS = MOST_NAMES + CBF_MAX_BARRIERS + 4 * MOST_DRIVES };
 
@@ -226,17 +227,22 @@ static void list_uncertain(Document *document)
     }
 }
 
-/* What a URDF seldom has right is left to the learner, on the scale of the joint's own. */
+/* What a URDF seldom has right is left to the learner, on the scale of the joint's own. One that it
+ * gives as larger than that is a guess on which a brake would lean, so the estimator follows it. */
 static void list_fitted(Document *document, const Drive *drive, double inertia)
 {
     static const char *const names[] = {"rotor", "friction", "damping"};
     double speed = drive->velocity > 0 ? drive->velocity : 1;
     double effort = friction_scale * (drive->joint->effort > 0 ? drive->joint->effort : 1);
     const double scales[] = {inertia, effort, effort / speed};
-    for (int k = 0; k < COUNT_OF(names); k++)
-        put(document, section(document, "fitted"),
-            arm_text(document->arm, "%s_%s", drive->name, names[k]),
-            json_real(strtod(arm_text(document->arm, "%.2g", scales[k]), NULL)));
+    for (int k = 0; k < COUNT_OF(names); k++) {
+        const char *name = arm_text(document->arm, "%s_%s", drive->name, names[k]);
+        if (json_number_value(json_object_get(document->arm->parameters, name)) > scales[k])
+            put(document, section(document, "uncertain"), name, json_real(friction_range));
+        else
+            put(document, section(document, "fitted"), name,
+                json_real(strtod(arm_text(document->arm, "%.2g", scales[k]), NULL)));
+    }
 }
 
 /* The controller holds the arm wherever it is, and slows each joint at the rate `settling`. */
@@ -250,6 +256,7 @@ static bool write_dynamics(Document *document, Error *error)
     Expr rate = arm_variable(arm, arm->parameters, "settling", settling);
     if (!arm_check_efforts(arm, &dynamics, inertia, error))
         return false;
+    list_uncertain(document);
     for (int i = 0; i < arm->drives; i++) {
         const Drive *drive = &arm->drive[i];
         const char *input = name_of(arm, drive->effort);
@@ -271,7 +278,6 @@ static bool write_dynamics(Document *document, Error *error)
         if (fastest > 0 && !add_range(document, drive->speed, -fastest, fastest, error))
             return false;
     }
-    list_uncertain(document);
     return true;
 }
 
