@@ -42,6 +42,19 @@ static inline cbf_real cbf_variance_along(const cbf_real *factors, int size, int
     return sum;
 }
 
+/* Adds to `sum` the covariance of each variable with that one, times `by`. */
+static inline void cbf_add_covariances(const cbf_real *factors, int size, int index, cbf_real by,
+                                       cbf_real *CBF_RESTRICT sum)
+{
+    for (int c = index; c < size; c++) {
+        const cbf_real *column = CBF_COLUMN(factors, c);
+        cbf_real part = by * column[c] * (c == index ? 1 : column[index]);
+        for (int i = 0; i < c; i++)
+            sum[i] += part * column[i];
+        sum[c] += part;
+    }
+}
+
 /* Adds variance a a', where a is zero after `last`, by the rule of Agee and Turner. Spoils a. */
 static inline void cbf_add_variance(cbf_real *factors, int last, cbf_real variance,
                                     cbf_real *CBF_RESTRICT a)

@@ -45,6 +45,10 @@ static void follows_a_plain_matrix_from_zero(void)
             sum += weight[i] * cbf_inner(weight, plain[i], SIZE);
         }
         CHECK_NEAR(cbf_variance_along(factors, SIZE, 1, weight), sum, 1e-8);
+        double column[SIZE] = {0};
+        cbf_add_covariances(factors, SIZE, round % SIZE, 2, column);
+        for (int i = 0; i < SIZE; i++)
+            CHECK_NEAR(column[i], 2 * plain[i][round % SIZE], 1e-8);
     }
 }
 

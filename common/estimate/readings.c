@@ -226,7 +226,29 @@ static cbf_real cbf_bounded(const CbfEstimation *estimation, const CbfEstimator 
 }
 
 /* A parameter that would clearly leave its bounds is read as being at them, so that the others take
- * what it cannot explain. And no state is left further from its reading than noise could put it. */
+ * what it cannot explain. A small excess is no news. But the system's own parameters may be known
+ * far better together than alone, as a mass and a gain are, so the others still move with it. */
+static void cbf_keep_in_bounds(const CbfEstimation *estimation, CbfEstimator *estimator, int c)
+{
+    int size = cbf_tracked(estimation);
+    cbf_real next = estimator->value[c] + estimator->change[c];
+    cbf_real held = cbf_bounded(estimation, estimator, c, next);
+    cbf_real variance = held != next ? cbf_own_variance(estimation, estimator, c) : 0;
+    bool is_clear = cbf_square(next - held) > variance / 16;
+    bool is_own = c < cbf_gust_place(estimation) - CBF_DAMPINGS(estimation);
+    if (!(variance > 0) || !(is_clear || is_own) ||
+        cbf_reading_cost(size, c) > estimator->spare_work)
+        return;
+    estimator->spare_work -= cbf_reading_cost(size, c);
+    if (is_clear) {
+        cbf_weigh_in(estimation, estimator, c, held, variance / 16);
+        return;
+    }
+    estimator->spent += cbf_reading_cost(size, c);
+    cbf_add_covariances(estimator->factors, size, c, (held - next) / variance, estimator->change);
+}
+
+/* No state is left further from its reading than noise could put it. */
 static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator, const cbf_real *x)
 {
     int n = cbf_states(estimation), size = cbf_tracked(estimation);
@@ -236,15 +258,8 @@ static void cbf_correct(const CbfEstimation *estimation, CbfEstimator *estimator
     for (int i = 0; i < n; i++)
         if (cbf_is_news(estimation, estimator, x, i))
             cbf_weigh_in(estimation, estimator, i, x[i], cbf_noise(estimation, estimator, i));
-    for (int c = n; c < n + estimation->parameters; c++) {
-        cbf_real held = cbf_bounded(estimation, estimator, c, value[c] + change[c]);
-        cbf_real beyond = cbf_square(value[c] + change[c] - held);
-        cbf_real noise = beyond > 0 ? cbf_own_variance(estimation, estimator, c) / 16 : 0;
-        if (!(noise > 0 && beyond > noise) || cbf_reading_cost(size, c) > estimator->spare_work)
-            continue;
-        estimator->spare_work -= cbf_reading_cost(size, c);
-        cbf_weigh_in(estimation, estimator, c, held, noise);
-    }
+    for (int c = n; c < n + estimation->parameters; c++)
+        cbf_keep_in_bounds(estimation, estimator, c);
     for (int c = 0; c < size; c++) {
         cbf_real next = value[c] + change[c];
         if (c >= n && c < n + estimation->parameters) {

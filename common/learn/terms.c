@@ -85,13 +85,20 @@ static bool list_own(Choice *choice, Error *error)
 
 /* ---- Gains ---- */
 
-/* A gain's standard error over the nominal gain, from the part of its input that the states leave.
- */
+static double usual_gain(const Choice *choice, int input)
+{
+    return choice->learner->gain[choice->state * choice->learner->steps.inputs + input];
+}
+
+/* A gain's standard error, from the part of its input that the states leave. */
+static double gain_error(const Choice *choice, int input, double error)
+{
+    return sqrt(error * choice->label->alike) / choice->label->total / own_size(choice, input);
+}
+
 static double doubt_of(const Choice *choice, int input, double error)
 {
-    const Label *label = choice->label;
-    double gain = choice->learner->gain[choice->state * choice->learner->steps.inputs + input];
-    return sqrt(error * label->alike) / label->total / (fabs(gain) * own_size(choice, input));
+    return gain_error(choice, input, error) / fabs(usual_gain(choice, input));
 }
 
 static void bar_doubtful_gains(Choice *choice, double error)
@@ -108,6 +115,24 @@ static void bar_doubtful_gains(Choice *choice, double error)
                 choice->column[c].input == input)
                 choice->allowed[c] = false;
     }
+}
+
+/* Under feedback one input may pass for another. So a state that is already driven takes a further
+ * input only on clear evidence from that part. Says whether a chosen one was barred. */
+static bool bar_doubtful_couplings(Choice *choice, double error)
+{
+    bool has_barred = false;
+    stepwise_fit(choice, ALL_FOLDS);
+    for (int k = 0; k < choice->length && choice->learner->driven[choice->state]; k++) {
+        Column column = choice->column[choice->path[k]];
+        if (!choice->kept[k] || column.kind != COLUMN_EFFORT || !choice->allowed[choice->path[k]] ||
+            usual_gain(choice, column.input) != 0 ||
+            fabs(choice->value[k]) >= clear * gain_error(choice, column.input, error))
+            continue;
+        choice->allowed[choice->path[k]] = false;
+        has_barred = true;
+    }
+    return has_barred;
 }
 
 /* A gain falls below CBF_LEAST_GAIN, or reverses, only on clear evidence. */
@@ -151,7 +176,7 @@ static void note_evidence(Choice *choice, double error)
     const Learner *learner = choice->learner;
     for (int j = 0; j < learner->steps.inputs; j++) {
         Evidence *evidence = &choice->draft->evidence[j];
-        if (learner->gain[choice->state * learner->steps.inputs + j] != 0)
+        if (usual_gain(choice, j) != 0)
             evidence->doubt = fmin(evidence->doubt, doubt_of(choice, j, error));
         evidence->nominal = evidence->doubt > most_doubt;
     }
@@ -188,8 +213,10 @@ static bool choose_for_state(Choice *choice, Error *error)
         left = stepwise_prune(choice);
         bar_doubtful_gains(choice, left);
         choice->noise = left / label->total * label->alike;
-        stepwise_grow(choice);
-        left = stepwise_prune(choice);
+        do {
+            stepwise_grow(choice);
+            left = stepwise_prune(choice);
+        } while (bar_doubtful_couplings(choice, left));
         bool keeps = may_take_inputs(choice->learner, choice->state);
         if (!keeps && !corrects_geometry(choice, left / before, &keeps, error))
             return false;
