@@ -56,3 +56,13 @@ load ../../testdata/fit/helpers
             each 'c["h_tilt"] > 0 && c["surprise"] < 1'
     done
 }
+
+@test "a gain that is estimated at its bound keeps its ratio to the other's" {
+    system=(-c quadrotor --set duration=2)
+    plant '"parameters": {"mass": 0.86255, "inertia": 0.0174725, "arm": 0.209034, "left_gain": 1.08,
+        "right_gain": 0.97987, "drag": 0.15},
+        "initial": {"y": -0.4837, "z": 1.32542, "pitch": 0, "vy": 0.22456, "vz": 0.2938}'
+    printf '%s\n' t,left,right 0,0,0 0.27,0,11.5807 0.28,12,12 0.31,0,12 0.38,0,0 0.42,12,0 0.43,12,12 \
+        0.47,0,12 0.53,12,4.905 0.54,12,7.3605 0.68,4.905,0 |
+        segsim "${system[@]}" --plant plant.json --commands - --summary | each 'c["min_h"] > 1e-4'
+}
