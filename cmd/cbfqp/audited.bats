@@ -66,3 +66,13 @@ load ../../testdata/fit/helpers
         0.47,0,12 0.53,12,4.905 0.54,12,7.3605 0.68,4.905,0 |
         segsim "${system[@]}" --plant plant.json --commands - --summary | each 'c["min_h"] > 1e-4'
 }
+
+@test "a Segway whose plan was cut short does not go on to its top speed" {
+    system=(-c segway --set duration=3.5 --set controller.u=-0.212)
+    plant '"parameters": {"body_mass": 38.0783, "body_inertia": 3.334377652596091,
+        "com_x": -0.0197431094538375, "com_z": 0.145484, "wheel_mass": 2.11789,
+        "wheel_inertia": 0.064314, "radius": 0.16575, "resistance": 0.090946,
+        "torque_constant": 0.144026, "battery": 48.45, "dry_friction": 0.065886,
+        "viscous_friction": 0.00252666}, "initial": {"v": 0.25, "theta": 0.25, "omega": 0.124535}'
+    segsim "${system[@]}" --plant plant.json | each 'c["h_tilt"] > 0 && c["v"] < 5.2'
+}

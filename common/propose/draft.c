@@ -85,7 +85,8 @@ static bool cbf_begin_again(const CbfFilter *filter, CbfWork *work)
 }
 
 /* The horizon to try next: longer for a draft that stays strained, and now and then shorter for one
- * that is idle at its end. */
+ * that is idle at its end. One that was cut short to stop it running away grows back once it
+ * passes, since it may end where a robot is only nearly steady, and still gathers speed. */
 static cbf_real cbf_better_horizon(const CbfFilter *filter, CbfPlanner *planner)
 {
     CbfCare *care = &planner->care;
@@ -93,6 +94,8 @@ static cbf_real cbf_better_horizon(const CbfFilter *filter, CbfPlanner *planner)
     care->strained = strain > CBF_STRAINED ? care->strained + 1 : 0;
     if (care->strained == 0 || care->tried >= filter->planning.most_horizon)
         care->tried = 0;
+    if (horizon < filter->planning.horizon && planner->draft.verdict.passes)
+        return cbf_smaller(2 * horizon, filter->planning.horizon);
     if (care->strained >= CBF_FIT_TURN)
         return cbf_smaller(cbf_larger(horizon, care->tried) * cbf_within(strain, CBF_STRETCH, 2),
                            filter->planning.most_horizon);
