@@ -1,4 +1,5 @@
-/* Any bytes as a URDF. It must give a system or a message. */
+/* Any bytes as a URDF. It must give a system or a message. Covers take seconds under the
+ * sanitizers, so few inputs ask for them. */
 #include "base/fuzz.h"
 #include "base/memory_file.h"
 #include "urdf/urdf.h"
@@ -17,10 +18,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                            .pose = none,
                            .command = (UrdfCommand)(size % 7 % 3),
                            .servo = size % 2 ? 0.04 : 0,
-                           .avoids_itself = size % 3 == 0,
+                           .avoids_itself = size % 509 == 0,
                            .radius = 0.06,
                            .obstacle = &floor,
-                           .obstacles = size % 5 == 0,
+                           .obstacles = size % 251 == 0,
                            .warn = ignore};
     Error error = {""};
     json_t *system = urdf_to_system(memory_file(data, size), &options, &error);
